@@ -1,0 +1,1 @@
+"""Guideway files, and the nominal trajectory and loops that follow from them."""

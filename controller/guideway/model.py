@@ -1,0 +1,129 @@
+"""A guideway ready for use: its file's values, its nominal trajectory and its loops."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from controller.errors import InputError
+from controller.guideway.corridor import Corridor
+from controller.guideway.schema import GuidewayFile
+from controller.guideway.trajectory import Floats, Trajectory, nominal_trajectory
+
+Hazard = Literal["stop", "overspeed"]
+HAZARDS: tuple[Hazard, Hazard] = ("stop", "overspeed")
+
+MAX_LOOPS = 2_500_000
+# The same quantity written in two units may differ by this fraction.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Guideway:
+    """A checked guideway. `name`, `interval_s`, `loop_count` and `length_m` are public."""
+
+    source: str
+    file: GuidewayFile
+    nominal: Trajectory
+    corridor: Corridor
+    interval_s: float
+    loop_count: int
+    max_speed_mps: float
+
+    def __repr__(self) -> str:
+        return f"<Guideway {self.name!r}: {self.loop_count} loops of {self.interval_s:.4g} s>"
+
+    @property
+    def name(self) -> str:
+        return self.file.name or self.source
+
+    @property
+    def length_m(self) -> float:
+        return float(self.nominal.pieces[-1, 1])
+
+    def boundaries_m(self, loop_count: int) -> Floats:
+        """The ends of that many loops (III-6). Loops past the last go on at the exit speed."""
+        return self.nominal.position_m(np.arange(loop_count + 1) * self.interval_s)
+
+    def check_time_s(self, check: int) -> float:
+        """When a car that entered at time 0 is due at the middle of loop `check`."""
+        return (check + 0.5) * self.interval_s
+
+    def stated_failure_mps2(self, hazard: Hazard) -> float:
+        failure = self.file.failure
+        if hazard == "stop":
+            return failure.stop_deceleration_mps2
+        return failure.overspeed_acceleration_mps2
+
+    def design_failure_mps2(self, hazard: Hazard) -> float:
+        """Never gentler than the steepest ramp, since a car can fail by keeping that up."""
+        direction = -1 if hazard == "stop" else 1
+        steepest_mps2 = float(np.max(direction * self.nominal.pieces[:, 3]))
+        return max(self.stated_failure_mps2(hazard), steepest_mps2)
+
+    def checked_loop(self, loop: int) -> int:
+        if not 0 <= loop < self.loop_count:
+            raise InputError(
+                f"there is no loop {loop}: {self.source} has loops 0 to {self.loop_count - 1}"
+            )
+        return loop
+
+
+def lay_out(file: GuidewayFile, source: str) -> Guideway:
+    """Makes the checks that span keys, and allocates nothing for the loops."""
+    protection = file.protection
+    entry_mps = file.profile.entry_speed_mps
+    interval_s = protection.interval_s or (protection.loop_length_m or 0.0) / entry_mps
+    nominal = nominal_trajectory(file.profile)
+    loop_count = _count_loops(file, nominal, interval_s)
+    line_mps = float(nominal.pieces[:, 2].max())
+    if file.car.max_speed_mps < line_mps * (1 - _ROUNDING):
+        raise InputError(
+            f"car.max_speed: the top speed ({file.car.max_speed_mps:.6g} m/s) is below "
+            f"the line speed ({line_mps:.6g} m/s)"
+        )
+    if protection.sample_time_s >= interval_s / 2:
+        raise InputError(
+            f"protection.sample_time: {protection.sample_time_s:.4g} s must be under half the "
+            f"interval ({interval_s:.4g} s), or a car on time would be seen on the loop behind"
+        )
+    if protection.safety_margin_m <= -file.car.length_m:
+        raise InputError("protection.safety_margin: a negative margin must be shorter than the car")
+    corridor = _corridor(file, interval_s)
+    max_speed_mps = max(file.car.max_speed_mps, line_mps)
+    return Guideway(source, file, nominal, corridor, interval_s, loop_count, max_speed_mps)
+
+
+def _count_loops(file: GuidewayFile, nominal: Trajectory, interval_s: float) -> int:
+    loops = math.ceil(nominal.starts_s[-1] / interval_s * (1 - _ROUNDING))
+    if loops < 1:
+        raise InputError("guideway.segments: the guideway has no length")
+    if loops > MAX_LOOPS:
+        key = "interval" if file.protection.interval_s else "loop_length"
+        raise InputError(
+            f"protection.{key}: the guideway would have {loops:,} loops, and the limit is "
+            f"{MAX_LOOPS:,}; use longer loops or a shorter guideway"
+        )
+    return loops
+
+
+def _corridor(file: GuidewayFile, interval_s: float) -> Corridor:
+    protection = file.protection
+    entry_mps = file.profile.entry_speed_mps
+    span_s = interval_s
+    if protection.corridor_length_m is not None:
+        span_s = protection.corridor_length_m / entry_mps
+        shortest_s = 2 * protection.sample_time_s
+        if not shortest_s * (1 - _ROUNDING) <= span_s <= interval_s * (1 + _ROUNDING):
+            raise InputError(
+                "protection.corridor_length: must lie between the distance run in two sample "
+                f"times ({shortest_s * entry_mps:.4g} m) and the length of a loop "
+                f"({interval_s * entry_mps:.4g} m), both at the entry speed"
+            )
+    return Corridor(
+        lead_s=max(0.0, span_s / 2 - protection.sample_time_s),
+        offset_m=protection.beam_width_m / 2,
+        correction_mps2=file.car.correction_acceleration_mps2,
+        bang_bang=file.car.deviation == "bang-bang",
+    )

@@ -1,0 +1,95 @@
+"""Motion made of constant-jerk pieces, and the nominal trajectory in that form (III-1, III-2)."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from controller.guideway.schema import Profile, Segment
+
+Floats = NDArray[np.float64]
+_Real = TypeVar("_Real", float, Floats)
+
+
+class Piece(NamedTuple):
+    start_s: float
+    position_m: float
+    speed_mps: float
+    acceleration_mps2: float = 0.0
+    jerk_mps3: float = 0.0
+
+    def after(self, elapsed_s: float) -> "Piece":
+        """The same motion, described from a later start."""
+        start_s, position, speed, acceleration, jerk = self
+        state = _advance(position, speed, acceleration, jerk, elapsed_s)
+        return Piece(start_s + elapsed_s, *state, jerk)
+
+
+def _advance(
+    position: _Real, speed: _Real, acceleration: _Real, jerk: _Real, elapsed: _Real
+) -> tuple[_Real, _Real, _Real]:
+    gained = jerk * elapsed
+    return (
+        position + elapsed * (speed + elapsed * (acceleration / 2 + gained / 6)),
+        speed + elapsed * (acceleration + gained / 2),
+        acceleration + gained,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Each piece lasts until the next starts; the first and the last go on without end."""
+
+    pieces: Floats  # One row a piece, in the order of Piece's fields.
+
+    @property
+    def starts_s(self) -> Floats:
+        return self.pieces[:, 0]
+
+    def split_at(self, times_s: ArrayLike) -> Floats:
+        """The pieces that would start at these times."""
+        times = np.asarray(times_s, dtype=np.float64)
+        index = np.maximum(self.starts_s.searchsorted(times, side="right") - 1, 0)
+        start, position, speed, acceleration, jerk = self.pieces[index].T
+        state = _advance(position, speed, acceleration, jerk, times - start)
+        return np.stack([times, *state, jerk], axis=-1)
+
+    def at(self, time_s: float) -> Piece:
+        index = max(int(self.starts_s.searchsorted(time_s, side="right")) - 1, 0)
+        piece = Piece(*self.pieces[index].tolist())
+        return piece.after(time_s - piece.start_s)._replace(start_s=time_s)
+
+    def position_m(self, times_s: ArrayLike) -> Floats:
+        return self.split_at(times_s)[..., 1]
+
+    def speed_mps(self, times_s: ArrayLike) -> Floats:
+        return self.split_at(times_s)[..., 2]
+
+
+def nominal_trajectory(profile: Profile) -> Trajectory:
+    """A car that passes the entry at time 0. Its last piece starts at the guideway's end."""
+    end = Piece(0.0, 0.0, profile.entry_speed_mps)
+    pieces = [end]
+    for segment in profile.segments:
+        for duration_s, jerk_mps3 in _stages(segment, end.speed_mps):
+            pieces.append(end._replace(jerk_mps3=jerk_mps3))
+            end = pieces[-1].after(duration_s)
+        # Exact values here keep rounding from building up along the line.
+        end = Piece(end.start_s, end.position_m, segment.speed_mps or end.speed_mps)
+    return Trajectory(np.array([*pieces, end]))
+
+
+def _stages(segment: Segment, speed_mps: float) -> list[tuple[float, float]]:
+    """A segment as (duration, jerk) pairs."""
+    if segment.speed_mps is None or segment.acceleration_mps2 is None or segment.jerk_mps3 is None:
+        return [(segment.duration_s or (segment.length_m or 0.0) / speed_mps, 0.0)]
+    change_mps = abs(segment.speed_mps - speed_mps)
+    if change_mps == 0:
+        return []
+    peak_mps2 = min(segment.acceleration_mps2, math.sqrt(change_mps * segment.jerk_mps3))
+    rise_s = peak_mps2 / segment.jerk_mps3
+    jerk_mps3 = math.copysign(segment.jerk_mps3, segment.speed_mps - speed_mps)
+    stages = [(rise_s, jerk_mps3), (change_mps / peak_mps2 - rise_s, 0.0), (rise_s, -jerk_mps3)]
+    return [stage for stage in stages if stage[0] > 0]

@@ -1,0 +1,132 @@
+"""Calls the kernel. headway_kernel.h is the contract for everything here."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.errors import InputError
+from controller.guideway.model import HAZARDS, Guideway, Hazard
+from controller.kernel._native import ffi, lib
+
+Rows = NDArray[np.void]
+MAX_HEADWAY_LOOPS: int = lib.HW_MAX_HEADWAY_LOOPS
+
+_HAZARD_CODES = {"stop": lib.HW_STOP, "overspeed": lib.HW_OVERSPEED}
+_SCALARS = {"double": "f8", "int32_t": "i4", "_Bool": "?"}
+
+
+def _dtype(c_type: Any) -> np.dtype[Any]:
+    """The numpy layout of a C type, as the compiler laid it out."""
+    if c_type.kind != "struct":
+        return np.dtype(_SCALARS[c_type.cname])
+    return np.dtype(
+        {
+            "names": [name for name, _ in c_type.fields],
+            "formats": [_dtype(field.type) for _, field in c_type.fields],
+            "offsets": [field.offset for _, field in c_type.fields],
+            "itemsize": ffi.sizeof(c_type),
+        }
+    )
+
+
+_ROW = _dtype(ffi.typeof("hw_row"))
+
+
+@dataclass(frozen=True)
+class StringLimits:
+    upstream_delay_s: float
+    leader_may_run_on: bool
+
+
+class Kernel:
+    """One guideway in the kernel's terms. `search_phases` overrules a file's fixed phases."""
+
+    def __init__(self, guideway: Guideway, *, search_phases: bool = False) -> None:
+        self._guideway = guideway
+        # The struct only points at the pieces, so they are kept alive here.
+        self._pieces = ffi.from_buffer("hw_piece[]", np.ascontiguousarray(guideway.nominal.pieces))
+        self.struct = ffi.new(
+            "hw_guideway *",
+            {
+                "parameters": _parameters(guideway, search_phases),
+                "pieces": self._pieces,
+                "piece_count": len(self._pieces),
+                "loop_count": guideway.loop_count,
+            },
+        )
+
+    def table(self) -> dict[Hazard, Rows]:
+        rows = {hazard: np.zeros(self._guideway.loop_count, _ROW) for hazard in HAZARDS}
+        buffers = [ffi.from_buffer("hw_row[]", rows[hazard]) for hazard in HAZARDS]
+        self._check(lib.hw_table(self.struct, *self._workspace(), *buffers))
+        return rows
+
+    def encounter(self, hazard: Hazard, loop: int, headway_s: float) -> np.void:
+        rows = np.zeros(1, _ROW)
+        buffer = ffi.from_buffer("hw_row[]", rows)
+        self._check(lib.hw_encounter(self.struct, _HAZARD_CODES[hazard], loop, headway_s, buffer))
+        row: np.void = rows[0]
+        return row
+
+    def longest_deferral(
+        self, loop: int, follower_s: float, leader_s: float, wanted_intervals: int
+    ) -> int:
+        intervals = ffi.new("int32_t *")
+        self._check(
+            lib.hw_longest_deferral(
+                self.struct, loop, follower_s, leader_s, wanted_intervals, intervals
+            )
+        )
+        return int(intervals[0])
+
+    def string_limits(self, headway_s: float) -> StringLimits:
+        limits = ffi.new("hw_string_limits *")
+        self._check(lib.hw_string(self.struct, headway_s, *self._workspace(), limits))
+        return StringLimits(limits.upstream_delay_s, limits.leader_may_run_on)
+
+    def _workspace(self) -> tuple[Any, int]:
+        count = lib.HW_CELLS_PER_PIECE * len(self._pieces)
+        return ffi.new("hw_cell[]", count), count
+
+    def _check(self, status: int) -> None:
+        if status == lib.HW_OK:
+            return
+        if status == lib.HW_NO_SAFE_HEADWAY:
+            cause = (
+                f"there is no safe headway of up to {MAX_HEADWAY_LOOPS:,} loops; check "
+                "brake.deceleration, brake.jerk, car.length and the lowest speed"
+            )
+        else:
+            cause = f"the kernel cannot solve this guideway ({ffi.string(ffi.cast('hw_status', status))})"
+        raise InputError(f"{self._guideway.source}: {cause}")
+
+
+def _parameters(guideway: Guideway, search_phases: bool) -> dict[str, object]:
+    file = guideway.file
+    corridor = guideway.corridor
+
+    def phases(*angles_deg: float) -> list[list[float]]:
+        return [[float(part) for part in corridor.fractions(angle)] for angle in angles_deg]
+
+    return {
+        "interval_s": guideway.interval_s,
+        "sample_time_s": file.protection.sample_time_s,
+        "beam_width_m": file.protection.beam_width_m,
+        "reaction_delay_s": file.protection.reaction_delay_s,
+        "car_length_m": file.car.length_m,
+        "safety_margin_m": file.protection.safety_margin_m,
+        "max_speed_mps": guideway.max_speed_mps,
+        "brake_deceleration_mps2": file.brake.deceleration_mps2,
+        "brake_jerk_mps3": file.brake.jerk_mps3,
+        "brake_tolerance": file.brake.tolerance,
+        "stop_deceleration_mps2": guideway.design_failure_mps2("stop"),
+        "overspeed_acceleration_mps2": guideway.design_failure_mps2("overspeed"),
+        "correction_acceleration_mps2": corridor.correction_mps2,
+        "corridor_lead_s": corridor.lead_s,
+        "failed_phase": phases(file.phases.stop_leader_deg, file.phases.overspeed_follower_deg),
+        "other_phase": phases(file.phases.stop_follower_deg, file.phases.overspeed_leader_deg),
+        "search_phases": search_phases or file.phases.mode == "search",
+        "bang_bang": corridor.bang_bang,
+    }

@@ -1,0 +1,109 @@
+/* Two healthy cars whose sectors stop at different times.
+ *
+ * The instant at which the first car brakes is taken in slices. Within a slice each quantity
+ * takes its worse end, so the limits hold between the slices' ends too. Phases are always
+ * searched: these limits decide how the wayside acts, and the report has none to match.
+ */
+#include "internal.h"
+
+enum { SLICES_PER_INTERVAL = 4, CHASE_STEPS = 64, RUN_ON_STEPS = 32 };
+
+typedef struct {
+    hw_model *model;
+    double headway_s;
+    hw_reach leader_stopping;
+    hw_reach follower_stopping;
+    hw_reach follower_running;
+} car_string;
+
+/* Position and speed both at their worst over a slice, although no car has both at once. */
+static hw_state corner(hw_model *model, double side, double from_s, double to_s)
+{
+    const hw_state from = hw_nominal(model, from_s);
+    const hw_state to = hw_nominal(model, to_s);
+    const double slower_mps = hw_min(from.speed_mps, to.speed_mps);
+    const double faster_mps = hw_max(from.speed_mps, to.speed_mps);
+    const hw_corridor corridor = hw_corridor_at(model, faster_mps);
+    if (side > 0.0) {
+        return (hw_state){to.position_m + corridor.position_m,
+                          hw_min(faster_mps + corridor.speed_mps, model->parameters->max_speed_mps),
+                          0.0};
+    }
+    return (hw_state){from.position_m - corridor.position_m,
+                      hw_max(slower_mps - corridor.speed_mps, 0.0), 0.0};
+}
+
+/* The longest delay, up to most_s, behind a leader that brakes between from_s and to_s. */
+static double slice_delay(const car_string *cars, double from_s, double to_s, double most_s)
+{
+    hw_model *const model = cars->model;
+    const double offset_s = cars->headway_s - to_s;
+    const double stop_m = hw_min(hw_reach_at(&cars->leader_stopping, from_s).reach_m,
+                                 hw_reach_at(&cars->leader_stopping, to_s).reach_m);
+    const double delay_s =
+        hw_min(most_s, offset_s + hw_reach_time(&cars->follower_stopping, stop_m - model->spacing_m));
+    /* Until it brakes, the follower is safe as far as the place that the leader last reached. */
+    const hw_state leader = corner(model, -1.0, from_s, to_s);
+    double clear_s = 0.0;
+    for (int step = 0; (step < CHASE_STEPS) && (clear_s < delay_s); step++) {
+        const double reached_m =
+            leader.position_m + hw_brake_travel(model->strong_brake, leader.speed_mps, clear_s);
+        clear_s = offset_s + hw_reach_time(&cars->follower_running, reached_m - model->spacing_m);
+    }
+    return hw_min(delay_s, clear_s);
+}
+
+/* Whether a follower that brakes while its leader is between from_s and to_s stays clear. */
+static bool slice_may_run_on(const car_string *cars, double from_s, double to_s)
+{
+    hw_model *const model = cars->model;
+    const hw_state follower = corner(model, 1.0, from_s - cars->headway_s, to_s - cars->headway_s);
+    const double need_m = follower.position_m + model->spacing_m +
+                          hw_corridor_at(model, model->highest_speed_mps).position_m;
+    const double step_s =
+        hw_brake_duration(model->weak_brake, follower.speed_mps) / (double)RUN_ON_STEPS;
+    bool clear = true;
+    for (int step = 0; clear && (step < RUN_ON_STEPS); step++) {
+        const double elapsed_s = step_s * (double)step;
+        clear = hw_nominal(model, from_s + elapsed_s).position_m >=
+                (need_m + hw_brake_travel(model->weak_brake, follower.speed_mps, elapsed_s + step_s));
+    }
+    return clear;
+}
+
+hw_status hw_string(const hw_guideway *guideway, double headway_s, hw_cell *workspace,
+                    size_t cell_count, hw_string_limits *limits)
+{
+    hw_model model;
+    const hw_status status = hw_model_open(&model, guideway);
+    if (status != HW_OK) {
+        return status;
+    }
+    if ((workspace == NULL) || (limits == NULL) || !hw_is_headway(&model, headway_s)) {
+        return HW_BAD_ARGUMENT;
+    }
+    if ((cell_count / (size_t)HW_CELLS_PER_PIECE) < model.piece_count) {
+        return HW_SMALL_WORKSPACE;
+    }
+    car_string cars = {
+        .model = &model,
+        .headway_s = headway_s,
+        .leader_stopping = {.model = &model, .side = -1.0, .braking = true},
+        .follower_stopping = {.model = &model, .side = 1.0, .braking = true},
+        .follower_running = {.model = &model, .side = 1.0, .braking = false},
+    };
+    (void)hw_reach_index(&cars.follower_running, hw_reach_index(&cars.follower_stopping, workspace));
+    const double interval_s = model.parameters->interval_s;
+    const double slice_s = interval_s / (double)SLICES_PER_INTERVAL;
+    /* From the leader's entry until the follower has passed the exit loop. */
+    const int64_t intervals = (int64_t)guideway->loop_count + (int64_t)(headway_s / interval_s) + 2;
+    *limits = (hw_string_limits){headway_s, true};
+    for (int64_t slice = -1; slice < (intervals * SLICES_PER_INTERVAL); slice++) {
+        const double from_s = slice_s * (double)slice;
+        const double to_s = from_s + slice_s;
+        limits->upstream_delay_s = slice_delay(&cars, from_s, to_s, limits->upstream_delay_s);
+        limits->leader_may_run_on =
+            limits->leader_may_run_on && slice_may_run_on(&cars, from_s, to_s);
+    }
+    return model.status;
+}

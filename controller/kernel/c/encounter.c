@@ -1,0 +1,229 @@
+/* A failed car and the car next to it: the headway that they need, or the gap that they keep.
+ *
+ * Once both brake, a leader that is the slower stays the slower, since its brake is the
+ * stronger. So the cars are closest either at rest or before the brakes start. Times before a
+ * loop's sample belong to the rows before it.
+ */
+#include "internal.h"
+
+typedef struct {
+    hw_model *model;
+    hw_hazard hazard;
+    hw_reach stopping; /* The other car. */
+    hw_reach running;
+    hw_failure failure;
+    double brake_s;
+    double headway_s;
+} car_pair;
+
+static car_pair pair_for(hw_model *model, hw_hazard hazard)
+{
+    const hw_parameters *const p = model->parameters;
+    const hw_phase *const fixed = p->search_phases ? NULL : &p->other_phase[hazard];
+    const double side = (hazard == HW_STOP) ? 1.0 : -1.0;
+    return (car_pair){
+        .model = model,
+        .hazard = hazard,
+        .stopping = {.model = model, .side = side, .braking = true, .fixed = fixed},
+        .running = {.model = model, .side = side, .braking = false, .fixed = fixed},
+    };
+}
+
+static void fail_at(car_pair *pair, int32_t loop)
+{
+    const hw_parameters *const p = pair->model->parameters;
+    pair->failure = hw_worst_failure(pair->model, pair->hazard, loop);
+    pair->brake_s = (((double)loop + 1.5) * p->interval_s) + p->reaction_delay_s; /* III-41 */
+}
+
+/* The headway that leaves the margin to a failed car at position_m (III-42, III-65). */
+static double headway_for(const hw_reach *other, double time_s, double position_m)
+{
+    const double limit_m = position_m - (other->side * other->model->spacing_m);
+    return other->side * (time_s - hw_reach_time(other, limit_m));
+}
+
+static double running_headway(void *context, double time_s)
+{
+    const car_pair *const pair = context;
+    return headway_for(&pair->running, time_s, hw_failure_state(&pair->failure, time_s).position_m);
+}
+
+static hw_extreme other_car(const car_pair *pair, const hw_reach *other, double time_s)
+{
+    return hw_reach_at(other, time_s - (other->side * pair->headway_s));
+}
+
+static double gap_for(const car_pair *pair, const hw_reach *other, double time_s, double position_m)
+{
+    return (other->side * (position_m - other_car(pair, other, time_s).reach_m)) -
+           pair->model->parameters->car_length_m;
+}
+
+static double running_closeness(void *context, double time_s)
+{
+    const car_pair *const pair = context;
+    return -gap_for(pair, &pair->running, time_s,
+                    hw_failure_state(&pair->failure, time_s).position_m);
+}
+
+static hw_row describe(const car_pair *pair, double gap_m, bool at_rest, double running_s)
+{
+    const hw_parameters *const p = pair->model->parameters;
+    const hw_failure *const failure = &pair->failure;
+    const hw_state checked = hw_failure_state(failure, failure->sample_s + p->sample_time_s);
+    const hw_state braking = hw_failure_state(failure, pair->brake_s);
+    hw_reach stopping = pair->stopping;
+    const hw_phase at_edge = {stopping.side, 0.0};
+    if (!at_rest && (stopping.fixed == NULL)) {
+        stopping.fixed = &at_edge;
+    }
+    const hw_extreme other = other_car(pair, &stopping, pair->brake_s);
+    const double intervals = hw_max(1.0, pair->headway_s / p->interval_s);
+    const int32_t whole = (int32_t)intervals;
+    return (hw_row){
+        .headway_s = pair->headway_s,
+        .gap_m = gap_m,
+        .catch_position_m = checked.position_m,
+        .catch_speed_mps = checked.speed_mps,
+        .onset_time_s = failure->onset_s,
+        .onset_position_m = failure->onset.position_m,
+        .onset_speed_mps = failure->onset.speed_mps,
+        .failed_phase = failure->phase,
+        .brake_time_s = pair->brake_s,
+        .failed_brake_position_m = braking.position_m,
+        .failed_brake_speed_mps = braking.speed_mps,
+        .failed_stop_m = hw_failure_stop(pair->model, failure, pair->brake_s),
+        .other_brake_position_m = other.position_m,
+        .other_brake_speed_mps = other.speed_mps,
+        .other_stop_m = other.reach_m,
+        .other_phase = other.phase,
+        .phase_time_s = at_rest ? pair->brake_s : running_s,
+        .loops = ((double)whole < intervals) ? (whole + 1) : whole, /* III-43, III-66 */
+        .closest_at_rest = at_rest,
+    };
+}
+
+static void solve_headway(car_pair *pair, hw_row *row)
+{
+    hw_model *const model = pair->model;
+    const double sample_s = pair->failure.sample_s;
+    const double at_rest_s = headway_for(&pair->stopping, pair->brake_s,
+                                         hw_failure_stop(model, &pair->failure, pair->brake_s));
+    /* The worst place met at the worst time bounds the running need, and mostly rules it out. */
+    const double worst_place_s = (pair->hazard == HW_STOP) ? sample_s : pair->brake_s;
+    hw_point running = {pair->brake_s,
+                        running_headway(pair, worst_place_s) + (pair->brake_s - sample_s)};
+    if (running.value > at_rest_s) {
+        running = hw_greatest(running_headway, pair, sample_s, pair->brake_s);
+    }
+    const bool at_rest = !(running.value > at_rest_s);
+    pair->headway_s = at_rest ? at_rest_s : running.value;
+    /* Fixed phases can favour the cars so much that the need is below zero. NaN fails both. */
+    if (!(pair->headway_s <= 0.0) && !hw_is_headway(model, pair->headway_s)) {
+        model->status = HW_NO_SAFE_HEADWAY;
+    } else {
+        *row = describe(pair, model->parameters->safety_margin_m, at_rest, running.at);
+    }
+}
+
+static hw_row solve_gap(car_pair *pair)
+{
+    const double at_rest_m = gap_for(pair, &pair->stopping, pair->brake_s,
+                                     hw_failure_stop(pair->model, &pair->failure, pair->brake_s));
+    const hw_point running =
+        hw_greatest(running_closeness, pair, pair->failure.sample_s, pair->brake_s);
+    const bool at_rest = !(-running.value < at_rest_m);
+    return describe(pair, at_rest ? at_rest_m : -running.value, at_rest, running.at);
+}
+
+static void fill_rows(hw_model *model, hw_hazard hazard, hw_cell *workspace, hw_row *rows,
+                      int32_t loop_count)
+{
+    car_pair pair = pair_for(model, hazard);
+    (void)hw_reach_index(&pair.running, hw_reach_index(&pair.stopping, workspace));
+    for (int32_t loop = 0; (loop < loop_count) && (model->status == HW_OK); loop++) {
+        fail_at(&pair, loop);
+        solve_headway(&pair, &rows[loop]);
+    }
+}
+
+hw_status hw_table(const hw_guideway *guideway, hw_cell *workspace, size_t cell_count,
+                   hw_row *stop_rows, hw_row *overspeed_rows)
+{
+    hw_model model;
+    const hw_status status = hw_model_open(&model, guideway);
+    if (status != HW_OK) {
+        return status;
+    }
+    if ((workspace == NULL) || (stop_rows == NULL) || (overspeed_rows == NULL)) {
+        return HW_BAD_ARGUMENT;
+    }
+    if ((cell_count / (size_t)HW_CELLS_PER_PIECE) < model.piece_count) {
+        return HW_SMALL_WORKSPACE;
+    }
+    fill_rows(&model, HW_STOP, workspace, stop_rows, guideway->loop_count);
+    fill_rows(&model, HW_OVERSPEED, workspace, overspeed_rows, guideway->loop_count);
+    return model.status;
+}
+
+static bool open_pair(car_pair *pair, hw_model *model, hw_hazard hazard, int32_t loop,
+                      int32_t loop_count, double headway_s)
+{
+    const bool valid = ((hazard == HW_STOP) || (hazard == HW_OVERSPEED)) && (loop >= 0) &&
+                       (loop < loop_count) && hw_is_headway(model, headway_s);
+    if (valid) {
+        *pair = pair_for(model, hazard);
+        pair->headway_s = headway_s;
+        fail_at(pair, loop);
+    }
+    return valid;
+}
+
+hw_status hw_encounter(const hw_guideway *guideway, hw_hazard hazard, int32_t loop,
+                       double headway_s, hw_row *row)
+{
+    hw_model model;
+    car_pair pair;
+    const hw_status status = hw_model_open(&model, guideway);
+    if (status != HW_OK) {
+        return status;
+    }
+    if ((row == NULL) || !open_pair(&pair, &model, hazard, loop, guideway->loop_count, headway_s)) {
+        return HW_BAD_ARGUMENT;
+    }
+    *row = solve_gap(&pair);
+    return model.status;
+}
+
+static bool keeps_margin(car_pair *pair)
+{
+    return solve_gap(pair).gap_m >= pair->model->parameters->safety_margin_m;
+}
+
+hw_status hw_longest_deferral(const hw_guideway *guideway, int32_t loop, double follower_s,
+                              double leader_s, int32_t wanted_intervals, int32_t *intervals)
+{
+    hw_model model;
+    car_pair behind;
+    car_pair ahead;
+    const hw_status status = hw_model_open(&model, guideway);
+    if (status != HW_OK) {
+        return status;
+    }
+    if ((intervals == NULL) ||
+        !open_pair(&behind, &model, HW_STOP, loop, guideway->loop_count, follower_s) ||
+        !open_pair(&ahead, &model, HW_OVERSPEED, loop, guideway->loop_count, leader_s)) {
+        return HW_BAD_ARGUMENT;
+    }
+    /* Every shorter wait must be safe too, because another alarm can end a deferral early. */
+    bool safe = keeps_margin(&behind) && keeps_margin(&ahead);
+    *intervals = 0;
+    while (safe && (*intervals < wanted_intervals)) {
+        behind.brake_s += model.parameters->interval_s;
+        ahead.brake_s = behind.brake_s;
+        safe = keeps_margin(&behind) && keeps_margin(&ahead);
+        *intervals += safe ? 1 : 0;
+    }
+    return model.status;
+}

@@ -1,0 +1,139 @@
+/* Worst-case headways under position-error protection.
+ *
+ * Freestanding C11 in SI units: no heap, no global state, and every loop has a bound.
+ * Equation numbers are those of Whitten, UMTA-MA-06-0031-75-3 (1975). docs/method.md
+ * derives the rest. The Python binding reads its declarations from this file, so
+ * constants are enumerators rather than macros.
+ *
+ * Times are on the failed car's clock, which reads 0 when that car is due at the entry.
+ * On any status but HW_OK the outputs mean nothing.
+ */
+#ifndef HEADWAY_KERNEL_H
+#define HEADWAY_KERNEL_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+typedef enum {
+    HW_OK = 0,
+    HW_BAD_ARGUMENT,       /* A null pointer, or a loop or spacing out of range. */
+    HW_BAD_PARAMETER,      /* A member of hw_parameters breaks its stated range. */
+    HW_BAD_TRAJECTORY,     /* The pieces break the rules given at hw_piece. */
+    HW_FAILURE_TOO_GENTLE, /* A failure is weaker than a ramp in the same direction. */
+    HW_SMALL_WORKSPACE,    /* Fewer than HW_CELLS_PER_PIECE cells for each piece. */
+    HW_NO_CONVERGENCE,     /* A solver reached its bound on iterations. */
+    HW_NO_SAFE_HEADWAY     /* No headway of up to HW_MAX_HEADWAY_LOOPS keeps the margin. */
+} hw_status;
+
+enum { HW_CELLS_PER_PIECE = 32, HW_MAX_HEADWAY_LOOPS = 10000000 };
+
+typedef enum { HW_STOP = 0, HW_OVERSPEED } hw_hazard;
+
+/* A constant-jerk stretch of the nominal trajectory, lasting until the next one starts.
+ * There are at least two, in order of time, continuous in position and speed. Speed stays
+ * in (0, max_speed_mps] and does not turn round inside a piece. The first and the last
+ * hold their speed, and extend without end. */
+typedef struct {
+    double start_s;
+    double position_m;
+    double speed_mps;
+    double acceleration_mps2;
+    double jerk_mps3;
+} hw_piece;
+
+/* A deviation as fractions, in [-1, 1], of the greatest ones. Forward and faster are positive. */
+typedef struct {
+    double position;
+    double speed;
+} hw_phase;
+
+/* All finite unless stated. */
+typedef struct {
+    double interval_s;                   /* > 0 */
+    double sample_time_s;                /* >= 0, under half an interval */
+    double beam_width_m;                 /* >= 0 */
+    double reaction_delay_s;             /* >= 0 */
+    double car_length_m;                 /* > 0 */
+    double safety_margin_m;              /* > -car_length_m */
+    double max_speed_mps;                /* > 0 */
+    double brake_deceleration_mps2;      /* > 0 */
+    double brake_jerk_mps3;              /* > 0 */
+    double brake_tolerance;              /* in [0, 1) */
+    double stop_deceleration_mps2;       /* > 0; infinity is a brick wall */
+    double overspeed_acceleration_mps2;  /* > 0 */
+    double correction_acceleration_mps2; /* >= 0 */
+    double corridor_lead_s;              /* >= 0; half width = lead * speed + beam / 2 (III-38) */
+    hw_phase failed_phase[2];            /* By hazard. Used unless search_phases is set. */
+    hw_phase other_phase[2];
+    bool search_phases;
+    bool bang_bang; /* Square correction pulses (III-18) instead of sinusoidal ones (III-12). */
+} hw_parameters;
+
+typedef struct {
+    hw_parameters parameters;
+    const hw_piece *pieces;
+    size_t piece_count;
+    int32_t loop_count; /* > 0 */
+} hw_guideway;
+
+/* Scratch memory that the caller lends. Its contents mean nothing between calls. */
+typedef struct {
+    double from;
+    double peak;
+    double best;
+} hw_cell;
+
+/* The worst failure that still passes one loop's check, and the other car's answer to it.
+ * The other car is the follower for HW_STOP and the leader for HW_OVERSPEED. */
+typedef struct {
+    double headway_s;
+    double gap_m;            /* The closest approach, nose to tail, at headway_s. */
+    double catch_position_m; /* The failed car at the check that it just passes. */
+    double catch_speed_mps;
+    double onset_time_s;
+    double onset_position_m;
+    double onset_speed_mps;
+    hw_phase failed_phase; /* At the onset. */
+    double brake_time_s;   /* Both cars' brakes start. */
+    double failed_brake_position_m;
+    double failed_brake_speed_mps;
+    double failed_stop_m;
+    double other_brake_position_m;
+    double other_brake_speed_mps;
+    double other_stop_m;
+    hw_phase other_phase;
+    double phase_time_s;  /* When other_phase holds: the brake time, or the closest approach. */
+    int32_t loops;        /* headway_s in intervals, rounded up; at least 1. */
+    bool closest_at_rest; /* Otherwise the cars are closest before the brakes start. */
+} hw_row;
+
+/* What a string of healthy cars can bear when its sectors do not stop together. */
+typedef struct {
+    double upstream_delay_s; /* A follower may brake this long after its leader. Negative
+                              * when the pair is unsafe even if both brake at once. */
+    bool leader_may_run_on;  /* A braking follower stays clear of a leader that does not brake. */
+} hw_string_limits;
+
+/* Fills loop_count rows of each hazard with the least headway from which on every headway
+ * keeps the margin. Cost: O(pieces + loops * log(pieces)). */
+hw_status hw_table(const hw_guideway *guideway, hw_cell *workspace, size_t cell_count,
+                   hw_row *stop_rows, hw_row *overspeed_rows);
+
+/* One row's failure met at a given headway, which is positive and at most
+ * HW_MAX_HEADWAY_LOOPS intervals. Cost: O(pieces). */
+hw_status hw_encounter(const hw_guideway *guideway, hw_hazard hazard, int32_t loop,
+                       double headway_s, hw_row *row);
+
+/* For a car that passed the check on `loop` and failed the next: by how many whole intervals,
+ * up to wanted_intervals, the stop may wait whichever hazard it is. The spacings are to the car
+ * behind and the car ahead. Cost: O(pieces + intervals * log(pieces)). */
+hw_status hw_longest_deferral(const hw_guideway *guideway, int32_t loop, double follower_s,
+                              double leader_s, int32_t wanted_intervals, int32_t *intervals);
+
+/* The limits for healthy cars at least headway_s apart, wherever they are; the delay errs short
+ * by about a quarter of an interval. Cost: O(pieces + (loops + headway loops) * log(pieces)). */
+hw_status hw_string(const hw_guideway *guideway, double headway_s, hw_cell *workspace,
+                    size_t cell_count, hw_string_limits *limits);
+
+#endif

@@ -1,0 +1,152 @@
+/* Shared by the kernel's files; not for its callers.
+ *
+ * The two hazards mirror each other, so code takes a direction of +1 or -1 and serves both.
+ */
+#ifndef HEADWAY_KERNEL_INTERNAL_H
+#define HEADWAY_KERNEL_INTERNAL_H
+
+#include "headway_kernel.h"
+
+#if defined(__GNUC__)
+#define HW_SQRT __builtin_sqrt /* Freestanding C has no <math.h>. */
+#else
+#include <math.h>
+#define HW_SQRT sqrt
+#endif
+
+static inline double hw_min(double a, double b) { return (a < b) ? a : b; }
+static inline double hw_max(double a, double b) { return (a > b) ? a : b; }
+static inline double hw_abs(double a) { return (a < 0.0) ? -a : a; }
+static inline double hw_clamp(double a, double low, double high)
+{
+    return hw_min(hw_max(a, low), high);
+}
+
+/* numerics.c */
+
+typedef struct {
+    double value;
+    double slope;
+} hw_tangent;
+
+typedef struct {
+    double at;
+    double value;
+} hw_point;
+
+typedef hw_tangent (*hw_tangent_function)(void *context, double at);
+typedef double (*hw_function)(void *context, double at);
+
+/* Safeguarded Newton, given f(low) <= 0 <= f(high). Sets *status if it does not converge. */
+double hw_root(hw_tangent_function f, void *context, double low, double high, double guess,
+               hw_status *status);
+/* The top of the one hump that f has in [low, high]. */
+hw_point hw_peak(hw_function f, void *context, double low, double high);
+/* The greatest value of f in [low, high], which may have a few broad humps. */
+hw_point hw_greatest(hw_function f, void *context, double low, double high);
+
+/* braking.c */
+
+typedef struct {
+    double deceleration_mps2;
+    double jerk_mps3;
+} hw_brake;
+
+typedef struct {
+    double distance_m;
+    double per_speed_s;           /* First derivative by the initial speed. */
+    double per_speed_squared_s2pm; /* Second derivative. */
+} hw_stopping;
+
+hw_stopping hw_brake_stopping(hw_brake brake, double speed_mps);
+/* The same stop for a car whose failure already slows it by at least floor_mps2. */
+double hw_brake_distance_above(hw_brake brake, double speed_mps, double floor_mps2);
+double hw_brake_duration(hw_brake brake, double speed_mps);
+double hw_brake_travel(hw_brake brake, double speed_mps, double elapsed_s);
+
+/* model.c */
+
+/* A checked guideway, with what is derived from it. Lives for one call. */
+typedef struct {
+    const hw_parameters *parameters;
+    const hw_piece *pieces;
+    size_t piece_count;
+    size_t recent_piece;
+    hw_brake weak_brake;
+    hw_brake strong_brake;
+    double spacing_m; /* Least distance from beacon to beacon. */
+    double lowest_speed_mps;
+    double highest_speed_mps;
+    double steepest_mps2[2]; /* By hazard: the hardest nominal slowing and speeding up. */
+    hw_status status;        /* Solvers latch their failure here. */
+} hw_model;
+
+typedef struct {
+    double position_m;
+    double speed_mps;
+    double acceleration_mps2;
+} hw_state;
+
+/* The greatest deviations at one nominal speed. */
+typedef struct {
+    double position_m;
+    double speed_mps;
+} hw_corridor;
+
+hw_status hw_model_open(hw_model *model, const hw_guideway *guideway);
+bool hw_is_headway(const hw_model *model, double headway_s);
+hw_state hw_nominal(hw_model *model, double time_s);
+hw_corridor hw_corridor_at(const hw_model *model, double speed_mps);
+/* The derivative of the greatest speed deviation by the nominal speed. */
+double hw_corridor_speed_slope(const hw_model *model, hw_corridor corridor);
+/* The greatest position fraction that goes with a speed fraction. */
+double hw_corridor_rim(const hw_model *model, double speed_fraction);
+
+/* failure.c */
+
+typedef struct {
+    hw_hazard hazard;
+    double direction;    /* +1 for overspeed, -1 for a stop. */
+    double strength_mps2;
+    double limit_mps;    /* The speed at which the failure levels out. */
+    double sample_s;     /* The instant that the loop's check looks at. */
+    double edge_m;       /* Where the car is then. */
+    double speed_mps;    /* And how fast. */
+    double onset_s;
+    hw_state onset;
+    hw_phase phase;
+} hw_failure;
+
+hw_failure hw_worst_failure(hw_model *model, hw_hazard hazard, int32_t loop);
+/* The failed car at a time between its sample and its brakes. */
+hw_state hw_failure_state(const hw_failure *failure, double time_s);
+double hw_failure_stop(const hw_model *model, const hw_failure *failure, double brake_s);
+
+/* reach.c */
+
+/* A healthy car at its worst: as far forward as it can be (side +1) or as far back (side -1). */
+typedef struct {
+    hw_model *model;
+    double side;
+    bool braking;          /* Where it would stop, rather than where it is. */
+    const hw_phase *fixed; /* Null to search. */
+    const hw_cell *cells;  /* Set by hw_reach_index. */
+    size_t cell_count;
+} hw_reach;
+
+typedef struct {
+    hw_phase phase;
+    double position_m;
+    double speed_mps;
+    double reach_m;
+    double reach_rate_mps;
+} hw_extreme;
+
+hw_extreme hw_reach_at(const hw_reach *reach, double time_s);
+/* Prepares hw_reach_time. Uses half of HW_CELLS_PER_PIECE cells a piece, and returns the rest. */
+hw_cell *hw_reach_index(hw_reach *reach, hw_cell *cells);
+/* The first time at which the reach is at or past a place (side +1), or the last at which it
+ * is at or short of it (side -1). Of several roots, this one needs the largest headway. */
+double hw_reach_time(const hw_reach *reach, double position_m);
+
+#endif

@@ -1,0 +1,161 @@
+/* Checks a guideway, and evaluates its nominal trajectory and its corridor. */
+#include <float.h>
+
+#include "internal.h"
+
+/* What rounding may leave between quantities that are equal on paper. */
+static const double ROUNDING = 1e-9;
+
+/* Each of these is false for NaN. */
+static bool within(double a, double low, double high) { return (a >= low) && (a <= high); }
+static bool is_finite(double a) { return within(a, -DBL_MAX, DBL_MAX); }
+static bool is_positive(double a) { return within(a, DBL_MIN, DBL_MAX); }
+static bool is_non_negative(double a) { return within(a, 0.0, DBL_MAX); }
+
+static bool agree(double a, double b) { return hw_abs(a - b) <= (ROUNDING * (1e3 + hw_abs(a))); }
+
+static bool is_phase(hw_phase phase)
+{
+    return within(phase.position, -1.0, 1.0) && within(phase.speed, -1.0, 1.0);
+}
+
+static bool parameters_hold(const hw_parameters *p)
+{
+    return is_positive(p->interval_s) && is_non_negative(p->sample_time_s) &&
+           (p->sample_time_s < (0.5 * p->interval_s)) && is_non_negative(p->beam_width_m) &&
+           is_non_negative(p->reaction_delay_s) && is_positive(p->car_length_m) &&
+           is_positive(p->car_length_m + p->safety_margin_m) && is_positive(p->max_speed_mps) &&
+           is_positive(p->brake_deceleration_mps2) && is_positive(p->brake_jerk_mps3) &&
+           is_non_negative(p->brake_tolerance) && (p->brake_tolerance < 1.0) &&
+           (p->stop_deceleration_mps2 >= DBL_MIN) && is_positive(p->overspeed_acceleration_mps2) &&
+           is_non_negative(p->correction_acceleration_mps2) && is_non_negative(p->corridor_lead_s) &&
+           is_phase(p->failed_phase[HW_STOP]) && is_phase(p->failed_phase[HW_OVERSPEED]) &&
+           is_phase(p->other_phase[HW_STOP]) && is_phase(p->other_phase[HW_OVERSPEED]);
+}
+
+static hw_state piece_state(const hw_piece *piece, double time_s)
+{
+    const double t = time_s - piece->start_s;
+    const double a = piece->acceleration_mps2;
+    const double jt = piece->jerk_mps3 * t;
+    return (hw_state){
+        piece->position_m + (t * (piece->speed_mps + (t * ((0.5 * a) + (jt * (1.0 / 6.0)))))),
+        piece->speed_mps + (t * (a + (0.5 * jt))),
+        a + jt,
+    };
+}
+
+static bool holds_speed(const hw_piece *piece)
+{
+    return within(piece->acceleration_mps2, 0.0, 0.0) && within(piece->jerk_mps3, 0.0, 0.0);
+}
+
+/* Walks the pieces once, both to check them and to find their extremes. */
+static bool survey(hw_model *model)
+{
+    const hw_piece *const last = &model->pieces[model->piece_count - 1U];
+    bool sound = holds_speed(model->pieces) && holds_speed(last);
+    for (size_t index = 0U; sound && (index < model->piece_count); index++) {
+        const hw_piece *const piece = &model->pieces[index];
+        const hw_piece *const next = (piece == last) ? last : &model->pieces[index + 1U];
+        const hw_state end = piece_state(piece, next->start_s);
+        const double least_mps2 = hw_min(piece->acceleration_mps2, end.acceleration_mps2);
+        const double most_mps2 = hw_max(piece->acceleration_mps2, end.acceleration_mps2);
+        sound = is_finite(end.position_m) && (next->start_s >= piece->start_s) &&
+                within(piece->speed_mps, DBL_MIN, model->parameters->max_speed_mps) &&
+                agree(end.position_m, next->position_m) && agree(end.speed_mps, next->speed_mps) &&
+                (agree(hw_min(least_mps2, 0.0), 0.0) || agree(hw_max(most_mps2, 0.0), 0.0));
+        model->lowest_speed_mps = hw_min(model->lowest_speed_mps, piece->speed_mps);
+        model->highest_speed_mps = hw_max(model->highest_speed_mps, piece->speed_mps);
+        model->steepest_mps2[HW_STOP] = hw_max(model->steepest_mps2[HW_STOP], -least_mps2);
+        model->steepest_mps2[HW_OVERSPEED] = hw_max(model->steepest_mps2[HW_OVERSPEED], most_mps2);
+    }
+    return sound;
+}
+
+static bool outdoes(double failure_mps2, double ramp_mps2)
+{
+    return (failure_mps2 >= ramp_mps2) || agree(failure_mps2, ramp_mps2);
+}
+
+static hw_brake scaled_brake(const hw_parameters *p, double factor)
+{
+    return (hw_brake){p->brake_deceleration_mps2 * factor, p->brake_jerk_mps3 * factor};
+}
+
+hw_status hw_model_open(hw_model *model, const hw_guideway *guideway)
+{
+    if ((guideway == NULL) || (guideway->pieces == NULL) || (guideway->loop_count < 1)) {
+        return HW_BAD_ARGUMENT;
+    }
+    const hw_parameters *const p = &guideway->parameters;
+    if (!parameters_hold(p)) {
+        return HW_BAD_PARAMETER;
+    }
+    *model = (hw_model){
+        .parameters = p,
+        .pieces = guideway->pieces,
+        .piece_count = guideway->piece_count,
+        .weak_brake = scaled_brake(p, 1.0 - p->brake_tolerance),   /* III-32, III-33 */
+        .strong_brake = scaled_brake(p, 1.0 + p->brake_tolerance), /* III-62, III-63 */
+        .spacing_m = p->car_length_m + p->safety_margin_m,
+        .lowest_speed_mps = p->max_speed_mps,
+        .status = HW_OK,
+    };
+    if ((model->piece_count < 2U) || !survey(model)) {
+        return HW_BAD_TRAJECTORY;
+    }
+    if (!outdoes(p->stop_deceleration_mps2, model->steepest_mps2[HW_STOP]) ||
+        !outdoes(p->overspeed_acceleration_mps2, model->steepest_mps2[HW_OVERSPEED])) {
+        return HW_FAILURE_TOO_GENTLE;
+    }
+    return HW_OK;
+}
+
+bool hw_is_headway(const hw_model *model, double headway_s)
+{
+    return within(headway_s, DBL_MIN, model->parameters->interval_s * (double)HW_MAX_HEADWAY_LOOPS);
+}
+
+hw_state hw_nominal(hw_model *model, double time_s)
+{
+    const hw_piece *const pieces = model->pieces;
+    size_t low = model->recent_piece;
+    const bool started = (low == 0U) || (pieces[low].start_s <= time_s);
+    const bool over = ((low + 1U) < model->piece_count) && (pieces[low + 1U].start_s <= time_s);
+    if (!started || over) {
+        size_t high = model->piece_count;
+        low = 0U;
+        while ((high - low) > 1U) {
+            const size_t middle = low + ((high - low) / 2U);
+            if (pieces[middle].start_s <= time_s) {
+                low = middle;
+            } else {
+                high = middle;
+            }
+        }
+        model->recent_piece = low;
+    }
+    return piece_state(&pieces[low], time_s);
+}
+
+hw_corridor hw_corridor_at(const hw_model *model, double speed_mps)
+{
+    const hw_parameters *const p = model->parameters;
+    const double position_m = (p->corridor_lead_s * speed_mps) + (0.5 * p->beam_width_m);
+    const double pulses = p->bang_bang ? 2.0 : 1.0; /* III-18 without a jerk limit; III-12. */
+    return (hw_corridor){position_m, HW_SQRT(pulses * p->correction_acceleration_mps2 * position_m)};
+}
+
+double hw_corridor_speed_slope(const hw_model *model, hw_corridor corridor)
+{
+    return (corridor.position_m > 0.0)
+               ? (0.5 * corridor.speed_mps * model->parameters->corridor_lead_s / corridor.position_m)
+               : 0.0;
+}
+
+double hw_corridor_rim(const hw_model *model, double speed_fraction)
+{
+    const double rest = hw_max(0.0, 1.0 - (speed_fraction * speed_fraction));
+    return model->parameters->bang_bang ? rest : HW_SQRT(rest);
+}

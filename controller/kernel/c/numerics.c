@@ -1,0 +1,80 @@
+/* Roots and maxima of functions of one variable. */
+#include "internal.h"
+
+enum { ROOT_STEPS = 200, PEAK_STEPS = 40, SCAN_CELLS = 12 };
+
+double hw_root(hw_tangent_function f, void *context, double low, double high, double guess,
+               hw_status *status)
+{
+    /* The relative part keeps the tolerance above the spacing of doubles far down the line. */
+    const double tolerance = 1e-10 + (1e-14 * hw_max(hw_abs(low), hw_abs(high)));
+    double below = low;
+    double above = high;
+    double at = hw_clamp(guess, low, high);
+    double last_step = 2.0 * (high - low);
+    for (int step = 0; step < ROOT_STEPS; step++) {
+        const hw_tangent tangent = f(context, at);
+        if (tangent.value < 0.0) {
+            below = at;
+        } else {
+            above = at;
+        }
+        double next = 0.5 * (below + above);
+        if (tangent.slope > 0.0) {
+            const double newton = at - (tangent.value / tangent.slope);
+            const bool shrinks = hw_abs(newton - at) <= (0.5 * last_step);
+            if ((newton >= below) && (newton <= above) && shrinks) {
+                next = newton;
+            }
+        }
+        last_step = hw_abs(next - at);
+        at = next;
+        if (last_step <= tolerance) {
+            return at;
+        }
+    }
+    *status = HW_NO_CONVERGENCE;
+    return at;
+}
+
+/* Golden sections, because the functions searched have corners and cliffs. */
+hw_point hw_peak(hw_function f, void *context, double low, double high)
+{
+    const double ratio = 0.6180339887498949;
+    double from = low;
+    double to = high;
+    hw_point left = {to - (ratio * (to - from)), 0.0};
+    hw_point right = {from + (ratio * (to - from)), 0.0};
+    left.value = f(context, left.at);
+    right.value = f(context, right.at);
+    for (int step = 0; step < PEAK_STEPS; step++) {
+        if (left.value >= right.value) {
+            to = right.at;
+            right = left;
+            left.at = to - (ratio * (to - from));
+            left.value = f(context, left.at);
+        } else {
+            from = left.at;
+            left = right;
+            right.at = from + (ratio * (to - from));
+            right.value = f(context, right.at);
+        }
+    }
+    return (left.value >= right.value) ? left : right;
+}
+
+hw_point hw_greatest(hw_function f, void *context, double low, double high)
+{
+    const double cell = (high - low) / (double)SCAN_CELLS;
+    hw_point best = {low, f(context, low)};
+    for (int index = 1; index <= SCAN_CELLS; index++) {
+        const double at = low + (cell * (double)index);
+        const double value = f(context, at);
+        if (value > best.value) {
+            best = (hw_point){at, value};
+        }
+    }
+    const hw_point peak =
+        hw_peak(f, context, hw_max(low, best.at - cell), hw_min(high, best.at + cell));
+    return (peak.value > best.value) ? peak : best;
+}

@@ -1,0 +1,175 @@
+/* How far forward or back a healthy car can be, or can stop, and when (III-34 to III-40).
+ *
+ * The reach does not always grow with time: on a ramp steeper than the brake it falls back.
+ * So its running extreme is indexed once, and each root is sought in the one cell that holds
+ * the first. The index multiplies time and position by the side, to serve both sides alike.
+ */
+#include "internal.h"
+
+static const size_t CELLS = (size_t)HW_CELLS_PER_PIECE / 2U;
+
+typedef struct {
+    const hw_reach *reach;
+    hw_brake brake;
+    hw_corridor corridor;
+    double speed_mps;
+} phase_search;
+
+/* Zero at the speed fraction where a gain in position no longer pays for a loss of speed. */
+static hw_tangent phase_balance(void *context, double fraction)
+{
+    const phase_search *const search = context;
+    const double deviation_mps = search->reach->side * search->corridor.speed_mps;
+    const hw_stopping stopping =
+        hw_brake_stopping(search->brake, search->speed_mps + (fraction * deviation_mps));
+    const double frequency_per_s = search->corridor.speed_mps / search->corridor.position_m;
+    const double ratio = frequency_per_s * stopping.per_speed_s;
+    const double ratio_slope = frequency_per_s * stopping.per_speed_squared_s2pm * deviation_mps;
+    if (search->reach->model->parameters->bang_bang) {
+        return (hw_tangent){fraction - (0.5 * ratio), 1.0 - (0.5 * ratio_slope)};
+    }
+    const double cosine = 1.0 / HW_SQRT(1.0 + (ratio * ratio));
+    return (hw_tangent){fraction - (ratio * cosine),
+                        1.0 - (ratio_slope * cosine * cosine * cosine)};
+}
+
+/* The size of the worst speed fraction. *limited says that the top speed cut it short. */
+static double worst_fraction(phase_search *search, bool *limited)
+{
+    hw_model *const model = search->reach->model;
+    const double spare_mps = (search->reach->side > 0.0)
+                                 ? (model->parameters->max_speed_mps - search->speed_mps)
+                                 : search->speed_mps;
+    const double most = hw_clamp(spare_mps / search->corridor.speed_mps, 0.0, 1.0);
+    const double balance = phase_balance(search, most).value;
+    *limited = (balance <= 0.0) && (most < 1.0);
+    return (balance <= 0.0)
+               ? most
+               : hw_root(phase_balance, search, 0.0, most, most - balance, &model->status);
+}
+
+hw_extreme hw_reach_at(const hw_reach *reach, double time_s)
+{
+    hw_model *const model = reach->model;
+    const hw_parameters *const p = model->parameters;
+    const hw_state nominal = hw_nominal(model, time_s);
+    const hw_corridor corridor = hw_corridor_at(model, nominal.speed_mps);
+    const hw_brake brake = (reach->side > 0.0) ? model->weak_brake : model->strong_brake;
+    hw_phase phase = {reach->side, 0.0};
+    bool limited = false;
+    if (reach->fixed != NULL) {
+        phase = *reach->fixed;
+    } else if (reach->braking && (corridor.speed_mps > 0.0)) {
+        phase_search search = {reach, brake, corridor, nominal.speed_mps};
+        const double fraction = worst_fraction(&search, &limited);
+        phase = (hw_phase){reach->side * hw_corridor_rim(model, fraction), reach->side * fraction};
+    } else {
+        /* Speed makes no difference, so the edge of the corridor is worst. */
+    }
+    const double speed_mps = nominal.speed_mps + (phase.speed * corridor.speed_mps);
+    hw_extreme extreme = {
+        .phase = phase,
+        .position_m = nominal.position_m + (phase.position * corridor.position_m),
+        .speed_mps = hw_clamp(speed_mps, 0.0, p->max_speed_mps),
+    };
+    extreme.reach_m = extreme.position_m;
+    double per_speed_s = phase.position * p->corridor_lead_s;
+    if (reach->braking) {
+        const hw_stopping stopping = hw_brake_stopping(brake, extreme.speed_mps);
+        double worth_s = (speed_mps > p->max_speed_mps) ? 0.0 : stopping.per_speed_s;
+        if (limited) { /* More nominal speed then buys position along the rim instead. */
+            const double rim_slope =
+                p->bang_bang ? (2.0 * phase.speed) : (phase.speed / phase.position);
+            worth_s = rim_slope * corridor.position_m / corridor.speed_mps;
+        }
+        extreme.reach_m += stopping.distance_m;
+        per_speed_s += worth_s * (1.0 + (phase.speed * hw_corridor_speed_slope(model, corridor)));
+    }
+    extreme.reach_rate_mps = nominal.speed_mps + (nominal.acceleration_mps2 * per_speed_s);
+    return extreme;
+}
+
+typedef struct {
+    const hw_reach *reach;
+    double target;
+} crossing;
+
+static hw_tangent past_target(void *context, double at)
+{
+    const crossing *const search = context;
+    const double side = search->reach->side;
+    const hw_extreme extreme = hw_reach_at(search->reach, side * at);
+    return (hw_tangent){(side * extreme.reach_m) - search->target, extreme.reach_rate_mps};
+}
+
+static double height(void *context, double at) { return past_target(context, at).value; }
+
+/* The piece that comes at `index` in the index's own order. */
+static const hw_piece *ordered_piece(const hw_reach *reach, size_t index)
+{
+    const size_t last = reach->model->piece_count - 1U;
+    return &reach->model->pieces[(reach->side > 0.0) ? index : (last - index)];
+}
+
+/* Where that piece starts in the same order, for an index of at least 1. */
+static double ordered_start(const hw_reach *reach, size_t index)
+{
+    return reach->side * ordered_piece(reach, (reach->side > 0.0) ? index : (index - 1U))->start_s;
+}
+
+hw_cell *hw_reach_index(hw_reach *reach, hw_cell *cells)
+{
+    crossing search = {reach, 0.0};
+    double from = ordered_start(reach, 1U);
+    hw_tangent left = past_target(&search, from);
+    cells[0] = (hw_cell){from, from, left.value};
+    size_t count = 1U;
+    for (size_t piece = 1U; (piece + 1U) < reach->model->piece_count; piece++) {
+        const double start = ordered_start(reach, piece);
+        const double length = ordered_start(reach, piece + 1U) - start;
+        for (size_t part = 1U; part <= CELLS; part++) {
+            const double to = start + (length * (double)part / (double)CELLS);
+            const hw_tangent right = past_target(&search, to);
+            hw_point top = {to, right.value};
+            if ((left.slope > 0.0) && (right.slope < 0.0)) {
+                top = hw_peak(height, &search, from, to);
+            }
+            cells[count] = (hw_cell){from, top.at, hw_max(top.value, cells[count - 1U].best)};
+            count++;
+            from = to;
+            left = right;
+        }
+    }
+    reach->cells = cells;
+    reach->cell_count = count;
+    return &cells[CELLS * reach->model->piece_count];
+}
+
+double hw_reach_time(const hw_reach *reach, double position_m)
+{
+    const hw_cell *const cells = reach->cells;
+    crossing search = {reach, reach->side * position_m};
+    size_t low = 0U;
+    size_t high = reach->cell_count - 1U;
+    double at;
+    if ((search.target <= cells[low].best) || (search.target > cells[high].best)) {
+        /* Beyond both ends the speed is constant. */
+        const size_t end = (search.target <= cells[low].best) ? 0U : (reach->model->piece_count - 1U);
+        const double from = ordered_start(reach, (end == 0U) ? 1U : end);
+        at = from - (height(&search, from) / ordered_piece(reach, end)->speed_mps);
+    } else {
+        while ((high - low) > 1U) {
+            const size_t middle = low + ((high - low) / 2U);
+            if (cells[middle].best < search.target) {
+                low = middle;
+            } else {
+                high = middle;
+            }
+        }
+        const hw_cell cell = cells[high];
+        const double share = (search.target - cells[low].best) / (cell.best - cells[low].best);
+        at = hw_root(past_target, &search, cell.from, cell.peak,
+                     cell.from + (share * (cell.peak - cell.from)), &reach->model->status);
+    }
+    return reach->side * at;
+}

@@ -1,0 +1,1 @@
+"""Closing the loop: scenarios that join wayside and simulator. Not a public import."""

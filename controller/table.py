@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -109,7 +110,7 @@ def _frozen(array: Floats) -> Floats:
 
 def _named(guideway: Guideway, raw: Rows) -> HazardRows:
     raw.flags.writeable = False
-    angles = {
+    angles: dict[str, NDArray[Any]] = {
         f"{name}_deg": _frozen(
             guideway.corridor.phase_deg(raw[name]["position"], raw[name]["speed"])
         )
@@ -118,7 +119,7 @@ def _named(guideway: Guideway, raw: Rows) -> HazardRows:
     plain = {
         field.name: raw[field.name] for field in fields(HazardRows) if field.name not in angles
     }
-    return HazardRows(**plain, **angles)
+    return HazardRows(**(plain | angles))
 
 
 def _notes(guideway: Guideway) -> tuple[str, ...]:

@@ -96,7 +96,7 @@ def lay_out(file: GuidewayFile, source: str) -> Guideway:
 
 
 def _count_loops(file: GuidewayFile, nominal: Trajectory, interval_s: float) -> int:
-    loops = math.ceil(nominal.starts_s[-1] / interval_s * (1 - _ROUNDING))
+    loops = math.ceil(float(nominal.starts_s[-1]) / interval_s * (1 - _ROUNDING))
     if loops < 1:
         raise InputError("guideway.segments: the guideway has no length")
     if loops > MAX_LOOPS:

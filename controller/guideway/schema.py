@@ -32,7 +32,7 @@ def _one_of(*choices: str) -> BeforeValidator:
 def _running_speed(text: object) -> float:
     if units.non_negative_si(text, units.SPEED) == 0:
         raise InputError(
-            "there is no safe headway at zero speed: a car at rest never clears the way for the next"
+            "there is no safe headway at zero speed: a car at rest never clears the way"
         )
     return units.positive_si(text, units.SPEED)
 

@@ -99,7 +99,8 @@ class Kernel:
                 "brake.deceleration, brake.jerk, car.length and the lowest speed"
             )
         else:
-            cause = f"the kernel cannot solve this guideway ({ffi.string(ffi.cast('hw_status', status))})"
+            name = ffi.string(ffi.cast("hw_status", status))
+            cause = f"the kernel cannot solve this guideway ({name})"
         raise InputError(f"{self._guideway.source}: {cause}")
 
 

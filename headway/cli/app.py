@@ -1,0 +1,70 @@
+"""The command's entry point, and how its failures reach the user."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from controller.errors import InputError
+from headway.cli.examples_command import examples
+from headway.cli.sim_command import sim
+from headway.cli.table_command import table
+from headway.output.display import printable
+
+_BAD_INPUT = 2
+# Python's own status for a crash is 1, which here would claim that something unsafe was found.
+_OWN_FAULT = 70
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (table, sim, examples):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"headway {version('headway-protection')}")
+        raise typer.Exit
+
+
+@app.callback()
+def headway(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Design and enforce safe headway on automated guideways.
+
+    A design and test-track tool. It is not certified to carry passengers.
+
+    Start with: headway table example:baseline
+    """
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name that the terminal cannot show.
+    try:
+        app(prog_name="headway")
+    except InputError as error:
+        _fail(str(error), _BAD_INPUT)
+    except MemoryError:
+        _fail("this needs more memory than the machine has; use fewer loops or cars", _BAD_INPUT)
+    except Exception as error:
+        if os.environ.get("HEADWAY_TRACEBACK"):
+            raise
+        _fail(f"{error!r}; set HEADWAY_TRACEBACK=1 to see where", _OWN_FAULT)
+
+
+def _fail(message: str, status: int) -> None:
+    print(f"error: {printable(message)}", file=sys.stderr)
+    sys.exit(status)

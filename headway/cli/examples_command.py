@@ -1,0 +1,27 @@
+"""headway examples"""
+
+from typing import Annotated
+
+import typer
+
+
+def examples(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Print this one.", show_default=False)
+    ] = None,
+) -> None:
+    """List the bundled guideways, or print one to start your own from.
+
+    Example: headway examples baseline > my-line.toml
+    """
+    import tomllib
+
+    from headway import bundled
+
+    if name is not None:
+        print(bundled.example_text(name), end="")
+        return
+    for example in bundled.example_names():
+        print(
+            f"{bundled.PREFIX + example:20}{tomllib.loads(bundled.example_text(example))['name']}"
+        )

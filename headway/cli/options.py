@@ -1,0 +1,33 @@
+"""Arguments and options that the commands share."""
+
+from typing import Annotated
+
+import typer
+
+from controller.errors import InputError, quoted
+
+File = Annotated[
+    str,
+    typer.Argument(metavar="FILE", help="A guideway file, or example:NAME.", show_default=False),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the file. May be repeated."),
+]
+Units = Annotated[
+    str, typer.Option("--units", metavar="metric|us", help="Units for all output but JSON.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI.")]
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, str]:
+    overrides: dict[str, str] = {}
+    for setting in settings or ():
+        key, equals, value = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise InputError(f'--set {quoted(setting)}: write KEY=VALUE, as in "car.length=10 ft"')
+        if len(value) >= 2 and value[0] == value[-1] and value[0] in "\"'":
+            value = value[1:-1]
+        overrides.pop(key, None)  # The last one given is also the last applied.
+        overrides[key] = value
+    return overrides

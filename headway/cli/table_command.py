@@ -1,0 +1,57 @@
+"""headway table"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from controller.errors import InputError
+from headway.cli import options
+
+
+def table(
+    file: options.File,
+    rows: Annotated[bool, typer.Option("--rows", help="Print every loop's row too.")] = False,
+    explain: Annotated[
+        int | None, typer.Option("--explain", metavar="LOOP", help="Walk through one row.")
+    ] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print every row as CSV.")] = False,
+    as_json: options.Json = False,
+    detail: Annotated[
+        bool, typer.Option("--detail", help="Add each worst case's particulars to CSV or JSON.")
+    ] = False,
+    units: options.Units = "metric",
+    settings: options.Settings = None,
+) -> None:
+    """Work out the safe headway at every loop.
+
+    Example: headway table example:baseline --set "ramp.speed=7 mph" --units us
+    """
+    from rich.console import Console
+
+    from headway import sources
+    from headway.output import explanation, table_rows, table_summary
+    from headway.output.display import display_for
+
+    if as_csv and (as_json or explain is not None):
+        raise InputError("--csv goes with neither --json nor --explain")
+    if detail and not (as_csv or as_json):
+        raise InputError("--detail goes with --csv or --json; --explain LOOP details one row")
+    display = display_for(units)
+    result = sources.table(sources.load(file, options.parse_settings(settings)))
+    story = None if explain is None else explanation.explain(result, explain, units=units)
+    if as_json:
+        extra = {"explanation": story} if story else {}
+        table_rows.write_json(result, sys.stdout, detail=detail, extra=extra)
+    elif as_csv:
+        for note in result.notes:
+            print(f"Note: {note}", file=sys.stderr)
+        table_rows.write_csv(result, display, sys.stdout, detail=detail)
+    else:
+        if rows:
+            table_rows.write_text(result, display, sys.stdout)
+            print()
+        if story:
+            print(story)
+        else:
+            Console().print(table_summary.summary(result, display))

@@ -1,0 +1,50 @@
+"""Units and text as they are shown to people. Files for programs stay in SI."""
+
+import math
+from dataclasses import dataclass
+
+from controller.errors import InputError, quoted, suggestion
+
+
+@dataclass(frozen=True)
+class Display:
+    length_unit: str
+    length_m: float
+    speed_unit: str
+    speed_mps: float
+
+    def length(self, metres: float, digits: int = 2) -> str:
+        return f"{metres / self.length_m:z,.{digits}f} {self.length_unit}"
+
+    def gap(self, metres: float) -> str:
+        """Rounded down, so that a gap short of the margin never looks equal to it."""
+        return self.length(math.floor(metres / self.length_m * 100 + 1e-4) / 100 * self.length_m)
+
+    def speed(self, mps: float) -> str:
+        return f"{mps / self.speed_mps:z.1f} {self.speed_unit}"
+
+
+_DISPLAYS = {
+    "metric": Display("m", 1.0, "m/s", 1.0),
+    "us": Display("ft", 0.3048, "mph", 0.44704),
+}
+
+
+def display_for(units: str) -> Display:
+    if units.lower() not in _DISPLAYS:
+        raise InputError(f"units: {quoted(units)} is not known; {suggestion(units, _DISPLAYS)}")
+    return _DISPLAYS[units.lower()]
+
+
+def needed_s(seconds: float) -> str:
+    """A need is rounded up."""
+    return f"{math.ceil(seconds * 1000 - 1e-6) / 1000:.3f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """A user's text with nothing left in it that a terminal would act on."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

@@ -1,0 +1,85 @@
+"""A run in progress, for a terminal: the track with its cars, or only how far along it is."""
+
+import math
+import time
+
+from rich.console import Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table as Grid
+from rich.text import Text
+
+from headway.output.display import Display, printable
+from headway.output.story import describe
+from hil.rig import Record
+from wayside.logic.supervisor import Supervisor
+
+_FRAME_S = 0.1
+_QUIET_S = 1.0  # A run that is over by then needs no progress bar.
+_MOST_CARS = 8
+_MOST_EVENTS = 4
+
+
+class LiveView:
+    """A watcher for `run_scenario`."""
+
+    def __init__(self, live: Live, display: Display, *, track: bool) -> None:
+        self._live = live
+        self._display = display
+        self._track = track
+        self._next_frame_s = time.monotonic() + (0.0 if track else _QUIET_S)
+
+    def __call__(self, record: Record, supervisor: Supervisor) -> None:
+        if time.monotonic() < self._next_frame_s:
+            return
+        self._next_frame_s = time.monotonic() + _FRAME_S
+        if self._track:
+            view = frame(record, supervisor.state, self._display, self._live.console.width)
+        else:
+            total_s = max(record.world.settled_s, record.now_s, 1.0)
+            view = Group(
+                Text(f"Simulated {record.now_s:,.0f} s of {total_s:,.0f} s"),
+                ProgressBar(total_s, max(record.now_s, 0.0), width=40),
+            )
+        self._live.update(view, refresh=True)
+
+
+def frame(record: Record, state: str, display: Display, width: int) -> RenderableType:
+    site, world, now_s = record.scenario.site, record.world, record.now_s
+    end_m = float(world.boundaries_m[-1])
+    columns = max(width - 2, 10)
+
+    def column(position_m: float) -> int:
+        return min(int(position_m / end_m * columns), columns - 1)
+
+    track = [("=", "green")] * columns
+    for number, loops in enumerate(site.layout.sectors):
+        first, last = (column(world.boundaries_m[loop]) for loop in (loops.start, loops.stop))
+        if record.dropped_s.get(number, math.inf) <= now_s:
+            track[first : last + 1] = [("x", "red")] * (last + 1 - first)
+        if last - first > 3:
+            track[first] = ("|", "dim")
+    markers = [" "] * columns
+    cars = Grid("car", "at", "speed", "gap ahead", "", box=None, header_style="dim")
+    ahead_m = None
+    for number, car in enumerate(world.cars):
+        here = car.motion.at(now_s)
+        if 0 <= here.position_m <= end_m:
+            markers[column(here.position_m)] = str(number % 10)
+            length_m = site.guideway.file.car.length_m
+            gap = "" if ahead_m is None else display.gap(ahead_m - here.position_m - length_m)
+            doing = "stopped" if here.speed_mps == 0 else "braking" if car.brake_s <= now_s else ""
+            if cars.row_count < _MOST_CARS:
+                place, speed = display.length(here.position_m, 1), display.speed(here.speed_mps)
+                cars.add_row(str(number), place, speed, gap, doing)
+        elif number * site.headway_s > now_s + site.headway_s:
+            break
+        ahead_m = here.position_m
+    return Group(
+        Text.assemble((printable(site.guideway.name), "bold"), f"   {now_s:.1f} s   {state}"),
+        Text("".join(markers), style="bold"),
+        Text.assemble(*track),
+        Text("= carrier up   x carrier down   | sector edge", style="dim"),
+        cars,
+        *(Text(f"{e.time_s:8.2f} s  {describe(e)}") for e in record.events[-_MOST_EVENTS:]),
+    )

@@ -1,0 +1,62 @@
+"""A run's events in words, in order of time."""
+
+import math
+
+from hil.rig import Record
+from vehicle_sim.faults import Fault
+from vehicle_sim.motion import rest_time_s
+from wayside.messages import Alarm, Deferred, Event, Refused, Stopped
+
+_FAULTS = {
+    "stop": "fails and starts to stop",
+    "overspeed": "fails and runs away",
+    "no-slow": "will not slow for its next ramp",
+    "beacon": "loses its beacon",
+}
+
+
+def tell(record: Record) -> list[tuple[float, str]]:
+    scenario = record.scenario
+    lines = [(fault.time_s, _fault(fault)) for fault in scenario.faults]
+    lines += [(s, f"receiver {n} goes dead") for n, s in scenario.silent_from_s.items()]
+    lines += [(event.time_s, describe(event)) for event in record.events]
+    braking: dict[float, list[int]] = {}
+    for number, car in enumerate(scenario.cars):
+        if car.brake_s < math.inf:
+            braking.setdefault(car.brake_s, []).append(number)
+    lines += [
+        (time_s, f"brakes act on {_numbered('car', cars)}") for time_s, cars in braking.items()
+    ]
+    if braking:
+        rest_s = max(
+            max(car.brake_s, rest_time_s(car.motion))
+            for car in scenario.cars
+            if car.brake_s < math.inf
+        )
+        lines.append((rest_s, "every braking car is at rest"))
+    return sorted(lines, key=lambda line: line[0])
+
+
+def describe(event: Event) -> str:
+    if isinstance(event, Alarm):
+        return f"alarm ({event.kind}): {event.detail}"
+    if isinstance(event, Stopped):
+        return f"stop sent to {_numbered('sector', list(event.sectors))} ({event.cause})"
+    if isinstance(event, Deferred):
+        which = "upstream stop" if event.upstream else "stop"
+        return f"central control defers the {which} until {event.until_s:.2f} s"
+    if isinstance(event, Refused):
+        return f"{type(event.command).__name__.lower()} refused: {event.reason}"
+    return type(event).__name__.lower()
+
+
+def _fault(fault: Fault) -> str:
+    return f"car {fault.car} {_FAULTS[fault.kind]}"
+
+
+def _numbered(noun: str, numbers: list[int]) -> str:
+    if len(numbers) == 1:
+        return f"{noun} {numbers[0]}"
+    if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:
+        return f"{noun}s {numbers[0]} to {numbers[-1]}"
+    return f"{noun}s {', '.join(map(str, numbers[:-1]))} and {numbers[-1]}"

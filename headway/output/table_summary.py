@@ -1,0 +1,55 @@
+"""The table at a glance, for a terminal."""
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table as Grid
+from rich.text import Text
+
+from controller.guideway.model import HAZARDS
+from controller.table import Table, worst_loop
+from headway.output.display import Display, counted, needed_s, printable
+
+
+def summary(table: Table, display: Display) -> RenderableType:
+    guideway = table.guideway
+    loop = table.governing_loop
+    headline = Text.assemble(
+        "Required headway: ",
+        (f"{table.required_headway_s:.2f} s", "bold green"),
+        f" ({counted(table.required_loops, 'loop')}), ",
+        f"{counted(table.cars_per_hour, 'car')} an hour",
+    )
+    return Group(
+        Text(printable(guideway.name), style="bold"),
+        Text(
+            f"{display.length(guideway.length_m, 1)}, "
+            f"{counted(guideway.loop_count, 'loop')} of {table.interval_s:.3f} s"
+        ),
+        Text(),
+        headline,
+        Text(f"Governed by {table.governing_hazard} at loop {loop}; --explain {loop} shows why."),
+        _hazards(table, display),
+        *(Text(f"Note: {note}", style="yellow") for note in table.notes),
+    )
+
+
+def _hazards(table: Table, display: Display) -> Grid:
+    grid = Grid("hazard", "where", box=box.SIMPLE_HEAD, header_style="dim", collapse_padding=True)
+    for heading in ("loop", "starts at", "speed", "needs", "in whole loops"):
+        grid.add_column(heading, justify="right", overflow="fold")
+    for hazard in HAZARDS:
+        rows = table.rows(hazard)
+        for where, loop in (("entry", 0), ("worst", worst_loop(rows))):
+            loops = int(rows.loops[loop])
+            governs = where == "worst" and hazard == table.governing_hazard
+            grid.add_row(
+                hazard,
+                where,
+                str(loop),
+                display.length(table.start_m[loop], 1),
+                display.speed(table.speed_mps[loop]),
+                f"{needed_s(rows.headway_s[loop])} s",
+                f"{loops} = {loops * table.interval_s:5.2f} s",
+                style="bold" if governs else None,
+            )
+    return grid

@@ -1,0 +1,77 @@
+"""Faults, headways and worst cases as users type them."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from controller import units
+from controller.errors import InputError, quoted, suggestion
+from controller.guideway.model import HAZARDS, Guideway, Hazard
+from vehicle_sim.faults import FAULT_KINDS, Fault
+
+_SILENT = "silent"
+_FAULT = re.compile(r"\s*([\w-]+)\s*:\s*([0-9]{1,9})\s*@([^:]*)(?::(.*))?")
+
+
+@dataclass(frozen=True)
+class SilentReceiver:
+    receiver: int
+    time_s: float
+
+
+def parse_fault(text: str, guideway: Guideway) -> Fault | SilentReceiver:
+    try:
+        return _fault(text, guideway)
+    except InputError as error:
+        raise InputError(f"fault {quoted(text)}: {error}") from None
+
+
+def _fault(text: str, guideway: Guideway) -> Fault | SilentReceiver:
+    match = _FAULT.fullmatch(text)
+    if match is None:
+        raise InputError("write KIND:CAR@TIME or KIND:CAR@TIME:STRENGTH, as in stop:0@5s")
+    word, number, time, strength = match.groups()
+    kind = next((known for known in FAULT_KINDS if known == word), None)
+    if kind is None and word != _SILENT:
+        raise InputError(f"unknown kind; {suggestion(word, [*FAULT_KINDS, _SILENT])}")
+    time_s = units.non_negative_si(time, units.TIME)
+    if kind == "stop" or kind == "overspeed":
+        if strength is None:
+            strength_mps2 = guideway.stated_failure_mps2(kind)
+        elif kind == "stop":
+            strength_mps2 = units.deceleration_or_brick_wall(strength)
+        else:
+            strength_mps2 = units.positive_si(strength, units.ACCELERATION)
+        return Fault(kind, int(number), time_s, strength_mps2)
+    if strength is not None:
+        raise InputError("only a stop or an overspeed has a strength")
+    return Fault(kind, int(number), time_s) if kind else SilentReceiver(int(number), time_s)
+
+
+def parse_headway_loops(text: str, guideway: Guideway) -> int:
+    """A time is rounded up to whole loops."""
+    match = re.fullmatch(r"\s*(\S+?)\s*loops?\s*", str(text))
+    if match is None:
+        return math.ceil(parse_time_s(text, "headway") / guideway.interval_s - 1e-9)
+    if not re.fullmatch(r"[0-9]{1,9}", match[1]):
+        raise InputError(
+            f'headway: {quoted(text)} is not a whole number of loops such as "21 loops"'
+        )
+    return int(match[1])
+
+
+def parse_time_s(text: str, what: str) -> float:
+    try:
+        return units.non_negative_si(text, units.TIME)
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None
+
+
+def parse_worst_case(text: str, guideway: Guideway) -> tuple[Hazard, int]:
+    match = re.fullmatch(r"\s*(\w+)\s*:\s*(-?[0-9]{1,9})\s*", text)
+    if match is None:
+        raise InputError(f"worst case {quoted(text)}: write HAZARD:LOOP, as in overspeed:47")
+    for hazard in HAZARDS:
+        if hazard == match[1]:
+            return hazard, guideway.checked_loop(int(match[2]))
+    raise InputError(f"worst case {quoted(text)}: unknown hazard; {suggestion(match[1], HAZARDS)}")

@@ -1,0 +1,61 @@
+"""One car: its planned motion, its faults, and its latching emergency brake."""
+
+import math
+from collections.abc import Sequence
+
+from controller.guideway.model import Guideway
+from controller.guideway.trajectory import Trajectory
+from vehicle_sim.brakes import emergency_stop, skid
+from vehicle_sim.faults import Fault, with_fault
+from vehicle_sim.motion import arrival_s, continued, superpose
+
+
+class Car:
+    """`motion` covers all time, and is planned again when the car is to lose the carrier."""
+
+    def __init__(
+        self,
+        guideway: Guideway,
+        entry_s: float,
+        deviation: Trajectory,
+        brake_factor: float,
+        faults: Sequence[Fault] = (),
+    ) -> None:
+        self._limit_mps2 = guideway.file.brake.deceleration_mps2 * brake_factor
+        self._jerk_mps3 = guideway.file.brake.jerk_mps3 * brake_factor
+        self._faults = sorted(faults, key=lambda fault: fault.time_s)
+        self._unbraked = superpose(guideway.nominal, deviation, entry_s)
+        for fault in self._faults:
+            self._unbraked = with_fault(self._unbraked, fault, guideway, entry_s)
+        self.motion = self._unbraked
+        self.brake_s = math.inf
+        self.beacon_lost_s = min(
+            (fault.time_s for fault in faults if fault.kind == "beacon"), default=math.inf
+        )
+
+    def lose_carrier(self, from_m: float, to_m: float, time_s: float, application_s: float) -> bool:
+        """The carrier is gone from a stretch from now on. Says whether the motion changed."""
+        if time_s + application_s >= self.brake_s:
+            return False
+        position_m = self._unbraked.at(time_s).position_m
+        if position_m >= to_m:
+            return False
+        noticed_s = time_s if position_m >= from_m else arrival_s(self._unbraked, from_m)
+        if noticed_s + application_s >= self.brake_s:
+            return False
+        self._brake(noticed_s + application_s)
+        return True
+
+    def _brake(self, time_s: float) -> None:
+        self.brake_s = time_s
+        stops = [fault for fault in self._faults if fault.kind == "stop"]
+        drag_mps2 = max((f.strength_mps2 for f in stops if f.time_s <= time_s), default=0.0)
+        start = self._unbraked.at(time_s)
+        stopping = emergency_stop(start, self._limit_mps2, self._jerk_mps3, drag_mps2)
+        self.motion = continued(self._unbraked, stopping)
+        for fault in stops:
+            if time_s < fault.time_s < stopping[-1].start_s:
+                harder_mps2 = max(fault.strength_mps2, self._limit_mps2)
+                self.motion = continued(
+                    self.motion, skid(self.motion.at(fault.time_s), harder_mps2)
+                )

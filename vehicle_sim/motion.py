@@ -1,0 +1,84 @@
+"""Building and measuring the trajectories of simulated cars."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from controller.guideway.trajectory import Piece, Trajectory
+
+_BISECTIONS = 60
+
+
+def through(times_s: ArrayLike, positions_m: ArrayLike, speeds_mps: ArrayLike) -> Trajectory:
+    """The cubic spline through these states. Outside them, the first and last speeds hold."""
+    times, positions, speeds = (
+        np.asarray(values, dtype=np.float64) for values in (times_s, positions_m, speeds_mps)
+    )
+    steps = np.diff(times)
+    mean = np.diff(positions) / steps
+    acceleration = np.append((6 * mean - 4 * speeds[:-1] - 2 * speeds[1:]) / steps, 0.0)
+    jerk = np.append((6 * (speeds[:-1] + speeds[1:]) - 12 * mean) / steps**2, 0.0)
+    pieces = np.column_stack([times, positions, speeds, acceleration, jerk])
+    return Trajectory(np.vstack([Piece(times[0], positions[0], speeds[0]), pieces]))
+
+
+def superpose(base: Trajectory, deviation: Trajectory, delay_s: float) -> Trajectory:
+    """The sum of two motions, run `delay_s` later."""
+    starts_s = np.union1d(base.starts_s, deviation.starts_s)
+    starts_s = np.insert(starts_s, 0, starts_s[0] - 1)
+    pieces = base.split_at(starts_s) + deviation.split_at(starts_s)
+    pieces[:, 0] = starts_s + delay_s
+    return Trajectory(pieces)
+
+
+def continued(motion: Trajectory, pieces: Sequence[Piece]) -> Trajectory:
+    """`motion` until the first of the pieces starts, and the pieces from then on."""
+    kept = motion.pieces[motion.starts_s < pieces[0].start_s]
+    if not len(kept):
+        kept = motion.split_at([pieces[0].start_s - 1])
+    return Trajectory(np.vstack([kept, pieces]))
+
+
+def rest_time_s(motion: Trajectory) -> float:
+    """When the car stops for good, or infinity."""
+    last = Piece(*motion.pieces[-1].tolist())
+    return last.start_s if last.speed_mps == 0 else math.inf
+
+
+def arrival_s(motion: Trajectory, position_m: float) -> float:
+    """When a car that never backs up reaches a place, or infinity."""
+    index = int(np.maximum.accumulate(motion.pieces[:, 1]).searchsorted(position_m))
+    piece = Piece(*motion.pieces[max(index - 1, 0)].tolist())
+    if index in (0, len(motion.pieces)):
+        if piece.speed_mps == 0:
+            return math.inf
+        return piece.start_s + (position_m - piece.position_m) / piece.speed_mps
+    short_s, past_s = 0.0, float(motion.starts_s[index]) - piece.start_s
+    for _ in range(_BISECTIONS):
+        middle_s = (short_s + past_s) / 2
+        if piece.after(middle_s).position_m < position_m:
+            short_s = middle_s
+        else:
+            past_s = middle_s
+    return piece.start_s + past_s
+
+
+def closest_approach(
+    leader: Trajectory, follower: Trajectory, from_s: float, to_s: float
+) -> tuple[float, float]:
+    """The least distance between two beacons, and its time. Exact: the distance is a spline."""
+    starts_s = np.union1d(leader.starts_s, follower.starts_s)
+    knots_s = np.concatenate([[from_s], starts_s[(starts_s > from_s) & (starts_s < to_s)], [to_s]])
+    _, _, speed, acceleration, jerk = (leader.split_at(knots_s) - follower.split_at(knots_s))[:-1].T
+    with np.errstate(all="ignore"):
+        # Both times of equal speed in each piece, in the form that stays accurate without jerk.
+        root = np.sqrt(acceleration**2 - 2 * jerk * speed)
+        pivot = -(acceleration + np.copysign(root, acceleration))
+        turns_s = np.stack([pivot / jerk, 2 * speed / pivot])
+    inside = (turns_s > 0) & (turns_s < np.diff(knots_s))
+    times_s = np.sort(np.concatenate([knots_s, (knots_s[:-1] + turns_s)[inside]]))
+    distances_m = leader.position_m(times_s) - follower.position_m(times_s)
+    closest = int(distances_m.argmin())
+    return float(distances_m[closest]), float(times_s[closest])

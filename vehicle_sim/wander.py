@@ -1,0 +1,106 @@
+"""How healthy cars stray from the nominal trajectory. Times are on the car's own clock."""
+
+import math
+
+import numpy as np
+
+from controller.guideway.model import Guideway
+from controller.guideway.trajectory import Floats, Piece, Trajectory
+from vehicle_sim.motion import through
+
+ON_SCHEDULE = Trajectory(np.array([Piece(0.0, 0.0, 0.0)]))
+
+_KNOT_DEG = 45.0
+# The corridor is checked at points; the rest is room for what happens between them.
+_FULLEST = 0.99
+_BEYOND_ENDS_S = 30.0
+
+
+class Wander:
+    """Draws deviations that swing through the corridor without ever leaving it."""
+
+    def __init__(self, guideway: Guideway) -> None:
+        self._guideway = guideway
+        corridor = guideway.corridor
+        interval_s = guideway.interval_s
+        sample_time_s = guideway.file.protection.sample_time_s
+        beyond = min(math.ceil(_BEYOND_ENDS_S / interval_s), 1000) + 4
+        # Every other one of these is an instant that a check looks at.
+        steps = np.arange(-2 * beyond, 2 * (guideway.loop_count + beyond))
+        self._times_s = steps * interval_s / 2 - sample_time_s
+        speeds_mps = guideway.nominal.speed_mps(self._times_s)
+        # On a ramp a loop's ends lie a little inside the corridor, which assumes a steady speed.
+        steepest_mps2 = float(np.abs(guideway.nominal.pieces[:, 3]).max())
+        bend_m = steepest_mps2 * (interval_s / 2 + sample_time_s) ** 2 / 2
+        self._half_width_m = corridor.half_width_m(speeds_mps)
+        self._room_m = np.maximum(self._half_width_m - bend_m, self._half_width_m * 1e-6)
+        self._swing_mps = corridor.speed_deviation_mps(speeds_mps)
+        self._spare_mps = np.minimum(speeds_mps, guideway.max_speed_mps - speeds_mps)
+        self._possible = bool(self._swing_mps.min() > 0 and self._spare_mps.min() > 0)
+        if self._possible:
+            # The rate at which the speed swing is just used up, capped to keep the knots few.
+            steepest_per_deg = 1 / 45 if corridor.bang_bang else math.pi / 180
+            rate_deg_per_s = self._swing_mps / self._half_width_m / steepest_per_deg
+            self._pace = np.minimum(1.0, 90 / interval_s / rate_deg_per_s)
+            self._turned_deg = np.cumsum(rate_deg_per_s * self._pace) * interval_s / 2
+        # Further ahead than this at the check before its own, a car would be heard a slot early.
+        self._entry_s = -interval_s / 2 - sample_time_s
+        self._entry_lead_m = -float(guideway.nominal.position_m(self._entry_s)) - corridor.offset_m
+
+    def draw(self, random: np.random.Generator) -> Trajectory:
+        if not self._possible:
+            return ON_SCHEDULE
+        fullness = _FULLEST * math.sqrt(random.uniform(0.1, 1.0))
+        deviation = self._oscillation(random.uniform(0.7, 1.0), random.uniform(0.0, 360.0))
+        if deviation is None:
+            return ON_SCHEDULE
+        scale = fullness / self._fullness(deviation)
+        if scale * deviation.at(self._entry_s).position_m >= self._entry_lead_m:
+            scale = -scale
+        return Trajectory(deviation.pieces * [1.0, scale, scale, scale, scale])
+
+    def _oscillation(self, tempo: float, first_deg: float) -> Trajectory | None:
+        corridor = self._guideway.corridor
+        turned_deg = first_deg + tempo * self._turned_deg
+        knots_deg = _KNOT_DEG * np.arange(
+            math.ceil(turned_deg[0] / _KNOT_DEG), math.ceil(turned_deg[-1] / _KNOT_DEG)
+        )
+        if len(knots_deg) < 5:
+            return None
+        times_s = np.interp(knots_deg, turned_deg, self._times_s)
+        _, _, speeds_mps, accelerations_mps2, _ = self._guideway.nominal.split_at(times_s).T
+        position, speed = corridor.fractions(knots_deg)
+        pace = tempo * np.interp(times_s, self._times_s, self._pace)
+        offsets_m = position * corridor.half_width_m(speeds_mps)
+        rates_mps = pace * speed * corridor.speed_deviation_mps(speeds_mps)
+        rates_mps += position * corridor.lead_s * accelerations_mps2
+        # Long first and last steps let the swing rise from nothing and die away gently.
+        times_s[0] -= 3 * (times_s[1] - times_s[0])
+        times_s[-1] += 3 * (times_s[-1] - times_s[-2])
+        offsets_m[[0, -1]] = rates_mps[[0, -1]] = 0.0
+        return through(times_s, offsets_m, rates_mps)
+
+    def _fullness(self, deviation: Trajectory) -> float:
+        """1 for a deviation that just touches the tightest of its limits."""
+        _, offsets_m, rates_mps, _, _ = np.abs(deviation.split_at(self._times_s)).T
+        position: Floats = offsets_m / self._room_m
+        speed: Floats = rates_mps / self._swing_mps
+        if self._guideway.corridor.bang_bang:
+            rim = (position + np.hypot(position, 2 * speed)) / 2
+        else:
+            rim = np.hypot(position, speed)
+        return float(max(rim.max(), (rates_mps / self._spare_mps).max()))
+
+
+def passing_through(guideway: Guideway, state: Piece) -> Trajectory:
+    """A deviation that is nil but for one swing, which puts the car in this state."""
+    nominal = guideway.nominal.at(state.start_s)
+    offset_m = state.position_m - nominal.position_m
+    rate_mps = state.speed_mps - nominal.speed_mps
+    swing_mps = float(guideway.corridor.speed_deviation_mps(nominal.speed_mps))
+    half_width_m = float(guideway.corridor.half_width_m(nominal.speed_mps))
+    # Under the square root of 6, the spline turns at the corridor's edge without overshooting.
+    lead_s = 2.4 * half_width_m / swing_mps if swing_mps > 0 else guideway.interval_s
+    lead_s = max(lead_s, 3 * abs(offset_m) / nominal.speed_mps)
+    times_s = [state.start_s - lead_s, state.start_s, state.start_s + lead_s]
+    return through(times_s, [0.0, offset_m, 0.0], [0.0, rate_mps, 0.0])

@@ -1,0 +1,1 @@
+"""How the processor reaches its receivers."""

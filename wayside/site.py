@@ -1,0 +1,145 @@
+"""An installation that the kernel has shown to be safe: layout, headway and timing."""
+
+import math
+from dataclasses import dataclass
+
+from controller.errors import InputError
+from controller.guideway.model import Guideway
+from controller.kernel.binding import MAX_HEADWAY_LOOPS, Kernel
+from controller.table import Table
+from wayside.budget import DelayBudget, derive_budget
+from wayside.layout import Layout, wired_loop_count
+
+_LOOPS_PER_RECEIVER = 16
+_RECEIVERS_PER_SECTOR = 2
+# Bounds the kernel's work between two checks.
+_LONGEST_DEFERRAL_CHECKS = 2_000
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    guideway: Guideway
+    layout: Layout
+    budget: DelayBudget
+    headway_loops: int
+    upstream_checks: int  # Between one upstream stop and the next; 0 stops them all at once.
+    longest_upstream_checks: int  # The most that cars at the running headway can bear.
+    downstream_runs_on: bool
+    kernel: Kernel
+
+    @property
+    def headway_s(self) -> float:
+        return self.headway_loops * self.guideway.interval_s
+
+    def permit_expiry_s(self, check: int) -> float:
+        """The moment at which a stop for the next check would have to be in force."""
+        return self.guideway.check_time_s(check + 1) + self.budget.carrier_drop_s
+
+    def whole_checks(self, duration_s: float) -> int:
+        """Rounded down, so that nothing waits longer than it was asked to."""
+        return math.floor(duration_s / self.guideway.interval_s + 1e-9)
+
+    def longest_deferral_checks(
+        self, passed_loop: int, follower_loops: int, leader_loops: int, wanted_checks: int
+    ) -> int:
+        follower_s, leader_s = (
+            min(loops, MAX_HEADWAY_LOOPS) * self.guideway.interval_s
+            for loops in (follower_loops, leader_loops)
+        )
+        return self.kernel.longest_deferral(
+            passed_loop, follower_s, leader_s, min(wanted_checks, _LONGEST_DEFERRAL_CHECKS)
+        )
+
+
+def build_site(
+    table: Table,
+    layout: Layout,
+    budget: DelayBudget,
+    headway_loops: int,
+    *,
+    upstream_delay_s: float | None = None,
+    allow_unsafe: bool = False,
+) -> Site:
+    """Refuses whatever the table does not cover. The upstream delay defaults to the longest."""
+    guideway = table.guideway
+    interval_s = guideway.interval_s
+    budget.check_fits(guideway.file.protection.reaction_delay_s, interval_s)
+    _check_headway(table, layout, headway_loops, allow_unsafe)
+    kernel = Kernel(guideway, search_phases=True)
+    limits = kernel.string_limits(headway_loops * interval_s)
+    # One sector's carrier may drop at once, and the next one's at the end of its budget.
+    longest_s = limits.upstream_delay_s - budget.carrier_drop_s
+    longest_checks = math.floor(longest_s / interval_s)
+    upstream_checks = max(longest_checks, 0)
+    if upstream_delay_s is not None:
+        if not 0 <= upstream_delay_s <= max(longest_s, 0):
+            shown_s = math.floor(max(longest_s, 0) * 100) / 100
+            raise InputError(
+                f"an upstream delay of {upstream_delay_s:.4g} s is unsafe: at a headway of "
+                f"{headway_loops} loops the longest is {shown_s} s"
+            )
+        upstream_checks = min(upstream_checks, math.floor(upstream_delay_s / interval_s + 1e-9))
+    return Site(
+        guideway,
+        layout,
+        budget,
+        headway_loops,
+        upstream_checks,
+        longest_checks,
+        limits.leader_may_run_on,
+        kernel,
+    )
+
+
+def derive_site(
+    table: Table,
+    headway_loops: int,
+    *,
+    sector_loops: int | None = None,
+    upstream_delay_s: float | None = None,
+    allow_unsafe: bool = False,
+) -> Site:
+    """A site for a guideway that has none: even receivers, even sectors, a stock budget."""
+    guideway = table.guideway
+    loop_count = wired_loop_count(guideway)
+    receiver_loops = max(1, min(_LOOPS_PER_RECEIVER, headway_loops))
+    if sector_loops is None:
+        sector_loops = _RECEIVERS_PER_SECTOR * receiver_loops
+    if sector_loops < 1:
+        raise InputError(f"a sector needs at least one loop, not {sector_loops}")
+    sector_starts = range(0, loop_count, sector_loops)
+    receiver_starts = [
+        loop
+        for start in sector_starts
+        for loop in range(start, min(start + sector_loops, loop_count), receiver_loops)
+    ]
+    return build_site(
+        table,
+        Layout(guideway, receiver_starts, sector_starts),
+        derive_budget(guideway.file.protection.reaction_delay_s, guideway.interval_s),
+        headway_loops,
+        upstream_delay_s=upstream_delay_s,
+        allow_unsafe=allow_unsafe,
+    )
+
+
+def _check_headway(table: Table, layout: Layout, headway_loops: int, allow_unsafe: bool) -> None:
+    if headway_loops > MAX_HEADWAY_LOOPS:
+        raise InputError(f"the headway is over the limit of {MAX_HEADWAY_LOOPS:,} loops")
+    if headway_loops < table.required_loops and not allow_unsafe:
+        raise InputError(
+            f"a headway of {headway_loops} loops ({headway_loops * table.interval_s:.2f} s) is "
+            f"shorter than the required {table.required_loops} loops "
+            f"({table.required_headway_s:.2f} s); --allow-unsafe simulates it anyway"
+        )
+    if headway_loops <= layout.beam_reach:
+        raise InputError(
+            f"the headway must be at least {layout.beam_reach + 1} loops, "
+            "or the loops cannot tell two cars from one"
+        )
+    for number, loops in enumerate(layout.receivers):
+        if len(loops) > headway_loops:
+            raise InputError(
+                f"receiver {number} spans {len(loops)} loops, more than the {headway_loops} "
+                "that separate two cars"
+            )

@@ -6,7 +6,7 @@ WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wdouble-promotion -W
 	-Wstrict-prototypes -Wmissing-prototypes -Wvla -Werror
 BUILD_INPUTS := pyproject.toml setup.py controller/kernel/build.py $(wildcard $(KERNEL)/*.[ch])
 
-.PHONY: demo test lint kernel bench clean
+.PHONY: demo test lint kernel packages bench clean
 
 demo: $(VENV)/installed
 	@mkdir -p build
@@ -28,6 +28,9 @@ kernel:
 	@mkdir -p build
 	$(CC) -std=c11 -O2 -ffreestanding -fno-math-errno -fno-stack-protector $(WARNINGS) -fPIC \
 		-shared -nostdlib -Wl,--no-undefined $(KERNEL)/*.c -lm -o build/libheadway_kernel.so
+
+packages: $(VENV)/installed-dev
+	.ci/check-packages $(BIN)/python
 
 bench: $(VENV)/installed
 	$(BIN)/python benchmarks/run.py

@@ -13,7 +13,8 @@ from headway import sources
 from headway.output.story import tell
 from hil import notation
 from hil.rig import Record, Watcher, run_scenario
-from hil.scenario import Scenario, seeded_traffic, worst_case
+from hil.scenario import Scenario, seeded_traffic
+from hil.worst_case import worst_case
 from vehicle_sim.faults import Fault
 from wayside.messages import Alarm
 from wayside.site import derive_site
@@ -89,13 +90,13 @@ class Request:
     def run(self, table: Table, *, real_time: bool = False, watch: Watcher | None = None) -> Run:
         try:
             defer_s = _optional_time_s(self.defer, "deferral")
-            scenario = self._scenario(table)
+            scenario = self._scenario(table, defer_s)
         except InputError as error:
             raise InputError(f"{table.guideway.source}: {error}") from None
         record = run_scenario(scenario, defer_s=defer_s, real_time=real_time, watch=watch)
         return _judge(table, record)
 
-    def _scenario(self, table: Table) -> Scenario:
+    def _scenario(self, table: Table, defer_s: float | None) -> Scenario:
         guideway = table.guideway
         texts = [self.faults] if isinstance(self.faults, str) else self.faults
         faults = [notation.parse_fault(text, guideway) for text in texts]
@@ -118,7 +119,9 @@ class Request:
         if faults:
             raise InputError("a worst case brings its own fault; give one or the other")
         hazard, loop = notation.parse_worst_case(self.worst_case, guideway)
-        return worst_case(site, hazard, loop, 2 if self.cars is None else self.cars, self.seed)
+        return worst_case(
+            site, hazard, loop, 2 if self.cars is None else self.cars, self.seed, defer_s
+        )
 
 
 def _optional_time_s(text: str | None, what: str) -> float | None:
@@ -138,17 +141,17 @@ def _judge(table: Table, record: Record) -> Run:
         trip_time_s=alarm.time_s if alarm else None,
         min_gap_m=gap.gap_m if gap else None,
         min_gap_time_s=gap.time_s if gap else None,
-        implied_gap_m=None if record.deferred else scenario.implied_gap_m,
+        implied_gap_m=scenario.implied_gap_m,
         collided=gap is not None and not gap.gap_m >= -_ROUNDING_M,
         margin_kept=gap is None or gap.gap_m >= margin_m - _ROUNDING_M,
         missed_fault=alarm is None and bool(scenario.faults or scenario.silent_from_s),
         log=tuple(tell(record)),
-        notes=table.notes + _notes(table, record),
+        notes=table.notes + _notes(table, record, alarm),
         _record=record,
     )
 
 
-def _notes(table: Table, record: Record) -> tuple[str, ...]:
+def _notes(table: Table, record: Record, alarm: Alarm | None) -> tuple[str, ...]:
     scenario = record.scenario
     site = scenario.site
     notes = []
@@ -156,6 +159,8 @@ def _notes(table: Table, record: Record) -> tuple[str, ...]:
         notes.append(f"The headway is shorter than the required {table.required_loops} loops.")
     if len(scenario.faults) + len(scenario.silent_from_s) > 1:
         notes.append("The table covers one failure at a time, and this run has more.")
+    if alarm and scenario.implied_alarm_s and abs(alarm.time_s - scenario.implied_alarm_s) > 1e-6:
+        notes.append("This row is a bound that no car quite reaches: another check caught it.")
     for fault in scenario.faults if scenario.implied_gap_m is None else ():
         entry_s = fault.car * site.headway_s
         if fault.time_s < entry_s and fault.kind != "no-slow":

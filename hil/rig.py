@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from hil.scenario import Scenario
 from hil.simulated_link import SimulatedLink
-from hil.virtual_time import VirtualTimeLoop
+from hil.virtual_time import run_virtually
 from vehicle_sim.world import Gap, World
 from wayside.logic.supervisor import Supervisor
 from wayside.messages import (
@@ -15,7 +15,6 @@ from wayside.messages import (
     Alarm,
     Cleared,
     Defer,
-    Deferred,
     Event,
     Released,
     Reset,
@@ -42,9 +41,14 @@ class Record:
     least_gap: Gap | None = None
 
     @property
-    def deferred(self) -> bool:
-        """Whether the first stop was held back."""
-        return any(isinstance(event, Deferred) and not event.upstream for event in self.events)
+    def deferral_s(self) -> float:
+        """How long the first stop was held back."""
+        alarms_s = [event.time_s for event in self.events if isinstance(event, Alarm)]
+        stops_s = [event.time_s for event in self.events if isinstance(event, Stopped)]
+        if not (alarms_s and stops_s):
+            return 0.0
+        site = self.scenario.site
+        return site.whole_checks(stops_s[0] - alarms_s[0]) * site.guideway.interval_s
 
 
 Watcher = Callable[[Record, Supervisor], None]
@@ -62,10 +66,7 @@ def run_scenario(
     first_s = min([0.0, *(fault.time_s for fault in scenario.faults)])
     start_s = first_s - 2 * site.guideway.interval_s
     boot_s = start_s - _BOOT_CHECKS * site.guideway.interval_s - site.budget.carrier_drop_s
-    with asyncio.Runner(
-        loop_factory=lambda: VirtualTimeLoop(boot_s, real_time=real_time)
-    ) as runner:
-        return runner.run(_Rig(scenario, start_s, defer_s, watch).run())
+    return run_virtually(_Rig(scenario, start_s, defer_s, watch).run, boot_s, real_time=real_time)
 
 
 class _Rig:

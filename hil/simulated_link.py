@@ -8,11 +8,14 @@ from wayside.layout import mask_of
 from wayside.messages import Sample, Signals
 from wayside.site import Site
 
-_USUAL_SHARE = 0.5  # Of its budget, what the link takes when it is not at its slowest.
+_USUAL_SHARE = 0.5  # Of its budget, what the link takes.
 
 
 class SimulatedLink:
-    """Site time is the event loop's time. A carrier that has dropped stays down."""
+    """Site time is the event loop's time. A carrier that has dropped stays down.
+
+    The `slowest` link loses every stop signal, so that carriers drop only as permits expire.
+    """
 
     def __init__(
         self,
@@ -27,7 +30,7 @@ class SimulatedLink:
         self._world = world
         self._cars_start_s = cars_start_s
         self._silent_from_s = silent_from_s
-        self._signalling_s = site.budget.signalling_s * (1.0 if slowest else _USUAL_SHARE)
+        self._slowest = slowest
         self._loop = asyncio.get_running_loop()
         # Sectors whose carrier is up, grouped by expiry. Cars that start without a permit stop.
         self._permits = {cars_start_s: mask_of(range(len(site.layout.sectors)))}
@@ -47,7 +50,7 @@ class SimulatedLink:
     def send(self, signals: Signals) -> None:
         if not self._connected:
             return
-        arrival_s = self._loop.time() + self._signalling_s
+        arrival_s = self._loop.time() + self._site.budget.signalling_s * _USUAL_SHARE
         self.expire(arrival_s)
         layout = self._site.layout
         # A sector with a silent receiver hears nothing, so its permit has to run out.
@@ -55,7 +58,8 @@ class SimulatedLink:
         for receiver in self._silent(arrival_s):
             heard &= ~(1 << layout.sector_of(layout.receivers[receiver].start))
         stop, permit = signals.stop & heard, signals.permit & heard & ~signals.stop
-        if arrival_s < self._cars_start_s:  # The boot's stop is over before any car is there.
+        # The boot's stop is over before any car is there.
+        if self._slowest or arrival_s < self._cars_start_s:
             stop = 0
         permits: dict[float, int] = {}
         for expiry_s, sectors in self._permits.items():

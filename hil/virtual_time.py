@@ -4,6 +4,11 @@ import asyncio
 import math
 import selectors
 import time
+from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+_Result = TypeVar("_Result")
 
 
 class _JumpingSelector(selectors.SelectSelector):
@@ -31,3 +36,25 @@ class VirtualTimeLoop(asyncio.SelectorEventLoop):
 
     def time(self) -> float:
         return self._clock.now_s
+
+
+def run_virtually(
+    main: Callable[[], Coroutine[Any, Any, _Result]],
+    start_s: float = 0.0,
+    *,
+    real_time: bool = False,
+) -> _Result:
+    def run() -> _Result:
+        with asyncio.Runner(
+            loop_factory=lambda: VirtualTimeLoop(start_s, real_time=real_time)
+        ) as runner:
+            return runner.run(main())
+
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:  # As in a notebook. A thread can run only one loop at a time.
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(run).result()
+    return run()

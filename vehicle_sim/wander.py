@@ -14,6 +14,7 @@ _KNOT_DEG = 45.0
 # The corridor is checked at points; the rest is room for what happens between them.
 _FULLEST = 0.99
 _BEYOND_ENDS_S = 30.0
+_CLEAR_M = 1e-6
 
 
 class Wander:
@@ -102,5 +103,27 @@ def passing_through(guideway: Guideway, state: Piece) -> Trajectory:
     # Under the square root of 6, the spline turns at the corridor's edge without overshooting.
     lead_s = 2.4 * half_width_m / swing_mps if swing_mps > 0 else guideway.interval_s
     lead_s = max(lead_s, 3 * abs(offset_m) / nominal.speed_mps)
-    times_s = [state.start_s - lead_s, state.start_s, state.start_s + lead_s]
-    return through(times_s, [0.0, offset_m, 0.0], [0.0, rate_mps, 0.0])
+    times_s = np.array([state.start_s - lead_s, state.start_s, state.start_s + lead_s])
+    swing = through(times_s, [0.0, offset_m, 0.0], [0.0, rate_mps, 0.0])
+    return _kept_on_its_loops(guideway, swing, times_s)
+
+
+def _kept_on_its_loops(guideway: Guideway, swing: Trajectory, knots_s: Floats) -> Trajectory:
+    """On a ramp, the corridor's edge can lie outside a loop. A healthy car passes every check."""
+    interval_s = guideway.interval_s
+    checks = np.arange(math.floor(knots_s[0] / interval_s), math.ceil(knots_s[-1] / interval_s))
+    samples_s = guideway.sample_times_s(checks)
+    apart = np.abs(samples_s[:, None] - knots_s).min(axis=1) > 1e-3 * interval_s
+    within = apart & (samples_s > knots_s[0]) & (samples_s < knots_s[-1])
+    checks, samples_s = checks[within], samples_s[within]
+    due_m = guideway.nominal.position_m(samples_s)
+    half_beam_m = guideway.corridor.offset_m
+    rear_m = guideway.nominal.position_m(checks * interval_s) - half_beam_m
+    front_m = guideway.nominal.position_m((checks + 1) * interval_s) + half_beam_m
+    front_m[checks == -1] = -half_beam_m  # Or loop 0 would hear the car a slot early.
+    sampled = swing.split_at(samples_s)
+    sampled[:, 1] = sampled[:, 1].clip(rear_m - due_m + _CLEAR_M, front_m - due_m - _CLEAR_M)
+    knots = np.vstack([swing.split_at(knots_s), sampled])
+    times_s, offsets_m, rates_mps, _, _ = knots[knots[:, 0].argsort()].T
+    offsets_m[[0, -1]] = rates_mps[[0, -1]] = 0.0
+    return through(times_s, offsets_m, rates_mps)

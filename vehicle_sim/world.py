@@ -102,9 +102,7 @@ class World:
 
     def _read(self, car: Car, first_check: int) -> _Readings:
         """A loop hears a beacon that was within half a beam of it one sample time ago."""
-        checks = first_check + np.arange(_BLOCK_CHECKS)
-        protection = self._guideway.file.protection
-        times_s = (checks + 0.5) * self._guideway.interval_s - protection.sample_time_s
+        times_s = self._guideway.sample_times_s(first_check + np.arange(_BLOCK_CHECKS))
         beacon_m = car.motion.position_m(times_s)
         first = self.boundaries_m[1:].searchsorted(beacon_m - self._half_beam_m, side="left")
         beyond = self.boundaries_m[:-1].searchsorted(beacon_m + self._half_beam_m, side="right")

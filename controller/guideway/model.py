@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controller.errors import InputError
 from controller.guideway.corridor import Corridor
@@ -49,6 +50,11 @@ class Guideway:
     def check_time_s(self, check: int) -> float:
         """When a car that entered at time 0 is due at the middle of loop `check`."""
         return (check + 0.5) * self.interval_s
+
+    def sample_times_s(self, checks: ArrayLike) -> Floats:
+        """The instants that these checks look at."""
+        checks_s = (np.asarray(checks, dtype=np.float64) + 0.5) * self.interval_s
+        return checks_s - self.file.protection.sample_time_s
 
     def stated_failure_mps2(self, hazard: Hazard) -> float:
         failure = self.file.failure

@@ -17,8 +17,9 @@ class Display:
         return f"{metres / self.length_m:z,.{digits}f} {self.length_unit}"
 
     def gap(self, metres: float) -> str:
-        """Rounded down, so that a gap short of the margin never looks equal to it."""
-        return self.length(math.floor(metres / self.length_m * 100 + 1e-4) / 100 * self.length_m)
+        """Rounded down, and finely enough to set beside the margin."""
+        thousandths = math.floor(metres / self.length_m * 1000 + 1e-3)
+        return self.length(thousandths / 1000 * self.length_m, 3)
 
     def speed(self, mps: float) -> str:
         return f"{mps / self.speed_mps:z.1f} {self.speed_unit}"

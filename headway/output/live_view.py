@@ -67,7 +67,7 @@ def frame(record: Record, state: str, display: Display, width: int) -> Renderabl
         if 0 <= here.position_m <= end_m:
             markers[column(here.position_m)] = str(number % 10)
             length_m = site.guideway.file.car.length_m
-            gap = "" if ahead_m is None else display.gap(ahead_m - here.position_m - length_m)
+            gap = "" if ahead_m is None else display.length(ahead_m - here.position_m - length_m, 1)
             doing = "stopped" if here.speed_mps == 0 else "braking" if car.brake_s <= now_s else ""
             if cars.row_count < _MOST_CARS:
                 place, speed = display.length(here.position_m, 1), display.speed(here.speed_mps)

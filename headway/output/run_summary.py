@@ -49,7 +49,7 @@ def summary(run: Run, display: Display) -> RenderableType:
         lines += [log, Text()]
     lines.append(Text(f"{counted(record.admitted, 'car')} admitted, {record.released:,} released"))
     if gap := record.least_gap:
-        margin = display.length(site.guideway.file.protection.safety_margin_m)
+        margin = display.gap(site.guideway.file.protection.safety_margin_m)
         lines.append(
             Text(
                 f"Least gap {display.gap(gap.gap_m)} between cars {gap.leader} and "

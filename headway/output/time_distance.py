@@ -19,11 +19,11 @@ from headway.output.run_summary import verdict
 from headway.simulation import Run
 
 _FORMATS = (".png", ".svg", ".pdf")
-_MOST_CARS = 8
 _POINTS = 1500
 _LEAD_IN_S = 20.0
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _CAR_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#555555")
+_MOST_CARS = len(_CAR_COLOURS)
 _ALARM_COLOUR = "#D55E00"
 
 
@@ -161,6 +161,7 @@ def _draw_sectors(axes: Axes, run: Run, times_s: Floats, display: Display) -> No
                 color="0.35",
                 fontsize=8,
                 va="center",
+                bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
             )
     label: str | None = "no carrier"
     for dropped_s, group in itertools.groupby(visible, record.dropped_s.get):
@@ -182,7 +183,7 @@ def _draw_gaps(axes: Axes, run: Run, cars: range, times_s: Floats, display: Disp
         gaps = (gaps_m - file.car.length_m) / display.length_m
         axes.plot(times_s, gaps, color=_colour(follower))
     margin_m = file.protection.safety_margin_m
-    label = f"margin {display.length(margin_m)}"
+    label = f"margin {display.gap(margin_m)}"
     axes.axhline(
         margin_m / display.length_m, color="black", linestyle="--", linewidth=1, label=label
     )

@@ -6,11 +6,15 @@
  */
 #include "internal.h"
 
-enum { AGE_STEPS = 400, LOOK_BACK_DOUBLINGS = 60 };
+enum { AGE_STEPS = 4000, LOOK_BACK_DOUBLINGS = 60 };
 
-static const double AGE_STEP_FRACTION = 0.125;
+/* Steps in age, as fractions of the age. A failure that barely outdoes a ramp drifts along it,
+ * and the ages at which it passes can then be narrow islands. */
+static const double AGE_STEP = 1.0 / 8.0;
+static const double DRIFTING_AGE_STEP = 1.0 / 128.0;
 /* Below every real score. What a car misses the check by is taken off, to give the search a slope. */
 static const double CAUGHT_SCORE = -1e6;
+static const double EQUAL_SCORES_MPS = 1e-8;
 static const double LOOK_BACK_LIMIT_S = 3600.0;
 
 typedef struct {
@@ -113,6 +117,9 @@ static hw_point worst_age(onset_search *search)
     const double quickest_mps2 = failure->strength_mps2 + model->steepest_mps2[HW_STOP] +
                                  model->steepest_mps2[HW_OVERSPEED];
     const double scale_s = hw_max(time_to_gain(to_edge_m, 0.0, quickest_mps2), 1e-6 * oldest_s);
+    const double net_mps2 = failure->strength_mps2 - model->steepest_mps2[failure->hazard];
+    const bool drifts = net_mps2 < (0.5 * model->parameters->correction_acceleration_mps2);
+    const double fraction = drifts ? DRIFTING_AGE_STEP : AGE_STEP;
     hw_point middle = {0.0, score_age(search, 0.0)};
     hw_point younger = middle;
     hw_point best = middle;
@@ -120,12 +127,16 @@ static hw_point worst_age(onset_search *search)
         if (younger.at > oldest_s) {
             return best;
         }
-        hw_point older = {middle.at + (AGE_STEP_FRACTION * hw_max(scale_s, middle.at)), 0.0};
+        hw_point older = {middle.at + (fraction * hw_max(scale_s, middle.at)), 0.0};
         older.value = score_age(search, older.at);
         if ((middle.value >= younger.value) && (middle.value > older.value)) {
             const hw_point peak = hw_peak(score_age, search, younger.at, older.at);
-            best = (middle.value > best.value) ? middle : best;
-            best = (peak.value > best.value) ? peak : best;
+            const hw_point top = (peak.value > middle.value) ? peak : middle;
+            /* Of equals the younger is kept, as the one that a car can really get away with. */
+            best = (top.value > (best.value + EQUAL_SCORES_MPS)) ? top : best;
+            if (best.value >= (failure->direction * failure->limit_mps)) {
+                return best;
+            }
         }
         younger = middle;
         middle = older;

@@ -1,0 +1,65 @@
+"""A table row's own failure, as a scenario."""
+
+import numpy as np
+
+from controller.errors import InputError
+from controller.guideway.model import Hazard
+from controller.guideway.trajectory import Piece, Trajectory
+from controller.kernel.binding import Kernel
+from hil.rig import run_scenario
+from hil.scenario import Scenario, check_size, wandering_cars
+from vehicle_sim.car import Car
+from vehicle_sim.faults import Fault
+from vehicle_sim.wander import passing_through
+from wayside.site import Site
+
+# A row's cars are on the very edge of their loops. This far in, rounding cannot push them off.
+_JUST_INSIDE_M = 1e-7
+
+
+def worst_case(
+    site: Site, hazard: Hazard, loop: int, car_count: int, seed: int, defer_s: float | None = None
+) -> Scenario:
+    """Cars 0 and 1 start from the kernel's worst states; the simulator works out the rest."""
+    check_size(site, car_count, seed)
+    if car_count < 2:
+        raise InputError("a worst case needs at least 2 cars")
+    scenario = _posed(site, hazard, loop, car_count, seed, 0.0)
+    if defer_s is None:
+        return scenario
+    # The other car must be at its worst when the brakes really act, which only a trial run tells.
+    deferral_s = run_scenario(scenario, defer_s=defer_s).deferral_s
+    return _posed(site, hazard, loop, car_count, seed, deferral_s)
+
+
+def _posed(
+    site: Site, hazard: Hazard, loop: int, car_count: int, seed: int, deferral_s: float
+) -> Scenario:
+    guideway = site.guideway
+    row = Kernel(guideway, deferral_s=deferral_s).encounter(hazard, loop, site.headway_s)
+    failed, other = (0, 1) if hazard == "stop" else (1, 0)
+    onset_s = float(row["onset_time_s"])
+    inward_m = (other - failed) * _JUST_INSIDE_M
+    onset_m = float(row["onset_position_m"]) + inward_m
+    onset = Piece(onset_s, onset_m, float(row["onset_speed_mps"]))
+    fault_s = failed * site.headway_s + onset_s
+    fault = Fault(hazard, failed, fault_s, guideway.design_failure_mps2(hazard))
+
+    due = guideway.nominal.at(float(row["phase_time_s"]) + (failed - other) * site.headway_s)
+    offset_m = row["other_phase"]["position"] * guideway.corridor.half_width_m(due.speed_mps)
+    rate_mps = row["other_phase"]["speed"] * guideway.corridor.speed_deviation_mps(due.speed_mps)
+    speed_mps = float(np.clip(due.speed_mps + rate_mps, 0.0, guideway.max_speed_mps))
+    answering = Piece(due.start_s, due.position_m + float(offset_m) - inward_m, speed_mps)
+
+    deviations: dict[int, Trajectory] = {
+        failed: passing_through(guideway, onset),
+        other: passing_through(guideway, answering),
+    }
+    tolerance = guideway.file.brake.tolerance
+    pair = [
+        Car(guideway, n * site.headway_s, deviations[n], factor, [fault] if n == failed else [])
+        for n, factor in enumerate((1 + tolerance, 1 - tolerance))
+    ]
+    cars = pair + wandering_cars(site, range(2, car_count), (), seed)
+    alarm_s = failed * site.headway_s + guideway.check_time_s(loop + 1)
+    return Scenario(site, cars, (fault,), {}, float(row["gap_m"]), alarm_s)

@@ -1,0 +1,151 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import headway
+from controller.guideway.model import HAZARDS
+from controller.kernel.binding import Kernel
+from controller.table import compute_table
+from tests import generated
+from tests.controller.plain_solution import PlainSolution
+
+MILLISECOND = 1e-3
+
+
+def baseline_with(changes):
+    return headway.table(headway.load("example:baseline", changes))
+
+
+@pytest.mark.parametrize("fixed_phases", [False, True])
+@pytest.mark.parametrize("hazard", HAZARDS)
+@given(seed=generated.seeds, place=st.floats(0, 1, exclude_max=True))
+def test_agrees_with_the_plain_solution(fixed_phases, hazard, seed, place):
+    guideway = generated.guideway(seed, fixed_phases=fixed_phases)
+    loop = int(place * guideway.loop_count)
+    solved_s = compute_table(guideway).rows(hazard).headway_s[loop]
+    plain_s = PlainSolution(guideway.file, hazard, bound=True).headway_s(loop)
+    drifts = guideway.design_failure_mps2(hazard) > guideway.stated_failure_mps2(hazard)
+    if drifts and solved_s < plain_s - MILLISECOND:
+        # A failure that only matches a ramp has roots that an earlier check would have caught.
+        possible_s = PlainSolution(guideway.file, hazard, bound=False).headway_s(loop)
+        assert solved_s >= possible_s - MILLISECOND
+    else:
+        assert solved_s == pytest.approx(plain_s, abs=MILLISECOND)
+
+
+@given(generated.seeds)
+def test_no_fixed_phases_need_more_than_the_search(seed):
+    searched = compute_table(generated.guideway(seed))
+    fixed = compute_table(generated.guideway(seed, fixed_phases=True))
+    for hazard in HAZARDS:
+        assert np.all(fixed.rows(hazard).headway_s <= searched.rows(hazard).headway_s + MILLISECOND)
+
+
+@given(generated.seeds, st.floats(0, 1, exclude_max=True), st.floats(0, 30))
+def test_a_row_is_the_least_headway_from_which_on_all_are_safe(seed, place, extra_s):
+    guideway = generated.guideway(seed)
+    table, kernel = compute_table(guideway), Kernel(guideway)
+    loop = int(place * guideway.loop_count)
+    margin_m = guideway.file.protection.safety_margin_m
+    for hazard in HAZARDS:
+        need_s = table.rows(hazard).headway_s[loop]
+        assert kernel.encounter(hazard, loop, need_s)["gap_m"] == pytest.approx(margin_m, abs=1e-5)
+        assert kernel.encounter(hazard, loop, need_s + extra_s)["gap_m"] >= margin_m - 1e-5
+        assert kernel.encounter(hazard, loop, need_s - MILLISECOND)["gap_m"] < margin_m
+
+
+@given(generated.seeds)
+def test_whole_loops_round_up(seed):
+    table = compute_table(generated.guideway(seed))
+    for hazard in HAZARDS:
+        rows = table.rows(hazard)
+        np.testing.assert_array_equal(rows.loops, np.ceil(rows.headway_s / table.interval_s))
+    assert table.required_loops == max(table.stop.loops.max(), table.overspeed.loops.max())
+
+
+def test_brick_wall_by_hand():
+    """With no corridor, the car stops at the start of its loop and the follower does 44 ft/s."""
+    table = baseline_with(
+        {
+            "failure.stop_deceleration": "brick wall",
+            "protection.beam_width": "0 ft",
+            "protection.corridor_length": "0.88 ft",
+        }
+    )
+    g_ftps2 = 9.80665 / 0.3048
+    braking_ft = 44 / 2 * (44 / (0.95 * 0.25 * g_ftps2) + 0.25 / 0.375)
+    assert table.stop.headway_s[0] == pytest.approx(1.5 * 10 / 44 + 0.2 + (braking_ft + 20) / 44)
+    assert table.stop.onset_position_m[0] == pytest.approx(0, abs=1e-9)
+
+
+def test_triangular_braking_by_hand():
+    rows = baseline_with({"ramp.speed": "2 mph"}).stop
+    speed_mps = rows.other_brake_speed_mps[-1]
+    jerk_mps3 = 0.95 * 0.375 * 9.80665
+    assert speed_mps < (0.95 * 0.25 * 9.80665) ** 2 / jerk_mps3
+    distance_m = rows.other_stop_m[-1] - rows.other_brake_position_m[-1]
+    assert distance_m == pytest.approx(speed_mps * np.sqrt(speed_mps / jerk_mps3))
+
+
+def test_corridor_options_order_the_headways(baseline):
+    narrowed = baseline_with({"protection.corridor_length": "1 ft"})
+    square = baseline_with({"car.deviation": "bang-bang"})
+    for hazard in HAZARDS:
+        assert np.all(narrowed.rows(hazard).headway_s < baseline.rows(hazard).headway_s)
+        assert np.all(square.rows(hazard).headway_s > baseline.rows(hazard).headway_s)
+    assert "narrowed" in narrowed.notes[0]
+
+
+def test_a_gentle_failure_is_not_judged_by_its_far_stopping_point():
+    """At 0.02 g the failed car would roll 450 m, and final points alone would need no headway."""
+    table = baseline_with({"failure.stop_deceleration": "0.02 g", "ramp.speed": "30 mph"})
+    assert table.stop.headway_s[0] > (15 + 5 + 2 * 4.81) / 44
+    assert table.stop.failed_stop_m[0] < 60
+
+
+def test_closest_approach_comes_before_the_brakes_on_a_climbing_ramp():
+    """The leader is the faster there, so the cars come to rest further apart than they ran."""
+    table = baseline_with(
+        {
+            "guideway.entry_speed": "3 mph",
+            "ramp.speed": "30 mph",
+            "protection.interval": "0.2 s",
+            "failure.overspeed_acceleration": "0.1 g",
+        }
+    )
+    rows, loop = table.overspeed, 322
+    assert not rows.closest_at_rest[loop]
+    assert rows.other_stop_m[loop] - rows.failed_stop_m[loop] > 20 * 0.3048 + 3
+    plain = PlainSolution(table.guideway.file, "overspeed", bound=True)
+    assert rows.headway_s[loop] == pytest.approx(plain.headway_s(loop), abs=MILLISECOND)
+
+
+def test_top_speed_equal_to_the_line_speed_is_the_limit_of_just_above():
+    equal = baseline_with({"car.max_speed": "44 ft/s"})
+    above = baseline_with({"car.max_speed": "30.001 mph"})
+    for hazard in HAZARDS:
+        np.testing.assert_allclose(
+            equal.rows(hazard).headway_s, above.rows(hazard).headway_s, atol=0.002
+        )
+
+
+def test_a_failure_gentler_than_a_ramp_is_raised_to_it_and_noted():
+    raised = baseline_with({"failure.stop_deceleration": "0.03 g"})
+    stated = baseline_with({"failure.stop_deceleration": "0.1 g"})
+    np.testing.assert_allclose(raised.stop.headway_s, stated.stop.headway_s, atol=1e-6)
+    assert "stop_deceleration" in raised.notes[0]
+    assert not stated.notes
+
+
+def test_no_safe_headway_is_an_error():
+    changes = {"brake.tolerance": 0.999999999}
+    with pytest.raises(headway.InputError, match=r"example:baseline: there is no safe headway"):
+        baseline_with(changes)
+
+
+def test_rows_far_down_a_line_are_as_exact_as_the_first():
+    far = baseline_with({"guideway.segments[0].length": "200277.52 ft"})
+    near = baseline_with({})
+    np.testing.assert_allclose(far.overspeed.headway_s[-110:], near.overspeed.headway_s, atol=1e-6)
+    np.testing.assert_allclose(far.stop.headway_s[-110:], near.stop.headway_s, atol=1e-6)

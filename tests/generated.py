@@ -1,0 +1,68 @@
+"""Guideways for property tests: gentle and steep, crawling and fast, with every option."""
+
+import random
+
+from hypothesis import strategies as st
+
+from controller.guideway.model import lay_out
+from controller.guideway.validation import validate
+
+
+def document(seed, *, fixed_phases=False):
+    draw = random.Random(seed)
+
+    def between(low, high):
+        return low * (high / low) ** draw.random()
+
+    def sometimes(rare, usual):
+        return rare if draw.random() < 0.15 else usual
+
+    speeds = [between(1, 30)]
+    segments = []
+    for _ in range(draw.randint(1, 5)):
+        if draw.random() < 0.4:
+            segments.append({"duration": f"{between(0.5, 12)} s"})
+        else:
+            speeds.append(between(1, 30))
+            rates = {"acceleration": f"{between(0.4, 3)} m/s^2", "jerk": f"{between(0.4, 5)} m/s^3"}
+            segments.append({"speed": f"{speeds[-1]} m/s", **rates})
+    interval = between(0.08, 0.6)
+    sample_time = sometimes(0, between(0.01, 0.2) * interval)
+    narrowed = f"{speeds[0] * draw.uniform(2 * sample_time, interval)} m"
+    angles = ("stop_leader", "stop_follower", "overspeed_leader", "overspeed_follower")
+    return {
+        "car": {
+            "length": f"{between(2, 10)} m",
+            "correction_acceleration": f"{between(0.2, 2)} m/s^2",
+            "max_speed": f"{max(speeds) * (1 + between(0.02, 0.5))} m/s",
+            "deviation": draw.choice(["sinusoidal", "bang-bang"]),
+        },
+        "brake": {
+            "deceleration": f"{between(1, 6)} m/s^2",
+            "jerk": f"{between(1, 12)} m/s^3",
+            "tolerance": sometimes(0, between(0.01, 0.3)),
+        },
+        "failure": {
+            "stop_deceleration": sometimes("brick wall", f"{between(0.5, 30)} m/s^2"),
+            "overspeed_acceleration": f"{between(0.5, 5)} m/s^2",
+        },
+        "protection": {
+            "interval": f"{interval} s",
+            "beam_width": f"{sometimes(0, min(between(0.02, 0.4), 0.8 * speeds[0] * interval))} m",
+            "sample_time": f"{sample_time} s",
+            "reaction_delay": f"{between(0.05, 0.8)} s",
+            "safety_margin": f"{sometimes(0, between(0.3, 4))} m",
+            **sometimes({"corridor_length": narrowed}, {}),
+        },
+        "guideway": {"entry_speed": f"{speeds[0]} m/s", "segments": segments},
+        "phases": {"mode": "fixed"} | {key: f"{draw.uniform(0, 360):.1f} deg" for key in angles}
+        if fixed_phases
+        else {},
+    }
+
+
+def guideway(seed, **options):
+    return lay_out(validate(document(seed, **options)), f"generated {seed}")
+
+
+seeds = st.integers(0, 2**32)

@@ -1,0 +1,55 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import headway
+from wayside.logic.states import TRANSITIONS
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "\nheadway " in p.read_text("utf-8")], ids=lambda p: p.name
+)
+def test_commands_run(cli, page, monkeypatch):
+    monkeypatch.setattr("time.sleep", lambda seconds: None)
+    lines = re.findall(r"^headway (.*)", "".join(blocks(page, "sh")), re.MULTILINE)
+    assert lines
+    for line in lines:
+        command, _, comment = line.partition("#")
+        command, _, target = command.partition(">")
+        result = cli(command)
+        assert result.status == (1 if "exits with 1" in comment else 0), line
+        if target:
+            Path(target.strip()).write_text(result.out, encoding="utf-8")
+
+
+def test_the_readme_shows_the_real_output(cli):
+    shown = blocks(ROOT / "README.md", "text")[0].splitlines()
+    real = (
+        cli("table example:baseline").out
+        + cli("sim example:baseline --worst-case overspeed:47").out
+    )
+    assert set(shown) - {"..."} <= {line.rstrip() for line in real.splitlines()}
+
+
+def test_the_python_page_runs_and_names_everything(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    page = ROOT / "docs" / "python.md"
+    exec("".join(blocks(page, "python")), {})
+    assert capsys.readouterr().out.startswith("57 overspeed")
+    names = [*headway.__all__, *headway.HazardRows.__annotations__, *headway.Run.__annotations__]
+    text = page.read_text("utf-8") + (ROOT / "docs" / "table.md").read_text("utf-8")
+    assert [name for name in names if f"`{name}" not in text and name[0] != "_"] == []
+
+
+def test_the_state_diagram_is_the_transition_table():
+    [diagram] = blocks(ROOT / "docs" / "wayside.md", "mermaid")
+    drawn = set(re.findall(r"(\w+) --> (\w+): (\w+)", diagram))
+    assert drawn == {(state, after, trigger) for (state, trigger), after in TRANSITIONS.items()}

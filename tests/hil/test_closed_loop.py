@@ -1,0 +1,203 @@
+import dataclasses
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import headway
+from controller.guideway.model import HAZARDS
+from hil.rig import run_scenario
+from hil.scenario import Scenario, seeded_traffic
+from hil.simulated_link import SimulatedLink
+from hil.worst_case import worst_case
+from tests import generated
+from vehicle_sim.car import Car
+from vehicle_sim.faults import Fault
+from vehicle_sim.wander import ON_SCHEDULE
+from wayside.logic import stop_plan
+from wayside.messages import Alarm, Deferred
+from wayside.site import derive_site
+
+MARGIN_M = 5 * 0.3048
+
+
+def alarms(record):
+    return [event for event in record.events if isinstance(event, Alarm)]
+
+
+def test_a_thousand_healthy_cars_cause_no_stop(baseline):
+    record = run_scenario(seeded_traffic(derive_site(baseline, 70), 1000, [], seed=1))
+    assert (record.events, record.dropped_s) == ([], {})
+    assert (record.admitted, record.released) == (1000, 1000)
+    assert record.least_gap.gap_m > MARGIN_M
+
+
+@given(generated.seeds)
+def test_healthy_cars_cause_no_stop_on_any_guideway(seed):
+    run = headway.simulate(generated.guideway(seed), cars=4, seed=seed)
+    assert (run.tripped, run.safe) == (False, True)
+
+
+@pytest.mark.parametrize("defer_s", [None, 100.0])
+@pytest.mark.parametrize("hazard", HAZARDS)
+@pytest.mark.parametrize(
+    ("line", "loops", "sector_loops"),
+    [("baseline", 70, None), ("baseline", 75, 8), ("main_line", 25, 60)],
+)
+def test_failures_on_both_sides_of_every_sector_boundary(
+    request, line, loops, sector_loops, hazard, defer_s
+):
+    table = request.getfixturevalue(line)
+    site = derive_site(table, loops, sector_loops=sector_loops)
+    deferrals = 0
+    for sector in site.layout.sectors[1:]:
+        for loop in range(sector.start - 2, sector.start + 1):
+            onset_s = site.headway_s + loop * table.interval_s
+            fault = Fault(hazard, 1, onset_s, table.guideway.stated_failure_mps2(hazard))
+            for scenario in (
+                worst_case(site, hazard, loop, 4, seed=loop, defer_s=defer_s),
+                seeded_traffic(site, 4, [fault], seed=loop),
+            ):
+                record = run_scenario(scenario, defer_s=defer_s)
+                assert len(alarms(record)) == 1, loop
+                assert record.least_gap.gap_m >= MARGIN_M, loop
+                deferrals += record.deferral_s > 0
+    assert bool(deferrals) == (defer_s is not None)
+
+
+@given(
+    generated.seeds,
+    st.sampled_from([*HAZARDS, "beacon"]),
+    st.floats(0, 1),
+    st.floats(0.01, 1),
+    st.sampled_from([None, 1, 7]),
+    st.sampled_from([None, 100.0]),
+)
+def test_caught_failures_of_any_strength_keep_the_margin(
+    seed, kind, place, share, sector_loops, defer_s
+):
+    table = headway.table(generated.guideway(seed))
+    guideway = table.guideway
+    site = derive_site(table, table.required_loops + seed % 3, sector_loops=sector_loops)
+    strength_mps2 = 0.0 if kind == "beacon" else share * guideway.design_failure_mps2(kind)
+    onset_s = site.headway_s + guideway.check_time_s(int(place * (guideway.loop_count - 1)))
+    record = run_scenario(
+        seeded_traffic(site, 4, [Fault(kind, 1, onset_s, strength_mps2)], seed), defer_s=defer_s
+    )
+    if alarms(record):
+        assert record.least_gap.gap_m >= guideway.file.protection.safety_margin_m
+    else:  # Too weak to leave its loops before the exit, so it passed every check.
+        assert kind != "beacon"
+        assert record.released == record.admitted == 4
+
+
+def test_a_deferral_is_no_shorter_than_it_needs_to_be(main_line):
+    site = derive_site(main_line, 30)
+    record = run_scenario(worst_case(site, "stop", 200, 2, 0, 100.0), defer_s=100.0)
+    assert record.deferral_s == pytest.approx(9 * main_line.interval_s)
+    assert record.least_gap.gap_m == pytest.approx(record.scenario.implied_gap_m, abs=0.05)
+    assert MARGIN_M <= record.least_gap.gap_m < MARGIN_M + main_line.length_m[200]
+
+
+def upstream_gap_m(site, defer_s=None):
+    """Over strings with alternating brakes, the least gap that an upstream stop leaves."""
+    guideway, gaps_m = site.guideway, []
+    for step in range(0, 64, 4):
+        fault = Fault("beacon", 0, 60 + step * guideway.interval_s)
+        cars = [
+            Car(guideway, n * site.headway_s, ON_SCHEDULE, factor, [fault] if n == 0 else [])
+            for n, factor in enumerate([0.95, 1.05] * 4)
+        ]
+        gaps_m.append(run_scenario(Scenario(site, cars, (fault,)), defer_s=defer_s).least_gap.gap_m)
+    return min(gaps_m)
+
+
+def test_the_upstream_delay_is_safe_and_a_longer_one_would_not_be(main_line):
+    site = derive_site(main_line, 21, sector_loops=64)
+    assert upstream_gap_m(site) >= MARGIN_M
+    # These cars do not wander, which is worth about five intervals.
+    longer = dataclasses.replace(site, upstream_checks=site.upstream_checks + 8)
+    assert upstream_gap_m(longer) < MARGIN_M
+
+
+def test_deferred_upstream_stops_keep_the_margin(main_line):
+    site = derive_site(main_line, 21, sector_loops=16, upstream_delay_s=0.5)
+    record = run_scenario(seeded_traffic(site, 12, [Fault("beacon", 0, 60.0)], 0), defer_s=100.0)
+    assert any(isinstance(event, Deferred) and event.upstream for event in record.events)
+    assert upstream_gap_m(site, defer_s=100.0) >= MARGIN_M
+
+
+def test_leaving_the_followers_sector_out_breaks_the_margin(main_line, monkeypatch):
+    site = derive_site(main_line, 21)
+    assert run_scenario(worst_case(site, "stop", 200, 2, 0)).least_gap.gap_m >= MARGIN_M
+
+    def own_sector_onward(site, tracker, trouble):
+        return range(site.layout.sector_of(trouble.start), len(site.layout.sectors))
+
+    monkeypatch.setattr(stop_plan, "first_stop", own_sector_onward)
+    assert run_scenario(worst_case(site, "stop", 200, 2, 0)).least_gap.gap_m < MARGIN_M
+
+
+def test_a_worst_case_spends_the_whole_delay_and_a_stop_signal_saves_some(baseline):
+    site = derive_site(baseline, 70)
+    slowest = run_scenario(worst_case(site, "overspeed", 47, 2, 0))
+    usual = run_scenario(seeded_traffic(site, 2, [Fault("overspeed", 1, 25.0, 2.0)], 0))
+    delays_s = [run.world.cars[1].brake_s - alarms(run)[0].time_s for run in (slowest, usual)]
+    assert delays_s == pytest.approx([0.2, 0.2 - site.budget.signalling_s / 2])
+
+
+def test_cars_stop_in_time_when_the_processor_falls_silent(baseline, monkeypatch):
+    send = SimulatedLink.send
+    monkeypatch.setattr(
+        SimulatedLink, "send", lambda link, signals: signals.check < 20 and send(link, signals)
+    )
+    record = run_scenario(seeded_traffic(derive_site(baseline, 70), 2, [], 0))
+    expected_s = baseline.guideway.check_time_s(20) + 0.2
+    assert [car.brake_s for car in record.world.cars] == pytest.approx([expected_s] * 2)
+
+
+@pytest.mark.parametrize(
+    ("fault", "alarm", "by_s"),
+    [
+        ("stop:0@5s", "late", 6.2),
+        ("stop:0@5s:brick wall", "late", 5.5),
+        ("stop:0@1s:0.05g", "late", 6.0),
+        ("overspeed:1@25s", "early", 27.0),
+        ("overspeed:1@12s", "close-entry", 16.0),
+        ("no-slow:1@0s", "early", 26.0),
+        ("beacon:0@5s", "missing", 5.3),
+        ("silent:2@5s", "silent-receiver", 5.3),
+    ],
+)
+def test_each_kind_of_fault_is_caught(baseline, fault, alarm, by_s):
+    run = headway.simulate(baseline.guideway, faults=[fault])
+    assert (run.tripped, run.safe) == (True, True)
+    assert run.trip_time_s < by_s
+    assert sum(f"alarm ({alarm})" in text for _, text in run.log) == 1
+    assert run.speed_mps(1, 1e3) == 0
+
+
+def test_a_fault_that_no_loop_can_see_is_not_called_safe(baseline):
+    run = headway.simulate(baseline.guideway, cars=1, faults=["overspeed:0@25s:0.01g"])
+    assert (run.tripped, run.missed_fault, run.safe, run.min_gap_m) == (False, True, False, None)
+    outside = headway.simulate(baseline.guideway, faults=["stop:1@5s"])
+    assert outside.collided
+    assert "before it enters" in outside.notes[0]
+
+
+def test_the_seed_settles_the_run(baseline):
+    gaps_m = [headway.simulate(baseline.guideway, seed=seed).min_gap_m for seed in (1, 1, 2)]
+    assert gaps_m[0] == gaps_m[1] != gaps_m[2]
+
+
+def test_real_time_waits_for_the_wall_clock_and_changes_nothing(baseline, monkeypatch):
+    slept_s = []
+    monkeypatch.setattr("time.monotonic", lambda: math.fsum(slept_s))
+    monkeypatch.setattr("time.sleep", slept_s.append)
+    site = derive_site(baseline, 70)
+    fast = run_scenario(worst_case(site, "stop", 5, 2, 0))
+    assert not slept_s
+    paced = run_scenario(worst_case(site, "stop", 5, 2, 0), real_time=True)
+    assert (paced.events, paced.least_gap) == (fast.events, fast.least_gap)
+    assert math.fsum(slept_s) == pytest.approx(paced.now_s - paced.start_s, abs=1.0)

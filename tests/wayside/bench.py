@@ -1,0 +1,60 @@
+"""A supervisor fed by hand, with ideal cars that a test can misplace."""
+
+from wayside.layout import mask_of, members_of
+from wayside.logic.supervisor import Supervisor
+from wayside.messages import Admitted, Cleared, Released, Reset, Sample
+
+
+class Bench:
+    def __init__(self, site, slots=()):
+        self.site, self.slots = site, list(slots)
+        self.supervisor = Supervisor(site)
+        self.check = -2
+        self.events = []
+        self.step()
+        self.command(Reset())
+
+    def loops(self):
+        return {self.check - slot for slot in self.slots} & set(range(self.site.layout.loop_count))
+
+    def step(self, *, without=(), extra=(), silent=()):
+        self.check += 1
+        occupied = sum(1 << loop for loop in self.loops() - set(without) | set(extra))
+        self.now_s = self.site.guideway.check_time_s(self.check) + self.site.budget.collection_s
+        sample = Sample(self.check, occupied, frozenset(silent))
+        return self._keep(self.supervisor.on_sample(sample, self.now_s))
+
+    def run_to(self, check):
+        while self.check < check:
+            self.step()
+        return self
+
+    def command(self, command):
+        return self._keep(self.supervisor.on_command(command, self.now_s))
+
+    def close_window(self):
+        self.now_s = self.supervisor.window_closes_s
+        return self._keep(self.supervisor.on_time(self.now_s))
+
+    def last(self, kind):
+        return [event for event in self.events if isinstance(event, kind)][-1]
+
+    def count(self, kind):
+        return sum(isinstance(event, kind) for event in self.events)
+
+    @property
+    def troubles(self):
+        return [e for e in self.events if not isinstance(e, Admitted | Released | Cleared)]
+
+    @property
+    def every_sector(self):
+        return range(len(self.site.layout.sectors))
+
+    def unpermitted(self):
+        return list(members_of(mask_of(self.every_sector) & ~self.signals.permit))
+
+    def _keep(self, decision):
+        self.events += decision.events
+        self.signals = decision.signals
+        assert not self.signals.permit & self.signals.stop
+        return decision.signals

@@ -1,12 +1,13 @@
 """From a file's bytes to a checked guideway."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from controller.errors import InputError
+from controller.errors import InputError, quoted
 from controller.guideway.model import Guideway, lay_out
 from controller.guideway.overrides import apply_overrides
 from controller.guideway.validation import validate
@@ -36,13 +37,23 @@ def _parse(content: bytes) -> dict[str, Any]:
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
     try:
-        return tomllib.loads(_decode(content).replace("\r\n", "\n").replace("\r", "\n"))
+        text = _decode(content).replace("\r\n", "\n").replace("\r", "\n")
     except UnicodeDecodeError:
         raise InputError("is not text; save it as UTF-8") from None
+    if not text.strip():
+        raise InputError("is empty; `headway examples baseline` prints a file to start from")
+    try:
+        return tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"is not valid TOML: {error}") from None
+        raise InputError(f"is not valid TOML: {error}{_culprit(text, str(error))}") from None
     except RecursionError:
         raise InputError("is nested too deeply") from None
+
+
+def _culprit(text: str, complaint: str) -> str:
+    """The line that the parser names, with any invisible character in it spelt out."""
+    place = re.search(r"at line ([0-9]+)", complaint)
+    return ": " + quoted(text.split("\n")[int(place[1]) - 1]) if place else ""
 
 
 def _decode(content: bytes) -> str:

@@ -65,7 +65,8 @@ def test_reads_as_saved(load_bytes, baseline, encoding, newline):
         ('length = "15 ft"', 'length = "-15 ft"', "car.length: '-15 ft' must be greater than zero"),
         ('length = "15 ft"', 'lenght = "15 ft"', "car.lenght: unknown key; did you mean 'length'?"),
         ('length = "15 ft"', "", "car.length: this key is required"),
-        ('length = "15 ft"', "length = 15 ft", "is not valid TOML"),
+        ('length = "15 ft"', "length = 15 ft", "(at line 7, column 13): 'length = 15 ft'"),
+        ("format = 1", "format =\u00a01", r"'format =\xa01'"),
         ("[brake]", "[breaks]", "breaks: unknown key; did you mean 'brake'?"),
         (
             "[car]",
@@ -112,7 +113,7 @@ def test_bad_input_names_file_key_and_cause(load_bytes, old, new, message):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"", "car: this key is required"),
+        (b"", "is empty"),
         (b"\x89PNG\0\x81", "is not text"),
         (b"a = " + b"[" * 100_000, "nested too deeply"),
         (b"#" * 5_000_000, "larger than the limit"),

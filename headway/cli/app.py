@@ -16,6 +16,7 @@ from headway.output.display import printable
 _BAD_INPUT = 2
 # Python's own status for a crash is 1, which here would claim that something unsafe was found.
 _OWN_FAULT = 70
+_CLOSED_PIPE = 141
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -55,6 +56,11 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # A name that the terminal cannot show.
     try:
         app(prog_name="headway")
+    except SystemExit as ending:
+        # typer and rich both answer a closed pipe with status 1.
+        if isinstance(ending.__context__, BrokenPipeError):
+            sys.exit(_CLOSED_PIPE)
+        raise
     except InputError as error:
         _fail(str(error), _BAD_INPUT)
     except MemoryError:

@@ -168,3 +168,10 @@ def test_help_loads_nothing_heavy():
         [sys.executable, "-c", check], capture_output=True, text=True, check=True
     )
     assert loaded.stdout.strip() == "set()"
+
+
+def test_a_closed_pipe_is_not_reported_as_unsafe():
+    command = [sys.executable, "-m", "headway", "table", "example:baseline", "--json", "--detail"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 141)

@@ -132,6 +132,11 @@ def _notes(guideway: Guideway) -> tuple[str, ...]:
         notes.append("The corridor is narrowed. The loops cannot tell whether cars keep to it.")
     if file.protection.safety_margin_m < 0:
         notes.append("The safety margin is negative: in the worst case the cars collide.")
+    if guideway.design_failure_mps2("stop") < file.brake.deceleration_mps2:
+        notes.append(
+            "failure.stop_deceleration is gentler than the emergency brake, so a car that "
+            "brakes by mistake is not covered."
+        )
     for hazard, key in zip(HAZARDS, ("stop_deceleration", "overspeed_acceleration"), strict=True):
         design_mps2 = guideway.design_failure_mps2(hazard)
         if design_mps2 > guideway.stated_failure_mps2(hazard) * (1 + 1e-9):

@@ -114,11 +114,11 @@ def _identify(unit: str) -> tuple[Dimension | None, float] | None:
         registry = _registry(complete)
         try:
             one = registry.Quantity(1.0, registry.parse_units(expression))
-        except Exception:  # pint's parser raises many kinds on text that is no unit.
+            for dimension in _DIMENSIONS:
+                if one.dimensionality == registry.parse_units(dimension.si_unit).dimensionality:
+                    return dimension, float(one.to(dimension.si_unit).magnitude)
+        except Exception:  # pint raises many kinds on text that is no plain unit.
             continue
-        for dimension in _DIMENSIONS:
-            if one.dimensionality == registry.parse_units(dimension.si_unit).dimensionality:
-                return dimension, float(one.to(dimension.si_unit).magnitude)
         return None, math.nan
     return None
 

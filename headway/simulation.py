@@ -102,7 +102,7 @@ class Request:
         faults = [notation.parse_fault(text, guideway) for text in texts]
         loops = table.required_loops
         if self.headway is not None:
-            loops = notation.parse_headway_loops(self.headway, guideway)
+            loops = notation.parse_headway_loops(self.headway, table)
         site = derive_site(
             table,
             loops,
@@ -162,10 +162,19 @@ def _notes(table: Table, record: Record, alarm: Alarm | None) -> tuple[str, ...]
     if alarm and scenario.implied_alarm_s and abs(alarm.time_s - scenario.implied_alarm_s) > 1e-6:
         notes.append("This row is a bound that no car quite reaches: another check caught it.")
     for fault in scenario.faults if scenario.implied_gap_m is None else ():
-        entry_s = fault.car * site.headway_s
-        if fault.time_s < entry_s and fault.kind != "no-slow":
+        first_check_s, last_check_s = (
+            fault.car * site.headway_s + site.guideway.check_time_s(loop)
+            for loop in (0, site.layout.exit_loop)
+        )
+        if fault.time_s <= first_check_s and fault.kind != "no-slow":
             notes.append(
-                f"Car {fault.car} fails before it enters at {entry_s:.2f} s, unheard by any loop."
+                f"Car {fault.car} fails before its first check at {first_check_s:.2f} s. "
+                "The track before the entry is not protected."
+            )
+        elif alarm is None or alarm.time_s > last_check_s + 1e-6:
+            notes.append(
+                f"Car {fault.car} passed its last check at {last_check_s:.2f} s before its "
+                "failure showed. The track past the exit is not protected."
             )
         if fault.kind in ("stop", "overspeed") and (
             fault.strength_mps2 > site.guideway.design_failure_mps2(fault.kind) * (1 + 1e-9)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from controller import units
 from controller.errors import InputError, quoted, suggestion
 from controller.guideway.model import HAZARDS, Guideway, Hazard
+from controller.table import Table
 from vehicle_sim.faults import FAULT_KINDS, Fault
 
 _SILENT = "silent"
@@ -48,11 +49,14 @@ def _fault(text: str, guideway: Guideway) -> Fault | SilentReceiver:
     return Fault(kind, int(number), time_s) if kind else SilentReceiver(int(number), time_s)
 
 
-def parse_headway_loops(text: str, guideway: Guideway) -> int:
-    """A time is rounded up to whole loops."""
+def parse_headway_loops(text: str, table: Table) -> int:
+    """A time is rounded up to whole loops, unless it is the required headway as printed."""
     match = re.fullmatch(r"\s*(\S+?)\s*loops?\s*", str(text))
     if match is None:
-        return math.ceil(parse_time_s(text, "headway") / guideway.interval_s - 1e-9)
+        headway_s = parse_time_s(text, "headway")
+        if headway_s == round(table.required_headway_s, 2):
+            return table.required_loops
+        return math.ceil(headway_s / table.interval_s - 1e-9)
     if not re.fullmatch(r"[0-9]{1,9}", match[1]):
         raise InputError(
             f'headway: {quoted(text)} is not a whole number of loops such as "21 loops"'

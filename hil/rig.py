@@ -90,6 +90,7 @@ class _Rig:
             record.world,
             record.start_s,
             silent_from_s=scenario.silent_from_s,
+            share=scenario.link_share,
             slowest=scenario.implied_gap_m is not None,
         )
         record.dropped_s = self._link.dropped_s
@@ -98,7 +99,7 @@ class _Rig:
             await self._processor.run(self._after_check)
         finally:
             self._over = True
-        record.least_gap = record.world.least_gap(record.start_s, record.now_s)
+        record.least_gap = record.world.least_gap(record.start_s)
         return record
 
     def _after_check(self, check: int) -> bool:

@@ -26,6 +26,7 @@ class Scenario:
     # Set for a worst case: the gap and the time of the alarm that the kernel expects.
     implied_gap_m: float | None = None
     implied_alarm_s: float | None = None
+    link_share: float = 0.5  # Of its budget, what the link takes.
 
 
 def seeded_traffic(
@@ -42,7 +43,8 @@ def seeded_traffic(
     if len(set(moving)) < len(moving):
         raise InputError("a car can have only one fault of motion (stop, overspeed or no-slow)")
     cars = wandering_cars(site, range(car_count), car_faults, seed)
-    return Scenario(site, cars, car_faults, silent_from_s)
+    link_share = np.random.default_rng([seed, MAX_CARS]).uniform(0.01, 0.99)
+    return Scenario(site, cars, car_faults, silent_from_s, link_share=link_share)
 
 
 def wandering_cars(site: Site, numbers: range, faults: Sequence[Fault], seed: int) -> list[Car]:

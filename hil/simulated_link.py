@@ -8,13 +8,12 @@ from wayside.layout import mask_of
 from wayside.messages import Sample, Signals
 from wayside.site import Site
 
-_USUAL_SHARE = 0.5  # Of its budget, what the link takes.
-
 
 class SimulatedLink:
     """Site time is the event loop's time. A carrier that has dropped stays down.
 
-    The `slowest` link loses every stop signal, so that carriers drop only as permits expire.
+    Polls and signals take this `share` of their budgets. The `slowest` link loses every stop
+    signal, so that carriers drop only as permits expire.
     """
 
     def __init__(
@@ -24,12 +23,14 @@ class SimulatedLink:
         cars_start_s: float,
         *,
         silent_from_s: Mapping[int, float],
-        slowest: bool = False,
+        share: float,
+        slowest: bool,
     ) -> None:
         self._site = site
         self._world = world
         self._cars_start_s = cars_start_s
         self._silent_from_s = silent_from_s
+        self._share = share
         self._slowest = slowest
         self._loop = asyncio.get_running_loop()
         # Sectors whose carrier is up, grouped by expiry. Cars that start without a permit stop.
@@ -44,13 +45,13 @@ class SimulatedLink:
         silent = self._silent(now_s)
         for receiver in silent:
             occupied &= ~mask_of(self._site.layout.receivers[receiver])
-        await asyncio.sleep((deadline_s - now_s) * (1.0 if silent else _USUAL_SHARE))
+        await asyncio.sleep((deadline_s - now_s) * (1.0 if silent else self._share))
         return Sample(check, occupied, silent)
 
     def send(self, signals: Signals) -> None:
         if not self._connected:
             return
-        arrival_s = self._loop.time() + self._site.budget.signalling_s * _USUAL_SHARE
+        arrival_s = self._loop.time() + self._site.budget.signalling_s * self._share
         self.expire(arrival_s)
         layout = self._site.layout
         # A sector with a silent receiver hears nothing, so its permit has to run out.

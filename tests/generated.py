@@ -4,8 +4,11 @@ import random
 
 from hypothesis import strategies as st
 
+from controller.errors import InputError
 from controller.guideway.model import lay_out
 from controller.guideway.validation import validate
+from controller.table import compute_table
+from wayside.site import derive_site
 
 
 def document(seed, *, fixed_phases=False):
@@ -65,4 +68,16 @@ def guideway(seed, **options):
     return lay_out(validate(document(seed, **options)), f"generated {seed}")
 
 
+def bears_its_required_headway(seed):
+    table = compute_table(guideway(seed))
+    try:
+        derive_site(table, table.required_loops)
+    except InputError as refusal:
+        if "sectors may stop up to" in str(refusal):  # About one guideway in 400.
+            return False
+        raise
+    return True
+
+
 seeds = st.integers(0, 2**32)
+protectable_seeds = seeds.filter(bears_its_required_headway)

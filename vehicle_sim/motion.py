@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from controller.guideway.trajectory import Piece, Trajectory
 
 _BISECTIONS = 60
+_SAME_SPEED_MPS = 1e-9
 
 
 def through(times_s: ArrayLike, positions_m: ArrayLike, speeds_mps: ArrayLike) -> Trajectory:
@@ -63,6 +64,16 @@ def arrival_s(motion: Trajectory, position_m: float) -> float:
         else:
             past_s = middle_s
     return piece.start_s + past_s
+
+
+def outcome_time_s(leader: Trajectory, follower: Trajectory) -> float:
+    """When both speeds are final or, if the follower's is the greater, when it has caught up."""
+    steady_s = float(max(leader.starts_s[-1], follower.starts_s[-1]))
+    ahead, behind = leader.at(steady_s), follower.at(steady_s)
+    closing_mps = behind.speed_mps - ahead.speed_mps
+    if closing_mps <= _SAME_SPEED_MPS:
+        return steady_s
+    return steady_s + max(ahead.position_m - behind.position_m, 0.0) / closing_mps
 
 
 def closest_approach(

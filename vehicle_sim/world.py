@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.guideway.model import Guideway
 from vehicle_sim.car import Car
-from vehicle_sim.motion import arrival_s, closest_approach, rest_time_s
+from vehicle_sim.motion import arrival_s, closest_approach, outcome_time_s, rest_time_s
 
 # Readings are worked out this many checks at a time, to spread numpy's cost for each call.
 _BLOCK_CHECKS = 256
@@ -78,11 +78,14 @@ class World:
                     self._next_arrival_s = -math.inf
         self.settled_s = max(self._settled_s)
 
-    def least_gap(self, from_s: float, to_s: float) -> Gap | None:
-        """None for a single car."""
+    def least_gap(self, from_s: float, to_s: float | None = None) -> Gap | None:
+        """None for a single car. With no end given, for as long as any gap is closing."""
         gaps = []
         for number, (leader, follower) in enumerate(itertools.pairwise(self.cars)):
-            distance_m, time_s = closest_approach(leader.motion, follower.motion, from_s, to_s)
+            until_s = to_s
+            if until_s is None:
+                until_s = max(from_s, outcome_time_s(leader.motion, follower.motion))
+            distance_m, time_s = closest_approach(leader.motion, follower.motion, from_s, until_s)
             gaps.append(Gap(distance_m - self._guideway.file.car.length_m, time_s, number))
         return min(gaps, default=None)
 

@@ -67,6 +67,15 @@ def build_site(
     _check_headway(table, layout, headway_loops, allow_unsafe)
     kernel = Kernel(guideway, search_phases=True)
     limits = kernel.string_limits(headway_loops * interval_s)
+    # Even sectors that stop together do not: one may hear the stop at once and the next not at
+    # all, and a dead receiver's may lapse an interval before the others learn of it.
+    spread_s = max(budget.carrier_drop_s, interval_s)
+    if limits.upstream_delay_s < spread_s and not allow_unsafe:
+        enough = headway_loops + math.ceil((spread_s - limits.upstream_delay_s) / interval_s)
+        raise InputError(
+            f"sectors may stop up to {spread_s:.3g} s apart, which healthy cars {headway_loops} "
+            f"loops apart cannot bear; use a headway of {enough} loops, or --allow-unsafe"
+        )
     # One sector's carrier may drop at once, and the next one's at the end of its budget.
     longest_s = limits.upstream_delay_s - budget.carrier_drop_s
     longest_checks = math.floor(longest_s / interval_s)

@@ -63,6 +63,8 @@ def main() -> None:
         raise
     except InputError as error:
         _fail(str(error), _BAD_INPUT)
+    except OSError as error:
+        _fail(f"cannot write the output: {error.strerror or error}", _BAD_INPUT)
     except MemoryError:
         _fail("this needs more memory than the machine has; use fewer loops or cars", _BAD_INPUT)
     except Exception as error:

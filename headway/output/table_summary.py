@@ -13,6 +13,7 @@ from headway.output.display import Display, counted, needed_s, printable
 def summary(table: Table, display: Display) -> RenderableType:
     guideway = table.guideway
     loop = table.governing_loop
+    last_onset_m = min(table.rows(hazard).onset_position_m[-1] for hazard in HAZARDS)
     headline = Text.assemble(
         "Required headway: ",
         (f"{table.required_headway_s:.2f} s", "bold green"),
@@ -29,6 +30,10 @@ def summary(table: Table, display: Display) -> RenderableType:
         headline,
         Text(f"Governed by {table.governing_hazard} at loop {loop}; --explain {loop} shows why."),
         _hazards(table, display),
+        Text(
+            f"A failure after about {display.length(max(last_onset_m, 0.0), 0)}, or a weak one "
+            "before, may pass the exit unseen."
+        ),
         *(Text(f"Note: {note}", style="yellow") for note in table.notes),
     )
 

@@ -96,6 +96,8 @@ def _shown_times_s(run: Run, cars: range) -> Floats:
         to_s = min(
             to_s, cars[-1] * run.headway_s + site.layout.loop_count * site.guideway.interval_s
         )
+    if run.min_gap_time_s is not None and not run.safe:
+        to_s = max(to_s, run.min_gap_time_s)
     return np.linspace(from_s, to_s, _POINTS, dtype=np.float64)
 
 
@@ -133,7 +135,7 @@ def _draw_cars(axes: Axes, run: Run, cars: range, times_s: Floats, display: Disp
     end = float(run._record.world.boundaries_m[-1]) / display.length_m
     everywhere = np.concatenate(list(noses.values()))
     low, high = max(everywhere.min(), -0.1 * end), min(everywhere.max(), 1.1 * end)
-    if (gap := run._record.least_gap) and gap.leader in cars and run.tripped:
+    if (gap := run._record.least_gap) and gap.leader in cars and (run.tripped or not run.safe):
         pair = [
             run.position_m(n, gap.time_s) / display.length_m for n in (gap.leader, gap.leader + 1)
         ]

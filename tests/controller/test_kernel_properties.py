@@ -134,8 +134,9 @@ def test_a_failure_gentler_than_a_ramp_is_raised_to_it_and_noted():
     raised = baseline_with({"failure.stop_deceleration": "0.03 g"})
     stated = baseline_with({"failure.stop_deceleration": "0.1 g"})
     np.testing.assert_allclose(raised.stop.headway_s, stated.stop.headway_s, atol=1e-6)
-    assert "stop_deceleration" in raised.notes[0]
-    assert not stated.notes
+    assert "brakes by mistake" in stated.notes[0]
+    assert raised.notes[:-1] == stated.notes
+    assert "gentler than the steepest ramp" in raised.notes[-1]
 
 
 def test_no_safe_headway_is_an_error():

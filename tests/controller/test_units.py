@@ -58,6 +58,7 @@ def test_reads(text, dimension, si):
         ("1 250 ft", "not one number with one unit"),
         ("9**9**9 m", "not one number with one unit"),
         ("5 blorp", "unknown unit"),
+        ("15 dB m", "unknown unit"),
         ("5 knots", "is a speed, not a length"),
         ("5 kg", "is not a length"),
         ("5 g", "is an acceleration, not a length"),

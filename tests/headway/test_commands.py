@@ -13,6 +13,7 @@ def test_table_summary(cli):
     assert result.status == 0
     assert "15.91 s (70 loops), 226 cars an hour" in result.out
     assert "overspeed at loop 47" in result.out
+    assert "A failure after about 635 ft" in result.out
     assert re.search(r"stop +entry +0 +0.0 ft +30.0 mph +4.663 s +21 = +4.77 s", result.out)
 
 
@@ -81,6 +82,8 @@ def test_sim_json_and_statuses(cli):
     caught = cli("sim example:baseline --json --fault stop:0@5s --headway '16 s'")
     assert (caught.status, caught.json["tripped"], caught.json["collided"]) == (0, True, False)
     assert caught.json["headway_s"] == pytest.approx(71 * 10 / 44)
+    as_printed = cli("sim example:baseline --json --headway '15.91 s'")
+    assert as_printed.json["headway_loops"] == 70
     close = "sim example:baseline --json --worst-case overspeed:47 --allow-unsafe --headway"
     broken, crashed = cli(f"{close} '69 loops'"), cli(f"{close} '5 s'")
     assert (broken.status, broken.json["collided"]) == (1, False)
@@ -90,7 +93,7 @@ def test_sim_json_and_statuses(cli):
 
 def test_sim_tells_the_story(cli):
     text = cli("sim example:baseline --fault stop:4@70s --headway '20 s' --set car.length=16ft")
-    assert "before it enters" in text.out
+    assert "Car 4 fails before its first check" in text.out
     text = cli("sim example:baseline --fault stop:0@5s --defer 3s").out
     steps = ["fails", "alarm (late)", "defers the stop", "stop sent", "brakes act", "Safe:"]
     assert sorted(steps, key=text.index) == steps

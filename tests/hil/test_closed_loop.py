@@ -1,5 +1,6 @@
 import dataclasses
 import math
+import re
 
 import pytest
 from hypothesis import given
@@ -33,7 +34,7 @@ def test_a_thousand_healthy_cars_cause_no_stop(baseline):
     assert record.least_gap.gap_m > MARGIN_M
 
 
-@given(generated.seeds)
+@given(generated.protectable_seeds)
 def test_healthy_cars_cause_no_stop_on_any_guideway(seed):
     run = headway.simulate(generated.guideway(seed), cars=4, seed=seed)
     assert (run.tripped, run.safe) == (False, True)
@@ -67,7 +68,7 @@ def test_failures_on_both_sides_of_every_sector_boundary(
 
 
 @given(
-    generated.seeds,
+    generated.protectable_seeds,
     st.sampled_from([*HAZARDS, "beacon"]),
     st.floats(0, 1),
     st.floats(0.01, 1),
@@ -81,15 +82,24 @@ def test_caught_failures_of_any_strength_keep_the_margin(
     guideway = table.guideway
     site = derive_site(table, table.required_loops + seed % 3, sector_loops=sector_loops)
     strength_mps2 = 0.0 if kind == "beacon" else share * guideway.design_failure_mps2(kind)
-    onset_s = site.headway_s + guideway.check_time_s(int(place * (guideway.loop_count - 1)))
+    passed = int(place * (guideway.loop_count - 1))
+    onset_s = site.headway_s + guideway.check_time_s(passed) + 1e-6
     record = run_scenario(
         seeded_traffic(site, 4, [Fault(kind, 1, onset_s, strength_mps2)], seed), defer_s=defer_s
     )
-    if alarms(record):
-        assert record.least_gap.gap_m >= guideway.file.protection.safety_margin_m
-    else:  # Too weak to leave its loops before the exit, so it passed every check.
+    margin_m = guideway.file.protection.safety_margin_m
+    last_check_s = site.headway_s + guideway.check_time_s(site.layout.exit_loop)
+    if alarms(record) and alarms(record)[0].time_s <= last_check_s + 1e-6:
+        assert record.least_gap.gap_m >= margin_m
+    else:  # It must really have been on the exit loop, with the margin kept until then.
         assert kind != "beacon"
-        assert record.released == record.admitted == 4
+        sample_s = last_check_s - guideway.file.protection.sample_time_s
+        beacon_m = record.world.cars[1].motion.at(sample_s).position_m
+        start_m, end_m = record.world.boundaries_m[-2:]
+        assert (
+            start_m - guideway.corridor.offset_m <= beacon_m <= end_m + guideway.corridor.offset_m
+        )
+        assert record.world.least_gap(record.start_s, last_check_s).gap_m >= margin_m
 
 
 def test_a_deferral_is_no_shorter_than_it_needs_to_be(main_line):
@@ -144,7 +154,9 @@ def test_a_worst_case_spends_the_whole_delay_and_a_stop_signal_saves_some(baseli
     slowest = run_scenario(worst_case(site, "overspeed", 47, 2, 0))
     usual = run_scenario(seeded_traffic(site, 2, [Fault("overspeed", 1, 25.0, 2.0)], 0))
     delays_s = [run.world.cars[1].brake_s - alarms(run)[0].time_s for run in (slowest, usual)]
-    assert delays_s == pytest.approx([0.2, 0.2 - site.budget.signalling_s / 2])
+    assert delays_s == pytest.approx(
+        [0.2, 0.2 - site.budget.signalling_s * (1 - usual.scenario.link_share)]
+    )
 
 
 def test_cars_stop_in_time_when_the_processor_falls_silent(baseline, monkeypatch):
@@ -183,7 +195,7 @@ def test_a_fault_that_no_loop_can_see_is_not_called_safe(baseline):
     assert (run.tripped, run.missed_fault, run.safe, run.min_gap_m) == (False, True, False, None)
     outside = headway.simulate(baseline.guideway, faults=["stop:1@5s"])
     assert outside.collided
-    assert "before it enters" in outside.notes[0]
+    assert "before the entry is not protected" in outside.notes[0]
 
 
 def test_the_seed_settles_the_run(baseline):
@@ -201,3 +213,44 @@ def test_real_time_waits_for_the_wall_clock_and_changes_nothing(baseline, monkey
     paced = run_scenario(worst_case(site, "stop", 5, 2, 0), real_time=True)
     assert (paced.events, paced.least_gap) == (fast.events, fast.least_gap)
     assert math.fsum(slept_s) == pytest.approx(paced.now_s - paced.start_s, abs=1.0)
+
+
+def test_a_failure_that_leaves_unseen_is_followed_to_its_collision():
+    level = headway.load("example:baseline", {"ramp.speed": "30 mph"})
+    for fault in ("stop:0@6.5s:0.1g", "overspeed:1@11.5s"):
+        run = headway.simulate(level, cars=2, faults=[fault])
+        assert (run.tripped, run.collided, run.margin_kept) == (False, True, False)
+        assert "past the exit is not protected" in run.notes[0]
+
+
+def test_a_site_must_bear_the_spread_of_its_sectors_stops():
+    """With so gentle a failure, the table alone leaves healthy cars no time in hand."""
+    changes = {
+        "ramp.speed": "30 mph",
+        "guideway.segments[0].length": "400 m",
+        "failure.stop_deceleration": "0.001 g",
+        "failure.overspeed_acceleration": "0.001 g",
+        "protection.reaction_delay": "3 s",
+        "protection.corridor_length": "0.88 ft",  # No wander, so cars on schedule are the worst.
+        "protection.beam_width": "0 ft",
+    }
+    table = headway.table(headway.load("example:baseline", changes))
+    with pytest.raises(headway.InputError, match=r"use a headway of (\d+) loops") as refusal:
+        derive_site(table, table.required_loops)
+    enough = int(re.search(r"headway of (\d+)", str(refusal.value))[1])
+
+    def least_gap_m(loops):
+        site = derive_site(table, loops, allow_unsafe=loops < enough)
+        gaps_m = []
+        for step in range(24):
+            cars = [
+                Car(table.guideway, n * site.headway_s, ON_SCHEDULE, factor)
+                for n, factor in enumerate([1.05, 0.95] * 3)
+            ]
+            silent = {4: 5 + step * table.interval_s}
+            gaps_m.append(
+                run_scenario(Scenario(site, cars, (), silent, link_share=0.01)).least_gap.gap_m
+            )
+        return min(gaps_m)
+
+    assert least_gap_m(table.required_loops) < MARGIN_M <= least_gap_m(enough)

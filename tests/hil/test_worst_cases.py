@@ -68,7 +68,7 @@ def test_a_car_with_no_speed_to_spare_is_caught_only_on_the_ramp():
     assert "another check" in run.notes[0]
 
 
-@given(generated.seeds, st.sampled_from(HAZARDS), st.floats(0, 1, exclude_max=True))
+@given(generated.protectable_seeds, st.sampled_from(HAZARDS), st.floats(0, 1, exclude_max=True))
 def test_generated_worst_cases_keep_the_margin(seed, hazard, place):
     table = headway.table(generated.guideway(seed))
     cases = [(table.governing_hazard, table.governing_loop)]

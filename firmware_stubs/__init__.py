@@ -1,0 +1,1 @@
+"""Receiver firmware in C. A package only so that the sources are installed with the rigs."""

@@ -1,0 +1,208 @@
+#include "receiver.h"
+
+enum { LATCH_BYTES = 6, PERMIT_BYTES = 4, REPORT_BYTES = 10 };
+
+bool rx_read_settings(const uint8_t *block, rx_settings *settings)
+{
+    settings->address = block[0];
+    settings->loop_count = block[1];
+    settings->keyed = block[2] != 0U;
+    settings->lock_us = rx_read_u32(&block[4]);
+    settings->watchdog_us = rx_read_u32(&block[8]);
+    settings->boot_seed = rx_read_u32(&block[12]);
+    for (size_t at = 0U; at < sizeof settings->key; at++) {
+        settings->key[at] = block[16U + at];
+    }
+    return (settings->address >= 1U) && (settings->address <= 254U) &&
+           (settings->loop_count >= 1U) && (settings->loop_count <= (uint8_t)RX_MOST_LOOPS) &&
+           (settings->watchdog_us >= 1000U) &&
+           (settings->watchdog_us <= (uint32_t)RX_LONGEST_PERMIT_US);
+}
+
+void rx_start(rx_receiver *receiver, const rx_settings *settings, uint32_t boot_id)
+{
+    *receiver = (rx_receiver){.settings = settings, .boot_id = boot_id};
+}
+
+static const uint8_t *key_of(const rx_receiver *receiver)
+{
+    return receiver->settings->keyed ? receiver->settings->key : NULL;
+}
+
+static void drop_carrier(rx_receiver *receiver)
+{
+    receiver->dropped = receiver->dropped || receiver->carrier;
+    receiver->carrier = false;
+}
+
+/* Brings everything that depends on time up to date. */
+static void age(rx_receiver *receiver, uint32_t now_us)
+{
+    if (receiver->carrier && ((now_us - receiver->permit_from_us) >= receiver->permit_life_us)) {
+        drop_carrier(receiver);
+    }
+    /* Or the clock's wrapping would make an old sample young again. */
+    if ((now_us - receiver->latched_us) > (uint32_t)RX_LONGEST_PERMIT_US) {
+        receiver->stage = RX_SPENT;
+    }
+    for (uint32_t loop = 0U; loop < receiver->settings->loop_count; loop++) {
+        const uint32_t differs = (receiver->raw_loops ^ receiver->locked_loops) & (1U << loop);
+        if ((now_us - receiver->changed_us[loop]) >= receiver->settings->lock_us) {
+            receiver->locked_loops ^= differs;
+        }
+    }
+}
+
+void rx_sense(rx_receiver *receiver, uint32_t raw_loops, uint32_t now_us)
+{
+    age(receiver, now_us);
+    for (uint32_t loop = 0U; loop < receiver->settings->loop_count; loop++) {
+        if (((raw_loops ^ receiver->raw_loops) & (1U << loop)) != 0U) {
+            receiver->changed_us[loop] = now_us;
+        }
+    }
+    receiver->raw_loops = raw_loops;
+}
+
+static rx_verdict latch(rx_receiver *receiver, const rx_frame *frame, uint32_t now_us)
+{
+    const uint8_t address = receiver->settings->address;
+    if (frame->length != (size_t)LATCH_BYTES) {
+        return RX_MALFORMED;
+    }
+    if ((address < frame->payload[0]) || (address > frame->payload[1])) {
+        return RX_NOT_FOR_US;
+    }
+    if (frame->processor_boot != receiver->processor_boot) {
+        drop_carrier(receiver); /* One processor's permit is no good under another. */
+    } else if (frame->processor_sequence <= receiver->processor_sequence) {
+        return RX_STALE;
+    } else {
+        /* The next check of the same processor. */
+    }
+    receiver->stage = RX_LATCHED;
+    receiver->processor_boot = frame->processor_boot;
+    receiver->processor_sequence = frame->processor_sequence;
+    receiver->sequence++;
+    receiver->latched_loops = receiver->locked_loops;
+    receiver->latched_us = now_us;
+    receiver->slot_us = ((uint32_t)address - frame->payload[0]) * rx_read_u32(&frame->payload[2]);
+    receiver->held = receiver->carrier && !receiver->dropped;
+    receiver->dropped = false;
+    return RX_ACCEPTED;
+}
+
+static rx_verdict permit(rx_receiver *receiver, const rx_frame *frame, uint32_t now_us)
+{
+    if (frame->length != (size_t)PERMIT_BYTES) {
+        return RX_MALFORMED;
+    }
+    const uint32_t life_us = rx_read_u32(frame->payload);
+    if (life_us > (uint32_t)RX_LONGEST_PERMIT_US) {
+        return RX_MALFORMED;
+    }
+    /* Only a processor that heard our latest report can know all four. */
+    if ((receiver->stage != RX_REPORTED) || (frame->receiver_boot != receiver->boot_id) ||
+        (frame->receiver_sequence != receiver->sequence) ||
+        (frame->processor_boot != receiver->processor_boot) ||
+        (frame->processor_sequence != receiver->processor_sequence) ||
+        ((now_us - receiver->reported_us) >= life_us)) {
+        return RX_STALE;
+    }
+    receiver->stage = RX_SPENT;
+    receiver->permit_sequence = frame->processor_sequence;
+    receiver->permit_from_us = receiver->reported_us;
+    receiver->permit_life_us = life_us;
+    receiver->carrier = true;
+    return RX_ACCEPTED;
+}
+
+static rx_verdict stop(rx_receiver *receiver, const rx_frame *frame)
+{
+    const uint32_t address = receiver->settings->address;
+    if (((address / 8U) >= frame->length) ||
+        ((frame->payload[address / 8U] & (1U << (address % 8U))) == 0U)) {
+        return RX_NOT_FOR_US;
+    }
+    /* A later permit from the same processor shows that this stop has been reset. */
+    if (receiver->carrier && (frame->processor_boot == receiver->processor_boot) &&
+        (frame->processor_sequence < receiver->permit_sequence)) {
+        return RX_STALE;
+    }
+    drop_carrier(receiver);
+    if (receiver->stage == RX_REPORTED) { /* Its permit may have been overtaken. */
+        receiver->stage = RX_SPENT;
+    }
+    return RX_ACCEPTED;
+}
+
+static rx_verdict obey(rx_receiver *receiver, const rx_frame *frame, uint32_t now_us)
+{
+    age(receiver, now_us);
+    if ((frame->kind == (uint8_t)RX_LATCH) && (frame->address == 0U)) {
+        return latch(receiver, frame, now_us);
+    }
+    if ((frame->kind == (uint8_t)RX_STOP) && (frame->address == 0U)) {
+        return stop(receiver, frame);
+    }
+    if ((frame->kind == (uint8_t)RX_PERMIT) && (frame->address == receiver->settings->address)) {
+        return permit(receiver, frame, now_us);
+    }
+    return RX_NOT_FOR_US;
+}
+
+rx_verdict rx_feed(rx_receiver *receiver, uint8_t byte, uint32_t now_us)
+{
+    rx_frame frame;
+    rx_verdict verdict = rx_parse(&receiver->parser, byte, key_of(receiver), &frame);
+    if (verdict == RX_ACCEPTED) {
+        verdict = obey(receiver, &frame, now_us);
+    }
+    if (verdict != RX_INCOMPLETE) {
+        receiver->counts[verdict]++;
+    }
+    return verdict;
+}
+
+size_t rx_step(rx_receiver *receiver, uint32_t now_us, uint8_t *wire)
+{
+    age(receiver, now_us);
+    const uint32_t age_us = now_us - receiver->latched_us;
+    if ((receiver->stage != RX_LATCHED) || (age_us < receiver->slot_us)) {
+        return 0U;
+    }
+    receiver->stage = RX_REPORTED;
+    receiver->reported_us = now_us;
+    rx_frame report = {
+        .kind = (uint8_t)RX_REPORT,
+        .address = receiver->settings->address,
+        .processor_boot = receiver->processor_boot,
+        .processor_sequence = receiver->processor_sequence,
+        .receiver_boot = receiver->boot_id,
+        .receiver_sequence = receiver->sequence,
+        .length = (size_t)REPORT_BYTES,
+    };
+    report.payload[0] = receiver->settings->loop_count;
+    report.payload[1] = receiver->held ? 1U : 0U;
+    rx_write_u32(&report.payload[2], receiver->latched_loops);
+    rx_write_u32(&report.payload[6], age_us);
+    return rx_encode(&report, key_of(receiver), wire);
+}
+
+static uint32_t sooner(uint32_t most_us, uint32_t elapsed_us, uint32_t due_us)
+{
+    const uint32_t left_us = (elapsed_us < due_us) ? (due_us - elapsed_us) : 0U;
+    return (left_us < most_us) ? left_us : most_us;
+}
+
+uint32_t rx_idle_us(const rx_receiver *receiver, uint32_t now_us, uint32_t most_us)
+{
+    uint32_t idle_us = most_us;
+    if (receiver->carrier) {
+        idle_us = sooner(idle_us, now_us - receiver->permit_from_us, receiver->permit_life_us);
+    }
+    if (receiver->stage == RX_LATCHED) {
+        idle_us = sooner(idle_us, now_us - receiver->latched_us, receiver->slot_us);
+    }
+    return idle_us;
+}

@@ -1,0 +1,46 @@
+/* The firmware's main loop. */
+#include "board.h"
+
+/* A babbling line must not keep the loop from dropping the carrier. */
+enum { BYTES_PER_PASS = RX_LONGEST_WIRE, LONGEST_WAIT_US = 10000 };
+
+void rx_run(const uint8_t *settings_block)
+{
+    rx_settings settings;
+    rx_receiver receiver;
+    uint8_t report[RX_LONGEST_WIRE];
+    size_t length = 0U;
+    size_t sent = 0U;
+    if (!rx_read_settings(settings_block, &settings)) {
+        return;
+    }
+    rx_start(&receiver, &settings, board_start(&settings));
+    const uint32_t watchful_us = settings.watchdog_us / 4U;
+    const uint32_t most_us =
+        (watchful_us < (uint32_t)LONGEST_WAIT_US) ? watchful_us : (uint32_t)LONGEST_WAIT_US;
+    for (;;) {
+        uint8_t byte;
+        size_t heard = 0U;
+        rx_sense(&receiver, board_read_loops(), board_now_us());
+        while ((heard < (size_t)BYTES_PER_PASS) && board_receive(&byte)) {
+            heard++;
+            if (rx_feed(&receiver, byte, board_now_us()) == RX_ACCEPTED) {
+                board_set_carrier(receiver.carrier);
+            }
+        }
+        const size_t fresh = rx_step(&receiver, board_now_us(), report);
+        board_set_carrier(receiver.carrier);
+        /* Fed only here, just after the carrier has been set from a fresh look at the permit. */
+        board_feed_watchdog();
+        if (fresh > 0U) {
+            length = fresh;
+            sent = 0U;
+        }
+        if (sent < length) {
+            sent += board_send(&report[sent], length - sent);
+        }
+        if ((heard == 0U) && (sent == length)) {
+            board_wait(rx_idle_us(&receiver, board_now_us(), most_us));
+        }
+    }
+}

@@ -10,9 +10,10 @@ if TYPE_CHECKING:
     from controller.errors import InputError
     from controller.guideway.model import Guideway
     from controller.table import HazardRows, Table
+    from headway.outcome import Run
     from headway.output.explanation import explain
     from headway.output.time_distance import plot
-    from headway.simulation import Run, simulate
+    from headway.simulation import simulate
     from headway.sources import load, table
 
 __all__ = [
@@ -33,7 +34,7 @@ _HOMES = {
     "Guideway": "controller.guideway.model",
     "HazardRows": "controller.table",
     "InputError": "controller.errors",
-    "Run": "headway.simulation",
+    "Run": "headway.outcome",
     "Table": "controller.table",
     "explain": "headway.output.explanation",
     "load": "headway.sources",

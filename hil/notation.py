@@ -1,13 +1,11 @@
-"""Faults, headways and worst cases as users type them."""
+"""Faults and worst cases as users type them."""
 
-import math
 import re
 from dataclasses import dataclass
 
 from controller import units
 from controller.errors import InputError, quoted, suggestion
 from controller.guideway.model import HAZARDS, Guideway, Hazard
-from controller.table import Table
 from vehicle_sim.faults import FAULT_KINDS, Fault
 
 _SILENT = "silent"
@@ -47,28 +45,6 @@ def _fault(text: str, guideway: Guideway) -> Fault | SilentReceiver:
     if strength is not None:
         raise InputError("only a stop or an overspeed has a strength")
     return Fault(kind, int(number), time_s) if kind else SilentReceiver(int(number), time_s)
-
-
-def parse_headway_loops(text: str, table: Table) -> int:
-    """A time is rounded up to whole loops, unless it is the required headway as printed."""
-    match = re.fullmatch(r"\s*(\S+?)\s*loops?\s*", str(text))
-    if match is None:
-        headway_s = parse_time_s(text, "headway")
-        if headway_s == round(table.required_headway_s, 2):
-            return table.required_loops
-        return math.ceil(headway_s / table.interval_s - 1e-9)
-    if not re.fullmatch(r"[0-9]{1,9}", match[1]):
-        raise InputError(
-            f'headway: {quoted(text)} is not a whole number of loops such as "21 loops"'
-        )
-    return int(match[1])
-
-
-def parse_time_s(text: str, what: str) -> float:
-    try:
-        return units.non_negative_si(text, units.TIME)
-    except InputError as error:
-        raise InputError(f"{what}: {error}") from None
 
 
 def parse_worst_case(text: str, guideway: Guideway) -> tuple[Hazard, int]:

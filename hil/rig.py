@@ -1,26 +1,20 @@
-"""Runs a scenario: the real processor, the simulated link, and a scripted central control."""
+"""Runs a scenario: the real processor, some link, and a scripted central control."""
 
 import asyncio
 import math
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hil.scenario import Scenario
 from hil.simulated_link import SimulatedLink
 from hil.virtual_time import run_virtually
 from vehicle_sim.world import Gap, World
+from wayside.clock import SiteClock
+from wayside.links.interface import Link
 from wayside.logic.supervisor import Supervisor
-from wayside.messages import (
-    Admitted,
-    Alarm,
-    Cleared,
-    Defer,
-    Event,
-    Released,
-    Reset,
-    Stopped,
-)
-from wayside.processor import Processor
+from wayside.messages import Admitted, Alarm, Cleared, Defer, Event, Released, Reset, Stopped
+from wayside.processor import Processor, Recorder
 
 # One to earn the reset, one to earn the first permit, and one for that permit to arrive.
 _BOOT_CHECKS = 3
@@ -34,24 +28,118 @@ class Record:
     world: World
     start_s: float
     now_s: float
-    events: list[Event]  # All but admissions and releases, which are only counted.
-    dropped_s: dict[int, float]  # When each sector's carrier went down.
+    events: list[Event] = field(default_factory=list)  # But admissions and releases are counted.
+    dropped_s: dict[int, float] = field(default_factory=dict)  # When a sector lost its carrier.
     admitted: int = 0
     released: int = 0
     least_gap: Gap | None = None
+    bad_traffic: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def first_stop(self) -> tuple[Alarm, Stopped] | None:
+        alarm = next((event for event in self.events if isinstance(event, Alarm)), None)
+        stop = next((event for event in self.events if isinstance(event, Stopped)), None)
+        return (alarm, stop) if alarm and stop else None
 
     @property
     def deferral_s(self) -> float:
         """How long the first stop was held back."""
-        alarms_s = [event.time_s for event in self.events if isinstance(event, Alarm)]
-        stops_s = [event.time_s for event in self.events if isinstance(event, Stopped)]
-        if not (alarms_s and stops_s):
+        if self.first_stop is None:
             return 0.0
-        site = self.scenario.site
-        return site.whole_checks(stops_s[0] - alarms_s[0]) * site.guideway.interval_s
+        (alarm, stop), site = self.first_stop, self.scenario.site
+        return site.whole_checks(stop.time_s - alarm.time_s) * site.guideway.interval_s
+
+    @property
+    def stop_latency_s(self) -> float | None:
+        """From the check that failed until the first stop's last carrier was down."""
+        if self.first_stop is None:
+            return None
+        alarm, stop = self.first_stop
+        if not all(sector in self.dropped_s for sector in stop.sectors):
+            return None
+        return max(self.dropped_s[sector] for sector in stop.sectors) - alarm.time_s
 
 
 Watcher = Callable[[Record, Supervisor], None]
+
+
+class Rig:
+    """With `defer_s`, central control asks for that long at every stop that it hears of."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        defer_s: float | None = None,
+        watch: Watcher | None = None,
+        recorder: Recorder | None = None,
+    ) -> None:
+        site = self._site = scenario.site
+        self._defer_s = defer_s
+        self._watch = watch
+        self._recorder = recorder
+        application_s = site.budget.brake_application_s
+        if scenario.slowest:  # The brakes take whatever the carriers leave of the delay.
+            application_s = (
+                site.guideway.file.protection.reaction_delay_s - site.budget.carrier_drop_s
+            )
+        world = World(site.guideway, scenario.cars, site.layout.loop_count, application_s)
+        first_s = min([0.0, *(fault.time_s for fault in scenario.faults)])
+        start_s = first_s - 2 * site.guideway.interval_s
+        self.record = Record(scenario, world, start_s, start_s)
+        self.boot_s = start_s - _BOOT_CHECKS * site.guideway.interval_s - site.budget.carrier_drop_s
+        self.over = False
+        self.booted = False
+
+    async def drive(self, link: Link, clock: SiteClock, on_end: Callable[[], None]) -> Record:
+        """`on_end` is called before the processor's parting stop, which must move no car."""
+        self._on_end = on_end
+        self._clock = clock
+        self._processor = Processor(self._site, link, self._hear, clock, self._recorder)
+        try:
+            await self._processor.run(self._after_check)
+        finally:
+            self.over = True
+        self.record.least_gap = self.record.world.least_gap(self.record.start_s)
+        return self.record
+
+    def _after_check(self, check: int) -> bool:
+        site, record, supervisor = self._site, self.record, self._processor.supervisor
+        record.now_s = self._processor.now_s
+        if not self.booted and record.now_s < record.start_s:
+            self._processor.submit(Reset())
+        if self._watch:
+            self._watch(record, supervisor)
+        # Time enough for a car that has just stopped to be missed, and for that stop to arrive.
+        linger_s = (
+            site.layout.beam_reach + 3
+        ) * site.guideway.interval_s + site.budget.carrier_drop_s
+        stops_s = (event.time_s for event in reversed(record.events) if isinstance(event, Stopped))
+        quiet_from_s = max(record.world.settled_s, next(stops_s, -math.inf))
+        if supervisor.stop_pending or record.now_s < quiet_from_s + linger_s:
+            return True
+        self._on_end()
+        self.over = True
+        return False
+
+    def _hear(self, event: Event) -> None:
+        record = self.record
+        self.booted |= isinstance(event, Cleared)
+        if self.over or isinstance(event, Cleared):
+            return
+        if isinstance(event, Admitted):
+            record.admitted += 1
+        elif isinstance(event, Released):
+            record.released += 1
+        elif self.booted or event.time_s >= record.start_s:
+            record.events.append(event)
+        first_alarm = isinstance(event, Alarm) and len(record.events) == 1
+        more_to_stop = isinstance(event, Stopped) and self._processor.supervisor.stop_pending
+        if self._defer_s is not None and (first_alarm or more_to_stop):
+            thinking_s = self._site.budget.override_window_s / 2 / self._clock.rate
+            asyncio.get_running_loop().call_later(
+                thinking_s, self._processor.submit, Defer(self._defer_s)
+            )
 
 
 def run_scenario(
@@ -60,86 +148,21 @@ def run_scenario(
     defer_s: float | None = None,
     real_time: bool = False,
     watch: Watcher | None = None,
+    recorder: Recorder | None = None,
 ) -> Record:
-    """With `defer_s`, central control asks for that long at every stop that it hears of."""
-    site = scenario.site
-    first_s = min([0.0, *(fault.time_s for fault in scenario.faults)])
-    start_s = first_s - 2 * site.guideway.interval_s
-    boot_s = start_s - _BOOT_CHECKS * site.guideway.interval_s - site.budget.carrier_drop_s
-    return run_virtually(_Rig(scenario, start_s, defer_s, watch).run, boot_s, real_time=real_time)
+    """Over the simulated link, in virtual time."""
+    rig = Rig(scenario, defer_s=defer_s, watch=watch, recorder=recorder)
 
-
-class _Rig:
-    def __init__(
-        self, scenario: Scenario, start_s: float, defer_s: float | None, watch: Watcher | None
-    ) -> None:
-        site = self._site = scenario.site
-        self._defer_s = defer_s
-        self._watch = watch
-        world = World(
-            site.guideway, scenario.cars, site.layout.loop_count, site.budget.brake_application_s
-        )
-        self._record = Record(scenario, world, start_s, start_s, [], {})
-        self._booted = False
-        self._over = False
-
-    async def run(self) -> Record:
-        record, scenario = self._record, self._record.scenario
-        self._link = SimulatedLink(
-            self._site,
-            record.world,
-            record.start_s,
+    async def main() -> Record:
+        link = SimulatedLink(
+            scenario.site,
+            rig.record.world,
+            rig.record.start_s,
             silent_from_s=scenario.silent_from_s,
             share=scenario.link_share,
-            slowest=scenario.implied_gap_m is not None,
+            slowest=scenario.slowest,
         )
-        record.dropped_s = self._link.dropped_s
-        self._processor = Processor(self._site, self._link, self._hear)
-        try:
-            await self._processor.run(self._after_check)
-        finally:
-            self._over = True
-        record.least_gap = record.world.least_gap(record.start_s)
-        return record
+        rig.record.dropped_s = link.dropped_s
+        return await rig.drive(link, SiteClock(), link.disconnect)
 
-    def _after_check(self, check: int) -> bool:
-        record, supervisor = self._record, self._processor.supervisor
-        record.now_s = self._processor.now_s
-        if not self._booted:
-            self._booted = True
-            self._processor.submit(Reset())
-        if self._watch:
-            self._watch(record, supervisor)
-        # Time enough for a car that has just stopped to be missed, and for that stop to arrive.
-        site = self._site
-        linger_s = (
-            site.layout.beam_reach + 3
-        ) * site.guideway.interval_s + site.budget.carrier_drop_s
-        last_stop_s = max((e.time_s for e in record.events[-2:]), default=-math.inf)
-        if (
-            supervisor.stop_pending
-            or record.now_s < max(record.world.settled_s, last_stop_s) + linger_s
-        ):
-            return True
-        self._link.disconnect()
-        self._over = True
-        return False
-
-    def _hear(self, event: Event) -> None:
-        record = self._record
-        if self._over:
-            return
-        if isinstance(event, Admitted):
-            record.admitted += 1
-        elif isinstance(event, Released):
-            record.released += 1
-        elif not isinstance(event, Cleared):
-            record.events.append(event)
-        first_alarm = isinstance(event, Alarm) and len(record.events) == 1
-        more_to_stop = isinstance(event, Stopped) and self._processor.supervisor.stop_pending
-        if self._defer_s is not None and (first_alarm or more_to_stop):
-            asyncio.get_running_loop().call_later(
-                self._site.budget.override_window_s / 2,
-                self._processor.submit,
-                Defer(self._defer_s),
-            )
+    return run_virtually(main, rig.boot_s, real_time=real_time)

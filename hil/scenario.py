@@ -26,7 +26,12 @@ class Scenario:
     # Set for a worst case: the gap and the time of the alarm that the kernel expects.
     implied_gap_m: float | None = None
     implied_alarm_s: float | None = None
-    link_share: float = 0.5  # Of its budget, what the link takes.
+    link_share: float = 0.5  # Of its budget, what the simulated link takes.
+
+    @property
+    def slowest(self) -> bool:
+        """Whether the whole delay budget is to be spent."""
+        return self.implied_gap_m is not None
 
 
 def seeded_traffic(

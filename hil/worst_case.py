@@ -36,7 +36,7 @@ def _posed(
     site: Site, hazard: Hazard, loop: int, car_count: int, seed: int, deferral_s: float
 ) -> Scenario:
     guideway = site.guideway
-    row = Kernel(guideway, deferral_s=deferral_s).encounter(hazard, loop, site.headway_s)
+    row = Kernel(guideway, extra_delay_s=deferral_s).encounter(hazard, loop, site.headway_s)
     failed, other = (0, 1) if hazard == "stop" else (1, 0)
     onset_s = float(row["onset_time_s"])
     inward_m = (other - failed) * _JUST_INSIDE_M

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 from controller.errors import InputError
 from controller.guideway.model import lay_out
-from controller.guideway.validation import validate
 from controller.table import compute_table
 from wayside.site import derive_site
 
@@ -65,7 +64,7 @@ def document(seed, *, fixed_phases=False):
 
 
 def guideway(seed, **options):
-    return lay_out(validate(document(seed, **options)), f"generated {seed}")
+    return lay_out(document(seed, **options), f"generated {seed}")
 
 
 def bears_its_required_headway(seed):

@@ -14,6 +14,7 @@ class DelayBudget:
     override_window_s: float
     signalling_s: float
     brake_application_s: float
+    sampling_skew_s: float = 0.0  # How late a sample may be taken. No signal may spend it.
 
     @property
     def decision_s(self) -> float:
@@ -40,6 +41,8 @@ class DelayBudget:
                 f"the delay budget exceeds protection.reaction_delay ({reaction_delay_s:.4g} s): "
                 f"{terms} = {total_s:.4g} s"
             )
+        if self.sampling_skew_s > self.collection_s:
+            raise InputError(f"the sampling skew cannot be longer than the collection: {terms}")
         if self.decision_s >= interval_s:
             raise InputError(
                 f"the override window closes {self.decision_s:.4g} s after a check, which is "

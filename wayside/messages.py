@@ -10,7 +10,18 @@ class Sample(NamedTuple):
 
     check: int
     occupied: int  # Bit n is loop n.
-    silent: frozenset[int] = frozenset()  # Receivers that did not answer.
+    silent: frozenset[int] = frozenset()  # Receivers without a sound answer.
+    causes: tuple[tuple[int, str], ...] = ()  # Why, where the link knows.
+
+
+@dataclass(frozen=True)
+class WindowClosed:
+    """The time that the supervisor asked to be told of has come."""
+
+
+@dataclass(frozen=True)
+class LinkFault:
+    detail: str
 
 
 @dataclass(frozen=True)
@@ -31,6 +42,7 @@ class Reset:
 
 
 Command = Defer | Stop | Reset
+Input = Sample | WindowClosed | LinkFault | Command
 
 
 class AlarmKind(StrEnum):

@@ -51,6 +51,11 @@ class Site:
         )
 
 
+def site_kernel(guideway: Guideway, budget: DelayBudget) -> Kernel:
+    skew_s = budget.sampling_skew_s
+    return Kernel(guideway, search_phases=True, extra_delay_s=-skew_s, late_sample_s=skew_s)
+
+
 def build_site(
     table: Table,
     layout: Layout,
@@ -65,7 +70,14 @@ def build_site(
     interval_s = guideway.interval_s
     budget.check_fits(guideway.file.protection.reaction_delay_s, interval_s)
     _check_headway(table, layout, headway_loops, allow_unsafe)
-    kernel = Kernel(guideway, search_phases=True)
+    kernel = site_kernel(guideway, budget)
+    if budget.sampling_skew_s > 0 and not allow_unsafe:
+        needed = max(int(rows["loops"].max()) for rows in kernel.table().values())
+        if headway_loops < needed:
+            raise InputError(
+                f"with samples up to {budget.sampling_skew_s:.3g} s late, the worst case needs "
+                f"{needed} loops; use that headway, or a quicker link"
+            )
     limits = kernel.string_limits(headway_loops * interval_s)
     # Even sectors that stop together do not: one may hear the stop at once and the next not at
     # all, and a dead receiver's may lapse an interval before the others learn of it.
@@ -74,7 +86,7 @@ def build_site(
         enough = headway_loops + math.ceil((spread_s - limits.upstream_delay_s) / interval_s)
         raise InputError(
             f"sectors may stop up to {spread_s:.3g} s apart, which healthy cars {headway_loops} "
-            f"loops apart cannot bear; use a headway of {enough} loops, or --allow-unsafe"
+            f"loops apart cannot bear; use a headway of {enough} loops"
         )
     # One sector's carrier may drop at once, and the next one's at the end of its budget.
     longest_s = limits.upstream_delay_s - budget.carrier_drop_s
@@ -110,6 +122,17 @@ def derive_site(
 ) -> Site:
     """A site for a guideway that has none: even receivers, even sectors, a stock budget."""
     guideway = table.guideway
+    return build_site(
+        table,
+        derive_layout(guideway, headway_loops, sector_loops),
+        derive_budget(guideway.file.protection.reaction_delay_s, guideway.interval_s),
+        headway_loops,
+        upstream_delay_s=upstream_delay_s,
+        allow_unsafe=allow_unsafe,
+    )
+
+
+def derive_layout(guideway: Guideway, headway_loops: int, sector_loops: int | None) -> Layout:
     loop_count = wired_loop_count(guideway)
     receiver_loops = max(1, min(_LOOPS_PER_RECEIVER, headway_loops))
     if sector_loops is None:
@@ -122,14 +145,7 @@ def derive_site(
         for start in sector_starts
         for loop in range(start, min(start + sector_loops, loop_count), receiver_loops)
     ]
-    return build_site(
-        table,
-        Layout(guideway, receiver_starts, sector_starts),
-        derive_budget(guideway.file.protection.reaction_delay_s, guideway.interval_s),
-        headway_loops,
-        upstream_delay_s=upstream_delay_s,
-        allow_unsafe=allow_unsafe,
-    )
+    return Layout(guideway, receiver_starts, sector_starts)
 
 
 def _check_headway(table: Table, layout: Layout, headway_loops: int, allow_unsafe: bool) -> None:
@@ -139,7 +155,7 @@ def _check_headway(table: Table, layout: Layout, headway_loops: int, allow_unsaf
         raise InputError(
             f"a headway of {headway_loops} loops ({headway_loops * table.interval_s:.2f} s) is "
             f"shorter than the required {table.required_loops} loops "
-            f"({table.required_headway_s:.2f} s); --allow-unsafe simulates it anyway"
+            f"({table.required_headway_s:.2f} s); only a simulation may run it, with --allow-unsafe"
         )
     if headway_loops <= layout.beam_reach:
         raise InputError(

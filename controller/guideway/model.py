@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.errors import InputError
 from controller.guideway.corridor import Corridor
-from controller.guideway.schema import GuidewayFile
+from controller.guideway.schema import FORMAT, GuidewayFile
 from controller.guideway.trajectory import Floats, Trajectory, nominal_trajectory
+from controller.validation import validate
 
 Hazard = Literal["stop", "overspeed"]
 HAZARDS: tuple[Hazard, Hazard] = ("stop", "overspeed")
@@ -25,6 +26,7 @@ class Guideway:
     """A checked guideway. `name`, `interval_s`, `loop_count` and `length_m` are public."""
 
     source: str
+    document: dict[str, Any]  # As written, for a journal to keep.
     file: GuidewayFile
     nominal: Trajectory
     corridor: Corridor
@@ -76,8 +78,9 @@ class Guideway:
         return loop
 
 
-def lay_out(file: GuidewayFile, source: str) -> Guideway:
-    """Makes the checks that span keys, and allocates nothing for the loops."""
+def lay_out(document: dict[str, Any], source: str) -> Guideway:
+    """Checks a parsed file, and allocates nothing for the loops."""
+    file = validate(document, GuidewayFile, FORMAT)
     protection = file.protection
     entry_mps = file.profile.entry_speed_mps
     interval_s = protection.interval_s or (protection.loop_length_m or 0.0) / entry_mps
@@ -98,7 +101,9 @@ def lay_out(file: GuidewayFile, source: str) -> Guideway:
         raise InputError("protection.safety_margin: a negative margin must be shorter than the car")
     corridor = _corridor(file, interval_s)
     max_speed_mps = max(file.car.max_speed_mps, line_mps)
-    return Guideway(source, file, nominal, corridor, interval_s, loop_count, max_speed_mps)
+    return Guideway(
+        source, document, file, nominal, corridor, interval_s, loop_count, max_speed_mps
+    )
 
 
 def _count_loops(file: GuidewayFile, nominal: Trajectory, interval_s: float) -> int:

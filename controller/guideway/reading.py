@@ -1,68 +1,19 @@
 """From a file's bytes to a checked guideway."""
 
-import codecs
-import re
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from controller.errors import InputError, quoted
+from controller.documents import blaming, parse_document, read_bytes
 from controller.guideway.model import Guideway, lay_out
 from controller.guideway.overrides import apply_overrides
-from controller.guideway.validation import validate
-
-MAX_FILE_BYTES = 4 * 1024 * 1024
 
 
 def read_guideway(path: Path, overrides: Mapping[str, object]) -> Guideway:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
-    return parse_guideway(content, str(path), overrides)
+    return parse_guideway(read_bytes(path), str(path), overrides)
 
 
 def parse_guideway(content: bytes, source: str, overrides: Mapping[str, object]) -> Guideway:
-    try:
-        document = _parse(content)
+    with blaming(source):
+        document = parse_document(content)
         apply_overrides(document, overrides)
-        return lay_out(validate(document), source)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-
-
-def _parse(content: bytes) -> dict[str, Any]:
-    if len(content) > MAX_FILE_BYTES:
-        raise InputError(f"is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
-    try:
-        text = _decode(content).replace("\r\n", "\n").replace("\r", "\n")
-    except UnicodeDecodeError:
-        raise InputError("is not text; save it as UTF-8") from None
-    if not text.strip():
-        raise InputError("is empty; `headway examples baseline` prints a file to start from")
-    try:
-        return tomllib.loads(text)
-    except ValueError as error:
-        raise InputError(f"is not valid TOML: {error}{_culprit(text, str(error))}") from None
-    except RecursionError:
-        raise InputError("is nested too deeply") from None
-
-
-def _culprit(text: str, complaint: str) -> str:
-    """The line that the parser names, with any invisible character in it spelt out."""
-    place = re.search(r"at line ([0-9]+)", complaint)
-    return ": " + quoted(text.split("\n")[int(place[1]) - 1]) if place else ""
-
-
-def _decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    if b"\0" in content:
-        raise UnicodeDecodeError("utf-8", content, 0, 1, "null byte")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # A wrong guess can garble only the name: digits and keys are ASCII in every code page.
-        return content.decode("cp1252")
+        return lay_out(document, source)

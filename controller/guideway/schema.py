@@ -3,30 +3,14 @@
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from controller import units
-from controller.errors import InputError, quoted, suggestion
+from controller.errors import InputError, quoted
+from controller.fields import Section, non_negative, one_of, positive
 
 FORMAT = 1
 MAX_SEGMENTS = 10_000
-
-
-def _positive(dimension: units.Dimension) -> BeforeValidator:
-    return BeforeValidator(lambda text: units.positive_si(text, dimension))
-
-
-def _non_negative(dimension: units.Dimension) -> BeforeValidator:
-    return BeforeValidator(lambda text: units.non_negative_si(text, dimension))
-
-
-def _one_of(*choices: str) -> BeforeValidator:
-    def check(word: object) -> object:
-        if word not in choices:
-            raise InputError(f"{quoted(word)} is not known; {suggestion(str(word), choices)}")
-        return word
-
-    return BeforeValidator(check)
 
 
 def _running_speed(text: object) -> float:
@@ -55,26 +39,22 @@ def _degrees(text: object) -> float:
     return float(match[1])
 
 
-_Length = Annotated[float, _positive(units.LENGTH)]
-_Time = Annotated[float, _positive(units.TIME)]
-_Delay = Annotated[float, _non_negative(units.TIME)]
+_Length = Annotated[float, positive(units.LENGTH)]
+_Time = Annotated[float, positive(units.TIME)]
+_Delay = Annotated[float, non_negative(units.TIME)]
 _Speed = Annotated[float, BeforeValidator(_running_speed)]
-_Acceleration = Annotated[float, _positive(units.ACCELERATION)]
-_Jerk = Annotated[float, _positive(units.JERK)]
+_Acceleration = Annotated[float, positive(units.ACCELERATION)]
+_Jerk = Annotated[float, positive(units.JERK)]
 _Angle = Annotated[float, BeforeValidator(_degrees)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class Car(Section):
     length_m: _Length = Field(alias="length")
-    correction_acceleration_mps2: Annotated[float, _non_negative(units.ACCELERATION)] = Field(
+    correction_acceleration_mps2: Annotated[float, non_negative(units.ACCELERATION)] = Field(
         alias="correction_acceleration"
     )
-    max_speed_mps: Annotated[float, _positive(units.SPEED)] = Field(alias="max_speed")
-    deviation: Annotated[Literal["sinusoidal", "bang-bang"], _one_of("sinusoidal", "bang-bang")] = (
+    max_speed_mps: Annotated[float, positive(units.SPEED)] = Field(alias="max_speed")
+    deviation: Annotated[Literal["sinusoidal", "bang-bang"], one_of("sinusoidal", "bang-bang")] = (
         "sinusoidal"
     )
 
@@ -95,7 +75,7 @@ class Failure(Section):
 class Protection(Section):
     loop_length_m: _Length | None = Field(None, alias="loop_length")
     interval_s: _Time | None = Field(None, alias="interval")
-    beam_width_m: Annotated[float, _non_negative(units.LENGTH)] = Field(alias="beam_width")
+    beam_width_m: Annotated[float, non_negative(units.LENGTH)] = Field(alias="beam_width")
     sample_time_s: _Delay = Field(alias="sample_time")
     reaction_delay_s: _Delay = Field(alias="reaction_delay")
     safety_margin_m: Annotated[
@@ -113,7 +93,7 @@ class Protection(Section):
 class Phases(Section):
     """The fixed angles default to those of Whitten's Figure 4-1."""
 
-    mode: Annotated[Literal["search", "fixed"], _one_of("search", "fixed")] = "search"
+    mode: Annotated[Literal["search", "fixed"], one_of("search", "fixed")] = "search"
     stop_leader_deg: _Angle = Field(270.0, alias="stop_leader")
     stop_follower_deg: _Angle = Field(195.0, alias="stop_follower")
     overspeed_leader_deg: _Angle = Field(20.0, alias="overspeed_leader")

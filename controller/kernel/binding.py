@@ -43,11 +43,17 @@ class StringLimits:
 class Kernel:
     """One guideway in the kernel's terms.
 
-    `search_phases` overrules a file's fixed phases. `deferral_s` adds to its reaction delay.
+    `search_phases` overrules a file's fixed phases. `extra_delay_s` adds to its reaction delay.
+    `late_sample_s` is how long after its check a sample may be taken.
     """
 
     def __init__(
-        self, guideway: Guideway, *, search_phases: bool = False, deferral_s: float = 0.0
+        self,
+        guideway: Guideway,
+        *,
+        search_phases: bool = False,
+        extra_delay_s: float = 0.0,
+        late_sample_s: float = 0.0,
     ) -> None:
         self._guideway = guideway
         # The struct only points at the pieces, so they are kept alive here.
@@ -55,7 +61,8 @@ class Kernel:
         self.struct = ffi.new(
             "hw_guideway *",
             {
-                "parameters": _parameters(guideway, search_phases, deferral_s),
+                "parameters": _parameters(guideway, search_phases, extra_delay_s)
+                | {"late_sample_s": late_sample_s},
                 "pieces": self._pieces,
                 "piece_count": len(self._pieces),
                 "loop_count": guideway.loop_count,
@@ -109,7 +116,7 @@ class Kernel:
         raise InputError(f"{self._guideway.source}: {cause}")
 
 
-def _parameters(guideway: Guideway, search_phases: bool, deferral_s: float) -> dict[str, object]:
+def _parameters(guideway: Guideway, search_phases: bool, extra_delay_s: float) -> dict[str, object]:
     file = guideway.file
     corridor = guideway.corridor
 
@@ -120,7 +127,7 @@ def _parameters(guideway: Guideway, search_phases: bool, deferral_s: float) -> d
         "interval_s": guideway.interval_s,
         "sample_time_s": file.protection.sample_time_s,
         "beam_width_m": file.protection.beam_width_m,
-        "reaction_delay_s": file.protection.reaction_delay_s + deferral_s,
+        "reaction_delay_s": file.protection.reaction_delay_s + extra_delay_s,
         "car_length_m": file.car.length_m,
         "safety_margin_m": file.protection.safety_margin_m,
         "max_speed_mps": guideway.max_speed_mps,

@@ -8,8 +8,12 @@ from typing import Annotated
 import typer
 
 from controller.errors import InputError
+from headway.cli.control_command import control
 from headway.cli.examples_command import examples
-from headway.cli.sim_command import sim
+from headway.cli.replay_command import replay
+from headway.cli.run_command import run
+from headway.cli.sim_command import hil, sim
+from headway.cli.site_commands import probe, site
 from headway.cli.table_command import table
 from headway.output.display import printable
 
@@ -25,7 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (table, sim, examples):
+for command in (table, sim, hil, site, probe, run, control, replay, examples):
     app.command()(command)
 
 

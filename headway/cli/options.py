@@ -1,5 +1,6 @@
 """Arguments and options that the commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,6 +19,20 @@ Units = Annotated[
     str, typer.Option("--units", metavar="metric|us", help="Units for all output but JSON.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI.")]
+SitePath = Annotated[Path, typer.Argument(metavar="SITE", help="A site file.", show_default=False)]
+Headway = Annotated[
+    str | None,
+    typer.Option(
+        "--headway", metavar="SPACING", help='"5 s" or "21 loops". Default: the required one.'
+    ),
+]
+SectorLoops = Annotated[
+    int | None,
+    typer.Option("--sector-loops", metavar="N", help="Loops in a sector. Default: up to 32."),
+]
+Ports = Annotated[
+    int | None, typer.Option("--ports", metavar="N", help="Default: as few as fit the budget.")
+]
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, str]:

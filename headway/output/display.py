@@ -1,6 +1,7 @@
 """Units and text as they are shown to people. Files for programs stay in SI."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from controller.errors import InputError, quoted, suggestion
@@ -44,6 +45,10 @@ def needed_s(seconds: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def tally(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{cause}: {count:,}" for cause, count in sorted(counts.items()) if count)
 
 
 def printable(text: str) -> str:

@@ -10,8 +10,9 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from headway.output.display import Display, printable
-from headway.output.story import describe
+from headway.output.story import log_line
 from hil.rig import Record
+from wayside.journal.records import event_to_json
 from wayside.logic.supervisor import Supervisor
 
 _FRAME_S = 0.1
@@ -41,7 +42,7 @@ class LiveView:
                 Text(f"Simulated {record.now_s:,.0f} s of {total_s:,.0f} s"),
                 ProgressBar(total_s, max(record.now_s, 0.0), width=40),
             )
-        self._live.update(view, refresh=True)
+        self._live.update(view)  # Drawn by its own thread.
 
 
 def frame(record: Record, state: str, display: Display, width: int) -> RenderableType:
@@ -81,5 +82,5 @@ def frame(record: Record, state: str, display: Display, width: int) -> Renderabl
         Text.assemble(*track),
         Text("= carrier up   x carrier down   | sector edge", style="dim"),
         cars,
-        *(Text(f"{e.time_s:8.2f} s  {describe(e)}") for e in record.events[-_MOST_EVENTS:]),
+        *(Text(log_line(event_to_json(e))) for e in record.events[-_MOST_EVENTS:]),
     )

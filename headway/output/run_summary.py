@@ -1,11 +1,13 @@
 """A finished run, for a terminal and as JSON."""
 
+from collections.abc import Sequence
+
 from rich.console import Group, RenderableType
 from rich.table import Table as Grid
 from rich.text import Text
 
+from headway.outcome import Run
 from headway.output.display import Display, counted, printable
-from headway.simulation import Run
 
 _MOST_LOG_LINES = 24
 
@@ -19,22 +21,25 @@ def verdict(run: Run) -> str:
         return "UNSAFE: the fault was never caught on the guideway"
     if not run.tripped:
         return "Safe: no stop, and the margin was kept"
-    scenario = run._record.scenario
-    if scenario.faults or scenario.silent_from_s:
-        return "Safe: the fault was caught, and the margin was kept"
-    return "Safe, but healthy cars were stopped"
+    if run.false_stop:
+        return "Safe, but healthy cars were stopped"
+    return "Safe: the fault was caught, and the margin was kept"
+
+
+def log_grid(lines: Sequence[tuple[float, str]], most_lines: int) -> Grid:
+    log = Grid.grid(padding=(0, 2))
+    log.add_column(justify="right", min_width=9, no_wrap=True)
+    log.add_column()
+    for time_s, text in lines[:most_lines]:
+        log.add_row(f"{time_s:.2f} s", Text(printable(text)))
+    if len(lines) > most_lines:
+        log.add_row("...", f"{len(lines) - most_lines:,} more lines; --json has them all")
+    return log
 
 
 def summary(run: Run, display: Display) -> RenderableType:
     record = run._record
     site = record.scenario.site
-    log = Grid.grid(padding=(0, 2))
-    log.add_column(justify="right", min_width=9, no_wrap=True)
-    log.add_column()
-    for time_s, text in run.log[:_MOST_LOG_LINES]:
-        log.add_row(f"{time_s:.2f} s", Text(text))
-    if len(run.log) > _MOST_LOG_LINES:
-        log.add_row("...", f"{len(run.log) - _MOST_LOG_LINES:,} more lines; --json has them all")
     lines: list[RenderableType] = [
         Text(printable(site.guideway.name), style="bold"),
         Text(
@@ -46,7 +51,7 @@ def summary(run: Run, display: Display) -> RenderableType:
         Text(),
     ]
     if run.log:
-        lines += [log, Text()]
+        lines += [log_grid(run.log, _MOST_LOG_LINES), Text()]
     lines.append(Text(f"{counted(record.admitted, 'car')} admitted, {record.released:,} released"))
     if gap := record.least_gap:
         margin = display.gap(site.guideway.file.protection.safety_margin_m)
@@ -58,6 +63,12 @@ def summary(run: Run, display: Display) -> RenderableType:
         )
     if run.implied_gap_m is not None:
         lines.append(Text(f"The kernel expects {display.gap(run.implied_gap_m)} from this failure"))
+    if run.stop_latency_s is not None:
+        lines.append(
+            Text(
+                f"The carriers were down {run.stop_latency_s * 1000:.0f} ms after the failed check"
+            )
+        )
     lines += [Text(f"Note: {note}", style="yellow") for note in run.notes]
     lines.append(Text(verdict(run), style="bold green" if run.safe else "bold red"))
     return Group(*lines)

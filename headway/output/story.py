@@ -1,11 +1,12 @@
-"""A run's events in words, in order of time."""
+"""Events in words."""
 
 import math
+from collections.abc import Sequence
 
 from hil.rig import Record
 from vehicle_sim.faults import Fault
 from vehicle_sim.motion import rest_time_s
-from wayside.messages import Alarm, Deferred, Event, Refused, Stopped
+from wayside.journal.records import Json, event_to_json
 
 _FAULTS = {
     "stop": "fails and starts to stop",
@@ -19,7 +20,7 @@ def tell(record: Record) -> list[tuple[float, str]]:
     scenario = record.scenario
     lines = [(fault.time_s, _fault(fault)) for fault in scenario.faults]
     lines += [(s, f"receiver {n} goes dead") for n, s in scenario.silent_from_s.items()]
-    lines += [(event.time_s, describe(event)) for event in record.events]
+    lines += [(event.time_s, describe(event_to_json(event))) for event in record.events]
     braking: dict[float, list[int]] = {}
     for number, car in enumerate(scenario.cars):
         if car.brake_s < math.inf:
@@ -37,24 +38,44 @@ def tell(record: Record) -> list[tuple[float, str]]:
     return sorted(lines, key=lambda line: line[0])
 
 
-def describe(event: Event) -> str:
-    if isinstance(event, Alarm):
-        return f"alarm ({event.kind}): {event.detail}"
-    if isinstance(event, Stopped):
-        return f"stop sent to {_numbered('sector', list(event.sectors))} ({event.cause})"
-    if isinstance(event, Deferred):
-        which = "upstream stop" if event.upstream else "stop"
-        return f"central control defers the {which} until {event.until_s:.2f} s"
-    if isinstance(event, Refused):
-        return f"{type(event.command).__name__.lower()} refused: {event.reason}"
-    return type(event).__name__.lower()
+def describe(event: Json) -> str:
+    """An event in the form that journals and central control have."""
+    match event["event"]:
+        case "alarm":
+            return f"alarm ({event['kind']}): {event['detail']}"
+        case "stopped":
+            first, last = event["sectors"]
+            return f"stop sent to {_numbered('sector', range(first, last + 1))} ({event['cause']})"
+        case "deferred":
+            which = "upstream stop" if event["upstream"] else "stop"
+            return f"central control defers the {which} until {event['until_s']:.2f} s"
+        case "refused":
+            return f"{event['command']} refused: {event['reason']}"
+        case "cleared":
+            return "reset: the line is clear"
+    return f"car {event['event']}"
+
+
+def log_line(event: Json) -> str:
+    return f"{event['time_s']:9.2f} s  {describe(event)}"
+
+
+def describe_status(status: Json) -> str:
+    parts = [f"At {status['time_s']:.2f} s: {status['state']}"]
+    if status["stopped_sectors"]:
+        parts[0] += f" ({_numbered('sector', status['stopped_sectors'])})"
+    if status["first_alarm"]:
+        parts.append(f"first {describe(status['first_alarm'])}")
+    if status["journal_problem"]:
+        parts.append(status["journal_problem"])
+    return "; ".join(parts)
 
 
 def _fault(fault: Fault) -> str:
     return f"car {fault.car} {_FAULTS[fault.kind]}"
 
 
-def _numbered(noun: str, numbers: list[int]) -> str:
+def _numbered(noun: str, numbers: Sequence[int]) -> str:
     if len(numbers) == 1:
         return f"{noun} {numbers[0]}"
     if len(numbers) > 2 and numbers[-1] - numbers[0] == len(numbers) - 1:

@@ -14,9 +14,9 @@ from matplotlib.patches import Rectangle
 
 from controller.errors import InputError
 from controller.guideway.trajectory import Floats
+from headway.outcome import Run
 from headway.output.display import Display, display_for, printable
 from headway.output.run_summary import verdict
-from headway.simulation import Run
 
 _FORMATS = (".png", ".svg", ".pdf")
 _POINTS = 1500

@@ -3,6 +3,7 @@ import asyncio
 import pytest
 
 from hil.virtual_time import run_virtually
+from wayside.clock import SiteClock
 from wayside.messages import Alarm, AlarmKind, Defer, Deferred, Reset, Sample, Stopped
 from wayside.processor import Processor
 from wayside.site import derive_site
@@ -46,7 +47,7 @@ def run(site, link, answer=lambda processor, event: None, after=lambda check: No
             after(check)
             return check < 60
 
-        processor = Processor(site, link, hear)
+        processor = Processor(site, link, hear, SiteClock())
         await processor.run(after_check)
 
     run_virtually(main)
@@ -145,7 +146,9 @@ def test_a_crash_leaves_the_track_stopped(site):
 @pytest.mark.asyncio
 async def test_cancelling_on_a_real_event_loop_leaves_the_track_stopped(site):
     link, polled = ScriptedLink(), asyncio.Event()
-    processor = Processor(site, link, lambda event: None, asyncio.get_running_loop().time())
+    processor = Processor(
+        site, link, lambda event: None, SiteClock(asyncio.get_running_loop().time())
+    )
     task = asyncio.create_task(processor.run(lambda check: polled.set() or True))
     await polled.wait()
     link.sent.clear()

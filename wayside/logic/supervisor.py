@@ -16,11 +16,14 @@ from wayside.messages import (
     Defer,
     Deferred,
     Event,
+    Input,
+    LinkFault,
     Refused,
     Sample,
     Signals,
     Stop,
     Stopped,
+    WindowClosed,
 )
 from wayside.site import Site
 
@@ -65,6 +68,15 @@ class Supervisor:
     def stop_pending(self) -> bool:
         """Whether a stop is still to come without any further cause."""
         return self._suspect is not None or self.stopped.start > 0
+
+    def step(self, given: Input, now_s: float) -> Decision:
+        if isinstance(given, Sample):
+            return self.on_sample(given, now_s)
+        if isinstance(given, WindowClosed):
+            return self.on_time(now_s)
+        if isinstance(given, LinkFault):
+            return self.on_link_fault(given.detail, now_s)
+        return self.on_command(given, now_s)
 
     def on_sample(self, sample: Sample, now_s: float) -> Decision:
         if self.state is State.WARNING:
@@ -137,8 +149,16 @@ class Supervisor:
         ):
             return [self._link_alarm(time_s, "a sample names loops or receivers that do not exist")]
         newly_silent = sample.silent - previous.silent if previous else sample.silent
+        if not newly_silent:
+            return []
+        causes = dict(sample.causes)
         return [
-            Alarm(time_s, AlarmKind.SILENT_RECEIVER, layout.receivers[n], f"receiver {n} is silent")
+            Alarm(
+                time_s,
+                AlarmKind.SILENT_RECEIVER,
+                layout.receivers[n],
+                f"receiver {n} {causes.get(n, 'is silent')}",
+            )
             for n in sorted(newly_silent)
         ]
 
@@ -249,7 +269,8 @@ class Supervisor:
         if sample is None or now_s > self._site.permit_expiry_s(sample.check):
             return "there is no fresh sample"
         if sample.silent:
-            return f"receiver {min(sample.silent)} is silent"
+            receiver = min(sample.silent)
+            return f"receiver {receiver} {dict(sample.causes).get(receiver, 'is silent')}"
         if sample.occupied:
             return f"loop {sample.occupied.bit_length() - 1} is occupied"
         self._fire(Trigger.RESET)

@@ -214,12 +214,14 @@ hw_failure hw_worst_failure(hw_model *model, hw_hazard hazard, int32_t loop)
     const bool overspeed = hazard == HW_OVERSPEED;
     const double direction = overspeed ? 1.0 : -1.0;
     const double boundary_s = ((double)loop + (overspeed ? 1.0 : 0.0)) * p->interval_s;
+    /* A late sample gives a slowing car longer to reach its loop, but only hinders a runaway. */
+    const double late_s = overspeed ? 0.0 : p->late_sample_s;
     hw_failure failure = {
         .hazard = hazard,
         .direction = direction,
         .strength_mps2 = overspeed ? p->overspeed_acceleration_mps2 : p->stop_deceleration_mps2,
         .limit_mps = overspeed ? p->max_speed_mps : 0.0,
-        .sample_s = (((double)loop + 0.5) * p->interval_s) - p->sample_time_s,
+        .sample_s = (((double)loop + 0.5) * p->interval_s) - p->sample_time_s + late_s,
         /* The beam widens a loop at both ends (III-25 with its sign corrected, III-49). */
         .edge_m = hw_nominal(model, boundary_s).position_m + (0.5 * direction * p->beam_width_m),
         .phase = p->search_phases ? (hw_phase){-direction, 0.0} : p->failed_phase[hazard],

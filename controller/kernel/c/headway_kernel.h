@@ -52,6 +52,7 @@ typedef struct {
 typedef struct {
     double interval_s;                   /* > 0 */
     double sample_time_s;                /* >= 0, under half an interval */
+    double late_sample_s;                /* A sample may be this late; 0 to one interval */
     double beam_width_m;                 /* >= 0 */
     double reaction_delay_s;             /* >= 0 */
     double car_length_m;                 /* > 0 */

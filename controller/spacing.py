@@ -1,0 +1,30 @@
+"""Headways and other times as users write them."""
+
+import math
+import re
+
+from controller import units
+from controller.errors import InputError, quoted
+from controller.table import Table
+
+
+def parse_headway_loops(text: str, table: Table) -> int:
+    """A time is rounded up to whole loops, unless it is the required headway as printed."""
+    match = re.fullmatch(r"\s*(\S+?)\s*loops?\s*", str(text))
+    if match is None:
+        headway_s = parse_time_s(text, "headway")
+        if headway_s == round(table.required_headway_s, 2):
+            return table.required_loops
+        return math.ceil(headway_s / table.interval_s - 1e-9)
+    if not re.fullmatch(r"[0-9]{1,9}", match[1]):
+        raise InputError(
+            f'headway: {quoted(text)} is not a whole number of loops such as "21 loops"'
+        )
+    return int(match[1])
+
+
+def parse_time_s(text: str, what: str) -> float:
+    try:
+        return units.non_negative_si(text, units.TIME)
+    except InputError as error:
+        raise InputError(f"{what}: {error}") from None

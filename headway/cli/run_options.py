@@ -1,0 +1,102 @@
+"""The options that `sim` and `hil` share, and how both show a run."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from headway.simulation import Request
+
+_FAULT_HELP = (
+    "stop:0@5s, overspeed:1@20s, no-slow:0@0s, beacon:0@5s, or silent:RECEIVER@TIME. "
+    "A stop or overspeed may end in a strength: stop:0@5s:0.3g. May be repeated."
+)
+
+Cars = Annotated[
+    int | None,
+    typer.Option("--cars", metavar="N", help="How many. Default: 3, or 2 for a worst case."),
+]
+Faults = Annotated[
+    list[str] | None, typer.Option("--fault", metavar="KIND:CAR@TIME", help=_FAULT_HELP)
+]
+WorstCase = Annotated[
+    str | None,
+    typer.Option(
+        "--worst-case", metavar="HAZARD:LOOP", help="Replay a row's own failure: stop:54."
+    ),
+]
+AllowUnsafe = Annotated[
+    bool, typer.Option("--allow-unsafe", help="Accept a headway below the required one.")
+]
+Seed = Annotated[
+    int, typer.Option("--seed", metavar="N", help="Picks the cars' wander and brakes.")
+]
+Defer = Annotated[
+    str | None,
+    typer.Option("--defer", metavar="TIME", help="Central control asks to defer each stop."),
+]
+UpstreamDelay = Annotated[
+    str | None,
+    typer.Option(
+        "--upstream-delay",
+        metavar="TIME",
+        help="Until upstream sectors stop. Default: the longest that is safe.",
+    ),
+]
+Journal = Annotated[
+    Path | None,
+    typer.Option("--journal", metavar="PATH", help="Record the run in a new MCAP file."),
+]
+Plot = Annotated[
+    Path | None,
+    typer.Option("--plot", metavar="PATH", help="Draw time against distance: .png, .svg, .pdf."),
+]
+Live = Annotated[
+    bool, typer.Option("--real-time", "--live", help="Run at true speed and show the track.")
+]
+
+
+def run_and_show(
+    request: "Request",
+    file: str,
+    settings: list[str] | None,
+    *,
+    plot: Path | None,
+    live: bool,
+    as_json: bool,
+    units: str,
+) -> None:
+    import json
+
+    import rich.live
+    from rich.console import Console
+
+    from headway import sources
+    from headway.cli.options import parse_settings
+    from headway.output import run_summary
+    from headway.output.display import display_for, printable
+    from headway.output.live_view import LiveView
+
+    display = display_for(units)
+    if plot is not None:
+        from headway.output import time_distance
+
+        time_distance.check_plot_path(plot)
+    table = sources.table(sources.load(file, parse_settings(settings)))
+    side = Console(stderr=True)
+    if side.is_terminal:
+        with rich.live.Live(console=side, refresh_per_second=8, transient=not live) as screen:
+            run = request.run(table, real_time=live, watch=LiveView(screen, display, track=live))
+    else:
+        run = request.run(table, real_time=live)
+    if plot is not None:
+        time_distance.plot(run, plot, units=units)
+    if as_json:
+        print(json.dumps(run_summary.as_json(run), allow_nan=False))
+    else:
+        Console().print(run_summary.summary(run, display))
+        for what, path in (("Plot", plot), ("Journal", request.journal)):
+            if path is not None:
+                print(f"{what} written to {printable(str(path))}")
+    raise typer.Exit(0 if run.safe else 1)

@@ -1,0 +1,73 @@
+"""headway site and headway probe"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from headway.cli import options
+
+
+def site(
+    file: options.File,
+    out: Annotated[
+        Path, typer.Option("--out", metavar="PATH", help="The site file to make.")
+    ] = Path("site.toml"),
+    link: Annotated[
+        str, typer.Option("--link", metavar="KIND", help="serial, mqtt, modbus-tcp or modbus-rtu.")
+    ] = "serial",
+    headway: options.Headway = None,
+    ports: options.Ports = None,
+    sector_loops: options.SectorLoops = None,
+) -> None:
+    """Write a first site file for a guideway, with its keys.
+
+    Example: headway site example:baseline --link serial --out site.toml
+    """
+    from headway import sites
+    from headway.output.display import printable
+
+    made = sites.write_site(
+        file, out, link=link, headway=headway, ports=ports, sector_loops=sector_loops
+    )
+    print(printable(f"Wrote {', '.join(map(str, made))}. Keep the keys out of version control."))
+    print(printable(f"Put in your own ports and addresses, then try: headway probe {out}"))
+
+
+def probe(
+    site: options.SitePath,
+    scans: Annotated[
+        int, typer.Option("--scans", metavar="N", min=1, max=100_000, help="One an interval.")
+    ] = 20,
+    as_json: options.Json = False,
+) -> None:
+    """See which receivers answer, how fast, and which loops are live.
+
+    It never raises a carrier. Exits with 1 if the site is not ready to run.
+
+    Example: headway probe site.toml --scans 100
+    """
+    import json
+
+    from rich.console import Console
+
+    from controller.documents import blaming
+    from controller.errors import InputError
+    from headway import sites
+    from headway.output import probe_summary
+    from wayside import probe as commissioning
+    from wayside.event_loop import run_for_real
+
+    _, installation = sites.load_site(site)
+    problem = None
+    try:
+        installation.check_timing()
+    except InputError as error:
+        problem = str(error)
+    with blaming(site), Console(stderr=True).status(f"Making {scans:,} scans"):
+        ports = run_for_real(commissioning.probe(installation, scans))
+    if as_json:
+        print(json.dumps(probe_summary.as_json(ports, scans, problem)))
+    else:
+        Console().print(probe_summary.summary(ports, scans, problem))
+    raise typer.Exit(0 if probe_summary.is_ready(ports, problem) else 1)

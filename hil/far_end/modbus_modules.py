@@ -1,0 +1,82 @@
+"""Input modules and watchdog relays on pymodbus's own servers."""
+
+import asyncio
+import functools
+import logging
+
+from pymodbus.constants import ExcCodes
+from pymodbus.server import ModbusSerialServer, ModbusTcpServer
+from pymodbus.simulator import DataType, SimData, SimDevice
+
+from hil.far_end.base import FarEnd
+from hil.far_end.serial_bus import Adapter
+from wayside.mqtt.embedded import HOST, free_port
+from wayside.protocol.frames import MOST_LOOPS
+from wayside.site_file.installation import Wiring
+
+_WRITE_COIL = 5
+_READ_INPUTS = 2
+
+
+class ModbusFarEnd(FarEnd):
+    """Each receiver is one device: its loops are inputs from 0, and its relay is coil 0."""
+
+    async def _start(self) -> None:
+        logging.getLogger("pymodbus").setLevel(logging.CRITICAL + 1)
+        self._inputs = dict.fromkeys(self.receivers, 0)
+        self._watchdogs: dict[int, asyncio.TimerHandle] = {}
+        for number, wiring in enumerate(self.wirings):
+            devices = [self._device(wiring, receiver) for receiver in wiring.receivers]
+            server: ModbusTcpServer | ModbusSerialServer
+            if wiring.port.kind == "modbus-tcp":
+                tcp_port = free_port()
+                self.urls[wiring.port.name] = f"tcp://{HOST}:{tcp_port}"
+                server = ModbusTcpServer(devices, address=(HOST, tcp_port))
+            else:
+                self.urls[wiring.port.name], modules_end = self._crossed_adapters(number)
+                server = ModbusSerialServer(devices, port=modules_end, baudrate=wiring.port.baud)
+            await server.serve_forever(background=True)
+            self._cleanup.push_async_callback(server.shutdown)
+
+    def _crossed_adapters(self, number: int) -> tuple[str, str]:
+        near_name, far_name = (self.folder / f"tty{number}{end}" for end in "ab")
+        near = Adapter(near_name, lambda data: far.write(data))
+        far: Adapter = Adapter(far_name, near.write)
+        self._cleanup.callback(near.unplug)
+        self._cleanup.callback(far.unplug)
+        return str(near_name), str(far_name)
+
+    def _device(self, wiring: Wiring, number: int) -> SimDevice:
+        async def act(
+            function: int,
+            start_address: int,
+            address: int,
+            count: int,
+            registers: list[int],
+            written: list[int] | list[bool] | None,
+        ) -> ExcCodes | None:
+            if number in self.silenced:
+                return ExcCodes.GATEWAY_NO_RESPONSE
+            if function == _READ_INPUTS:
+                registers[1], registers[0] = divmod(self._inputs[number], 1 << 16)
+            elif function == _WRITE_COIL and written:
+                self._switch(number, bool(written[0]), wiring.port.watchdog_s or 0.0)
+            return None
+
+        def block(kind: DataType, values: list[bool] | int) -> list[SimData]:
+            return [SimData(0, values=values, datatype=kind)]
+
+        bits = functools.partial(block, DataType.BITS, [False] * MOST_LOOPS)
+        words = functools.partial(block, DataType.REGISTERS, 0)
+        return SimDevice(
+            wiring.receivers[number].address, (bits(), bits(), words(), words()), action=act
+        )
+
+    def _switch(self, number: int, closed: bool, watchdog_s: float) -> None:
+        self._carrier(number, closed)
+        if number in self._watchdogs:
+            self._watchdogs[number].cancel()
+        self._watchdogs[number] = self.loop.call_later(watchdog_s, self._carrier, number, False)
+
+    def _set_inputs(self, receiver: int, loops: int) -> None:
+        self._inputs[receiver] = loops

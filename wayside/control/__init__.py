@@ -1,0 +1,1 @@
+"""Central control over MQTT: alarms out; defer, stop and reset in."""

@@ -1,0 +1,77 @@
+"""An operator's end of central control."""
+
+import asyncio
+import contextlib
+import secrets
+from collections import Counter
+from collections.abc import AsyncIterator, Callable
+from typing import Any
+
+from controller.errors import InputError
+from wayside.control.envelope import COMMANDS, REPORTS, seal, unseal
+from wayside.journal.records import input_to_json
+from wayside.messages import Command
+from wayside.mqtt.connection import Broker, Connection
+
+PATIENCE_S = 3.0
+Report = dict[str, Any]
+
+
+class ControlClient:
+    def __init__(self, broker: Broker, topic: str, key: bytes) -> None:
+        self._topic = topic
+        self._key = key
+        self._counts: Counter[str] = Counter()
+        self._clocks_s: dict[str, float] = {}
+        self._reports: asyncio.Queue[Report] = asyncio.Queue()
+        self.connection = Connection(broker, [f"{topic}/{REPORTS}"], self._hear, self._counts)
+
+    async def next_report(self, wanted: Callable[[Report], bool] = lambda report: True) -> Report:
+        try:
+            async with asyncio.timeout(PATIENCE_S):
+                while not wanted(report := await self._reports.get()):
+                    pass
+        except TimeoutError:
+            cause = "its key is not this one" if self._counts["unsigned"] else "is it running?"
+            raise InputError(
+                f"the processor has not answered for {PATIENCE_S:g} s; {cause}"
+            ) from None
+        return report
+
+    async def status(self) -> Report:
+        while not self._reports.empty():
+            self._reports.get_nowait()
+        return await self.next_report(lambda report: report["event"] == "status")
+
+    def send(self, command: Command, seen: Report) -> str:
+        """Answers a report, and gives the id that the processor's answer will carry."""
+        identity = secrets.token_hex(8)
+        body = input_to_json(command)[1] | {"id": identity, "stamp": seen["stamp"]}
+        self.connection.publish(f"{self._topic}/{COMMANDS}", seal(COMMANDS, body, self._key))
+        return identity
+
+    async def command(self, command: Command) -> str | None:
+        """The reason for any refusal."""
+        identity = self.send(command, await self.status())
+        answer = await self.next_report(lambda report: report.get("id") == identity)
+        return None if answer["refusal"] is None else str(answer["refusal"])
+
+    def _hear(self, topic: str, message: bytes) -> None:
+        report = unseal(REPORTS, message, self._key)
+        if report is None:
+            self._counts["unsigned"] += 1
+            return
+        boot, clock_s = report["stamp"]["boot"], report["stamp"]["clock_s"]
+        if clock_s >= self._clocks_s.get(boot, clock_s):  # Or it is an old one come again.
+            self._clocks_s[boot] = clock_s
+            self._reports.put_nowait(report)
+
+
+@contextlib.asynccontextmanager
+async def connect(broker: Broker, topic: str, key: bytes) -> AsyncIterator[ControlClient]:
+    client = ControlClient(broker, topic, key)
+    await client.connection.open()
+    try:
+        yield client
+    finally:
+        await client.connection.close()

@@ -1,0 +1,1 @@
+"""The record of every sample, decision and command."""

@@ -1,0 +1,126 @@
+"""Writes the journal on a thread of its own, so that no disk can delay a stop."""
+
+import contextlib
+import json
+import os
+import queue
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from mcap.writer import IndexType, Writer
+
+from controller.errors import InputError
+from wayside.journal import records
+from wayside.messages import Admitted, Decision, Input, Released
+from wayside.site import Site
+
+_MOST_QUEUED = 100_000
+_LOSSLESS_QUEUED = 1_000
+_CLOSING_S = 10.0
+
+_Step = tuple[float, Input, Decision]
+
+
+class Journal:
+    """If the disk fails or falls too far behind, the journal ends there and `problem` says so.
+
+    A `lossless` journal makes its caller wait instead, which only simulated time can afford.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        site: Site,
+        *,
+        about: records.Json,
+        lossless: bool = False,
+        on_problem: Callable[[str], None] = lambda problem: None,
+    ) -> None:
+        self.problem: str | None = None
+        self._path = path
+        self._lossless = lossless
+        self._on_problem = on_problem
+        self._steps: queue.Queue[_Step | None] = queue.Queue(_LOSSLESS_QUEUED if lossless else 0)
+        try:
+            self._file = path.open("xb")
+        except FileExistsError:
+            raise InputError(
+                f"{path}: exists already, and a journal is never overwritten"
+            ) from None
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{path}: cannot be written: {getattr(error, 'strerror', error)}"
+            ) from None
+        # Without chunks, every record stands alone and a crash can spoil only the last.
+        self._writer = Writer(self._file, use_chunking=False, index_types=IndexType.NONE)
+        self._channels: dict[str, int] = {}
+        self._start_ns = time.time_ns()
+        self._first_s: float | None = None
+        configuration = records.site_to_json(site) | {"about": about}
+        self._thread = threading.Thread(target=self._serve, args=[configuration], daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._steps.put(None)
+        self._thread.join(None if self._lossless else _CLOSING_S)
+        if self._thread.is_alive():
+            self._give_up("the disk does not answer")
+
+    def record(self, now_s: float, given: Input, decision: Decision) -> None:
+        if self._steps.qsize() >= _MOST_QUEUED:
+            self._give_up("the disk is too slow")
+        if self.problem is None:
+            self._steps.put((now_s, given, decision))
+
+    def _give_up(self, cause: str) -> None:
+        if self.problem is None:
+            self.problem = f"{self._path}: the journal ends early: {cause}"
+            self._on_problem(self.problem)
+
+    def _serve(self, configuration: records.Json) -> None:
+        steps = iter(self._steps.get, None)
+        try:
+            self._begin(configuration)
+            for step in steps:
+                self._write_step(*step)
+            self._writer.finish()  # type: ignore[no-untyped-call]
+            self._sync()
+        except Exception as error:
+            self._give_up(getattr(error, "strerror", None) or repr(error))
+            for _ in steps:  # So that nobody waits for room.
+                pass
+        with contextlib.suppress(OSError):
+            self._file.close()
+
+    def _begin(self, configuration: records.Json) -> None:
+        self._writer.start(library="headway")
+        for topic in records.TOPICS:
+            name = f"headway.{topic.strip('/')}.v{records.FORMAT}"
+            schema = self._writer.register_schema(name, "jsonschema", b'{"type":"object"}')
+            self._channels[topic] = self._writer.register_channel(topic, "json", schema)
+        self._write(records.CONFIGURATION, configuration, self._start_ns)
+        self._sync()
+
+    def _write_step(self, now_s: float, given: Input, decision: Decision) -> None:
+        if self._first_s is None:
+            self._first_s = now_s
+        at_ns = self._start_ns + round((now_s - self._first_s) * 1e9)
+        topic, stored = records.input_to_json(given)
+        self._write(topic, {"time_s": now_s} | stored, at_ns)
+        self._write(
+            records.DECISIONS, {"time_s": now_s} | records.decision_to_json(decision), at_ns
+        )
+        if not all(isinstance(event, Admitted | Released) for event in decision.events):
+            self._sync()
+        elif self._steps.empty():
+            self._file.flush()
+
+    def _write(self, topic: str, stored: records.Json, at_ns: int) -> None:
+        data = json.dumps(stored, separators=(",", ":"), allow_nan=False).encode()
+        self._writer.add_message(self._channels[topic], at_ns, data, at_ns)
+
+    def _sync(self) -> None:
+        self._file.flush()
+        os.fsync(self._file.fileno())

@@ -1,0 +1,130 @@
+"""The link to real receivers, over as many ports as a site has."""
+
+import asyncio
+import contextlib
+import functools
+import hashlib
+import os
+import tempfile
+from collections import Counter
+from collections.abc import AsyncIterator, Iterator
+from pathlib import Path
+
+import filelock
+
+from controller.documents import blaming
+from controller.errors import InputError, quoted
+from wayside.clock import SiteClock
+from wayside.links.framed_port import FramedPort
+from wayside.links.interface import Port
+from wayside.links.modbus_port import ModbusPort
+from wayside.links.mqtt_line import MqttLine
+from wayside.links.serial_line import SerialLine
+from wayside.messages import Sample, Signals
+from wayside.mqtt.connection import find_broker
+from wayside.site import Site
+from wayside.site_file.installation import Installation, Wiring
+
+
+class HardwareLink:
+    def __init__(self, site: Site, ports: dict[str, tuple[Wiring, Port]], clock: SiteClock) -> None:
+        self.ports = ports
+        self.clock = clock
+        self._site = site
+        self._sectors = [site.layout.sector_of(loops.start) for loops in site.layout.receivers]
+        self._scanned: int | None = None
+
+    @property
+    def counts(self) -> Counter[str]:
+        return sum((port.counts for _, port in self.ports.values()), Counter())
+
+    async def poll(self, check: int, deadline_s: float) -> Sample:
+        site = self._site
+        self._scanned = None
+        until_s = self.clock.loop_s(deadline_s)
+        scans = await asyncio.gather(*(port.scan(until_s) for _, port in self.ports.values()))
+        timely_s = self.clock.loop_s(
+            site.guideway.check_time_s(check) + site.budget.sampling_skew_s
+        )
+        occupied, causes = 0, {}
+        for number, result in (entry for scan in scans for entry in scan.items()):
+            if isinstance(result, str):
+                causes[number] = result
+            elif result.latest_sample_s > timely_s:
+                causes[number] = "may have sampled later than the budget allows"
+            else:
+                occupied |= result.loops << site.layout.receivers[number].start
+        self._scanned = check
+        return Sample(check, occupied, frozenset(causes), tuple(sorted(causes.items())))
+
+    def send(self, signals: Signals) -> None:
+        # A permit rests on its own sample, which a port forgets when the next scan starts.
+        permit = signals.permit if signals.check == self._scanned else 0
+        expiry_s = self.clock.loop_s(signals.expiry_s)
+        for wiring, port in self.ports.values():
+            port.signal(
+                [
+                    number
+                    for number in wiring.receivers
+                    if signals.stop >> self._sectors[number] & 1
+                ],
+                [number for number in wiring.receivers if permit >> self._sectors[number] & 1],
+                expiry_s,
+            )
+
+
+@contextlib.asynccontextmanager
+async def open_link(installation: Installation, rate: float = 1.0) -> AsyncIterator[HardwareLink]:
+    """Set the link's clock before the first poll."""
+    wirings = sorted(installation.wirings, key=lambda wiring: min(wiring.receivers))
+    ports: dict[str, tuple[Wiring, Port]] = {}
+
+    async def open_port(wiring: Wiring, port: Port) -> None:
+        with blaming(f"port {quoted(wiring.port.name)}"):
+            await port.open()
+
+    with contextlib.ExitStack() as locks:
+        for wiring in wirings:
+            with blaming(f"port {quoted(wiring.port.name)}"):
+                ports[wiring.port.name] = wiring, _port_for(wiring, installation, rate)
+                locks.enter_context(_sole_use(wiring))
+        try:
+            openings = (open_port(*entry) for entry in ports.values())
+            for outcome in await asyncio.gather(*openings, return_exceptions=True):
+                if outcome is not None:
+                    raise outcome
+            yield HardwareLink(installation.site, ports, SiteClock())
+        finally:
+            await asyncio.gather(*(port.close() for _, port in ports.values()))
+
+
+def _port_for(wiring: Wiring, installation: Installation, rate: float) -> Port:
+    port, site = wiring.port, installation.site
+    if port.modbus:
+        return ModbusPort(wiring, site.budget.collection_s / rate)
+    interval_s = site.guideway.interval_s / rate
+    if port.kind == "serial":
+        return FramedPort(
+            wiring, installation.key, functools.partial(SerialLine, port.url, port.baud), interval_s
+        )
+    broker = find_broker(port, installation.folder)
+    return FramedPort(
+        wiring, installation.key, functools.partial(MqttLine, broker, port.topic), interval_s
+    )
+
+
+@contextlib.contextmanager
+def _sole_use(wiring: Wiring) -> Iterator[None]:
+    """Unlike a device's own lock, this covers URLs, and lasts while an adapter is unplugged."""
+    port = wiring.port
+    place = os.path.realpath(port.url) if port.url.startswith("/") else port.url
+    digest = hashlib.sha256(repr((place, port.topic)).encode()).hexdigest()[:24]
+    lock = filelock.FileLock(Path(tempfile.gettempdir(), f"headway-{digest}.lock"), mode=0o666)
+    try:
+        lock.acquire(blocking=False)
+    except OSError:  # filelock's Timeout is one.
+        raise InputError(f"another processor is using {port.url}") from None
+    try:
+        yield
+    finally:
+        lock.release()

@@ -1,0 +1,1 @@
+"""Brokers, for receivers and for central control."""

@@ -1,0 +1,178 @@
+"""A connection to a broker that comes back by itself, subscriptions and all."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import socket
+import ssl
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import aiomqtt
+
+from controller.documents import blaming, parse_document, read_bytes
+from controller.errors import InputError, quoted
+from wayside.site_file.schema import Endpoint
+
+_RETRY_S = 0.2
+_TIMEOUT_S = 5.0
+_KEEPALIVE_S = 5
+_MOST_QUEUED = 2048
+# Without this, each small message waits tens of milliseconds for the one before to be acknowledged.
+_NO_DELAY = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+
+# Its complaints would repeat what `problem` says, on a stream that can block.
+_LOG = logging.getLogger(__name__)
+_LOG.addHandler(logging.NullHandler())
+
+
+@dataclass(frozen=True)
+class Broker:
+    host: str
+    port: int
+    tls: ssl.SSLContext | None = None
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+
+
+def find_broker(endpoint: Endpoint, folder: Path) -> Broker:
+    form = "write mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS"
+    if "@" in endpoint.url:  # Not quoted, since it may hold a password.
+        raise InputError("url: put credentials in the environment or a credentials_file, not here")
+    try:
+        url = urlsplit(endpoint.url)
+        port = url.port or (8883 if url.scheme == "mqtts" else 1883)
+    except ValueError:
+        raise InputError(f"url: {quoted(endpoint.url)} is not a broker's; {form}") from None
+    if url.scheme not in ("mqtt", "mqtts") or not url.hostname or url.path.strip("/") or url.query:
+        raise InputError(f"url: {quoted(endpoint.url)} is not a broker's; {form}")
+    tls = _tls(endpoint, folder, wanted=url.scheme == "mqtts")
+    return Broker(url.hostname, port, tls, *_credentials(endpoint, folder))
+
+
+def _tls(endpoint: Endpoint, folder: Path, *, wanted: bool) -> ssl.SSLContext | None:
+    if not wanted:
+        if endpoint.ca_file or endpoint.certificate_file:
+            raise InputError("url: certificates are used only with mqtts://")
+        return None
+    authority, certificate = (
+        folder / named if named else os.environ.get(variable)
+        for named, variable in (
+            (endpoint.ca_file, "HEADWAY_MQTT_CA_FILE"),
+            (endpoint.certificate_file, "HEADWAY_MQTT_CERTIFICATE_FILE"),
+        )
+    )
+    loading = authority
+    try:
+        context = ssl.create_default_context(cafile=authority)
+        if loading := certificate:
+            context.load_cert_chain(loading, password="")  # Rather than prompt for one.
+    except OSError as error:
+        raise InputError(f"{loading}: cannot be used for TLS: {error.strerror}") from None
+    return context
+
+
+def _credentials(endpoint: Endpoint, folder: Path) -> tuple[str | None, str | None]:
+    if endpoint.credentials_file is None:
+        return os.environ.get("HEADWAY_MQTT_USERNAME"), os.environ.get("HEADWAY_MQTT_PASSWORD")
+    path = folder / endpoint.credentials_file
+    with blaming("credentials_file"):
+        content = read_bytes(path)
+    with contextlib.suppress(InputError):  # The parser's message would quote the password.
+        match parse_document(content):
+            case {"username": str(username), "password": str(password)}:
+                return username, password
+    raise InputError(f'{path}: write two lines, username = "..." and password = "..."')
+
+
+class Connection:
+    """Delivers at most once and keeps nothing back: a late message is worth less than none."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        subscriptions: Sequence[str],
+        deliver: Callable[[str, bytes], None],
+        counts: Counter[str],
+    ) -> None:
+        self.problem: str | None = "not connected yet"
+        self._broker = broker
+        self._subscriptions = subscriptions
+        self._deliver = deliver
+        self._counts = counts
+        self._outbox: deque[tuple[str, bytes]] = deque(maxlen=_MOST_QUEUED)
+        self._posted = asyncio.Event()
+        self._flushed = asyncio.Event()
+        self._tried = asyncio.Event()
+        self._task: asyncio.Task[None] | None = None
+
+    async def open(self) -> None:
+        self._task = asyncio.create_task(self._stay_connected())
+        await self._tried.wait()
+        if problem := self.problem:
+            await self.close()
+            raise InputError(f"no broker at {self._broker.host}:{self._broker.port}: {problem}")
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        if self.problem is None:
+            self._outbox.append((topic, payload))
+            self._flushed.clear()
+            self._posted.set()
+
+    async def close(self) -> None:
+        if self._task is None:
+            return
+        if self.problem is None:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._flushed.wait(), _RETRY_S)
+        task, self._task = self._task, None
+        task.cancel()
+        await asyncio.wait([task], timeout=1.0)
+
+    async def _stay_connected(self) -> None:
+        while self._task is not None:  # A cancellation can be lost in the client's own errors.
+            try:
+                await self._serve()
+            except* Exception as failure:
+                self._counts["disconnected"] += self.problem is None
+                self.problem = str(failure.exceptions[0]) or repr(failure.exceptions[0])
+            self._outbox.clear()
+            self._tried.set()
+            await asyncio.sleep(_RETRY_S)
+
+    async def _serve(self) -> None:
+        broker = self._broker
+        async with aiomqtt.Client(
+            broker.host,
+            broker.port,
+            username=broker.username,
+            password=broker.password,
+            tls_context=broker.tls,
+            logger=_LOG,
+            timeout=_TIMEOUT_S,
+            keepalive=_KEEPALIVE_S,
+            max_queued_incoming_messages=_MOST_QUEUED,
+            socket_options=_NO_DELAY,
+        ) as client:
+            await client.subscribe([(topic, 0) for topic in self._subscriptions])
+            self.problem = None
+            self._tried.set()
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._pump(client))
+                async for message in client.messages:
+                    if message.retain:
+                        self._counts["retained"] += 1
+                    elif isinstance(message.payload, bytes):
+                        self._deliver(message.topic.value, message.payload)
+
+    async def _pump(self, client: aiomqtt.Client) -> None:
+        while True:
+            while self._outbox:
+                await client.publish(*self._outbox.popleft())
+            self._flushed.set()
+            self._posted.clear()
+            await self._posted.wait()

@@ -1,0 +1,76 @@
+"""Commissioning: who answers, how fast, and which loops are live. It never issues a permit."""
+
+import asyncio
+import statistics
+from collections import Counter
+from dataclasses import dataclass, field
+
+from wayside.layout import members_of
+from wayside.links.framed_port import FramedPort
+from wayside.links.hardware import open_link
+from wayside.links.interface import Port
+from wayside.site_file.installation import Installation, Wiring
+
+_PATIENCE_S = 0.25  # Beyond the budget, so that a slow receiver is timed rather than missed.
+
+
+@dataclass
+class ReceiverReport:
+    receiver: int
+    port: str
+    address: int
+    loops: list[int]
+    replies_s: list[float] = field(default_factory=list)
+    too_slow: int = 0
+    live_loops: set[int] = field(default_factory=set)
+    troubles: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def median_s(self) -> float | None:
+        return statistics.median(self.replies_s) if self.replies_s else None
+
+
+@dataclass
+class PortReport:
+    port: str
+    receivers: list[ReceiverReport]
+    strangers: list[int]
+    counts: Counter[str]
+
+    @property
+    def sound(self) -> bool:
+        return not any(receiver.troubles or receiver.too_slow for receiver in self.receivers)
+
+
+async def probe(installation: Installation, scans: int) -> list[PortReport]:
+    async with open_link(installation) as link:
+        return await asyncio.gather(
+            *(_probe_port(installation, *entry, scans) for entry in link.ports.values())
+        )
+
+
+async def _probe_port(
+    installation: Installation, wiring: Wiring, port: Port, scans: int
+) -> PortReport:
+    loop, budget = asyncio.get_running_loop(), installation.site.budget
+    reports = {
+        number: ReceiverReport(number, wiring.port.name, receiver.address, receiver.loops)
+        for number, receiver in wiring.receivers.items()
+    }
+    wait_s = sum(wiring.needs.collection.values()) + _PATIENCE_S
+    for _ in range(scans):
+        start_s = loop.time()
+        for number, result in (await port.scan(start_s + wait_s)).items():
+            report = reports[number]
+            if isinstance(result, str):
+                report.troubles[result] += 1
+                continue
+            report.replies_s.append(result.arrival_s - start_s)
+            report.too_slow += (
+                result.arrival_s - start_s > budget.collection_s
+                or result.latest_sample_s - start_s > budget.sampling_skew_s
+            )
+            report.live_loops |= {report.loops[0] + bit for bit in members_of(result.loops)}
+        await asyncio.sleep(start_s + installation.site.guideway.interval_s - loop.time())
+    strangers = await port.strangers(_PATIENCE_S) if isinstance(port, FramedPort) else []
+    return PortReport(wiring.port.name, list(reports.values()), strangers, +port.counts)

@@ -1,0 +1,111 @@
+"""Frames to bytes and back."""
+
+import hashlib
+import hmac
+import struct
+import zlib
+from collections import Counter
+from collections.abc import Collection
+from enum import IntEnum
+from typing import NamedTuple
+
+from cobs import cobs
+
+BROADCAST = 0
+LAST_ADDRESS = 254
+MOST_LOOPS = 32
+KEY_BYTES = 32
+LONGEST_PERMIT_US = 60_000_000
+
+LATCH_PAYLOAD = struct.Struct("<BBI")  # First address, last address, slot in microseconds.
+PERMIT_PAYLOAD = struct.Struct("<I")  # Life in microseconds.
+REPORT_PAYLOAD = struct.Struct("<BBII")  # Loop count, flags, loops, age in microseconds.
+CARRIER_HELD = 0x01
+
+_HEADER = struct.Struct("<BBBIIII")
+_PLAIN, _KEYED = 0x01, 0x81
+_TAG_BYTES = 8
+_CRC_BYTES = 4
+_LONGEST_PAYLOAD = 32
+_LONGEST_ENCODED = 64
+
+
+class Kind(IntEnum):
+    """The top bit is the direction."""
+
+    LATCH = 0x01
+    PERMIT = 0x02
+    STOP = 0x03
+    REPORT = 0x81
+
+
+class Frame(NamedTuple):
+    kind: int
+    address: int
+    processor_boot: int
+    processor_sequence: int
+    receiver_boot: int = 0
+    receiver_sequence: int = 0
+    payload: bytes = b""
+
+
+def stop_payload(addresses: Collection[int]) -> bytes:
+    return sum(1 << address for address in addresses).to_bytes(max(addresses) // 8 + 1, "little")
+
+
+def wire_bytes(payload_bytes: int, *, keyed: bool) -> int:
+    """With the COBS byte and both delimiters."""
+    return _HEADER.size + payload_bytes + keyed * _TAG_BYTES + _CRC_BYTES + 3
+
+
+def encode(frame: Frame, key: bytes | None) -> bytes:
+    plain = _HEADER.pack(_KEYED if key else _PLAIN, *frame[:-1]) + frame.payload
+    if key:
+        plain += _tag(plain, key)
+    plain += zlib.crc32(plain).to_bytes(_CRC_BYTES, "little")
+    return b"\0" + bytes(cobs.encode(plain)) + b"\0"
+
+
+def _tag(plain: bytes, key: bytes) -> bytes:
+    return hashlib.blake2s(plain, key=key, digest_size=_TAG_BYTES).digest()
+
+
+class Parser:
+    """Takes a stream in pieces of any size. What is no frame is dropped and counted by cause."""
+
+    def __init__(self, key: bytes | None, counts: Counter[str]) -> None:
+        self._key = key
+        self._counts = counts
+        self._partial = b""
+
+    def feed(self, data: bytes) -> list[Frame]:
+        *complete, partial = (self._partial + data).split(b"\0")
+        self._partial = partial[: _LONGEST_ENCODED + 1]
+        frames = []
+        for encoded in filter(None, complete):
+            result = self._decode(encoded)
+            if isinstance(result, Frame):
+                frames.append(result)
+            else:
+                self._counts[result] += 1
+        return frames
+
+    def _decode(self, encoded: bytes) -> Frame | str:
+        if not _HEADER.size + _CRC_BYTES < len(encoded) <= _LONGEST_ENCODED:
+            return "malformed"
+        try:
+            plain = cobs.decode(encoded)
+        except cobs.DecodeError:
+            return "malformed"
+        checked, crc = plain[:-_CRC_BYTES], plain[-_CRC_BYTES:]
+        if zlib.crc32(checked) != int.from_bytes(crc, "little"):
+            return "bad CRC"
+        if checked[0] != (_KEYED if self._key else _PLAIN):
+            return "wrong version or keying"
+        body = checked[:-_TAG_BYTES] if self._key else checked
+        if not 0 <= len(body) - _HEADER.size <= _LONGEST_PAYLOAD:
+            return "malformed"
+        if self._key and not hmac.compare_digest(_tag(body, self._key), checked[-_TAG_BYTES:]):
+            return "wrong key"
+        _, kind, address, *identities = _HEADER.unpack_from(body)
+        return Frame._make((kind, address, *identities, body[_HEADER.size :]))

@@ -1,0 +1,92 @@
+"""Protects a real track: links, processor, central control and journal, from start to stop."""
+
+import asyncio
+import contextlib
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from controller.documents import blaming
+from controller.errors import InputError
+from wayside.clock import SiteClock
+from wayside.control.server import ControlServer
+from wayside.journal.records import event_to_json
+from wayside.journal.writer import Journal
+from wayside.links.hardware import open_link
+from wayside.messages import Alarm, Cleared, Event
+from wayside.mqtt import embedded
+from wayside.mqtt.connection import Broker, find_broker
+from wayside.processor import Processor
+from wayside.site_file.installation import Installation, read_key
+from wayside.site_file.schema import Control, SiteFile
+
+
+def control_access(control: Control, folder: Path) -> tuple[Broker, str, bytes]:
+    with blaming("control"):
+        broker = find_broker(control, folder)
+        if control.embedded and (broker.host != embedded.HOST or broker.tls):
+            raise InputError(f"url: an embedded broker listens only at mqtt://{embedded.HOST}:PORT")
+        return broker, control.topic, read_key(folder / control.key_file)
+
+
+async def protect(
+    file: SiteFile,
+    installation: Installation,
+    journal_path: Path,
+    *,
+    on_start: Callable[[], None],
+    on_event: Callable[[Event], None],
+    on_problem: Callable[[str], None],
+) -> Counter[str]:
+    """Runs until cancelled, leaves every sector stopped, and gives the counts of bad traffic."""
+    site = installation.site
+    installation.check_timing()
+    broker, topic, key = control_access(file.control, installation.folder)
+    alarms: list[dict[str, Any]] = []
+
+    def hear(event: Event) -> None:
+        if isinstance(event, Cleared):
+            alarms.clear()
+        elif isinstance(event, Alarm) and not alarms:
+            alarms.append(event_to_json(event))
+        control.tell(event)
+        on_event(event)
+
+    def status() -> dict[str, Any]:
+        stopped = processor.supervisor.stopped
+        return {
+            "time_s": processor.now_s,
+            "state": processor.supervisor.state,
+            "stopped_sectors": list(stopped),
+            "first_alarm": alarms[0] if alarms else None,
+            "journal_problem": journal.problem,
+            "counts": link.counts + control.counts,
+        }
+
+    async with contextlib.AsyncExitStack() as stack:
+        # The ports may use the embedded broker, so it starts first. If it cannot, a second
+        # processor is the likeliest cause, and the ports' refusal says that best.
+        broker_error = None
+        try:
+            if file.control.embedded:
+                stack.enter_context(embedded.embedded_broker(broker.port))
+        except InputError as error:
+            broker_error = error
+        link = await stack.enter_async_context(open_link(installation))
+        with blaming("control"):
+            if broker_error:
+                raise broker_error
+            control = ControlServer(broker, topic, key, lambda command: processor.submit(command))
+            await control.connection.open()
+        stack.push_async_callback(control.connection.close)
+        about = {"site_file": file.model_dump(mode="json", exclude_unset=True)}
+        journal = Journal(journal_path, site, about=about, on_problem=on_problem)
+        stack.push_async_callback(asyncio.to_thread, journal.close)
+        link.clock = SiteClock(asyncio.get_running_loop().time())
+        processor = Processor(site, link, hear, link.clock, journal.record)
+        stack.callback(asyncio.create_task(control.keep_reporting(status)).cancel)
+        on_start()
+        with contextlib.suppress(asyncio.CancelledError):
+            await processor.run(lambda check: True)
+        return link.counts + control.counts

@@ -1,0 +1,1 @@
+"""Site files: what hardware is where, and whether it is quick enough."""

@@ -2,11 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 KERNEL := controller/kernel/c
+FIRMWARE := firmware_stubs
 WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wdouble-promotion -Wfloat-equal \
 	-Wstrict-prototypes -Wmissing-prototypes -Wvla -Werror
 BUILD_INPUTS := pyproject.toml setup.py controller/kernel/build.py $(wildcard $(KERNEL)/*.[ch])
 
-.PHONY: demo test lint kernel packages bench clean
+.PHONY: demo test lint kernel firmware packages bench clean
 
 demo: $(VENV)/installed
 	@mkdir -p build
@@ -29,11 +30,22 @@ kernel:
 	$(CC) -std=c11 -O2 -ffreestanding -fno-math-errno -fno-stack-protector $(WARNINGS) -fPIC \
 		-shared -nostdlib -Wl,--no-undefined $(KERNEL)/*.c -lm -o build/libheadway_kernel.so
 
+# The Cortex-M3 link fails if the image outgrows 16 KB of flash or 4 KB of RAM.
+firmware:
+	@mkdir -p build
+	$(CC) -std=c11 -O2 $(WARNINGS) $(FIRMWARE)/core/*.c $(FIRMWARE)/boards/host/board.c \
+		-o build/receiver-host
+	arm-none-eabi-gcc -std=c11 -Os -mcpu=cortex-m3 -mthumb -ffreestanding -nostdlib $(WARNINGS) \
+		-T $(FIRMWARE)/boards/mps2_an385/memory.ld $(FIRMWARE)/core/*.c \
+		$(FIRMWARE)/boards/mps2_an385/board.c -o build/receiver-mps2.elf
+	arm-none-eabi-size build/receiver-mps2.elf
+
 packages: $(VENV)/installed-dev
 	.ci/check-packages $(BIN)/python
 
 bench: $(VENV)/installed
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/links.py
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info controller/kernel/_native.*

@@ -31,7 +31,7 @@ _PORT_KEYS: dict[str, dict[str, object]] = {
     "qemu": _SERIAL,
 }
 # A process, unlike a board, can be slow to notice that its permit has run out.
-_RELEASE = "5 ms"
+_RELEASE_S = 0.01
 _WAKING_S = 20.0
 
 
@@ -63,7 +63,7 @@ def plan_bench(
     if not 0.01 <= rate <= 1:
         raise InputError("the clock rate must lie between 0.01 and 1")
     layout = derive_layout(table.guideway, headway_loops, sector_loops)
-    keys = _PORT_KEYS[link] | {"release": _RELEASE}
+    keys = _PORT_KEYS[link] | {"release": f"{_RELEASE_S / rate} s"}
     if link == "mqtt":  # A topic of its own keeps a rig clear of any real site on the same broker.
         keys["topic"] = f"headway/rig-{secrets.token_hex(4)}"
     try:

@@ -1,4 +1,5 @@
 import os
+import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -17,6 +18,21 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_runtest_setup(item):
+    for mark in item.iter_markers("needs"):
+        program, package = mark.args
+        if not shutil.which(program, path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin"):
+            pytest.skip(f"needs the system package {package}")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("HEADWAY_FORBID_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"no test may skip here: {report.longrepr}"
+    return report
+
+
 @pytest.fixture(scope="session")
 def baseline():
     return headway.table("example:baseline")
@@ -27,3 +43,6 @@ def main_line():
     """1.2 km at 30 mph, where 21 loops separate cars and a string of them fits."""
     changes = {"guideway.segments[0].length": "1200 m", "ramp.speed": "30 mph"}
     return headway.table(headway.load("example:baseline", changes))
+
+
+from tests.command_line import cli  # noqa: E402, F401 - a fixture for every package

@@ -40,6 +40,7 @@ class Journal:
     ) -> None:
         self.problem: str | None = None
         self._path = path
+        self._used = False
         self._lossless = lossless
         self._on_problem = on_problem
         self._steps: queue.Queue[_Step | None] = queue.Queue(_LOSSLESS_QUEUED if lossless else 0)
@@ -67,8 +68,11 @@ class Journal:
         self._thread.join(None if self._lossless else _CLOSING_S)
         if self._thread.is_alive():
             self._give_up("the disk does not answer")
+        elif not self._used:  # The run never began, and its name should be free for the next try.
+            self._path.unlink(missing_ok=True)
 
     def record(self, now_s: float, given: Input, decision: Decision) -> None:
+        self._used = True
         if self._steps.qsize() >= _MOST_QUEUED:
             self._give_up("the disk is too slow")
         if self.problem is None:

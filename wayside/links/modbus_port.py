@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import math
 import socket
 import threading
 import time
@@ -20,6 +21,7 @@ from wayside.site_file.installation import Wiring
 from wayside.site_file.schema import Port
 
 _OPEN_S = 10.0
+_LAPSED = "may have lost its carrier"
 
 
 def _client(port: Port, timeout_s: float) -> ModbusSerialClient | ModbusTcpClient:
@@ -53,6 +55,7 @@ class ModbusPort:
         self._to_read: deque[Callable[[], None]] = deque()
         self._failing: set[int] = set()
         self._relay_trouble: dict[int, str] = {}
+        self._lapses_s: dict[int, float] = {}
         self._closing = False
         self._thread: threading.Thread | None = None
 
@@ -166,11 +169,21 @@ class ModbusPort:
     def _switch(self, number: int, *, closed: bool) -> None:
         receiver = self._wiring.receivers[number]
         device = receiver.relay_address or receiver.address
+        # A relay cannot say that its watchdog opened it for a moment, so the clock has to.
+        lapses_s = self._lapses_s.pop(number, math.inf)
+        asked_s = time.monotonic()
+        if closed and asked_s >= lapses_s:
+            self._relay_trouble[number] = _LAPSED
+            return
         reply = self._ask(
             number, lambda: self._client.write_coil(receiver.coil, closed, device_id=device)
         )
         if isinstance(reply, str):
             self._relay_trouble[number] = f"has a relay that {reply}"
+        elif closed:
+            self._lapses_s[number] = asked_s + (self._wiring.port.watchdog_s or 0.0)
+            if time.monotonic() >= lapses_s:
+                self._relay_trouble[number] = _LAPSED
 
     def _ask(self, number: int, request: Callable[[], ModbusPDU]) -> ModbusPDU | str:
         try:

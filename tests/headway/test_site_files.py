@@ -1,0 +1,148 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import headway
+from headway.sites import load_site
+from wayside.budget import DelayBudget
+from wayside.site import build_site, derive_layout
+
+
+def unplugged_site(cli, link):
+    """Its port is nowhere, so that a site wrongly accepted reaches no real device."""
+    assert cli(f"site example:baseline --ports 1 --link {link}").status == 0
+    path = Path("site.toml")
+    path.write_text(re.sub('url = "(/dev|tcp).*"', 'url = "nowhere"', path.read_text()))
+    return path
+
+
+@pytest.fixture
+def site(cli):
+    return unplugged_site(cli, "serial")
+
+
+@pytest.mark.parametrize("link", ["serial", "mqtt", "modbus-tcp", "modbus-rtu"])
+def test_a_first_site_fits_its_budget(cli, link):
+    Path("lines").mkdir()
+    Path("sites").mkdir()
+    Path("lines/a.toml").write_text(
+        cli("examples baseline").out.replace('"30 mph line', '"\\"Ä\\" \\\\ line'), encoding="utf-8"
+    )
+    assert cli(f"site lines/a.toml --link {link} --out sites/a.toml --headway '20 s'").status == 0
+    file, installation = load_site(Path("sites/a.toml"))
+    installation.check_timing()
+    assert (installation.site.headway_loops, len(file.receivers)) == (88, 7)
+    assert file.name.startswith('"Ä" \\ line')
+    assert (installation.key is None) == link.startswith("modbus")
+    assert Path("sites/a-control.key").stat().st_mode & 0o077 == 0
+
+
+def test_site_overwrites_nothing(cli, site):
+    key = Path("site-receivers.key").read_text()
+    assert "exists already" in cli("site example:advanced").err
+    site.unlink()
+    cli("site example:baseline")
+    assert Path("site-receivers.key").read_text() == key
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "sum_shown"),
+    [
+        (
+            "baud = 115200",
+            "baud = 19200",
+            r"latch 20.8 ms \+ 7 reports at 19200 baud 171.4 ms \+ latency 16.0 ms = 208.2 ms",
+        ),
+        ('latency = "16 ms"', 'latency = "40 ms"', r"latency 40.0 ms = 72.0 ms"),
+        ("address = 7,", "address = 30,", r"30 reports at 115200 baud"),
+    ],
+)
+def test_a_scan_that_cannot_fit_the_budget_is_refused_with_its_sum(cli, site, old, new, sum_shown):
+    site.write_text(site.read_text().replace(old, new))
+    result = cli("run site.toml")
+    assert result.status == 2
+    assert re.search(
+        rf"site.toml: port 'port0': needs .*{sum_shown}.*, and budget.collection is \d", result.err
+    )
+    assert not list(Path().glob("*.mcap"))
+
+
+def test_too_many_receivers_for_one_port_are_refused_or_spread(cli):
+    Path("long.toml").write_text(cli("examples baseline").out.replace("277.52 ft", "1500 m"))
+    assert re.search(r"36 reports at 115200 baud .* = \d+", cli("site long.toml --ports 1").err)
+    assert cli("site long.toml").status == 0
+    assert len(load_site(Path("site.toml"))[1].wirings) > 1
+
+
+@pytest.mark.parametrize(
+    ("pattern", "new", "message"),
+    [
+        ("format = 1", "format = 2", "newer than format 1"),
+        ("baud =", "baudrate =", "ports[0].baudrate: unknown key; did you mean 'baud'?"),
+        ("baud = 115200", 'baud = "115200"', "ports[0].baud: must be a whole number"),
+        ("baud = 115200", 'topic = "a"', "topic has no meaning for a port of kind 'serial'"),
+        ('"serial"', '"modbus-rtu"', "a Modbus port needs watchdog"),
+        ('"70 loops"', '"69 loops"', "shorter than the required 70"),
+        ("example:baseline", "absent.toml", "guideway: absent.toml: cannot be read"),
+        ("example:baseline", "example:advanced", "exit loop is"),
+        ("address = 2,", "address = 1,", "receivers[1]: it has the same address as receivers[0]"),
+        ("address = 2,", "address = 255,", "receivers[1].address: must be at most 254"),
+        ("address = 2,", "address = 2, coil = 1,", "only for Modbus"),
+        (r"\[16, 31\]", "[17, 31]", "receivers[1].loops: must start at loop 16"),
+        (r"\[96, 110\]", "[96, 109]", "the guideway's exit loop is 110"),
+        ('port = "port0", address = 7', 'port = "prt0", address = 7', "did you mean 'port0'"),
+        (r"\[0, 32,", "[0, 33,", "a sector must start where a receiver starts"),
+        (
+            'brake_application = ".*"',
+            'brake_application = "90 ms"',
+            "exceeds protection.reaction_delay",
+        ),
+        ('signalling = ".*"', 'signalling = "20 ms"', "7 permits"),
+        ('sampling_skew = ".*"', 'sampling_skew = "1 ms"', "budget.sampling_skew is 1.0 ms"),
+        ("sectors =", 'upstream_delay = "60 s"\nsectors =', "the longest is"),
+        ("site-receivers.key", "site.toml", "64 hexadecimal digits"),
+        ("headway/control", "headway/#", "is not a plain topic"),
+        ("mqtt://127", "mqtt://me:secret@127", "put credentials in the environment"),
+        ("mqtt://127.0.0.1", "mqtt://0.0.0.0", "listens only at"),
+    ],
+)
+def test_bad_sites(cli, site, pattern, new, message):
+    text, count = re.subn(pattern, new, site.read_text())
+    assert count == 1
+    site.write_text(text)
+    result = cli("run site.toml")
+    assert (result.status, result.err.count("\n")) == (2, 1)
+    assert result.err.startswith("error: site.toml: ")
+    assert message in result.err
+    assert "secret" not in result.err
+
+
+def test_modbus_pays_for_its_whole_scan_as_skew_and_needs_a_short_watchdog(cli):
+    site = unplugged_site(cli, "modbus-tcp")
+    text = site.read_text()
+    site.write_text(re.sub('sampling_skew = ".*"', 'sampling_skew = "20 ms"', text))
+    assert "7 reads with latency 28.0 ms, and budget.sampling_skew" in cli("run site.toml").err
+    site.write_text(re.sub('watchdog = ".*"', 'watchdog = "1 s"', text))
+    assert "watchdog must be longer than the interval" in cli("run site.toml").err
+
+
+def test_a_late_sample_is_charged_through_the_kernel():
+    """A gently slowing car gains more from a late sample than earlier brakes take back."""
+    changes = {
+        "ramp.speed": "30 mph",
+        "failure.stop_deceleration": "0.1 g",
+        "protection.reaction_delay": "0.4 s",
+    }
+    table = headway.table(headway.load("example:baseline", changes))
+    layout = derive_layout(table.guideway, table.required_loops, None)
+    build_site(table, layout, DelayBudget(0.2, 0.01, 0.0, 0.01, 0.18), table.required_loops)
+    with pytest.raises(headway.InputError, match=r"samples up to 0\.18 s late"):
+        build_site(
+            table, layout, DelayBudget(0.2, 0.01, 0.0, 0.01, 0.0, 0.18), table.required_loops
+        )
+
+
+def test_a_guideway_is_not_a_site(cli):
+    Path("line.toml").write_text(cli("examples baseline").out)
+    assert "this is a guideway" in cli("probe line.toml").err

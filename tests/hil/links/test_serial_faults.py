@@ -1,0 +1,217 @@
+import asyncio
+import dataclasses
+import signal
+import threading
+import time
+
+import pytest
+import serial
+
+import headway
+from hil.far_end.boards import WATCHDOG_S
+from tests.hil.links.live import QEMU, Live, bench, last_drops_s, running, until
+from wayside.messages import AlarmKind, Reset, Stop
+
+
+def test_frames_split_at_every_byte(tmp_path):
+    with running(tmp_path, "serial") as live:
+        far, forward = live.far, live.far.to_boards
+
+        def trickle(data, deliver):
+            for byte in data:
+                deliver(bytes([byte]))
+                time.sleep(0.00002)
+
+        far.to_boards = lambda port, data: trickle(data, lambda byte: forward(port, byte))
+        far.to_processor = lambda port, address, frame: trickle(frame, far.adapters[port].write)
+        live.assert_undisturbed()
+        assert not live.link.counts
+
+
+def test_frames_run_together_on_a_bus_that_echoes(tmp_path):
+    with running(tmp_path, "serial") as live:
+        far, forward, gathered = live.far, live.far.to_boards, []
+
+        def echo(port, data):
+            gathered.append(data)
+            forward(port, data)
+
+        def gather(port, address, frame):
+            gathered.append(frame[1:])  # Even the zero between two frames is shared.
+            if sum(len(part) == len(frame) - 1 for part in gathered) == 3:
+                far.adapters[port].write(b"".join(gathered))
+                gathered.clear()
+
+        far.to_boards, far.to_processor = echo, gather
+        live.assert_undisturbed()
+        assert set(live.link.counts) == {"echo"}
+
+
+@pytest.mark.parametrize("direction", ["latch", "report", "permit"])
+def test_one_corrupt_frame_ends_in_a_stop(tmp_path, direction):
+    with running(tmp_path, "serial") as live:
+        far, down, up = live.far, live.far.to_boards, live.far.to_processor
+        kind = {"latch": 0x01, "permit": 0x02, "report": 0x81}[direction]
+        waiting = [True]
+
+        def spoil(data):
+            if waiting and data[3] == kind:
+                waiting.clear()
+                return data[:9] + bytes([data[9] % 255 + 1]) + data[10:]
+            return data
+
+        far.to_boards = lambda port, data: down(port, spoil(data))
+        far.to_processor = lambda port, address, frame: up(port, address, spoil(frame))
+        cause = "lost its carrier" if direction == "permit" else "is silent"
+        assert cause in live.assert_stopped_in_time().detail
+
+
+def test_a_sample_that_may_be_late_is_not_believed(tmp_path):
+    with running(tmp_path, "serial") as live:
+        far, up, clock, budget = live.far, live.far.to_processor, live.link.clock, live.site.budget
+        # A skew well short of the collection, so that a report can come between the two.
+        object.__setattr__(budget, "sampling_skew_s", budget.collection_s / 8)
+        delay_s = budget.collection_s / 4 / clock.rate
+        far.to_processor = lambda *frame: far.loop.call_later(delay_s, up, *frame)
+        assert "later than the budget allows" in live.assert_stopped_in_time().detail
+
+
+def test_an_adapter_unplugged_mid_poll_comes_back_still_latched(tmp_path):
+    with running(tmp_path, "serial") as live:
+        far = live.far
+
+        def unplug(port, address, frame):
+            far.adapters[port].write(frame[:20])
+            far.adapters[port].unplug()
+
+        far.to_processor = unplug
+        assert "cut off" in live.assert_stopped_in_time().detail
+        assert "cut off" in live.submit(Reset())
+        del far.to_processor
+        far.call(lambda: far.plug_in("port0"))
+        until(lambda: live.link.ports["port0"][1].line.problem is None)
+        live.pass_checks(4)
+        assert (any(far.carriers.values()), live.link.counts["disconnected"]) == (False, 1)
+        live.start_traffic()
+        live.assert_undisturbed(3)
+
+
+@pytest.mark.parametrize("stuck", [("write", "close"), ("read", "close")], ids=" and ".join)
+def test_a_port_that_hangs_delays_no_other_sectors_stop(tmp_path, monkeypatch, stuck):
+    hanging, release = threading.Event(), threading.Event()
+    open_port = serial.serial_for_url
+
+    def hangable(call):
+        def wrapped(*arguments):
+            if hanging.is_set():
+                release.wait()
+            return call(*arguments)
+
+        return wrapped
+
+    def open_hangable(url, *arguments, **options):
+        port = open_port(url, *arguments, **options)
+        for name in stuck if url.endswith("tty0") else ():
+            setattr(port, name, hangable(getattr(port, name)))
+        return port
+
+    monkeypatch.setattr(serial, "serial_for_url", open_hangable)
+    try:
+        with running(tmp_path, "serial", port_count=3) as live:
+            hanging.set()
+            alarm = live.assert_stopped_in_time()
+            assert alarm.detail.startswith("receiver 0 ")
+            # The others were told, and did not merely outlive their permits.
+            told_by_s = live.link.clock.loop_s(alarm.time_s + live.site.budget.decision_s)
+            assert max(last_drops_s(live.far)[receiver] for receiver in (1, 2)) < told_by_s
+            live.pass_checks(6)
+            assert {alarm.kind for alarm in live.alarms} == {AlarmKind.SILENT_RECEIVER}
+    finally:
+        release.set()
+
+
+@pytest.mark.parametrize("link", ["serial", pytest.param("qemu", marks=QEMU)])
+def test_a_board_that_resets_and_prints_boot_text(tmp_path, monkeypatch, link):
+    with bench(tmp_path, link) as (far, installation):
+        open_port = serial.serial_for_url
+
+        def reboot():
+            far.call(lambda: far.power_up(1))
+            far.adapters["port0"].write(b"\xff\xfe ets Jun  8 2016\r\nrst:0x1 (POWERON)\r\n" * 3)
+
+        def reset_on_open(*arguments, **options):
+            port = open_port(*arguments, **options)
+            reboot()
+            return port
+
+        monkeypatch.setattr(serial, "serial_for_url", reset_on_open)
+        with Live(far, installation) as live:
+            live.start_traffic()
+            live.assert_undisturbed(2)
+            assert live.link.counts["malformed"] == 1
+            live.pass_checks(1)
+            reboot()
+            assert live.assert_stopped_in_time().detail.startswith("receiver 1 ")
+            until(lambda: live.link.counts["new boot identity"] == 1)
+            live.pass_checks(2)
+            live.start_traffic()
+
+
+def test_two_receivers_with_one_address(tmp_path):
+    with running(tmp_path, "serial") as live:
+        far = live.far
+        far.receivers[3], far._ports[3], far.carriers[3] = far.receivers[1], "port0", False
+        far.call(lambda: far.power_up(3))
+        assert "shares its address" in live.assert_stopped_in_time().detail
+        for _ in range(3):
+            live.pass_checks(1)
+            assert "shares its address" in live.submit(Reset())
+
+
+def test_a_second_processor_on_the_same_port_is_refused(tmp_path):
+    with running(tmp_path, "serial") as live:
+        with pytest.raises(headway.InputError, match="another processor is using"):
+            Live(live.far, live.installation).__enter__()
+        with pytest.raises(serial.SerialException, match="lock"):
+            serial.Serial(live.far.urls["port0"], exclusive=True)
+        live.assert_undisturbed(2)
+
+
+def test_a_serial_server_by_its_url(tmp_path):
+    with bench(tmp_path, "serial") as (far, installation):
+
+        class Server(asyncio.Protocol):
+            def connection_made(self, transport):
+                far.to_processor = lambda port, address, frame: transport.write(frame)
+
+            def data_received(self, data):
+                far.to_boards("port0", data)
+
+        server = far.call(lambda: far.loop.create_server(Server, "127.0.0.1", 0))
+        url = f"socket://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        [wiring] = installation.wirings
+        wiring = dataclasses.replace(wiring, port=wiring.port.model_copy(update={"url": url}))
+        with Live(far, dataclasses.replace(installation, wirings=(wiring,))) as live:
+            live.start_traffic()
+            live.assert_undisturbed(3)
+            live.submit(Stop())
+            until(lambda: not any(far.carriers.values()))
+        far.loop.call_soon_threadsafe(server.close)
+
+
+@pytest.mark.parametrize("link", ["serial", pytest.param("qemu", marks=QEMU)])
+def test_the_watchdog_restarts_firmware_that_has_hung(tmp_path, link):
+    with running(tmp_path, link) as live:
+        process = live.far.boards[1].process
+        process.send_signal(signal.SIGSTOP)
+        time.sleep(2.5 * WATCHDOG_S)
+        process.send_signal(signal.SIGCONT)
+        # A process can only end; the board resets, and comes back under a new identity.
+        until(
+            lambda: (
+                process.returncode == 3
+                if link == "serial"
+                else live.link.counts["new boot identity"]
+            )
+        )
+        assert not any(live.far.carriers.values())

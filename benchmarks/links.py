@@ -27,6 +27,8 @@ _SIXTEEN_RECEIVERS = {
     "protection.interval": "0.15 s",
     "guideway.segments[0].duration": "37 s",
 }
+# Sixteen emulators need the time. Every figure is in real time all the same.
+_RATES = {"serial": 1.0, "mqtt": 1.0, "modbus": 1.0, "qemu": 0.3}
 _STRAY_BEACON = 1 << 250  # An unexplained beacon has no override window.
 
 
@@ -53,7 +55,7 @@ class TimedPort:
 
 
 async def trip_again_and_again(
-    far: FarEnd, installation: Installation
+    far: FarEnd, installation: Installation, rate: float
 ) -> tuple[list[float], list[float], int]:
     """The whole times, the processor's own shares, and how often the link missed its budget."""
     whole_s: list[float] = []
@@ -81,12 +83,12 @@ async def trip_again_and_again(
             processor.submit(Reset())
         return len(whole_s) < _TRIPS
 
-    async with open_link(installation) as link:
+    async with open_link(installation, rate) as link:
         await wake(link)
         wiring, plain = link.ports["port0"]
         port = TimedPort(plain)
-        link.ports["port0"] = wiring, port  # type: ignore[assignment]
-        link.clock = SiteClock(time.monotonic())
+        link.ports["port0"] = wiring, port
+        link.clock = SiteClock(time.monotonic(), rate)
         processor = Processor(installation.site, link, hear, link.clock)
         await processor.run(after_check)
     return whole_s, own_s, missed
@@ -95,13 +97,14 @@ async def trip_again_and_again(
 def main() -> None:
     table = headway.table(headway.load("example:baseline", _SIXTEEN_RECEIVERS))
     print("link      median     p99     max   own p99   missed budgets")
-    for name in sys.argv[1:] or ("serial", "mqtt", "modbus", "qemu"):
-        with set_up(plan_bench(table, name, table.required_loops + 1, port_count=1)) as (
+    for name in sys.argv[1:] or _RATES:
+        rate = _RATES[name]
+        with set_up(plan_bench(table, name, table.required_loops + 1, port_count=1, rate=rate)) as (
             far,
             installation,
         ):
             assert len(far.receivers) == 16
-            whole_s, own_s, missed = run_for_real(trip_again_and_again(far, installation))
+            whole_s, own_s, missed = run_for_real(trip_again_and_again(far, installation, rate))
         figures_s = [*np.percentile(whole_s, [50, 99, 100]), np.percentile(own_s, 99)]
         print(
             f"{name:8}" + "".join(f"{s * 1000:6.1f} ms" for s in figures_s) + f"{missed:6}",

@@ -2,18 +2,24 @@
 
 import asyncio
 import gc
+import sys
 from collections.abc import Coroutine
 from typing import Any, TypeVar
 
 _Result = TypeVar("_Result")
+_SWITCH_S = 0.0005
 
 
 def run_for_real(main: Coroutine[Any, Any, _Result]) -> _Result:
     # Collecting everything imported takes tens of milliseconds, which a poll cannot spare.
     gc.freeze()
+    # Nor can it wait Python's usual 5 ms for another thread to give way.
+    usual_s = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_S)
     try:
         # MQTT needs a loop that can watch a socket, and Windows' default one cannot.
         with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
             return runner.run(main)
     finally:
+        sys.setswitchinterval(usual_s)
         gc.unfreeze()

@@ -1,5 +1,6 @@
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -18,7 +19,7 @@ def blocks(page, language):
     "page", [p for p in PAGES if "\nheadway " in p.read_text("utf-8")], ids=lambda p: p.name
 )
 def test_commands_run(cli, page, monkeypatch):
-    monkeypatch.setattr("time.sleep", lambda seconds: None)
+    monkeypatch.setattr("hil.virtual_time.time", SimpleNamespace(monotonic=float, sleep=float))
     lines = re.findall(r"^headway (.*)", "".join(blocks(page, "sh")), re.MULTILINE)
     assert lines
     for line in lines:

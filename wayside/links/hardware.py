@@ -33,6 +33,7 @@ class HardwareLink:
         self._site = site
         self._sectors = [site.layout.sector_of(loops.start) for loops in site.layout.receivers]
         self._scanned: int | None = None
+        self._stop_sent = 0
 
     @property
     def counts(self) -> Counter[str]:
@@ -54,20 +55,19 @@ class HardwareLink:
                 causes[number] = "may have sampled later than the budget allows"
             else:
                 occupied |= result.loops << site.layout.receivers[number].start
-        self._scanned = check
+        self._scanned, self._stop_sent = check, 0
         return Sample(check, occupied, frozenset(causes), tuple(sorted(causes.items())))
 
     def send(self, signals: Signals) -> None:
         # A permit rests on its own sample, which a port forgets when the next scan starts.
         permit = signals.permit if signals.check == self._scanned else 0
+        # Standing stops are repeated once a scan. Any oftener, they would crowd the readings out.
+        stop = signals.stop & ~self._stop_sent
+        self._stop_sent |= stop
         expiry_s = self.clock.loop_s(signals.expiry_s)
         for wiring, port in self.ports.values():
             port.signal(
-                [
-                    number
-                    for number in wiring.receivers
-                    if signals.stop >> self._sectors[number] & 1
-                ],
+                [number for number in wiring.receivers if stop >> self._sectors[number] & 1],
                 [number for number in wiring.receivers if permit >> self._sectors[number] & 1],
                 expiry_s,
             )

@@ -73,7 +73,10 @@ def _draft(
     receivers: list[Receiver] = []
     for number, loops in enumerate(layout.receivers):
         name = ports[number * port_count // len(layout.receivers)]["name"]
-        address = receivers[-1].address + 1 if receivers and receivers[-1].port == name else 1
+        # Addresses run on from port to port, so that two swapped cables cannot go unnoticed.
+        address = number + 1
+        if len(layout.receivers) > LAST_ADDRESS:
+            address = receivers[-1].address + 1 if receivers and receivers[-1].port == name else 1
         receivers.append(Receiver(port=name, address=address, loops=[loops[0], loops[-1]]))
 
     def wired() -> tuple[Wiring, ...]:

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.hil.links.live import running, until
-from wayside.messages import Reset
+from wayside.messages import Reset, Stop
 
 
 @pytest.mark.parametrize("link", ["modbus", "modbus-rtu"])
@@ -13,6 +13,13 @@ def test_a_module_that_fails_stops_the_track_until_it_is_back_and_reset(tmp_path
         assert "receiver 1 " in live.submit(Reset())
         live.far.silenced.clear()
         live.start_traffic()
+
+
+def test_repeated_commands_do_not_crowd_out_the_readings(tmp_path):
+    with running(tmp_path, "modbus-rtu") as live:
+        until_check = live.check + 4
+        until(lambda: live.submit(Stop()) or live.check >= until_check)
+        assert live.alarms == []
 
 
 def test_a_relay_that_its_watchdog_opened_is_not_closed_again(tmp_path):

@@ -5,7 +5,8 @@ KERNEL := controller/kernel/c
 FIRMWARE := firmware_stubs
 WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wdouble-promotion -Wfloat-equal \
 	-Wstrict-prototypes -Wmissing-prototypes -Wvla -Werror
-BUILD_INPUTS := pyproject.toml setup.py controller/kernel/build.py $(wildcard $(KERNEL)/*.[ch])
+BUILD_INPUTS := pyproject.toml setup.py controller/kernel/build.py hil/virtual/build.py \
+	$(wildcard $(KERNEL)/*.[ch] $(FIRMWARE)/core/*.[ch])
 
 .PHONY: demo test lint kernel firmware packages bench clean
 
@@ -48,7 +49,7 @@ bench: $(VENV)/installed
 	$(BIN)/python benchmarks/links.py
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info controller/kernel/_native.*
+	rm -rf $(VENV) build dist *.egg-info controller/kernel/_native.* hil/virtual/_firmware.*
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "headway needs Python 3.11 or later; try: make PYTHON=python3.12")'

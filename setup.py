@@ -1,5 +1,5 @@
-"""Only the C kernel is declared here, because pyproject.toml has no key for cffi modules."""
+"""Only the C modules are declared here, because pyproject.toml has no key for cffi modules."""
 
 from setuptools import setup
 
-setup(cffi_modules=["controller/kernel/build.py:builder"])
+setup(cffi_modules=["controller/kernel/build.py:builder", "hil/virtual/build.py:builder"])

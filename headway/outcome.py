@@ -1,6 +1,7 @@
 """A finished run, judged."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
@@ -50,7 +51,7 @@ class Run:
         return self._record.world.cars[car].motion.speed_mps(times_s)
 
 
-def judge(table: Table, record: Record, journal_problem: str | None = None) -> Run:
+def judge(table: Table, record: Record, remarks: Sequence[str] = ()) -> Run:
     scenario, gap = record.scenario, record.least_gap
     site = scenario.site
     alarm = next((event for event in record.events if isinstance(event, Alarm)), None)
@@ -72,9 +73,7 @@ def judge(table: Table, record: Record, journal_problem: str | None = None) -> R
         margin_kept=gap is None or gap.gap_m >= margin_m - _ROUNDING_M,
         missed_fault=alarm is None and bool(faults_s),
         log=tuple(tell(record)),
-        notes=table.notes
-        + _notes(table, record, alarm)
-        + ((journal_problem,) if journal_problem else ()),
+        notes=(*table.notes, *_notes(table, record, alarm), *remarks),
         _record=record,
     )
 

@@ -108,7 +108,12 @@ class Request:
                 record = run_on_hardware(
                     plan, Rig(scenario, defer_s=defer_s, watch=watch, recorder=recorder)
                 )
-        return judge(table, record, journal.problem if journal else None)
+        remarks = [journal.problem] if journal and journal.problem else []
+        if plan and site.headway_loops < plan.wired_loops:
+            remarks.append(
+                f"A real site needs {plan.wired_loops} loops, since its carriers may drop unevenly."
+            )
+        return judge(table, record, remarks)
 
     def _site(self, table: Table) -> tuple[Site, "Plan | None"]:
         loops = (

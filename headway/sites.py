@@ -11,7 +11,7 @@ from controller.validation import validate
 from headway import bundled, sources
 from wayside.mqtt.embedded import HOST
 from wayside.protocol.frames import KEY_BYTES
-from wayside.site import build_site, derive_layout
+from wayside.site import build_site, derive_layout, wired_headway_loops
 from wayside.site_file.draft import draft_site, site_text
 from wayside.site_file.installation import Installation, install
 from wayside.site_file.schema import FORMAT, PORT_KINDS, SiteFile
@@ -65,7 +65,9 @@ def write_site(
         draft = draft_site(
             table.guideway, layout, {"kind": kind, **_PORT_DEFAULTS[kind]}, port_count=ports
         )
-        build_site(table, layout, draft.budget, loops)
+        if headway is None:
+            loops = wired_headway_loops(table, draft.budget)
+        build_site(table, layout, draft.budget, loops, uneven_stops=True)
     if not source.startswith(bundled.PREFIX):
         source = Path(os.path.relpath(Path(source).resolve(), path.parent.resolve())).as_posix()
     head: dict[str, object] = {

@@ -14,7 +14,7 @@ from controller.errors import InputError, quoted, suggestion
 from controller.table import Table
 from wayside.links.hardware import HardwareLink
 from wayside.protocol.frames import KEY_BYTES
-from wayside.site import Site, build_site, derive_layout
+from wayside.site import Site, build_site, derive_layout, wired_headway_loops
 from wayside.site_file.draft import Draft, draft_site
 from wayside.site_file.installation import Installation
 
@@ -42,6 +42,7 @@ class Plan:
     draft: Draft
     rate: float
     broker_url: str | None
+    wired_loops: int
 
 
 def plan_bench(
@@ -70,15 +71,18 @@ def plan_bench(
         draft = draft_site(table.guideway, layout, keys, port_count=port_count, rate=rate)
     except InputError as error:
         raise InputError(f"{error}; a lower --clock-rate gives the link more time") from None
+    # A rig may try the table's own headway, which a real site would refuse.
+    wired_loops = wired_headway_loops(table, draft.budget)
     site = build_site(
         table,
         layout,
         draft.budget,
         headway_loops,
+        uneven_stops=headway_loops >= wired_loops,
         upstream_delay_s=upstream_delay_s,
         allow_unsafe=allow_unsafe,
     )
-    return Plan(link, site, draft, rate, broker_url)
+    return Plan(link, site, draft, rate, broker_url, wired_loops)
 
 
 @contextlib.contextmanager

@@ -79,7 +79,8 @@ class Rig:
         self._watch = watch
         self._recorder = recorder
         application_s = site.budget.brake_application_s
-        if scenario.slowest:  # The brakes take whatever the carriers leave of the delay.
+        # The brakes take what the carriers leave of the delay, unless a deferral has spent it.
+        if scenario.slowest and defer_s is None:
             application_s = (
                 site.guideway.file.protection.reaction_delay_s - site.budget.carrier_drop_s
             )

@@ -25,6 +25,7 @@ class Site:
     upstream_checks: int  # Between one upstream stop and the next; 0 stops them all at once.
     longest_upstream_checks: int  # The most that cars at the running headway can bear.
     downstream_runs_on: bool
+    uneven_stops: bool  # Whether the carriers of one stop may drop at different times.
     kernel: Kernel
 
     @property
@@ -51,9 +52,30 @@ class Site:
         )
 
 
-def site_kernel(guideway: Guideway, budget: DelayBudget) -> Kernel:
-    skew_s = budget.sampling_skew_s
-    return Kernel(guideway, search_phases=True, extra_delay_s=-skew_s, late_sample_s=skew_s)
+def site_kernel(guideway: Guideway, budget: DelayBudget, *, uneven_stops: bool) -> Kernel:
+    """For brakes that act when the budget says, which may be before the reaction delay is up."""
+    delay_s = guideway.file.protection.reaction_delay_s
+    extra_s = budget.carrier_drop_s + budget.brake_application_s - delay_s
+    early_s = min(budget.carrier_drop_s, delay_s + extra_s)  # Rounding must not exceed the delay.
+    return Kernel(
+        guideway,
+        search_phases=True,
+        extra_delay_s=extra_s,
+        late_sample_s=budget.sampling_skew_s,
+        early_leader_s=early_s if uneven_stops else 0.0,
+    )
+
+
+def wired_headway_loops(table: Table, budget: DelayBudget) -> int:
+    """The least headway over real links, where samples are late and carriers drop unevenly."""
+    budget.check_fits(table.guideway.file.protection.reaction_delay_s, table.interval_s)
+    return max(
+        table.required_loops, _needed_loops(site_kernel(table.guideway, budget, uneven_stops=True))
+    )
+
+
+def _needed_loops(kernel: Kernel) -> int:
+    return max(int(rows["loops"].max()) for rows in kernel.table().values())
 
 
 def build_site(
@@ -62,6 +84,7 @@ def build_site(
     budget: DelayBudget,
     headway_loops: int,
     *,
+    uneven_stops: bool,
     upstream_delay_s: float | None = None,
     allow_unsafe: bool = False,
 ) -> Site:
@@ -70,14 +93,17 @@ def build_site(
     interval_s = guideway.interval_s
     budget.check_fits(guideway.file.protection.reaction_delay_s, interval_s)
     _check_headway(table, layout, headway_loops, allow_unsafe)
-    kernel = site_kernel(guideway, budget)
-    if budget.sampling_skew_s > 0 and not allow_unsafe:
-        needed = max(int(rows["loops"].max()) for rows in kernel.table().values())
-        if headway_loops < needed:
-            raise InputError(
-                f"with samples up to {budget.sampling_skew_s:.3g} s late, the worst case needs "
-                f"{needed} loops; use that headway, or a quicker link"
-            )
+    kernel = site_kernel(guideway, budget, uneven_stops=uneven_stops)
+    causes = []
+    if budget.sampling_skew_s > 0:
+        causes.append(f"samples up to {budget.sampling_skew_s:.3g} s late")
+    if uneven_stops:
+        causes.append(f"carriers that drop up to {budget.carrier_drop_s:.3g} s apart")
+    if causes and not allow_unsafe and headway_loops < (needed := _needed_loops(kernel)):
+        raise InputError(
+            f"with {' and '.join(causes)}, the worst case needs {needed} loops; "
+            "use that headway, or a quicker link"
+        )
     limits = kernel.string_limits(headway_loops * interval_s)
     # Even sectors that stop together do not: one may hear the stop at once and the next not at
     # all, and a dead receiver's may lapse an interval before the others learn of it.
@@ -108,6 +134,7 @@ def build_site(
         upstream_checks,
         longest_checks,
         limits.leader_may_run_on,
+        uneven_stops,
         kernel,
     )
 
@@ -118,6 +145,7 @@ def derive_site(
     *,
     sector_loops: int | None = None,
     upstream_delay_s: float | None = None,
+    uneven_stops: bool = False,
     allow_unsafe: bool = False,
 ) -> Site:
     """A site for a guideway that has none: even receivers, even sectors, a stock budget."""
@@ -127,6 +155,7 @@ def derive_site(
         derive_layout(guideway, headway_loops, sector_loops),
         derive_budget(guideway.file.protection.reaction_delay_s, guideway.interval_s),
         headway_loops,
+        uneven_stops=uneven_stops,
         upstream_delay_s=upstream_delay_s,
         allow_unsafe=allow_unsafe,
     )

@@ -44,7 +44,8 @@ class Kernel:
     """One guideway in the kernel's terms.
 
     `search_phases` overrules a file's fixed phases. `extra_delay_s` adds to its reaction delay.
-    `late_sample_s` is how long after its check a sample may be taken.
+    `late_sample_s` is how long after its check a sample may be taken, and `early_leader_s` how
+    long before its follower a leader may brake.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Kernel:
         search_phases: bool = False,
         extra_delay_s: float = 0.0,
         late_sample_s: float = 0.0,
+        early_leader_s: float = 0.0,
     ) -> None:
         self._guideway = guideway
         # The struct only points at the pieces, so they are kept alive here.
@@ -62,7 +64,7 @@ class Kernel:
             "hw_guideway *",
             {
                 "parameters": _parameters(guideway, search_phases, extra_delay_s)
-                | {"late_sample_s": late_sample_s},
+                | {"late_sample_s": late_sample_s, "early_leader_s": early_leader_s},
                 "pieces": self._pieces,
                 "piece_count": len(self._pieces),
                 "loop_count": guideway.loop_count,

@@ -74,6 +74,23 @@ def test_deferral_on_a_level_line_is_the_spare_headway(main_line):
     assert kernel.longest_deferral(100, 1000.0, 2.0, 50) == 0
 
 
+def test_an_early_leader_costs_a_runaway_just_that_much_headway(baseline):
+    rows = Kernel(baseline.guideway, early_leader_s=0.15).table()
+    assert rows["overspeed"]["headway_s"] == pytest.approx(baseline.overspeed.headway_s + 0.15)
+    # A car that already slows at 1 g gains nothing from its brake.
+    assert rows["stop"]["headway_s"] == pytest.approx(baseline.stop.headway_s)
+
+
+def test_an_early_leader_matters_for_a_stop_that_is_gentler_than_the_brake():
+    gentle = headway.load(
+        "example:baseline", {"ramp.speed": "30 mph", "failure.stop_deceleration": "0.05 g"}
+    )
+    together, early = (Kernel(gentle, early_leader_s=s) for s in (0.0, 0.15))
+    need_s = early.table()["stop"]["headway_s"][20]
+    assert need_s > together.table()["stop"]["headway_s"][20] + 0.05
+    assert early.encounter("stop", 20, need_s)["gap_m"] == pytest.approx(5 * 0.3048)
+
+
 def test_upstream_delay_on_a_level_line_by_hand(main_line):
     """The headway less what two healthy cars need, from the table's own stopping points."""
     stop, overspeed = main_line.stop, main_line.overspeed

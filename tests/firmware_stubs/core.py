@@ -1,29 +1,11 @@
 """The firmware's core, compiled as shipped and driven with an injected clock."""
 
-import functools
-import re
-import subprocess
-import tempfile
 from collections import Counter
 
-from cffi import FFI
+from hil.virtual._firmware import ffi, lib
 
-from hil.far_end.firmware import SOURCES, settings_block
+from hil.far_end.firmware import settings_block
 from wayside.protocol.frames import Parser
-
-ffi = FFI()
-for header in ("frame.h", "receiver.h"):
-    ffi.cdef(re.sub(r"^#.*$", "", (SOURCES / "core" / header).read_text(), flags=re.MULTILINE))
-
-
-@functools.cache
-def library():
-    with tempfile.TemporaryDirectory() as folder:
-        sources = [SOURCES / "core" / name for name in ("blake2s.c", "frame.c", "receiver.c")]
-        subprocess.run(
-            ["cc", "-O2", "-shared", "-fPIC", *sources, "-o", f"{folder}/core.so"], check=True
-        )
-        return ffi.dlopen(f"{folder}/core.so")
 
 
 def verdict_name(code):
@@ -32,13 +14,13 @@ def verdict_name(code):
 
 class Core:
     def __init__(self, address=3, key=None, boot=0xB007, now_us=0, loop_count=16):
-        self.lib, self.now_us = library(), now_us
+        self.now_us = now_us
         self.settings, self.state = ffi.new("rx_settings *"), ffi.new("rx_receiver *")
         block = settings_block(
             address, loop_count, key, lock_us=1000, watchdog_us=20_000, boot_seed=0
         )
-        assert self.lib.rx_read_settings(block, self.settings)
-        self.lib.rx_start(self.state, self.settings, boot)
+        assert lib.rx_read_settings(block, self.settings)
+        lib.rx_start(self.state, self.settings, boot)
         self.parser = Parser(key, Counter())
 
     @property
@@ -47,17 +29,17 @@ class Core:
 
     def feed(self, data):
         """The verdict on each frame that these bytes end."""
-        codes = [self.lib.rx_feed(self.state, byte, self.now_us % 2**32) for byte in data]
+        codes = [lib.rx_feed(self.state, byte, self.now_us % 2**32) for byte in data]
         return [name for name in map(verdict_name, codes) if name != "INCOMPLETE"]
 
     def sense(self, loops):
-        self.lib.rx_sense(self.state, loops, self.now_us % 2**32)
+        lib.rx_sense(self.state, loops, self.now_us % 2**32)
 
     def wait(self, duration_us=0):
         """Gives the bytes of any report that is due by then."""
         self.now_us += duration_us
-        wire = ffi.new("uint8_t[]", self.lib.RX_LONGEST_WIRE)
-        return bytes(wire[0 : self.lib.rx_step(self.state, self.now_us % 2**32, wire)])
+        wire = ffi.new("uint8_t[]", lib.RX_LONGEST_WIRE)
+        return bytes(wire[0 : lib.rx_step(self.state, self.now_us % 2**32, wire)])
 
     def report(self, duration_us=0):
         return next(iter(self.parser.feed(self.wait(duration_us))), None)

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.firmware_stubs.core import Core, ffi, library
+from tests.firmware_stubs.core import Core, ffi, lib
 from wayside.protocol.frames import Frame, Parser, encode, wire_bytes
 from wayside.protocol.session import Session
 
@@ -19,7 +19,7 @@ NUMBERS = Frame._fields[:-1]
 
 
 def c_parse(data, key):
-    lib, parser, frame, found = library(), ffi.new("rx_parser *"), ffi.new("rx_frame *"), []
+    parser, frame, found = ffi.new("rx_parser *"), ffi.new("rx_frame *"), []
     for byte in data:
         if lib.rx_parse(parser, byte, key or ffi.NULL, frame) == lib.RX_ACCEPTED:
             payload = bytes(frame.payload[0 : frame.length])
@@ -33,8 +33,8 @@ def test_both_sides_write_and_read_the_same_bytes(frame, key):
         "rx_frame *",
         frame._asdict() | {"payload": list(frame.payload), "length": len(frame.payload)},
     )
-    buffer = ffi.new("uint8_t[]", library().RX_LONGEST_WIRE)
-    wire = bytes(buffer[0 : library().rx_encode(struct, key or ffi.NULL, buffer)])
+    buffer = ffi.new("uint8_t[]", lib.RX_LONGEST_WIRE)
+    wire = bytes(buffer[0 : lib.rx_encode(struct, key or ffi.NULL, buffer)])
     assert wire == encode(frame, key)
     assert len(wire) == wire_bytes(len(frame.payload), keyed=bool(key))
     assert c_parse(wire, key) == Parser(key, Counter()).feed(wire) == [frame]

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.firmware_stubs.core import Core, ffi, library
+from tests.firmware_stubs.core import Core, ffi, lib
 from wayside.protocol import frames
 from wayside.protocol.frames import Frame, Kind, encode
 
@@ -57,7 +57,7 @@ def test_latches_at_the_broadcast_and_reports_in_its_slot(core):
     core.wait(1000)
     core.feed(latch(1, slot_us=4000))
     core.sense(0b010)
-    assert core.lib.rx_idle_us(core.state, core.now_us % 2**32, 10_000) == 8000
+    assert lib.rx_idle_us(core.state, core.now_us % 2**32, 10_000) == 8000
     assert core.report(7999) is None
     report = core.report(1)
     assert report[:6] == (Kind.REPORT, 3, 7, 1, 0xB007, 1)
@@ -80,7 +80,7 @@ def test_a_permit_expires_from_its_report_however_late_it_comes(core):
     core.wait(250_000)
     core.feed(permit(report))
     core.wait(49_999)
-    assert (core.carrier, core.lib.rx_idle_us(core.state, core.now_us % 2**32, 10_000)) == (True, 1)
+    assert (core.carrier, lib.rx_idle_us(core.state, core.now_us % 2**32, 10_000)) == (True, 1)
     core.wait(1)
     assert not core.carrier
 
@@ -184,4 +184,4 @@ def test_reports_even_a_brief_loss_of_carrier(running):
 
 def test_blank_flash_is_no_settings():
     for block in (bytes(48), b"\xff" * 48):
-        assert not library().rx_read_settings(block, ffi.new("rx_settings *"))
+        assert not lib.rx_read_settings(block, ffi.new("rx_settings *"))

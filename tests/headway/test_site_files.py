@@ -136,11 +136,21 @@ def test_a_late_sample_is_charged_through_the_kernel():
     }
     table = headway.table(headway.load("example:baseline", changes))
     layout = derive_layout(table.guideway, table.required_loops, None)
-    build_site(table, layout, DelayBudget(0.2, 0.01, 0.0, 0.01, 0.18), table.required_loops)
+    loops, prompt = table.required_loops, DelayBudget(0.2, 0.01, 0.0, 0.01, 0.18)
+    build_site(table, layout, prompt, loops, uneven_stops=False)
+    late = DelayBudget(0.2, 0.01, 0.0, 0.01, 0.0, 0.18)
     with pytest.raises(headway.InputError, match=r"samples up to 0\.18 s late"):
-        build_site(
-            table, layout, DelayBudget(0.2, 0.01, 0.0, 0.01, 0.0, 0.18), table.required_loops
-        )
+        build_site(table, layout, late, loops, uneven_stops=False)
+
+
+def test_a_real_site_pays_for_carriers_that_drop_unevenly(cli):
+    Path("line.toml").write_text(cli("examples baseline").out.replace('"5 mph"', '"18.3 mph"'))
+    loops = cli("table line.toml --json").json["required_loops"]
+    assert cli("site line.toml --out site.toml").status == 0
+    assert f'headway = "{loops + 1} loops"' in Path("site.toml").read_text()
+    refused = cli(f'site line.toml --out short.toml --headway "{loops} loops"')
+    assert refused.status == 2
+    assert f"apart, the worst case needs {loops + 1} loops" in refused.err
 
 
 def test_a_guideway_is_not_a_site(cli):

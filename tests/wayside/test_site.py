@@ -19,9 +19,11 @@ def test_no_derived_receiver_spans_more_than_the_headway(baseline, loops, sector
 
 def test_a_long_receiver_is_refused(baseline):
     budget = derive_budget(0.2, baseline.interval_s)
-    build_site(baseline, Layout(baseline.guideway, [0, 70], [0]), budget, 70)
+    build_site(baseline, Layout(baseline.guideway, [0, 70], [0]), budget, 70, uneven_stops=False)
     with pytest.raises(InputError, match="receiver 0 spans 71 loops"):
-        build_site(baseline, Layout(baseline.guideway, [0, 71], [0]), budget, 70)
+        build_site(
+            baseline, Layout(baseline.guideway, [0, 71], [0]), budget, 70, uneven_stops=False
+        )
 
 
 @pytest.mark.parametrize(

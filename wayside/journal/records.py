@@ -42,6 +42,7 @@ def site_to_json(site: Site) -> Json:
         "upstream_checks": site.upstream_checks,
         "longest_upstream_checks": site.longest_upstream_checks,
         "downstream_runs_on": site.downstream_runs_on,
+        "uneven_stops": site.uneven_stops,
     }
 
 
@@ -57,7 +58,8 @@ def site_from_json(stored: Json) -> Site:
         stored["upstream_checks"],
         stored["longest_upstream_checks"],
         stored["downstream_runs_on"],
-        site_kernel(guideway, budget),
+        stored["uneven_stops"],
+        site_kernel(guideway, budget, uneven_stops=stored["uneven_stops"]),
     )
 
 

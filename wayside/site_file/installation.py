@@ -12,7 +12,7 @@ from controller.table import Table
 from wayside.budget import DelayBudget
 from wayside.layout import Layout, wired_loop_count
 from wayside.protocol.frames import KEY_BYTES, MOST_LOOPS
-from wayside.site import Site, build_site
+from wayside.site import Site, build_site, wired_headway_loops
 from wayside.site_file.schema import Port, Receiver, SiteFile
 from wayside.site_file.timing import Needs, check_port, port_needs
 
@@ -48,15 +48,18 @@ class Installation:
 
 def install(file: SiteFile, table: Table, folder: Path) -> Installation:
     """Checks all but the timing, which `probe` needs to be able to measure first."""
-    loops = table.required_loops
-    if file.headway is not None:
-        loops = parse_headway_loops(file.headway, table)
     _check_coverage(file.receivers, wired_loop_count(table.guideway))
     layout = Layout(
         table.guideway, [receiver.loops[0] for receiver in file.receivers], file.sectors
     )
     budget = DelayBudget(**dict(file.budget))
-    site = build_site(table, layout, budget, loops, upstream_delay_s=file.upstream_delay_s)
+    if file.headway is None:
+        loops = wired_headway_loops(table, budget)
+    else:
+        loops = parse_headway_loops(file.headway, table)
+    site = build_site(
+        table, layout, budget, loops, uneven_stops=True, upstream_delay_s=file.upstream_delay_s
+    )
     with blaming("key_file"):
         key = None if file.key_file is None else read_key(folder / file.key_file)
     return Installation(site, wire(file.ports, file.receivers, keyed=bool(key)), key, folder)

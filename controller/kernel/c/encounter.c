@@ -67,6 +67,20 @@ static double running_closeness(void *context, double time_s)
                     hw_failure_state(&pair->failure, time_s).position_m);
 }
 
+/* When each car brakes, if the leader does so as early as it may. */
+typedef struct {
+    double failed_s;
+    double other_s;
+} brake_times;
+
+static brake_times earliest_leader(const car_pair *pair)
+{
+    const double early_s = pair->brake_s - pair->model->parameters->early_leader_s;
+    const bool failed_leads = pair->hazard == HW_STOP;
+    return (brake_times){failed_leads ? early_s : pair->brake_s,
+                         failed_leads ? pair->brake_s : early_s};
+}
+
 static hw_row describe(const car_pair *pair, double gap_m, bool at_rest, double running_s)
 {
     const hw_parameters *const p = pair->model->parameters;
@@ -108,8 +122,9 @@ static void solve_headway(car_pair *pair, hw_row *row)
 {
     hw_model *const model = pair->model;
     const double sample_s = pair->failure.sample_s;
-    const double at_rest_s = headway_for(&pair->stopping, pair->brake_s,
-                                         hw_failure_stop(model, &pair->failure, pair->brake_s));
+    const brake_times times = earliest_leader(pair);
+    const double at_rest_s = headway_for(&pair->stopping, times.other_s,
+                                         hw_failure_stop(model, &pair->failure, times.failed_s));
     /* The worst place met at the worst time bounds the running need, and mostly rules it out. */
     const double worst_place_s = (pair->hazard == HW_STOP) ? sample_s : pair->brake_s;
     hw_point running = {pair->brake_s,
@@ -129,8 +144,11 @@ static void solve_headway(car_pair *pair, hw_row *row)
 
 static hw_row solve_gap(car_pair *pair)
 {
-    const double at_rest_m = gap_for(pair, &pair->stopping, pair->brake_s,
-                                     hw_failure_stop(pair->model, &pair->failure, pair->brake_s));
+    const brake_times times = earliest_leader(pair);
+    const double stop_m = hw_failure_stop(pair->model, &pair->failure, times.failed_s);
+    /* On a ramp steeper than the brake, it is the later leader that stops further back. */
+    const double at_rest_m = hw_min(gap_for(pair, &pair->stopping, times.other_s, stop_m),
+                                    gap_for(pair, &pair->stopping, pair->brake_s, stop_m));
     const hw_point running =
         hw_greatest(running_closeness, pair, pair->failure.sample_s, pair->brake_s);
     const bool at_rest = !(-running.value < at_rest_m);

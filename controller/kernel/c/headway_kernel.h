@@ -55,6 +55,7 @@ typedef struct {
     double late_sample_s;                /* A sample may be this late; 0 to one interval */
     double beam_width_m;                 /* >= 0 */
     double reaction_delay_s;             /* >= 0 */
+    double early_leader_s;               /* A leader may brake this early; 0 to the reaction delay */
     double car_length_m;                 /* > 0 */
     double safety_margin_m;              /* > -car_length_m */
     double max_speed_mps;                /* > 0 */
@@ -96,7 +97,8 @@ typedef struct {
     double onset_position_m;
     double onset_speed_mps;
     hw_phase failed_phase; /* At the onset. */
-    double brake_time_s;   /* Both cars' brakes start. */
+    double brake_time_s;   /* Both cars' brakes start. Only the headway and the gap allow for
+                              * an early leader. */
     double failed_brake_position_m;
     double failed_brake_speed_mps;
     double failed_stop_m;

@@ -17,7 +17,8 @@ demo: $(VENV)/installed
 	$(BIN)/headway sim example:baseline --worst-case overspeed:47 --plot build/demo.png
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 -m 'not real_time'
+	$(BIN)/pytest --numprocesses 2 -m real_time
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -94,7 +94,7 @@ def _notes(table: Table, record: Record, alarm: Alarm | None) -> tuple[str, ...]
         notes.append("This row is a bound that no car quite reaches: another check caught it.")
     for fault in scenario.faults if scenario.implied_gap_m is None else ():
         first_check_s, last_check_s = (
-            fault.car * site.headway_s + site.guideway.check_time_s(loop)
+            scenario.cars[fault.car].entry_s + site.guideway.check_time_s(loop)
             for loop in (0, site.layout.exit_loop)
         )
         if fault.time_s <= first_check_s and fault.kind != "no-slow":

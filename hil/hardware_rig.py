@@ -68,7 +68,6 @@ class _Track:
         self._clock = clock
         self._site = rig.record.scenario.site
         self._up = dict.fromkeys(far.carriers, False)
-        self._dropped_s: dict[int, float] = {}
         self._started = False
 
     async def feed_loops(self) -> None:
@@ -94,7 +93,7 @@ class _Track:
             if time_s >= start_s:
                 self._start()
                 if not up:
-                    self._drop(receiver, time_s)
+                    self._rig.record.lose_carrier(receiver, time_s)
             self._up[receiver] = up
         if self._clock.site_s(asyncio.get_running_loop().time()) >= start_s:
             self._start()
@@ -103,16 +102,5 @@ class _Track:
         """The cars appear, and those that find no carrier brake."""
         for receiver in () if self._started else self._up:
             if not self._up[receiver]:
-                self._drop(receiver, self._rig.record.start_s)
+                self._rig.record.lose_carrier(receiver, self._rig.record.start_s)
         self._started = True
-
-    def _drop(self, receiver: int, time_s: float) -> None:
-        layout, record = self._site.layout, self._rig.record
-        self._dropped_s.setdefault(receiver, time_s)
-        record.world.drop_carrier(layout.receivers[receiver], time_s)
-        sector = layout.sector_of(layout.receivers[receiver].start)
-        fellows = (
-            n for n, loops in enumerate(layout.receivers) if loops.start in layout.sectors[sector]
-        )
-        if all(number in self._dropped_s for number in fellows):
-            record.dropped_s.setdefault(sector, time_s)

@@ -30,10 +30,41 @@ class Record:
     now_s: float
     events: list[Event] = field(default_factory=list)  # But admissions and releases are counted.
     dropped_s: dict[int, float] = field(default_factory=dict)  # When a sector lost its carrier.
+    receivers_dropped: set[int] = field(default_factory=set)
     admitted: int = 0
     released: int = 0
     least_gap: Gap | None = None
     bad_traffic: Counter[str] = field(default_factory=Counter)
+
+    def note(self, event: Event) -> None:
+        if isinstance(event, Admitted):
+            self.admitted += 1
+        elif isinstance(event, Released):
+            self.released += 1
+        else:
+            self.events.append(event)
+
+    def lose_carrier(self, receiver: int, time_s: float) -> None:
+        """For rigs in which each receiver drives a carrier of its own."""
+        layout = self.scenario.site.layout
+        self.receivers_dropped.add(receiver)
+        self.world.drop_carrier(layout.receivers[receiver], time_s)
+        sector = layout.sector_of(layout.receivers[receiver].start)
+        fellows = (
+            n for n, loops in enumerate(layout.receivers) if loops.start in layout.sectors[sector]
+        )
+        if self.receivers_dropped.issuperset(fellows):
+            self.dropped_s.setdefault(sector, time_s)
+
+    @property
+    def quiet_s(self) -> float:
+        """When nothing is left to see, unless a stop is still to come."""
+        site = self.scenario.site
+        # Time enough for a car that has just stopped to be missed, and for that stop to arrive.
+        linger_s = (site.layout.beam_reach + 3) * site.guideway.interval_s
+        stops_s = (event.time_s for event in reversed(self.events) if isinstance(event, Stopped))
+        latest_s = max(self.world.settled_s, next(stops_s, -math.inf))
+        return latest_s + linger_s + site.budget.carrier_drop_s
 
     @property
     def first_stop(self) -> tuple[Alarm, Stopped] | None:
@@ -105,19 +136,13 @@ class Rig:
         return self.record
 
     def _after_check(self, check: int) -> bool:
-        site, record, supervisor = self._site, self.record, self._processor.supervisor
+        record, supervisor = self.record, self._processor.supervisor
         record.now_s = self._processor.now_s
         if not self.booted and record.now_s < record.start_s:
             self._processor.submit(Reset())
         if self._watch:
             self._watch(record, supervisor)
-        # Time enough for a car that has just stopped to be missed, and for that stop to arrive.
-        linger_s = (
-            site.layout.beam_reach + 3
-        ) * site.guideway.interval_s + site.budget.carrier_drop_s
-        stops_s = (event.time_s for event in reversed(record.events) if isinstance(event, Stopped))
-        quiet_from_s = max(record.world.settled_s, next(stops_s, -math.inf))
-        if supervisor.stop_pending or record.now_s < quiet_from_s + linger_s:
+        if supervisor.stop_pending or record.now_s < record.quiet_s:
             return True
         self._on_end()
         self.over = True
@@ -128,12 +153,8 @@ class Rig:
         self.booted |= isinstance(event, Cleared)
         if self.over or isinstance(event, Cleared):
             return
-        if isinstance(event, Admitted):
-            record.admitted += 1
-        elif isinstance(event, Released):
-            record.released += 1
-        elif self.booted or event.time_s >= record.start_s:
-            record.events.append(event)
+        if self.booted or event.time_s >= record.start_s:
+            record.note(event)
         first_alarm = isinstance(event, Alarm) and len(record.events) == 1
         more_to_stop = isinstance(event, Stopped) and self._processor.supervisor.stop_pending
         if self._defer_s is not None and (first_alarm or more_to_stop):
@@ -163,7 +184,7 @@ def run_scenario(
             share=scenario.link_share,
             slowest=scenario.slowest,
         )
-        rig.record.dropped_s = link.dropped_s
+        rig.record.dropped_s = link.carriers.dropped_s
         return await rig.drive(link, SiteClock(), link.disconnect)
 
     return run_virtually(main, rig.boot_s, real_time=real_time)

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Mapping
 
+from hil.carriers import Carriers
 from vehicle_sim.world import World
 from wayside.layout import mask_of
 from wayside.messages import Sample, Signals
@@ -10,7 +11,7 @@ from wayside.site import Site
 
 
 class SimulatedLink:
-    """Site time is the event loop's time. A carrier that has dropped stays down.
+    """Site time is the event loop's time.
 
     Polls and signals take this `share` of their budgets. The `slowest` link loses every stop
     signal, so that carriers drop only as permits expire.
@@ -33,14 +34,12 @@ class SimulatedLink:
         self._share = share
         self._slowest = slowest
         self._loop = asyncio.get_running_loop()
-        # Sectors whose carrier is up, grouped by expiry. Cars that start without a permit stop.
-        self._permits = {cars_start_s: mask_of(range(len(site.layout.sectors)))}
         self._connected = True
-        self.dropped_s: dict[int, float] = {}
+        self.carriers = Carriers(site.layout, world, cars_start_s)
 
     async def poll(self, check: int, deadline_s: float) -> Sample:
         now_s = self._loop.time()
-        self.expire(now_s)
+        self.carriers.expire(now_s)
         occupied = self._world.sense(check)
         silent = self._silent(now_s)
         for receiver in silent:
@@ -52,32 +51,14 @@ class SimulatedLink:
         if not self._connected:
             return
         arrival_s = self._loop.time() + self._site.budget.signalling_s * self._share
-        self.expire(arrival_s)
         layout = self._site.layout
         # A sector with a silent receiver hears nothing, so its permit has to run out.
         heard = -1
         for receiver in self._silent(arrival_s):
             heard &= ~(1 << layout.sector_of(layout.receivers[receiver].start))
-        stop, permit = signals.stop & heard, signals.permit & heard & ~signals.stop
         # The boot's stop is over before any car is there.
-        if self._slowest or arrival_s < self._cars_start_s:
-            stop = 0
-        permits: dict[float, int] = {}
-        for expiry_s, sectors in self._permits.items():
-            self._drop(sectors & stop, arrival_s)
-            for until_s, kept in (
-                (expiry_s, sectors & ~stop & ~permit),
-                (signals.expiry_s, sectors & permit),
-            ):
-                if kept:
-                    permits[until_s] = permits.get(until_s, 0) | kept
-        self._permits = permits
-
-    def expire(self, now_s: float) -> None:
-        """Drops every carrier whose permit ran out before now."""
-        for expiry_s in sorted(self._permits):
-            if expiry_s < now_s:
-                self._drop(self._permits.pop(expiry_s), expiry_s)
+        stops_lost = self._slowest or arrival_s < self._cars_start_s
+        self.carriers.hear(signals, arrival_s, heard, 0 if stops_lost else heard)
 
     def disconnect(self) -> None:
         """Ends the simulation, so that the processor's parting stop moves no car."""
@@ -85,12 +66,3 @@ class SimulatedLink:
 
     def _silent(self, now_s: float) -> frozenset[int]:
         return frozenset(n for n, from_s in self._silent_from_s.items() if from_s <= now_s)
-
-    def _drop(self, sectors: int, time_s: float) -> None:
-        while sectors:
-            lowest = sectors & -sectors
-            run = sectors & ~(sectors + lowest)  # The lowest unbroken run of sectors.
-            members = range(lowest.bit_length() - 1, run.bit_length())
-            self._world.drop_carrier(self._site.layout.loops_of(members), time_s)
-            self.dropped_s.update(dict.fromkeys(members, time_s))
-            sectors ^= run

@@ -18,6 +18,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.parent.name == "links":
+            item.add_marker("real_time")
+
+
 def pytest_runtest_setup(item):
     for mark in item.iter_markers("needs"):
         program, package = mark.args

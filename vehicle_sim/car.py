@@ -21,6 +21,7 @@ class Car:
         brake_factor: float,
         faults: Sequence[Fault] = (),
     ) -> None:
+        self.entry_s = entry_s
         self._limit_mps2 = guideway.file.brake.deceleration_mps2 * brake_factor
         self._jerk_mps3 = guideway.file.brake.jerk_mps3 * brake_factor
         self._faults = sorted(faults, key=lambda fault: fault.time_s)

@@ -1,8 +1,10 @@
 """Commissioning: who answers, how fast, and which loops are live. It never issues a permit."""
 
 import asyncio
+import contextlib
 import statistics
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from wayside.layout import members_of
@@ -26,6 +28,10 @@ class ReceiverReport:
     troubles: Counter[str] = field(default_factory=Counter)
 
     @property
+    def scans(self) -> int:
+        return len(self.replies_s) + self.troubles.total()
+
+    @property
     def median_s(self) -> float | None:
         return statistics.median(self.replies_s) if self.replies_s else None
 
@@ -42,15 +48,31 @@ class PortReport:
         return not any(receiver.troubles or receiver.too_slow for receiver in self.receivers)
 
 
-async def probe(installation: Installation, scans: int) -> list[PortReport]:
+async def probe(
+    installation: Installation, scans: int, on_live: Callable[[int], None]
+) -> list[PortReport]:
+    """`on_live` hears of each loop when it is first occupied. Cancelling ends the scans early."""
+    ending = asyncio.Event()
     async with open_link(installation) as link:
-        return await asyncio.gather(
-            *(_probe_port(installation, *entry, scans) for entry in link.ports.values())
+        work = asyncio.gather(
+            *(
+                _probe_port(installation, *entry, scans, on_live, ending)
+                for entry in link.ports.values()
+            )
         )
+        with contextlib.suppress(asyncio.CancelledError):
+            await asyncio.shield(work)
+        ending.set()
+        return await work
 
 
 async def _probe_port(
-    installation: Installation, wiring: Wiring, port: Port, scans: int
+    installation: Installation,
+    wiring: Wiring,
+    port: Port,
+    scans: int,
+    on_live: Callable[[int], None],
+    ending: asyncio.Event,
 ) -> PortReport:
     loop, budget = asyncio.get_running_loop(), installation.site.budget
     reports = {
@@ -70,7 +92,11 @@ async def _probe_port(
                 result.arrival_s - start_s > budget.collection_s
                 or result.latest_sample_s - start_s > budget.sampling_skew_s
             )
-            report.live_loops |= {report.loops[0] + bit for bit in members_of(result.loops)}
+            for live in set(members_of(result.loops << report.loops[0])) - report.live_loops:
+                report.live_loops.add(live)
+                on_live(live)
+        if ending.is_set():
+            break
         await asyncio.sleep(start_s + installation.site.guideway.interval_s - loop.time())
     strangers = await port.strangers(_PATIENCE_S) if isinstance(port, FramedPort) else []
     return PortReport(wiring.port.name, list(reports.values()), strangers, +port.counts)

@@ -10,7 +10,7 @@ from typing import Any
 from controller.documents import blaming
 from controller.errors import InputError
 from wayside.clock import SiteClock
-from wayside.control.server import ControlServer
+from wayside.control.server import ControlServer, Desk
 from wayside.journal.records import event_to_json
 from wayside.journal.writer import Journal
 from wayside.links.hardware import open_link
@@ -43,6 +43,10 @@ async def protect(
     site = installation.site
     installation.check_timing()
     broker, topic, key = control_access(file.control, installation.folder)
+    if key == installation.key:
+        raise InputError(
+            "control: key_file: any receiver could sign a reset with the receivers' key"
+        )
     alarms: list[dict[str, Any]] = []
 
     def hear(event: Event) -> None:
@@ -52,6 +56,13 @@ async def protect(
             alarms.append(event_to_json(event))
         control.tell(event)
         on_event(event)
+
+    def remark(text: str) -> None:
+        journal.remark(processor.now_s, text)
+
+    def warn(text: str) -> None:
+        remark(text)
+        on_problem(text)
 
     def status() -> dict[str, Any]:
         stopped = processor.supervisor.stopped
@@ -77,7 +88,7 @@ async def protect(
         with blaming("control"):
             if broker_error:
                 raise broker_error
-            control = ControlServer(broker, topic, key, lambda command: processor.submit(command))
+            control = ControlServer(broker, topic, key)
             await control.connection.open()
         stack.push_async_callback(control.connection.close)
         about = {"site_file": file.model_dump(mode="json", exclude_unset=True)}
@@ -85,8 +96,10 @@ async def protect(
         stack.push_async_callback(asyncio.to_thread, journal.close)
         link.clock = SiteClock(asyncio.get_running_loop().time())
         processor = Processor(site, link, hear, link.clock, journal.record)
-        stack.callback(asyncio.create_task(control.keep_reporting(status)).cancel)
+        desk = Desk(processor.submit, status, remark, warn)
+        stack.callback(asyncio.create_task(control.serve(desk)).cancel)
         on_start()
         with contextlib.suppress(asyncio.CancelledError):
             await processor.run(lambda check: True)
+        remark("the processor was told to end, and sent its parting stop")
         return link.counts + control.counts

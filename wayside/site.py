@@ -69,9 +69,19 @@ def site_kernel(guideway: Guideway, budget: DelayBudget, *, uneven_stops: bool) 
 def wired_headway_loops(table: Table, budget: DelayBudget) -> int:
     """The least headway over real links, where samples are late and carriers drop unevenly."""
     budget.check_fits(table.guideway.file.protection.reaction_delay_s, table.interval_s)
-    return max(
-        table.required_loops, _needed_loops(site_kernel(table.guideway, budget, uneven_stops=True))
-    )
+    kernel = site_kernel(table.guideway, budget, uneven_stops=True)
+    loops, interval_s = max(table.required_loops, _needed_loops(kernel)), table.interval_s
+    delay_s = kernel.string_limits(loops * interval_s).upstream_delay_s
+    short_s = _spread_s(budget, interval_s, uneven_stops=True) - delay_s
+    return loops + max(0, math.ceil(short_s / interval_s))
+
+
+def _spread_s(budget: DelayBudget, interval_s: float, *, uneven_stops: bool) -> float:
+    """How far apart sectors that are stopped together may lose their carriers."""
+    if uneven_stops:  # One drops just after a check, and the next keeps that check's permit.
+        return interval_s + budget.carrier_drop_s
+    # A dead receiver's may lapse an interval before the others learn of it.
+    return max(budget.carrier_drop_s, interval_s)
 
 
 def _needed_loops(kernel: Kernel) -> int:
@@ -105,9 +115,7 @@ def build_site(
             "use that headway, or a quicker link"
         )
     limits = kernel.string_limits(headway_loops * interval_s)
-    # Even sectors that stop together do not: one may hear the stop at once and the next not at
-    # all, and a dead receiver's may lapse an interval before the others learn of it.
-    spread_s = max(budget.carrier_drop_s, interval_s)
+    spread_s = _spread_s(budget, interval_s, uneven_stops=uneven_stops)
     if limits.upstream_delay_s < spread_s and not allow_unsafe:
         enough = headway_loops + math.ceil((spread_s - limits.upstream_delay_s) / interval_s)
         raise InputError(

@@ -25,6 +25,7 @@ def control(
 
     Example: headway control site.toml reset
     """
+    import contextlib
     import json
 
     from controller.documents import blaming
@@ -32,7 +33,7 @@ def control(
     from headway import sites
     from headway.output import story
     from headway.output.display import printable
-    from wayside.control.client import ControlClient, connect
+    from wayside.control.client import ControlClient, Report, connect
     from wayside.event_loop import run_for_real
     from wayside.messages import Command, Defer, Reset, Stop
     from wayside.service import control_access
@@ -49,9 +50,22 @@ def control(
 
     async def watch(client: ControlClient) -> None:
         status = await client.status()
-        show(status, story.describe_status(status))
         while True:
-            report = await client.next_report()
+            show(status, story.describe_status(status))
+            try:
+                await follow(client)
+            except InputError:
+                show({"event": "lost"}, "Lost contact with the processor; waiting for it")
+            status = await regain(client)
+
+    async def regain(client: ControlClient) -> Report:
+        while True:
+            with contextlib.suppress(InputError):
+                return await client.status()
+
+    async def follow(client: ControlClient) -> None:
+        while True:
+            report = await client.next_news()
             if deferral and report["event"] in ("alarm", "stopped"):
                 client.send(deferral, report)
             if report["event"] not in ("status", "answer"):

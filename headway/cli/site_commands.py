@@ -64,10 +64,15 @@ def probe(
         installation.check_timing()
     except InputError as error:
         problem = str(error)
-    with blaming(site), Console(stderr=True).status(f"Making {scans:,} scans"):
-        ports = run_for_real(commissioning.probe(installation, scans))
+    side = Console(stderr=True, highlight=False)
+    with blaming(site), side.status(f"Making {scans:,} scans; Ctrl-C ends them early"):
+        ports = run_for_real(
+            commissioning.probe(
+                installation, scans, lambda loop: side.print(f"Loop {loop} is live")
+            )
+        )
     if as_json:
-        print(json.dumps(probe_summary.as_json(ports, scans, problem)))
+        print(json.dumps(probe_summary.as_json(ports, problem)))
     else:
-        Console().print(probe_summary.summary(ports, scans, problem))
+        Console().print(probe_summary.summary(ports, problem))
     raise typer.Exit(0 if probe_summary.is_ready(ports, problem) else 1)

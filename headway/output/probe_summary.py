@@ -12,7 +12,7 @@ from headway.output.display import printable, tally
 from wayside.probe import PortReport, ReceiverReport
 
 
-def summary(ports: Sequence[PortReport], scans: int, problem: str | None) -> RenderableType:
+def summary(ports: Sequence[PortReport], problem: str | None) -> RenderableType:
     grid = Grid(box=box.SIMPLE_HEAD, header_style="dim", collapse_padding=True)
     for heading in (
         "receiver",
@@ -38,7 +38,7 @@ def summary(ports: Sequence[PortReport], scans: int, problem: str | None) -> Ren
                 Text(name),
                 str(found.address),
                 "{}-{}".format(*found.loops),
-                f"{len(found.replies_s)}/{scans}",
+                f"{len(found.replies_s)}/{found.scans}",
                 _ms(found.median_s),
                 _ms(max(found.replies_s, default=None)),
                 " ".join(map(str, sorted(found.live_loops))) or "-",
@@ -68,10 +68,10 @@ def is_ready(ports: Sequence[PortReport], problem: str | None) -> bool:
     return problem is None and all(port.sound for port in ports)
 
 
-def as_json(ports: Sequence[PortReport], scans: int, problem: str | None) -> dict[str, object]:
+def as_json(ports: Sequence[PortReport], problem: str | None) -> dict[str, object]:
     return {
         "ready": is_ready(ports, problem),
-        "scans": scans,
+        "scans": min(port.receivers[0].scans for port in ports),
         "timing_problem": problem,
         "ports": [
             {"port": p.port, "strangers": p.strangers, "bad_traffic": p.counts} for p in ports

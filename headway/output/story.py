@@ -51,6 +51,8 @@ def describe(event: Json) -> str:
             return f"central control defers the {which} until {event['until_s']:.2f} s"
         case "refused":
             return f"{event['command']} refused: {event['reason']}"
+        case "remark":
+            return str(event["text"])
         case "cleared":
             return "reset: the line is clear"
     return f"car {event['event']}"

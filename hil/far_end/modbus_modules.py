@@ -14,7 +14,9 @@ from wayside.mqtt.embedded import HOST, free_port
 from wayside.protocol.frames import MOST_LOOPS
 from wayside.site_file.installation import Wiring
 
+_HANG_S = 1.0
 _WRITE_COIL = 5
+_READ_COILS = 1
 _READ_INPUTS = 2
 
 
@@ -25,18 +27,27 @@ class ModbusFarEnd(FarEnd):
         logging.getLogger("pymodbus").setLevel(logging.CRITICAL + 1)
         self._inputs = dict.fromkeys(self.receivers, 0)
         self._watchdogs: dict[int, asyncio.TimerHandle] = {}
-        for number, wiring in enumerate(self.wirings):
-            devices = [self._device(wiring, receiver) for receiver in wiring.receivers]
-            server: ModbusTcpServer | ModbusSerialServer
-            if wiring.port.kind == "modbus-tcp":
-                tcp_port = free_port()
-                self.urls[wiring.port.name] = f"tcp://{HOST}:{tcp_port}"
-                server = ModbusTcpServer(devices, address=(HOST, tcp_port))
-            else:
-                self.urls[wiring.port.name], modules_end = self._crossed_adapters(number)
-                server = ModbusSerialServer(devices, port=modules_end, baudrate=wiring.port.baud)
-            await server.serve_forever(background=True)
-            self._cleanup.push_async_callback(server.shutdown)
+        self.hung: set[int] = set()  # These take requests and do not answer.
+        self.servers: dict[str, ModbusTcpServer | ModbusSerialServer] = {}
+        self._tcp_ports: dict[str, int] = {}
+        for wiring in self.wirings:
+            await self.serve(wiring)
+
+    async def serve(self, wiring: Wiring) -> None:
+        """A TCP server that is started again has its old address."""
+        name = wiring.port.name
+        devices = [self._device(wiring, receiver) for receiver in wiring.receivers]
+        if wiring.port.kind == "modbus-tcp":
+            tcp_port = self._tcp_ports.setdefault(name, free_port())
+            self.urls[name] = f"tcp://{HOST}:{tcp_port}"
+            self.servers[name] = ModbusTcpServer(devices, address=(HOST, tcp_port))
+        else:
+            self.urls[name], far_end = self._crossed_adapters(len(self.servers))
+            self.servers[name] = ModbusSerialServer(
+                devices, port=far_end, baudrate=wiring.port.baud
+            )
+        await self.servers[name].serve_forever(background=True)
+        self._cleanup.push_async_callback(self.servers[name].shutdown)
 
     def _crossed_adapters(self, number: int) -> tuple[str, str]:
         near_name, far_name = (self.folder / f"tty{number}{end}" for end in "ab")
@@ -55,10 +66,15 @@ class ModbusFarEnd(FarEnd):
             registers: list[int],
             written: list[int] | list[bool] | None,
         ) -> ExcCodes | None:
+            if number in self.hung:
+                await asyncio.sleep(_HANG_S)
+                return ExcCodes.DEVICE_BUSY
             if number in self.silenced:
                 return ExcCodes.GATEWAY_NO_RESPONSE
             if function == _READ_INPUTS:
                 registers[1], registers[0] = divmod(self._inputs[number], 1 << 16)
+            elif function == _READ_COILS:
+                registers[0] = self.carriers[number]
             elif function == _WRITE_COIL and written:
                 self._switch(number, bool(written[0]), wiring.port.watchdog_s or 0.0)
             return None

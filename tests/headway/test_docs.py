@@ -16,7 +16,12 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if "\nheadway " in p.read_text("utf-8")], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.real_time] * ("\nheadway hil" in text))
+        for page in PAGES
+        if "\nheadway " in (text := page.read_text("utf-8"))
+    ],
 )
 def test_commands_run(cli, page, monkeypatch):
     monkeypatch.setattr("hil.virtual_time.time", SimpleNamespace(monotonic=float, sleep=float))

@@ -102,6 +102,8 @@ def test_too_many_receivers_for_one_port_are_refused_or_spread(cli):
         ('sampling_skew = ".*"', 'sampling_skew = "1 ms"', "budget.sampling_skew is 1.0 ms"),
         ("sectors =", 'upstream_delay = "60 s"\nsectors =', "the longest is"),
         ("site-receivers.key", "site.toml", "64 hexadecimal digits"),
+        ("site-control.key", "site-receivers.key", "could sign a reset"),
+        (":18830", ":0", "is not a broker's"),
         ("headway/control", "headway/#", "is not a plain topic"),
         ("mqtt://127", "mqtt://me:secret@127", "put credentials in the environment"),
         ("mqtt://127.0.0.1", "mqtt://0.0.0.0", "listens only at"),
@@ -151,6 +153,16 @@ def test_a_real_site_pays_for_carriers_that_drop_unevenly(cli):
     refused = cli(f'site line.toml --out short.toml --headway "{loops} loops"')
     assert refused.status == 2
     assert f"apart, the worst case needs {loops + 1} loops" in refused.err
+
+
+def test_a_key_must_be_random_and_of_some_use(cli, site):
+    Path("site-receivers.key").write_text("00" * 32)
+    assert "a key must be random" in cli("run site.toml").err
+    cli("site example:baseline --link modbus --out relays.toml")
+    Path("relays.toml").write_text(
+        'key_file = "site-control.key"\n' + Path("relays.toml").read_text()
+    )
+    assert "would protect nothing" in cli("probe relays.toml").err
 
 
 def test_a_guideway_is_not_a_site(cli):

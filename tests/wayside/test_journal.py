@@ -1,4 +1,5 @@
 import errno
+import io
 import json
 import threading
 from pathlib import Path
@@ -16,6 +17,18 @@ from wayside.journal.writer import Journal
 from wayside.site import derive_site
 
 INCIDENT = "sim example:baseline --fault stop:0@5s --defer 2s --journal run.mcap"
+
+
+def rewritten(whole, old, new):
+    """Changed on purpose, with the checksums made good."""
+    data, at, crc = bytearray(whole.replace(old, new)), 0, 0
+    with io.BytesIO(whole) as file:
+        for _, channel, message in make_reader(file).iter_messages(log_time_order=False):
+            at = whole.index(message.data, at)
+            crc = records.chained_crc(crc, channel.topic, message.data.replace(old, new))
+            data[at - 20 : at - 16] = crc.to_bytes(4, "little")
+            at += len(message.data)
+    return bytes(data)
 
 
 def test_replay_agrees_and_tells_the_story(cli):
@@ -77,7 +90,7 @@ def test_a_file_cut_at_any_byte_opens_up_to_its_last_whole_record(cli):
 def test_an_altered_or_damaged_journal_does_not_agree(cli):
     cli(INCIDENT)
     whole = Path("run.mcap").read_bytes()
-    Path("altered.mcap").write_bytes(whole.replace(b'"occupied":[12]', b'"occupied":[17]'))
+    Path("altered.mcap").write_bytes(rewritten(whole, b'"occupied":[12]', b'"occupied":[17]'))
     altered = cli("replay altered.mcap --json")
     assert (altered.status, altered.json["matches"]) == (1, False)
     assert "permit was [0, 1, 2, 3] and is now []" in altered.json["mismatch"]
@@ -86,13 +99,27 @@ def test_an_altered_or_damaged_journal_does_not_agree(cli):
     assert (damaged.status, "DAMAGED" in damaged.out) == (1, True)
 
 
+@pytest.mark.parametrize("ending", ["whole", "crashed"])
+def test_no_flipped_bit_changes_the_story_unnoticed(cli, ending):
+    cli("sim example:baseline --fault beacon:0@0.5s --journal run.mcap")
+    whole, spoilt = Path("run.mcap").read_bytes(), Path("spoilt.mcap")
+    story = replay(Path("run.mcap")).events
+    if ending == "crashed":
+        whole = whole[: whole.rindex(b"]}") + 2]
+    alarm = whole.index(b"was not heard")
+    for at in range(alarm - 330, alarm + 60):
+        spoilt.write_bytes(whole[:at] + bytes([whole[at] ^ 1 << at % 8]) + whole[at + 1 :])
+        result = replay(spoilt)
+        assert result.damaged or result.events == story, at
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
         (lambda whole: b"", "is not a headway journal"),
         (lambda whole: b"format = 1\n", "is not a headway journal"),
-        (lambda whole: whole.replace(b'{"format":1,"source"', b'{"format":2,"source"'), "newer"),
-        (lambda whole: whole.replace(b'"occupied"', b'"occupier"'), "makes no sense"),
+        (lambda whole: rewritten(whole, b'{"format":1,"so', b'{"format":2,"so'), "newer"),
+        (lambda whole: rewritten(whole, b'"occupied"', b'"occupier"'), "makes no sense"),
     ],
 )
 def test_bad_journals(cli, spoil, message):

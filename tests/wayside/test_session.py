@@ -77,6 +77,14 @@ def test_twins_are_never_believed_even_if_one_is_always_late(session):
     assert all("shares its address" in result for result in results[1:])
 
 
+def test_twins_from_one_image_are_told_apart_by_what_they_report(session):
+    empty, occupied = Core(key=KEY), Core(key=KEY)
+    occupied.sense(0b100)
+    occupied.wait(1000)
+    assert "shares its address and boot identity" in scan(session, empty, occupied)
+    assert session.permit(3, 1.0) is None
+
+
 def test_a_lost_permit_and_a_wrong_loop_count_are_troubles(session):
     core = Core(key=KEY)
     scan(session, core)

@@ -22,11 +22,12 @@ class ControlClient:
         self._topic = topic
         self._key = key
         self._counts: Counter[str] = Counter()
+        self._boot: str | None = None
         self._clocks_s: dict[str, float] = {}
         self._reports: asyncio.Queue[Report] = asyncio.Queue()
         self.connection = Connection(broker, [f"{topic}/{REPORTS}"], self._hear, self._counts)
 
-    async def next_report(self, wanted: Callable[[Report], bool] = lambda report: True) -> Report:
+    async def next_report(self, wanted: Callable[[Report], bool]) -> Report:
         try:
             async with asyncio.timeout(PATIENCE_S):
                 while not wanted(report := await self._reports.get()):
@@ -39,22 +40,31 @@ class ControlClient:
         return report
 
     async def status(self) -> Report:
-        while not self._reports.empty():
-            self._reports.get_nowait()
-        return await self.next_report(lambda report: report["event"] == "status")
+        """Asks under a new id, since anyone could publish an old status again."""
+        identity = self._post({"command": "status"})
+        status = await self.next_report(lambda report: report.get("id") == identity)
+        self._boot = status["stamp"]["boot"]
+        return status
 
     def send(self, command: Command, seen: Report) -> str:
         """Answers a report, and gives the id that the processor's answer will carry."""
-        identity = secrets.token_hex(8)
-        body = input_to_json(command)[1] | {"id": identity, "stamp": seen["stamp"]}
-        self.connection.publish(f"{self._topic}/{COMMANDS}", seal(COMMANDS, body, self._key))
-        return identity
+        return self._post(input_to_json(command)[1] | {"stamp": seen["stamp"]})
 
     async def command(self, command: Command) -> str | None:
         """The reason for any refusal."""
         identity = self.send(command, await self.status())
         answer = await self.next_report(lambda report: report.get("id") == identity)
         return None if answer["refusal"] is None else str(answer["refusal"])
+
+    async def next_news(self) -> Report:
+        """The next report from the processor that gave the latest status."""
+        return await self.next_report(lambda report: report["stamp"]["boot"] == self._boot)
+
+    def _post(self, body: Report) -> str:
+        identity = secrets.token_hex(8)
+        message = seal(COMMANDS, body | {"id": identity}, self._key)
+        self.connection.publish(f"{self._topic}/{COMMANDS}", message)
+        return identity
 
     def _hear(self, topic: str, message: bytes) -> None:
         report = unseal(REPORTS, message, self._key)

@@ -1,11 +1,13 @@
 """The processor's end of central control."""
 
 import asyncio
+import math
 import secrets
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
+from controller.errors import quoted
 from wayside.control.envelope import COMMANDS, REPORTS, seal, unseal
 from wayside.control.gate import Gate
 from wayside.journal.records import event_to_json
@@ -13,22 +15,27 @@ from wayside.messages import Command, Event
 from wayside.mqtt.connection import Broker, Connection
 
 _STATUS_EVERY_S = 0.25
+_REMARK_EVERY_S = 1.0  # Or a flood of repeated commands would fill the journal.
+
+
+class Desk(NamedTuple):
+    """What the server needs of a running processor."""
+
+    submit: Callable[[Command], str | None]  # Gives the reason for any refusal.
+    status: Callable[[], dict[str, Any]]
+    remark: Callable[[str], None]  # For the journal.
+    warn: Callable[[str], None]  # For the operator.
 
 
 class ControlServer:
-    """`submit` carries a command out and gives the reason for any refusal."""
+    """Nothing is taken until `serve` is running."""
 
-    def __init__(
-        self,
-        broker: Broker,
-        topic: str,
-        key: bytes,
-        submit: Callable[[Command], str | None],
-    ) -> None:
+    def __init__(self, broker: Broker, topic: str, key: bytes) -> None:
         self.counts: Counter[str] = Counter()
         self._topic = topic
         self._key = key
-        self._submit = submit
+        self._desk: Desk | None = None
+        self._remarked_s = -math.inf
         self._gate = Gate(secrets.token_hex(8))
         self._loop = asyncio.get_running_loop()
         self.connection = Connection(broker, [f"{topic}/{COMMANDS}"], self._hear, self.counts)
@@ -37,9 +44,14 @@ class ControlServer:
         self._gate.note(event)
         self._report(event_to_json(event))
 
-    async def keep_reporting(self, status: Callable[[], dict[str, Any]]) -> None:
+    async def serve(self, desk: Desk) -> None:
+        self._desk, lost = desk, False
         while True:
-            self._report({"event": "status", **status()})
+            if lost != bool(problem := self.connection.problem):
+                lost = not lost
+                news = f"central control is cut off ({problem}), so only Ctrl-C can order a stop"
+                desk.warn(news if lost else "central control is back")
+            self._report({"event": "status", **desk.status()})
             await asyncio.sleep(_STATUS_EVERY_S)
 
     def _report(self, body: dict[str, Any]) -> None:
@@ -48,17 +60,24 @@ class ControlServer:
 
     def _hear(self, topic: str, message: bytes) -> None:
         body = unseal(COMMANDS, message, self._key)
-        if body is None:
-            self.counts["unsigned command"] += 1
+        if body is None or self._desk is None:
+            self.counts["unsigned command"] += body is None
             return
-        command = self._gate.admit(body, self._loop.time())
-        self.counts["stale or repeated command"] += isinstance(command, str)
-        refusal = command if isinstance(command, str) else self._submit(command)
-        identity = body.get("id")
-        self._report(
-            {
-                "event": "answer",
-                "id": identity if isinstance(identity, str) else None,
-                "refusal": refusal,
-            }
-        )
+        identity = body["id"] if isinstance(body.get("id"), str) else None
+        if body.get("command") == "status":
+            self._report({"event": "status", "id": identity, **self._desk.status()})
+        else:
+            self._report(
+                {"event": "answer", "id": identity, "refusal": self._obey(body, self._desk)}
+            )
+
+    def _obey(self, body: dict[str, Any], desk: Desk) -> str | None:
+        now_s = self._loop.time()
+        command = self._gate.admit(body, now_s)
+        if not isinstance(command, str):
+            return desk.submit(command)
+        self.counts["stale or repeated command"] += 1
+        if now_s >= self._remarked_s + _REMARK_EVERY_S:
+            self._remarked_s = now_s
+            desk.remark(f"central control's {quoted(body.get('command'))} is refused: {command}")
+        return command

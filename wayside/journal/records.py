@@ -1,6 +1,7 @@
 """The journal's messages as JSON values, as docs/journal.md describes them."""
 
 import math
+import zlib
 from dataclasses import asdict
 from typing import Any
 
@@ -24,10 +25,16 @@ from wayside.site import Site, site_kernel
 FORMAT = 1
 CONFIGURATION = "/configuration"
 DECISIONS = "/decisions"
-TOPICS = (CONFIGURATION, "/samples", "/commands", "/timers", "/link_faults", DECISIONS)
+REMARKS = "/remarks"
+TOPICS = (CONFIGURATION, "/samples", "/commands", "/timers", "/link_faults", DECISIONS, REMARKS)
 
 Json = dict[str, Any]
 _WORDING = {"detail", "cause", "reason"}
+
+
+def chained_crc(previous: int, topic: str, data: bytes) -> int:
+    """Each message's depends on all before it, so that a lost one shows too."""
+    return zlib.crc32(topic.encode() + data, previous)
 
 
 def site_to_json(site: Site) -> Json:

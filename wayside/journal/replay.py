@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 from mcap.records import Channel, Message
 from mcap.stream_reader import StreamReader
+from mcap.writer import MCAP0_MAGIC
 
 from controller.documents import blaming
 from controller.errors import InputError
@@ -34,6 +35,10 @@ class Replay:
     damaged: bool = False  # Records are lost, and not only at the end.
     events: list[records.Json] = field(default_factory=list)  # As journalled.
 
+    def note(self, event: records.Json) -> None:
+        if len(self.events) < _MOST_EVENTS:
+            self.events.append(event)
+
 
 def replay(path: Path) -> Replay:
     try:
@@ -45,7 +50,7 @@ def replay(path: Path) -> Replay:
         messages = reader.messages()
         topic, configuration = next(messages, ("", {}))
         if topic != records.CONFIGURATION:
-            raise InputError("is not a headway journal, or ends before its configuration")
+            raise InputError("is not a headway journal, or its configuration is cut off or damaged")
         check_format(configuration.get("format"), records.FORMAT)
         try:
             result = _rerun(records.site_from_json(configuration), messages)
@@ -66,20 +71,33 @@ class _Reader:
         self.damaged = False
 
     def messages(self) -> Iterator[tuple[str, records.Json]]:
-        topics, whole_to = {}, 0
+        topics, whole_to, crc = {}, 0, 0
         try:
             for record in StreamReader(self._file, record_size_limit=_LONGEST_RECORD_BYTES).records:
                 if isinstance(record, Channel):
                     topics[record.id] = record.topic
-                elif isinstance(record, Message) and topics[record.channel_id] in records.TOPICS:
-                    yield topics[record.channel_id], dict(json.loads(record.data))
-                whole_to = self._file.tell()
+                elif isinstance(record, Message):
+                    topic = topics[record.channel_id]
+                    crc = records.chained_crc(crc, topic, record.data)
+                    if record.sequence != crc:
+                        raise ValueError("wrong checksum")
+                    whole_to = self._file.tell()
+                    if topic in records.TOPICS:
+                        yield topic, dict(json.loads(record.data))
         except Exception:  # The reader has no one kind of error for a short or spoilt record.
-            # A crash can leave zeros after the last write. Anything else there is lost data.
-            self.damaged = any(
-                block.strip(b"\0") for block in iter(lambda: self._file.read(1 << 20), b"")
-            )
+            self.damaged = self._has_more_after(whole_to)
             self.ending = f"is {'damaged' if self.damaged else 'cut off'} after byte {whole_to:,}"
+
+    def _has_more_after(self, whole_to: int) -> bool:
+        """A crash spoils one record and may leave zeros. It leaves no later record and no end."""
+        self._file.seek(whole_to)
+        tail = self._file.read(_LONGEST_RECORD_BYTES)
+        blocks = iter(lambda: self._file.read(1 << 20), b"")
+        return (
+            tail.count(b'{"time_s"') > 1
+            or tail.endswith(MCAP0_MAGIC)
+            or any(block.strip(b"\0") for block in blocks)
+        )
 
 
 def _rerun(site: Site, messages: Iterator[tuple[str, records.Json]]) -> Replay:
@@ -89,6 +107,9 @@ def _rerun(site: Site, messages: Iterator[tuple[str, records.Json]]) -> Replay:
     has_run = False
     for topic, stored in messages:
         time_s = result.last_time_s = float(stored["time_s"])
+        if topic == records.REMARKS:
+            result.note({"event": "remark", "time_s": time_s, "text": stored["text"]})
+            continue
         if topic != records.DECISIONS:
             if decision is not None and result.mismatch is None:
                 result.mismatch = f"before {time_s:.3f} s, a decision is missing"
@@ -105,8 +126,8 @@ def _rerun(site: Site, messages: Iterator[tuple[str, records.Json]]) -> Replay:
                 result.trip_time_s = event["time_s"]
             result.admitted += event["event"] == "admitted"
             result.released += event["event"] == "released"
-            if event["event"] not in ("admitted", "released") and len(result.events) < _MOST_EVENTS:
-                result.events.append(event)
+            if event["event"] not in ("admitted", "released"):
+                result.note(event)
     return result
 
 

@@ -13,14 +13,14 @@ from mcap.writer import IndexType, Writer
 
 from controller.errors import InputError
 from wayside.journal import records
-from wayside.messages import Admitted, Decision, Input, Released
+from wayside.messages import Admitted, Command, Decision, Input, Released
 from wayside.site import Site
 
 _MOST_QUEUED = 100_000
 _LOSSLESS_QUEUED = 1_000
 _CLOSING_S = 10.0
 
-_Step = tuple[float, Input, Decision]
+_Job = Callable[[], None]
 
 
 class Journal:
@@ -43,7 +43,7 @@ class Journal:
         self._used = False
         self._lossless = lossless
         self._on_problem = on_problem
-        self._steps: queue.Queue[_Step | None] = queue.Queue(_LOSSLESS_QUEUED if lossless else 0)
+        self._steps: queue.Queue[_Job | None] = queue.Queue(_LOSSLESS_QUEUED if lossless else 0)
         try:
             self._file = path.open("xb")
         except FileExistsError:
@@ -57,6 +57,7 @@ class Journal:
         # Without chunks, every record stands alone and a crash can spoil only the last.
         self._writer = Writer(self._file, use_chunking=False, index_types=IndexType.NONE)
         self._channels: dict[str, int] = {}
+        self._crc = 0
         self._start_ns = time.time_ns()
         self._first_s: float | None = None
         configuration = records.site_to_json(site) | {"about": about}
@@ -73,10 +74,22 @@ class Journal:
 
     def record(self, now_s: float, given: Input, decision: Decision) -> None:
         self._used = True
+        self._post(lambda: self._write_step(now_s, given, decision))
+
+    def remark(self, now_s: float, text: str) -> None:
+        """Part of the story that is no input of the decision logic."""
+
+        def write() -> None:
+            self._write(records.REMARKS, {"time_s": now_s, "text": text}, self._at_ns(now_s))
+            self._sync()
+
+        self._post(write)
+
+    def _post(self, job: _Job) -> None:
         if self._steps.qsize() >= _MOST_QUEUED:
             self._give_up("the disk is too slow")
         if self.problem is None:
-            self._steps.put((now_s, given, decision))
+            self._steps.put(job)
 
     def _give_up(self, cause: str) -> None:
         if self.problem is None:
@@ -88,7 +101,7 @@ class Journal:
         try:
             self._begin(configuration)
             for step in steps:
-                self._write_step(*step)
+                step()
             self._writer.finish()  # type: ignore[no-untyped-call]
             self._sync()
         except Exception as error:
@@ -107,23 +120,28 @@ class Journal:
         self._write(records.CONFIGURATION, configuration, self._start_ns)
         self._sync()
 
-    def _write_step(self, now_s: float, given: Input, decision: Decision) -> None:
+    def _at_ns(self, now_s: float) -> int:
         if self._first_s is None:
             self._first_s = now_s
-        at_ns = self._start_ns + round((now_s - self._first_s) * 1e9)
+        return self._start_ns + round((now_s - self._first_s) * 1e9)
+
+    def _write_step(self, now_s: float, given: Input, decision: Decision) -> None:
+        at_ns = self._at_ns(now_s)
         topic, stored = records.input_to_json(given)
         self._write(topic, {"time_s": now_s} | stored, at_ns)
         self._write(
             records.DECISIONS, {"time_s": now_s} | records.decision_to_json(decision), at_ns
         )
-        if not all(isinstance(event, Admitted | Released) for event in decision.events):
+        routine = all(isinstance(event, Admitted | Released) for event in decision.events)
+        if isinstance(given, Command) or not routine:
             self._sync()
         elif self._steps.empty():
             self._file.flush()
 
     def _write(self, topic: str, stored: records.Json, at_ns: int) -> None:
         data = json.dumps(stored, separators=(",", ":"), allow_nan=False).encode()
-        self._writer.add_message(self._channels[topic], at_ns, data, at_ns)
+        self._crc = records.chained_crc(self._crc, topic, data)
+        self._writer.add_message(self._channels[topic], at_ns, data, at_ns, self._crc)
 
     def _sync(self) -> None:
         self._file.flush()

@@ -5,10 +5,13 @@ import contextlib
 import functools
 import hashlib
 import os
+import socket
 import tempfile
+import time
 from collections import Counter
 from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import filelock
 
@@ -24,6 +27,9 @@ from wayside.messages import Sample, Signals
 from wayside.mqtt.connection import find_broker
 from wayside.site import Site
 from wayside.site_file.installation import Installation, Wiring
+
+# An arrival can be stamped this early, which is 16 ms on Windows before Python 3.13.
+_TICK_S = time.get_clock_info("monotonic").resolution
 
 
 class HardwareLink:
@@ -64,7 +70,7 @@ class HardwareLink:
         # Standing stops are repeated once a scan. Any oftener, they would crowd the readings out.
         stop = signals.stop & ~self._stop_sent
         self._stop_sent |= stop
-        expiry_s = self.clock.loop_s(signals.expiry_s)
+        expiry_s = self.clock.loop_s(signals.expiry_s) - _TICK_S
         for wiring, port in self.ports.values():
             port.signal(
                 [number for number in wiring.receivers if stop >> self._sectors[number] & 1],
@@ -113,12 +119,22 @@ def _port_for(wiring: Wiring, installation: Installation, rate: float) -> Port:
     )
 
 
+def _place(url: str) -> str:
+    """The same for every spelling of one device or one server."""
+    if url.startswith("/"):
+        return os.path.realpath(url)
+    with contextlib.suppress(ValueError, OSError):
+        if (parts := urlsplit(url)).hostname:
+            tcp_port = parts.port or {"tcp": 502, "mqtt": 1883, "mqtts": 8883}.get(parts.scheme)
+            return f"{socket.gethostbyname(parts.hostname)}:{tcp_port}"
+    return url
+
+
 @contextlib.contextmanager
 def _sole_use(wiring: Wiring) -> Iterator[None]:
     """Unlike a device's own lock, this covers URLs, and lasts while an adapter is unplugged."""
     port = wiring.port
-    place = os.path.realpath(port.url) if port.url.startswith("/") else port.url
-    digest = hashlib.sha256(repr((place, port.topic)).encode()).hexdigest()[:24]
+    digest = hashlib.sha256(repr((_place(port.url), port.topic)).encode()).hexdigest()[:24]
     lock = filelock.FileLock(Path(tempfile.gettempdir(), f"headway-{digest}.lock"), mode=0o666)
     try:
         lock.acquire(blocking=False)

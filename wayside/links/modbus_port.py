@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import logging
 import math
 import socket
@@ -22,6 +23,8 @@ from wayside.site_file.schema import Port
 
 _OPEN_S = 10.0
 _LAPSED = "may have lost its carrier"
+_LOST = "lost its carrier: something else opened its relay"
+_TOO_LATE = "got its permit too late for the relay's watchdog"
 
 
 def _client(port: Port, timeout_s: float) -> ModbusSerialClient | ModbusTcpClient:
@@ -36,7 +39,7 @@ def _client(port: Port, timeout_s: float) -> ModbusSerialClient | ModbusTcpClien
         )
     with contextlib.suppress(ValueError):
         url = urlsplit(port.url)
-        if url.scheme == "tcp" and url.hostname:
+        if url.scheme == "tcp" and url.hostname and url.port != 0:
             return ModbusTcpClient(url.hostname, port=url.port or 502, timeout=timeout_s, retries=0)
     raise InputError(f"url: {quoted(port.url)} is not of the form tcp://HOST:PORT")
 
@@ -52,6 +55,7 @@ class ModbusPort:
         self._work = threading.Condition()
         self._to_open: dict[int, None] = {}  # An ordered set.
         self._to_close: dict[int, float] = {}  # With the time after which it is too late.
+        self._permitted: set[int] = set()  # In this scan.
         self._to_read: deque[Callable[[], None]] = deque()
         self._failing: set[int] = set()
         self._relay_trouble: dict[int, str] = {}
@@ -81,6 +85,7 @@ class ModbusPort:
             return read
 
         with self._work:
+            self._permitted.clear()
             self._to_read = deque(map(reading, self._sound_first(list(self._wiring.receivers))))
             self._work.notify()
         with contextlib.suppress(TimeoutError):
@@ -94,12 +99,15 @@ class ModbusPort:
         return found
 
     def signal(self, stop: Sequence[int], permit: Sequence[int], expiry_s: float) -> None:
-        port = self._wiring.port
+        port, needs = self._wiring.port, self._wiring.needs
+        # Whenever a relay is closed, it holds for a whole watchdog period from then.
+        latest_s = expiry_s - port.release_s - (port.watchdog_s or 0.0) - needs.write_s
         with self._work:
             for number in self._sound_first(stop):
                 self._to_close.pop(number, None)
                 self._to_open[number] = None
-            self._to_close |= dict.fromkeys(permit, expiry_s - port.release_s)
+            self._to_close |= {n: latest_s for n in permit if n not in self._permitted}
+            self._permitted.update(permit)
             self._work.notify()
 
     async def close(self) -> None:
@@ -136,17 +144,15 @@ class ModbusPort:
                 if self._to_open:
                     number = next(iter(self._to_open))
                     del self._to_open[number]
-                    return lambda: self._switch(number, closed=False)
+                    return lambda: self._open(number)
                 if self._closing:
                     return None
                 if self._to_close:
                     number = next(iter(self._to_close))
-                    if time.monotonic() < self._to_close.pop(number):
-                        return lambda: self._switch(number, closed=True)
-                elif self._to_read:
+                    return functools.partial(self._close, number, self._to_close.pop(number))
+                if self._to_read:
                     return self._to_read.popleft()
-                else:
-                    self._work.wait()
+                self._work.wait()
 
     def _read(self, number: int) -> Reading | str:
         receiver = self._wiring.receivers[number]
@@ -166,24 +172,36 @@ class ModbusPort:
             sum(bit << n for n, bit in enumerate(reply.bits[:count])), arrival_s, arrival_s
         )
 
-    def _switch(self, number: int, *, closed: bool) -> None:
-        receiver = self._wiring.receivers[number]
-        device = receiver.relay_address or receiver.address
-        # A relay cannot say that its watchdog opened it for a moment, so the clock has to.
+    def _open(self, number: int) -> None:
+        self._lapses_s.pop(number, None)
+        self._ask_relay(number, functools.partial(self._client.write_coil, value=False))
+
+    def _close(self, number: int, latest_s: float) -> None:
         lapses_s = self._lapses_s.pop(number, math.inf)
+        if lapses_s < math.inf:  # It should still be closed. A stop from elsewhere must stand.
+            state = self._ask_relay(number, self._client.read_coils)
+            if state is None:
+                return
+            if not any(state.bits[:1]):
+                self._relay_trouble[number] = _LAPSED if time.monotonic() >= lapses_s else _LOST
+                return
         asked_s = time.monotonic()
-        if closed and asked_s >= lapses_s:
-            self._relay_trouble[number] = _LAPSED
-            return
-        reply = self._ask(
-            number, lambda: self._client.write_coil(receiver.coil, closed, device_id=device)
-        )
-        if isinstance(reply, str):
-            self._relay_trouble[number] = f"has a relay that {reply}"
-        elif closed:
+        if asked_s >= min(lapses_s, latest_s):
+            self._relay_trouble[number] = _LAPSED if asked_s >= lapses_s else _TOO_LATE
+        elif self._ask_relay(number, functools.partial(self._client.write_coil, value=True)):
             self._lapses_s[number] = asked_s + (self._wiring.port.watchdog_s or 0.0)
+            # A relay cannot say that its watchdog opened it for a moment, so the clock has to.
             if time.monotonic() >= lapses_s:
                 self._relay_trouble[number] = _LAPSED
+
+    def _ask_relay(self, number: int, request: Callable[..., ModbusPDU]) -> ModbusPDU | None:
+        receiver = self._wiring.receivers[number]
+        device = receiver.relay_address or receiver.address
+        reply = self._ask(number, lambda: request(receiver.coil, device_id=device))
+        if isinstance(reply, str):
+            self._relay_trouble[number] = f"has a relay that {reply}"
+            return None
+        return reply
 
     def _ask(self, number: int, request: Callable[[], ModbusPDU]) -> ModbusPDU | str:
         try:

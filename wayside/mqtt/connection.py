@@ -48,7 +48,8 @@ def find_broker(endpoint: Endpoint, folder: Path) -> Broker:
         port = url.port or (8883 if url.scheme == "mqtts" else 1883)
     except ValueError:
         raise InputError(f"url: {quoted(endpoint.url)} is not a broker's; {form}") from None
-    if url.scheme not in ("mqtt", "mqtts") or not url.hostname or url.path.strip("/") or url.query:
+    stray = url.path.strip("/") or url.query or url.port == 0
+    if url.scheme not in ("mqtt", "mqtts") or not url.hostname or stray:
         raise InputError(f"url: {quoted(endpoint.url)} is not a broker's; {form}")
     tls = _tls(endpoint, folder, wanted=url.scheme == "mqtts")
     return Broker(url.hostname, port, tls, *_credentials(endpoint, folder))
@@ -71,8 +72,9 @@ def _tls(endpoint: Endpoint, folder: Path, *, wanted: bool) -> ssl.SSLContext | 
         context = ssl.create_default_context(cafile=authority)
         if loading := certificate:
             context.load_cert_chain(loading, password="")  # Rather than prompt for one.
-    except OSError as error:
-        raise InputError(f"{loading}: cannot be used for TLS: {error.strerror}") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"{loading}: cannot be used for TLS: {cause}") from None
     return context
 
 

@@ -9,12 +9,14 @@ import logging
 import socket
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 
 from controller.errors import InputError
 
 HOST = "127.0.0.1"
 _READY = "ready"
+_WATCH_S = 0.25
 
 
 def free_port() -> int:
@@ -24,21 +26,46 @@ def free_port() -> int:
 
 @contextlib.contextmanager
 def embedded_broker(port: int) -> Iterator[None]:
+    """Started again if it dies, since an operator's stop has no other way in."""
+    process, ending = _start(port), threading.Event()
+
+    def keep_alive() -> None:
+        nonlocal process
+        while not ending.wait(_WATCH_S):
+            if process.poll() is not None:
+                _end(process)
+                with contextlib.suppress(InputError):
+                    process = _start(port)
+
+    keeper = threading.Thread(target=keep_alive, daemon=True)
+    keeper.start()
+    try:
+        yield
+    finally:
+        ending.set()
+        keeper.join()
+        _end(process)
+
+
+def _start(port: int) -> subprocess.Popen[str]:
     # Its own session keeps Ctrl-C from ending it before the last stop has gone through.
-    with subprocess.Popen(
+    process = subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, str(port)],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
         start_new_session=True,
-    ) as process:
-        try:
-            answer = process.stdout.readline().strip() if process.stdout else ""
-            if answer != _READY:
-                raise InputError(f"cannot start a broker on {HOST}:{port}: {answer}")
-            yield
-        finally:
-            process.kill()
+    )
+    answer = process.stdout.readline().strip() if process.stdout else ""
+    if answer != _READY:
+        _end(process)
+        raise InputError(f"cannot start a broker on {HOST}:{port}: {answer}")
+    return process
+
+
+def _end(process: subprocess.Popen[str]) -> None:
+    with process:  # Closes its pipes and waits for it.
+        process.kill()
 
 
 async def _serve(port: int) -> None:

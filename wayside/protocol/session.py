@@ -23,6 +23,7 @@ class _Peer:
     loop_count: int
     boot: int | None = None
     sequence: int = 0
+    report: Frame | None = None  # The latest in time.
     reading: Reading | None = None
     trouble: str | None = None  # Kept until a scan has reported it.
     permitted: bool = False
@@ -114,12 +115,17 @@ class Session:
             peer.boot, peer.sequence = frame.receiver_boot, 0
             peer.trouble = "has restarted, or shares its address with another"
             return "new boot identity"
+        # Boards flashed from one image may share even their boot identity.
+        if peer.report and frame[:-1] == peer.report[:-1] and frame != peer.report:
+            peer.trouble = "shares its address and boot identity with another"
+            return "conflicting report"
         if frame.processor_sequence != self._sequence:
             return "late"
         if peer.reading and frame.receiver_sequence == peer.sequence:
             return "repeated"
         in_order = frame.receiver_sequence > peer.sequence and not peer.reading
         peer.boot, peer.sequence = frame.receiver_boot, frame.receiver_sequence
+        peer.report = frame
         loop_count, flags, loops, age_us = frames.REPORT_PAYLOAD.unpack(frame.payload)
         if not in_order:
             peer.trouble = "has restarted its counter"

@@ -16,6 +16,8 @@ from wayside.site import Site, build_site, wired_headway_loops
 from wayside.site_file.schema import Port, Receiver, SiteFile
 from wayside.site_file.timing import Needs, check_port, port_needs
 
+_FEWEST_KEY_VALUES = 8  # Of 32 random bytes, about 30 differ.
+
 
 @dataclass(frozen=True)
 class Wiring:
@@ -61,6 +63,8 @@ def install(file: SiteFile, table: Table, folder: Path) -> Installation:
         table, layout, budget, loops, uneven_stops=True, upstream_delay_s=file.upstream_delay_s
     )
     with blaming("key_file"):
+        if file.key_file is not None and all(port.modbus for port in file.ports):
+            raise InputError("Modbus has no key, so this would protect nothing")
         key = None if file.key_file is None else read_key(folder / file.key_file)
     return Installation(site, wire(file.ports, file.receivers, keyed=bool(key)), key, folder)
 
@@ -90,7 +94,10 @@ def read_key(path: Path) -> bytes:
     match = re.fullmatch(rb"(?:\xef\xbb\xbf)?\s*([0-9a-fA-F]{64})\s*", read_bytes(path))
     if match is None:
         raise InputError(f"{path}: a key is {2 * KEY_BYTES} hexadecimal digits and nothing else")
-    return bytes.fromhex(match[1].decode())
+    key = bytes.fromhex(match[1].decode())
+    if len(set(key)) < _FEWEST_KEY_VALUES:
+        raise InputError(f"{path}: this is a pattern, and a key must be random")
+    return key
 
 
 def _check_coverage(receivers: Sequence[Receiver], loop_count: int) -> None:

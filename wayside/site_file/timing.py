@@ -27,6 +27,7 @@ class Needs:
     collection: Terms
     signalling: Terms
     slot_s: float = 0.0
+    write_s: float = 0.0  # Of one Modbus relay.
 
 
 def port_needs(port: Port, receivers: Sequence[Receiver], *, keyed: bool) -> Needs:
@@ -40,9 +41,10 @@ def port_needs(port: Port, receivers: Sequence[Receiver], *, keyed: bool) -> Nee
         byte_s = byte_s if port.kind == "modbus-rtu" else 0.0
         asking_s = port.latency_s + (_RTU_REQUEST_BYTES + _RTU_SILENCE_BYTES) * byte_s
         reads = {f"{count} reads with latency": count * (asking_s + _RTU_READ_REPLY_BYTES * byte_s)}
-        writes = {f"{count} writes with latency": count * (asking_s + _RTU_REQUEST_BYTES * byte_s)}
+        write_s = asking_s + _RTU_REQUEST_BYTES * byte_s
+        writes = {f"reading and writing {count} relays with latency": 2 * count * write_s}
         # Nothing latches the modules together, so the last one samples a whole scan late.
-        return Needs(reads, reads, writes | release)
+        return Needs(reads, reads, writes | release, write_s=write_s)
 
     def wire_s(payload_bytes: int) -> float:
         return frames.wire_bytes(payload_bytes, keyed=keyed) * byte_s

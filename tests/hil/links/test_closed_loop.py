@@ -7,6 +7,7 @@ LINKS = [
     "mqtt",
     pytest.param("mosquitto", marks=MOSQUITTO),
     "modbus",
+    "modbus-rtu",
     pytest.param("qemu", marks=QEMU),
 ]
 

@@ -1,6 +1,10 @@
+import time
+from dataclasses import replace
+
 import pytest
 
-from tests.hil.links.live import running, until
+from controller.errors import InputError
+from tests.hil.links.live import RATE, Live, last_drops_s, running, until
 from wayside.messages import Reset, Stop
 
 
@@ -32,3 +36,55 @@ def test_a_relay_that_its_watchdog_opened_is_not_closed_again(tmp_path):
         port.signal = lose_one_round
         assert "may have lost its carrier" in until(lambda: live.alarms)[0].detail
         assert [change.up for change in live.far.changes] == [False] * 3
+
+
+def test_a_relay_that_something_else_opened_is_not_closed_again(tmp_path):
+    with running(tmp_path, "modbus") as live:
+        live.pass_checks(1)
+        time.sleep(live.site.guideway.interval_s / RATE / 2)
+        live.far.loop.call_soon_threadsafe(live.far._carrier, 1, False)
+        assert "receiver 1 lost its carrier" in live.assert_stopped_in_time().detail
+
+
+def test_a_second_processor_is_refused_however_it_spells_the_address(tmp_path):
+    with running(tmp_path, "modbus") as live:
+        [wiring] = live.installation.wirings
+        url = wiring.port.url.replace("127.0.0.1", "localhost") + "/"
+        twin = replace(wiring, port=wiring.port.model_copy(update={"url": url}))
+        with pytest.raises(InputError, match="another processor"):
+            Live(live.far, replace(live.installation, wirings=(twin,))).__enter__()
+
+
+def test_a_late_renewal_does_not_keep_a_relay_closed_past_its_permit(tmp_path):
+    with running(tmp_path, "modbus") as live:
+        port, interval_s = live.link.ports["port0"][1], live.site.guideway.interval_s
+        signal, expiries_s = port.signal, []
+
+        def renew_late_and_freeze(stop, permit, expiry_s):
+            port.signal = lambda *signals: None
+            expiries_s.append(expiry_s)
+            signal(stop, permit[:1], expiry_s)
+            live.loop.call_later(0.8 * interval_s / RATE, signal, stop, permit, expiry_s)
+
+        port.signal = renew_late_and_freeze
+        until(lambda: expiries_s and not any(live.far.carriers.values()))
+        live.pass_checks(3)
+        assert max(last_drops_s(live.far).values()) <= expiries_s[0]
+
+
+@pytest.mark.parametrize("blow", ["hangs", "restarts"])
+def test_a_server_that_goes_away_is_found_again_and_the_stop_stands(tmp_path, blow):
+    with running(tmp_path, "modbus", port_count=3) as live:
+        far = live.far
+        if blow == "hangs":
+            far.hung.add(1)
+        else:
+            far.call(far.servers["port1"].shutdown)
+        assert "receiver 1 " in until(lambda: live.alarms)[0].detail
+        live.assert_stopped_in_time()
+        far.hung.clear()
+        if blow == "restarts":
+            far.call(lambda: far.serve(far.wirings[1]))
+        live.pass_checks(3)
+        assert not any(far.carriers.values())
+        live.start_traffic()

@@ -6,18 +6,21 @@ import re
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 from paho.mqtt import publish
 
 from headway.sites import load_site
 from hil.far_end.modbus_modules import ModbusFarEnd
+from hil.far_end.mqtt_gateway import MqttFarEnd
 from hil.far_end.serial_bus import SerialFarEnd
 from tests.hil.links.live import QEMU, RATE, last_drops_s, short_line, until
-from wayside.control.envelope import COMMANDS, seal
-from wayside.mqtt.embedded import embedded_broker, free_port
+from wayside.control.envelope import COMMANDS, REPORTS, seal
+from wayside.mqtt.embedded import HOST, embedded_broker, free_port
 from wayside.site_file.installation import read_key
 
 INTERVAL_S = 0.2 / RATE
@@ -26,7 +29,7 @@ INTERVAL_S = 0.2 / RATE
 class Track:
     def __init__(self, cli, stack, link):
         self.cli, self.stack, self.path, self.runs = cli, stack, Path("site.toml"), 0
-        kind = "modbus-tcp" if link == "modbus" else "serial"
+        kind = "serial" if link == "qemu" else link
         cli(
             f"site {short_line(Path(), INTERVAL_S)} --link {kind} "
             "--headway '12 loops' --sector-loops 5"
@@ -38,6 +41,8 @@ class Track:
         self.site = installation.site
         if link == "modbus":
             far = ModbusFarEnd(installation.wirings)
+        elif link == "mqtt":
+            far = MqttFarEnd(installation.wirings, installation.key, None)
         else:
             far = SerialFarEnd(
                 installation.wirings, installation.key, "qemu" if link == "qemu" else "host"
@@ -48,10 +53,10 @@ class Track:
     def edit(self, pattern, new):
         self.path.write_text(re.sub(pattern, new, self.path.read_text()))
 
-    def spawn(self, *arguments):
+    def spawn(self, *arguments, stderr=None):
         command = [sys.executable, "-m", "headway", *arguments]
         process = self.stack.enter_context(
-            subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+            subprocess.Popen(command, stdout=subprocess.PIPE, stderr=stderr, text=True)
         )
         self.stack.callback(process.kill)
         return process
@@ -82,7 +87,7 @@ def track(cli):
         yield lambda link="serial": Track(cli, stack, link)
 
 
-@pytest.mark.parametrize("link", ["serial", "modbus", pytest.param("qemu", marks=QEMU)])
+@pytest.mark.parametrize("link", ["serial", "mqtt", "modbus", pytest.param("qemu", marks=QEMU)])
 def test_the_carrier_drops_by_itself_when_the_processor_freezes_or_dies(track, cli, link):
     track = track(link)
     process = track.run()
@@ -190,6 +195,56 @@ def test_forged_repeated_stale_and_retained_commands_do_nothing(track):
         post(message)
         until(lambda: count("retained") == count("stale or repeated command") == 1)
         track.assert_stays_stopped()
+    assert "'reset' is refused: it is " in track.cli("replay run1.mcap").out
+
+
+def test_an_old_status_neither_passes_for_live_nor_blocks_a_stop(track):
+    track = track()
+    track.run()
+    old = track.control("status --json").json
+    old["stamp"]["boot"] = "an earlier start"
+    message = seal(REPORTS, old, read_key(Path("site-control.key")))
+    track.start_traffic()
+    done = threading.Event()
+
+    def flood():
+        while not done.wait(0.01):
+            publish.single("headway/control/reports", message, 0, False, HOST, track.control_port)
+
+    flooding = threading.Thread(target=flood)
+    flooding.start()
+    track.stack.callback(flooding.join)
+    track.stack.callback(done.set)
+    assert track.control("status --json").json["state"] == "running"
+    assert track.control("stop").out == "Done\n"
+
+
+def test_a_dead_broker_is_announced_and_restarted_and_a_watcher_waits(track, cli):
+    track = track()
+    process = track.run()
+    watcher = track.spawn("control", "site.toml", "watch")
+    assert "stopped" in watcher.stdout.readline()
+    [broker] = psutil.Process(process.pid).children()
+    broker.kill()
+    assert "central control is cut off" in process.stdout.readline()
+    assert "central control is back" in process.stdout.readline()
+    process.terminate()
+    assert "Lost contact" in watcher.stdout.readline()
+    process.wait()
+    track.run()
+    assert "stopped" in watcher.stdout.readline()
+    story = cli("replay run1.mcap").out
+    assert "cut off (" in story
+    assert "parting stop" in story
+
+
+def test_a_probe_shows_loops_as_they_go_live_and_reports_after_ctrl_c(track):
+    track = track()
+    track.far.set_loops(1 << 6)
+    process = track.spawn("probe", "site.toml", "--scans", "10000", stderr=subprocess.STDOUT)
+    assert process.stdout.readline() == "Loop 6 is live\n"
+    process.send_signal(signal.SIGINT)
+    assert "median" in process.stdout.read()
 
 
 def test_probe(track, cli):

@@ -15,6 +15,7 @@ from headway.cli.run_command import run
 from headway.cli.sim_command import hil, sim
 from headway.cli.site_commands import probe, site
 from headway.cli.table_command import table
+from headway.cli.verify_command import verify
 from headway.output.display import printable
 
 _BAD_INPUT = 2
@@ -29,7 +30,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (table, sim, hil, site, probe, run, control, replay, examples):
+for command in (table, sim, verify, hil, site, probe, run, control, replay, examples):
     app.command()(command)
 
 

@@ -38,6 +38,12 @@ def log_grid(lines: Sequence[tuple[float, str]], most_lines: int) -> Grid:
 
 
 def summary(run: Run, display: Display) -> RenderableType:
+    return Group(
+        *account(run, display), Text(verdict(run), style="bold green" if run.safe else "bold red")
+    )
+
+
+def account(run: Run, display: Display, conditions: Sequence[Text] = ()) -> list[RenderableType]:
     record = run._record
     site = record.scenario.site
     lines: list[RenderableType] = [
@@ -48,6 +54,7 @@ def summary(run: Run, display: Display) -> RenderableType:
             f"{counted(len(site.layout.sectors), 'sector')}, "
             f"{counted(len(site.layout.receivers), 'receiver')}"
         ),
+        *conditions,
         Text(),
     ]
     if run.log:
@@ -70,8 +77,7 @@ def summary(run: Run, display: Display) -> RenderableType:
             )
         )
     lines += [Text(f"Note: {note}", style="yellow") for note in run.notes]
-    lines.append(Text(verdict(run), style="bold green" if run.safe else "bold red"))
-    return Group(*lines)
+    return lines
 
 
 def as_json(run: Run) -> dict[str, object]:

@@ -88,14 +88,13 @@ def _shown_cars(run: Run) -> range:
 def _shown_times_s(run: Run, cars: range) -> Floats:
     record = run._record
     site = record.scenario.site
-    from_s = record.start_s + cars[0] * run.headway_s
+    from_s = record.start_s + record.scenario.cars[cars[0]].entry_s
     to_s = record.now_s
     if run.tripped:
         from_s = max(record.start_s, run.log[0][0] - _LEAD_IN_S)
     else:
-        to_s = min(
-            to_s, cars[-1] * run.headway_s + site.layout.loop_count * site.guideway.interval_s
-        )
+        entry_s = record.scenario.cars[cars[-1]].entry_s
+        to_s = min(to_s, entry_s + site.layout.loop_count * site.guideway.interval_s)
     if run.min_gap_time_s is not None and not run.safe:
         to_s = max(to_s, run.min_gap_time_s)
     return np.linspace(from_s, to_s, _POINTS, dtype=np.float64)
@@ -111,7 +110,7 @@ def _draw_cars(axes: Axes, run: Run, cars: range, times_s: Floats, display: Disp
     length = guideway.file.car.length_m / display.length_m
     noses = {car: run.position_m(car, times_s) / display.length_m for car in cars}
     for car, nose in noses.items():
-        due = guideway.nominal.position_m(times_s - car * run.headway_s) / display.length_m
+        due = guideway.nominal.position_m(times_s - scenario.cars[car].entry_s) / display.length_m
         label = "nominal" if car == cars[0] else None
         axes.plot(times_s, due, color="0.45", linestyle=":", linewidth=1, label=label)
         axes.fill_between(times_s, nose - length, nose, color=_colour(car), label=f"car {car}")

@@ -1,0 +1,152 @@
+"""headway verify"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from controller.errors import InputError
+from headway.cli import options, run_options
+
+if TYPE_CHECKING:
+    from headway.verification import Target
+
+
+def verify(
+    file: options.File,
+    runs: Annotated[
+        int | None,
+        typer.Option(
+            "--runs", metavar="N", min=1, max=10**10, help="Default: 5,000, or 400 for links."
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option("--seed", metavar="N", help="Picks the cases.")] = 0,
+    headway: options.Headway = None,
+    mode: Annotated[
+        str,
+        typer.Option(
+            "--mode", metavar="cars|links", help="What fails: cars, or links and receivers."
+        ),
+    ] = "cars",
+    sector_loops: Annotated[
+        int | None,
+        typer.Option(
+            "--sector-loops", metavar="N", help="Loops in a sector. Default: several sizes."
+        ),
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option("--workers", metavar="N", min=1, max=1024, help="Default: every core."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster.")
+    ] = None,
+    junit: Annotated[
+        Path | None, typer.Option("--junit", metavar="PATH", help="Also write JUnit XML.")
+    ] = None,
+    replay: Annotated[
+        str | None,
+        typer.Option("--replay", metavar="CASE", help="Run one case again, and tell its story."),
+    ] = None,
+    plot: run_options.Plot = None,
+    as_json: options.Json = False,
+    units: options.Units = "metric",
+    settings: options.Settings = None,
+) -> None:
+    """Try to break the headway, with thousands of simulated failures.
+
+    Exits with 1 if any run breaks a check, and prints a command that replays it.
+
+    Example: headway verify example:baseline --runs 10000 --junit verify.xml
+    """
+    from headway.verification import Target
+
+    target = Target(file, settings or (), mode, seed, headway, sector_loops)
+    if replay is None:
+        if plot is not None:
+            raise InputError("--plot draws one run; name it with --replay")
+        safe = _campaign(target, runs, workers, scheduler, junit, as_json, units)
+    else:
+        if junit or scheduler:
+            raise InputError("--junit and --scheduler are for a whole campaign, not for --replay")
+        safe = _replay(target, replay, plot, as_json, units)
+    raise typer.Exit(0 if safe else 1)
+
+
+def _campaign(
+    target: "Target",
+    runs: int | None,
+    workers: int | None,
+    scheduler: str | None,
+    junit: Path | None,
+    as_json: bool,
+    units: str,
+) -> bool:
+    import json
+
+    from rich.console import Console
+
+    from headway import verification
+    from headway.output import campaign_summary
+    from headway.output.campaign_progress import campaign_progress
+    from headway.output.display import display_for
+
+    display, arena = display_for(units), target.arena()
+    if junit is not None:
+        _start_report(junit)
+    runs = runs or verification.usual_runs(arena)
+    with campaign_progress(runs) as on_progress:
+        campaign = verification.verify(
+            target, arena, runs, worker_count=workers, scheduler=scheduler, on_progress=on_progress
+        )
+    if as_json:
+        print(json.dumps(campaign_summary.as_json(campaign), allow_nan=False))
+    else:
+        Console().print(campaign_summary.summary(campaign, display))
+        for line in campaign_summary.finding_lines(campaign):
+            print(line)
+        Console().print(campaign_summary.verdict(campaign))
+    if junit is not None:
+        junit.write_bytes(campaign_summary.as_junit(campaign))
+    return campaign.safe
+
+
+def _start_report(path: Path) -> None:
+    """Fails before the work rather than after, and leaves no old pass for a CI to find."""
+    try:
+        if path.is_file() and path.read_bytes()[:200].strip()[:1] not in (b"", b"<"):
+            raise InputError(f"{path}: exists and is not XML, so it is left alone")
+        path.write_bytes(b"")
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot be written: {cause}") from None
+
+
+def _replay(target: "Target", name: str, plot: Path | None, as_json: bool, units: str) -> bool:
+    import json
+
+    from rich.console import Console
+
+    from headway.outcome import judge
+    from headway.output import case_summary
+    from headway.output.display import display_for, printable
+    from hil.campaign.checkers import judge_trace
+    from hil.campaign.drawing import named_case
+    from hil.campaign.staging import play
+
+    display, arena = display_for(units), target.arena()
+    case = named_case(arena, name)
+    trace = play(arena, case)
+    verdict = judge_trace(trace)
+    run = judge(arena.table, trace.record)
+    if plot is not None:
+        from headway.output import time_distance
+
+        time_distance.plot(run, plot, units=units)
+    if as_json:
+        print(json.dumps(case_summary.as_json(case, run, verdict), allow_nan=False))
+    else:
+        Console().print(case_summary.summary(case, run, verdict, display))
+        if plot is not None:
+            print(f"Plot written to {printable(str(plot))}")
+    return not verdict.breaches

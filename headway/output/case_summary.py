@@ -1,0 +1,75 @@
+"""One case of a campaign, replayed."""
+
+import math
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from headway.outcome import Run
+from headway.output import run_summary
+from headway.output.campaign_summary import CLAIMS, COUNT_KEYS
+from headway.output.display import Display, counted
+from hil.campaign.case import Case, Pose
+from hil.campaign.checkers import CHECKS, Verdict
+from hil.scenario import Scenario
+from wayside.layout import mask_of
+
+
+def conditions(case: Case, scenario: Scenario) -> list[str]:
+    site, lines = scenario.site, []
+    tolerance = site.guideway.file.brake.tolerance
+    for number, (plan, car) in enumerate(zip(case.cars, scenario.cars, strict=True)):
+        motion = "wandering"
+        if isinstance(plan.motion, Pose):
+            motion = (
+                f"at phase {plan.motion.phase_deg % 360:.0f} deg, {plan.motion.fullness:.0%} out"
+            )
+        lines.append(
+            f"Car {number} enters at {car.entry_s:.2f} s, {motion}, "
+            f"with brakes at {1 + plan.brake * tolerance:.1%}"
+        )
+    for fault in scenario.faults:
+        if fault.strength_mps2:
+            wall = math.isinf(fault.strength_mps2)
+            strength = "a brick wall" if wall else f"{fault.strength_mps2:.3g} m/s^2"
+            lines.append(f"The failure is {strength}")
+    if case.mishap:
+        lines.append(f"There is a {case.mishap}, from {_start_s(case, scenario):.2f} s")
+    elif lost := (case.stops_lost & mask_of(range(len(site.layout.sectors)))).bit_count():
+        lines.append(f"The first {counted(lost, 'sector')} will stop only as permits expire")
+    if case.control.stop_check is not None:
+        order_s = (case.control.stop_check + 0.5) * site.guideway.interval_s
+        lines.append(f"Central control orders a stop at {order_s:.2f} s")
+    return lines
+
+
+def _start_s(case: Case, scenario: Scenario) -> float:
+    assert case.mishap is not None
+    return case.mishap.from_s(scenario.site.guideway.interval_s)
+
+
+def summary(case: Case, run: Run, verdict: Verdict, display: Display) -> RenderableType:
+    lines = [Text(line, style="dim") for line in conditions(case, run._record.scenario)]
+    ending = [Text(f"BROKEN ({CLAIMS[b.check]}): {b.detail}", "bold red") for b in verdict.breaches]
+    return Group(
+        *run_summary.account(run, display, lines),
+        *(ending or [Text("This run broke no check", style="bold green")]),
+    )
+
+
+def as_json(case: Case, run: Run, verdict: Verdict) -> dict[str, object]:
+    broken = {breach.check for breach in verdict.breaches}
+    return {
+        "safe": not broken,
+        "runs": 1,
+        "case": case.name,
+        "headway_s": run.headway_s,
+        "collisions": int(verdict.collided),
+        **{COUNT_KEYS[check]: int(check in broken) for check in CHECKS},
+        "min_gap_m": verdict.gap_m,
+        "findings": [
+            {"check": breach.check, "detail": breach.detail} for breach in verdict.breaches
+        ],
+        "conditions": conditions(case, run._record.scenario),
+        "log": run_summary.as_json(run)["log"],
+    }

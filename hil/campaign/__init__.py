@@ -1,0 +1,1 @@
+"""Seeded campaigns that try to break a guideway's headway. docs/verify.md describes them."""

@@ -1,0 +1,59 @@
+"""One run's ingredients, as plain values that can be drawn, nudged and sent to a worker."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from hil.campaign.mishaps import Mishap
+from vehicle_sim.faults import FaultKind
+
+Family = Literal["row", "edge", "deferral", "string", "anywhere", "healthy", "link"]
+
+
+class Pose(NamedTuple):
+    """A car's place in its corridor when it fails or, if it does not, when its brakes act."""
+
+    phase_deg: float
+    fullness: float  # 1 is the corridor's rim.
+
+
+@dataclass(frozen=True)
+class CarPlan:
+    spare_loops: int  # Beyond the headway, behind the car ahead.
+    brake: float  # From -1 to 1, as a share of the tolerance.
+    motion: Pose | int  # A number seeds a wander.
+
+
+@dataclass(frozen=True)
+class Failure:
+    kind: FaultKind
+    car: int
+    loop: int
+    strength: float  # As a share of the design failure.
+    # An aimed failure is timed to pass this loop's check by a hair. `moment` then picks among
+    # the onsets that do; otherwise it says how far past that check the failure begins.
+    aimed: bool
+    moment: float
+
+
+@dataclass(frozen=True)
+class Control:
+    """What central control does."""
+
+    defer_checks: float | None = None  # Asked for at every stop that it hears of.
+    answer: float = 0.5  # As a share of the override window. Over 1 is too late.
+    renews: bool = False
+    stop_check: float | None = None  # When it orders a stop.
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str  # With the campaign's seed, this is enough to make the case again.
+    family: Family
+    sector_loops: int | None
+    uneven_stops: bool
+    cars: tuple[CarPlan, ...]
+    failure: Failure | None = None
+    control: Control = field(default_factory=Control)
+    link_share: float = 0.5  # Of its budget, what the link takes.
+    stops_lost: int = 0  # The sectors, as bits, whose carriers drop only as permits expire.
+    mishap: Mishap | None = None

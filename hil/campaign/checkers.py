@@ -1,0 +1,235 @@
+"""The judges of a run. They go by where the cars really were, not by what the wayside believed."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from controller.guideway.model import Hazard
+from controller.kernel.binding import Kernel
+from hil.campaign.trace import Trace
+from vehicle_sim.motion import rest_time_s
+from wayside.layout import mask_of, members_of
+from wayside.messages import Alarm, Deferred, Stopped
+
+Check = Literal["margin", "missed-fault", "false-stop", "permit-after-trip", "row"]
+CHECKS: tuple[Check, ...] = ("margin", "missed-fault", "false-stop", "permit-after-trip", "row")
+Reach = Literal["covered", "before-entry", "past-exit"]
+
+# Far below anything physical; they only keep rounding from deciding a limit that is exactly met.
+_ROUNDING_M = 1e-6
+_ROUNDING_S = 1e-9
+# The kernel's searches are not exact to rounding.
+_ROW_TOLERANCE_M = 1e-3
+
+
+class Breach(NamedTuple):
+    check: Check
+    detail: str
+    severity: float  # Orders the breaches of one check, greatest first.
+
+
+@dataclass(frozen=True)
+class Verdict:
+    breaches: tuple[Breach, ...]
+    reach: Reach
+    tripped: bool
+    deferred: bool
+    gap_m: float | None
+    row_slack_m: float | None  # By how much the cars stopped further apart than the kernel's bound.
+
+    @property
+    def collided(self) -> bool:
+        return self.gap_m is not None and not self.gap_m >= -_ROUNDING_M
+
+
+class _Stray(NamedTuple):
+    """The first check at which the failed car was not to be heard on its own loop."""
+
+    car: int
+    loop: int
+    time_s: float
+
+
+def judge_trace(trace: Trace) -> Verdict:
+    record = trace.record
+    reach, stray = _first_stray(trace)
+    alarm = next((event for event in record.events if isinstance(event, Alarm)), None)
+    gap_m = row_slack_m = None
+    breaches = list(_no_permit_after_a_trip(trace))
+    if reach != "before-entry":
+        record.least_gap = record.world.least_gap(record.start_s, _protected_until_s(trace, reach))
+        gap_m = record.least_gap.gap_m if record.least_gap else None
+        breaches += _margin_kept(trace)
+        breaches += _no_stop_without_a_cause(trace, reach, stray, alarm)
+        breaches += _car_fault_caught(trace, stray, alarm)
+        breaches += _mishap_caught(trace, alarm)
+        breaches += _stop_reaches_every_follower(trace)
+    if stray and (slacks := list(_row_slacks(trace, stray))):
+        row_slack_m, hazard = min(slacks)
+        if not row_slack_m >= -_ROW_TOLERANCE_M:
+            detail = (
+                f"the cars stopped {-row_slack_m:.3f} m closer than the kernel allows for "
+                f"{hazard} at loop {stray.loop - 1}"
+            )
+            breaches.append(Breach("row", detail, -row_slack_m))
+    deferred = any(isinstance(event, Deferred) for event in record.events)
+    return Verdict(tuple(breaches), reach, alarm is not None, deferred, gap_m, row_slack_m)
+
+
+def _first_stray(trace: Trace) -> tuple[Reach, _Stray | None]:
+    scenario = trace.record.scenario
+    if not scenario.faults:
+        return "covered", None
+    guideway, [fault] = scenario.site.guideway, scenario.faults
+    car, boundaries_m = scenario.cars[fault.car], trace.record.world.boundaries_m
+    samples_s = car.entry_s + guideway.sample_times_s(np.arange(-1, len(boundaries_m) - 1))
+    places_m = car.motion.position_m(samples_s)
+    half_beam_m = guideway.file.protection.beam_width_m / 2
+    heard = (boundaries_m[:-1] - half_beam_m <= places_m[1:]) & (samples_s[1:] < car.beacon_lost_s)
+    heard &= places_m[1:] <= boundaries_m[1:] + half_beam_m
+    arrived = heard[0] and places_m[0] < -half_beam_m  # On its own slot, and not on the one before.
+    if not arrived and fault.time_s < samples_s[1]:
+        return "before-entry", None
+    if heard.all():
+        return "past-exit", None
+    loop = int(heard.argmin())
+    return "covered", _Stray(fault.car, loop, car.entry_s + guideway.check_time_s(loop))
+
+
+def _protected_until_s(trace: Trace, reach: Reach) -> float | None:
+    """A car that passes its last check has left. No loop can tell what it does next."""
+    if reach != "past-exit":
+        return None
+    scenario = trace.record.scenario
+    entry_s = scenario.cars[scenario.faults[0].car].entry_s
+    return entry_s + scenario.site.guideway.check_time_s(scenario.site.layout.exit_loop)
+
+
+def _margin_kept(trace: Trace) -> Iterator[Breach]:
+    gap = trace.record.least_gap
+    margin_m = trace.record.scenario.site.guideway.file.protection.safety_margin_m
+    if gap and not gap.gap_m >= max(margin_m, 0.0) - _ROUNDING_M:
+        detail = f"cars {gap.leader} and {gap.leader + 1} came to a gap of {gap.gap_m:.3f} m"
+        yield Breach("margin", detail, -gap.gap_m)
+
+
+def _no_stop_without_a_cause(
+    trace: Trace, reach: Reach, stray: _Stray | None, alarm: Alarm | None
+) -> Iterator[Breach]:
+    record = trace.record
+    scenario = record.scenario
+    cause_s = min(
+        stray.time_s if stray else _protected_until_s(trace, reach) or math.inf,
+        trace.commanded_s,
+        # An alarm bears the time of its check, and the mishap may fall inside that scan.
+        trace.mishap_s - scenario.site.budget.decision_s,
+    )
+    stop_s = min([alarm.time_s if alarm else math.inf, *(car.brake_s for car in scenario.cars)])
+    if stop_s < cause_s - _ROUNDING_S:
+        what = alarm.detail if alarm and alarm.time_s == stop_s else "a car lost its carrier"
+        yield Breach("false-stop", f"at {stop_s:.2f} s, with no cause: {what}", 0.0)
+
+
+def _car_fault_caught(trace: Trace, stray: _Stray | None, alarm: Alarm | None) -> Iterator[Breach]:
+    """The failed car and its follower must brake within the reaction delay and any deferral."""
+    if (
+        stray is None
+        or trace.commanded_s < stray.time_s + trace.record.scenario.site.budget.decision_s
+    ):
+        return
+    scenario = trace.record.scenario
+    if alarm is None or alarm.time_s > stray.time_s + _ROUNDING_S:
+        detail = f"car {stray.car} was off loop {stray.loop} at {stray.time_s:.2f} s, with no alarm"
+        yield Breach("missed-fault", detail, math.inf)
+        return
+    delay_s = scenario.site.guideway.file.protection.reaction_delay_s
+    deadline_s = _deferred_until_s(trace, alarm.time_s) + delay_s
+    for number, car in enumerate(scenario.cars[stray.car : stray.car + 2], start=stray.car):
+        if (late_s := car.brake_s - deadline_s) > _ROUNDING_S:
+            when = "never acted" if math.isinf(late_s) else f"acted {late_s:.3f} s too late"
+            yield Breach("missed-fault", f"car {number}'s brakes {when}", late_s)
+            return
+
+
+def _deferred_until_s(trace: Trace, alarm_s: float) -> float:
+    """A grant counts only as far as it was asked for."""
+    asked_s = dict(trace.deferrals_asked)
+    grants_s = (
+        min(event.until_s, event.time_s + asked_s.get(event.time_s, 0.0))
+        for event in trace.record.events
+        if isinstance(event, Deferred) and not event.upstream
+    )
+    return max(grants_s, default=alarm_s)
+
+
+def _mishap_caught(trace: Trace, alarm: Alarm | None) -> Iterator[Breach]:
+    if trace.due is None:
+        return
+    site, (check, receiver) = trace.record.scenario.site, trace.due
+    check_s = site.guideway.check_time_s(check)
+    sector = site.layout.sector_of(site.layout.receivers[receiver].start)
+    late_s = trace.record.dropped_s.get(sector, math.inf) - check_s - site.budget.carrier_drop_s
+    if alarm is None or alarm.time_s > check_s + site.budget.decision_s:
+        detail = f"receiver {receiver} was unsound at {check_s:.2f} s, with no alarm"
+        yield Breach("missed-fault", detail, math.inf)
+    elif late_s > _ROUNDING_S:
+        yield Breach(
+            "missed-fault", f"sector {sector}'s carrier was up {late_s:.3f} s too long", late_s
+        )
+
+
+def _stop_reaches_every_follower(trace: Trace) -> Iterator[Breach]:
+    for number, (leader, follower) in enumerate(itertools.pairwise(trace.record.scenario.cars)):
+        if leader.brake_s < math.inf == follower.brake_s:
+            yield Breach("missed-fault", f"car {number} braked, and the next never did", math.inf)
+
+
+def _no_permit_after_a_trip(trace: Trace) -> Iterator[Breach]:
+    signalling_s = trace.record.scenario.site.budget.signalling_s
+    for stop in trace.record.events:
+        if not isinstance(stop, Stopped):
+            continue
+        wrong = mask_of(stop.sectors)
+        for time_s, signals in reversed(trace.signals):
+            if time_s < stop.time_s:
+                break
+            # A sample and a command may share an instant, and the stop may be the second of them.
+            if signals.permit & wrong and (time_s > stop.time_s or signals.stop & wrong):
+                sector = next(members_of(signals.permit & wrong))
+                detail = f"stopped sector {sector} got a permit at {time_s:.2f} s"
+                yield Breach("permit-after-trip", detail, 0.0)
+                return
+        for sector, raised_s in trace.raised_s.items():
+            if sector in stop.sectors and raised_s > stop.time_s + signalling_s:
+                detail = f"stopped sector {sector}'s carrier came back at {raised_s:.2f} s"
+                yield Breach("permit-after-trip", detail, 0.0)
+                return
+
+
+def _row_slacks(trace: Trace, stray: _Stray) -> Iterator[tuple[float, Hazard]]:
+    """Holds the failed car's neighbours against the row that it last passed.
+
+    Only the governing rows show in the margin. This tests the others, which block design uses.
+    """
+    scenario = trace.record.scenario
+    guideway = scenario.site.guideway
+    pairs: tuple[tuple[Hazard, int], ...] = (("stop", stray.car), ("overspeed", stray.car - 1))
+    for hazard, first in pairs:
+        if stray.loop == 0 or not 0 <= first < len(scenario.cars) - 1:
+            continue
+        leader, follower = scenario.cars[first : first + 2]
+        delay_s, early_s = follower.brake_s - stray.time_s, follower.brake_s - leader.brake_s
+        if not 0 <= early_s <= delay_s - _ROUNDING_S < math.inf:
+            continue
+        extra_s = delay_s - guideway.file.protection.reaction_delay_s
+        row = Kernel(guideway, extra_delay_s=extra_s, early_leader_s=early_s).encounter(
+            hazard, stray.loop - 1, follower.entry_s - leader.entry_s
+        )
+        ahead_m, behind_m = (
+            car.motion.at(rest_time_s(car.motion)).position_m for car in (leader, follower)
+        )
+        yield ahead_m - behind_m - guideway.file.car.length_m - float(row["gap_m"]), hazard

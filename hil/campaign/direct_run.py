@@ -1,0 +1,116 @@
+"""Runs the real decision logic against simulated cars with no event loop, which is far quicker."""
+
+import heapq
+import itertools
+import math
+
+from hil.campaign.case import Case
+from hil.campaign.trace import Trace
+from hil.carriers import Carriers
+from hil.rig import Record
+from hil.scenario import Scenario
+from vehicle_sim.world import World
+from wayside.logic.supervisor import Supervisor
+from wayside.messages import (
+    Alarm,
+    Decision,
+    Defer,
+    Deferred,
+    Input,
+    Reset,
+    Sample,
+    Stop,
+    Stopped,
+    WindowClosed,
+)
+
+_EVERY_SECTOR = -1
+_CHECKS_AFTER_LAST_CARRIER = 3
+# Logic that never sends its stop must end as a finding, and not as a hang.
+_MOST_CHECKS_OF_WAITING = 50_000
+
+
+def run_directly(scenario: Scenario, case: Case) -> Trace:
+    return _DirectRun(scenario, case).run()
+
+
+class _DirectRun:
+    def __init__(self, scenario: Scenario, case: Case) -> None:
+        site = self._site = scenario.site
+        self._case = case
+        first_s = min([0.0, *(fault.time_s for fault in scenario.faults)])
+        self._first_check = math.floor(first_s / site.guideway.interval_s) - 3
+        start_s = site.guideway.check_time_s(self._first_check)
+        world = World(
+            site.guideway, scenario.cars, site.layout.loop_count, site.budget.brake_application_s
+        )
+        self._carriers = Carriers(site.layout, world, site.permit_expiry_s(self._first_check - 1))
+        self._record = Record(scenario, world, start_s, start_s, dropped_s=self._carriers.dropped_s)
+        self._trace = Trace(self._record)
+        self._supervisor = Supervisor(site)
+        self._agenda: list[tuple[float, int, Input]] = []
+        self._order = itertools.count()
+        self._signalling_s = case.link_share * site.budget.signalling_s
+        self._stops_heard = ~case.stops_lost
+
+    def run(self) -> Trace:
+        site, record, supervisor, agenda = self._site, self._record, self._supervisor, self._agenda
+        interval_s = site.guideway.interval_s
+        collection_s = self._case.link_share * site.budget.collection_s
+        supervisor.step(Sample(self._first_check - 1, 0), record.start_s - interval_s)
+        supervisor.step(Reset(), record.start_s - interval_s)
+        if (stop_check := self._case.control.stop_check) is not None:
+            self._plan((stop_check + 0.5) * interval_s, Stop())
+        sense, sector_count = record.world.sense, len(site.layout.sectors)
+        last_check = None
+        for check in itertools.count(self._first_check):
+            check_s = (check + 0.5) * interval_s
+            now_s = check_s + collection_s
+            while agenda and agenda[0][0] < now_s:
+                self._obey(*heapq.heappop(agenda))
+            self._carriers.expire(check_s)
+            self._act(supervisor.on_sample(Sample(check, sense(check)), now_s), now_s)
+            if last_check is None and len(record.dropped_s) == sector_count:
+                last_check = check + _CHECKS_AFTER_LAST_CARRIER
+            if check == last_check or (
+                check_s >= record.world.settled_s and self._is_over(check_s)
+            ):
+                break
+        record.now_s = now_s
+        return self._trace
+
+    def _is_over(self, check_s: float) -> bool:
+        waiting = _MOST_CHECKS_OF_WAITING if self._supervisor.stop_pending else 0
+        return check_s >= self._record.quiet_s + waiting * self._site.guideway.interval_s
+
+    def _plan(self, time_s: float, given: Input) -> None:
+        heapq.heappush(self._agenda, (time_s, next(self._order), given))
+
+    def _obey(self, time_s: float, _: int, given: Input) -> None:
+        if isinstance(given, Stop):
+            self._trace.commanded_s = time_s
+        elif isinstance(given, Defer):
+            self._trace.deferrals_asked.append((time_s, given.duration_s))
+        self._act(self._supervisor.step(given, time_s), time_s)
+
+    def _act(self, decision: Decision, now_s: float) -> None:
+        signals, events = decision
+        self._trace.signals.append((now_s, signals))
+        self._carriers.hear(signals, now_s + self._signalling_s, _EVERY_SECTOR, self._stops_heard)
+        if not events:
+            return
+        if (closes_s := self._supervisor.window_closes_s) is not None:
+            self._plan(closes_s, WindowClosed())
+        control, interval_s = self._case.control, self._site.guideway.interval_s
+        for event in events:
+            self._record.note(event)
+            if control.defer_checks is None or not self._supervisor.stop_pending:
+                continue
+            deferral = Defer(control.defer_checks * interval_s)
+            if isinstance(event, Alarm | Stopped):
+                window_s = (
+                    self._site.budget.override_window_s if closes_s is None else closes_s - now_s
+                )
+                self._plan(now_s + control.answer * window_s, deferral)
+            elif isinstance(event, Deferred) and control.renews:
+                self._plan(max(event.until_s - 0.3 * interval_s, now_s), deferral)

@@ -1,0 +1,72 @@
+"""What can go wrong between the processor and the track, and what it does to a frame."""
+
+import random
+from typing import Literal, NamedTuple
+
+from hil.virtual.bus import Passage
+from wayside.protocol import frames
+from wayside.protocol.frames import Kind
+
+FrameKind = Literal["latch", "report", "permit", "stop"]
+FRAME_KINDS: dict[FrameKind, Kind] = {
+    "latch": Kind.LATCH,
+    "report": Kind.REPORT,
+    "permit": Kind.PERMIT,
+    "stop": Kind.STOP,
+}
+ON_THE_WIRE = ("lose", "corrupt", "delay", "repeat", "noise", "forge")
+ELSEWHERE = ("power-off", "reboot", "stuck-on", "stuck-off", "unplug", "hang", "crash")
+
+_LONGEST_DELAY_INTERVALS = 6
+_WRONG_KEY = bytes(frames.KEY_BYTES)
+
+
+class Mishap(NamedTuple):
+    kind: str
+    frames: FrameKind  # For one on the wire.
+    receivers: range
+    from_check: float
+    checks: float
+    size: float  # From 0 to 1: how long a delay, which bit, which loop.
+
+    @property
+    def harmless(self) -> bool:
+        """Whether the protocol must shrug it off, with no stop of its own and none made late."""
+        spoils_stops = self.kind in ON_THE_WIRE and self.frames == "stop"
+        return spoils_stops or self.kind in ("repeat", "noise", "forge")
+
+    def from_s(self, interval_s: float) -> float:
+        return (self.from_check + 0.5) * interval_s
+
+    def delay_s(self, interval_s: float) -> float:
+        return _LONGEST_DELAY_INTERVALS * interval_s * self.size**3
+
+    def strike(self, passage: Passage, interval_s: float) -> list[tuple[float, bytes]]:
+        """What arrives in the frame's place, each with its extra delay."""
+        wire, delay_s = passage.wire, self.delay_s(interval_s)
+        if self.kind == "lose":
+            return []
+        if self.kind == "corrupt":
+            spoilt = bytearray(wire)
+            at, bit = divmod(int(self.size * 8 * (len(wire) - 2)), 8)
+            spoilt[1 + at] ^= 1 << bit
+            return [(0.0, bytes(spoilt))]
+        if self.kind == "delay":
+            return [(delay_s, wire)]
+        if self.kind == "repeat":
+            return [(0.0, wire), (delay_s, wire)]
+        if self.kind == "noise":
+            return [(0.0, random.Random(self.size).randbytes(int(200 * self.size)) + wire)]
+        # A forger sees all that the frame says, and lacks only the key.
+        forged = passage.frame
+        if forged.kind == Kind.PERMIT:
+            forged = forged._replace(payload=frames.PERMIT_PAYLOAD.pack(frames.LONGEST_PERMIT_US))
+        else:
+            forged = forged._replace(payload=bytes(len(forged.payload)))
+        return [(0.0, frames.encode(forged, _WRONG_KEY if self.size < 0.5 else None) + wire)]
+
+    def __str__(self) -> str:
+        first, last = self.receivers[0], self.receivers[-1]
+        where = f"receiver {first}" if first == last else f"receivers {first} to {last}"
+        what = f"{self.kind}, on {self.frames} frames" if self.kind in ON_THE_WIRE else self.kind
+        return f"link fault ({what}) at {where}"

@@ -17,20 +17,22 @@ def through(times_s: ArrayLike, positions_m: ArrayLike, speeds_mps: ArrayLike) -
     times, positions, speeds = (
         np.asarray(values, dtype=np.float64) for values in (times_s, positions_m, speeds_mps)
     )
-    steps = np.diff(times)
-    mean = np.diff(positions) / steps
-    acceleration = np.append((6 * mean - 4 * speeds[:-1] - 2 * speeds[1:]) / steps, 0.0)
-    jerk = np.append((6 * (speeds[:-1] + speeds[1:]) - 12 * mean) / steps**2, 0.0)
-    pieces = np.column_stack([times, positions, speeds, acceleration, jerk])
-    return Trajectory(np.vstack([Piece(times[0], positions[0], speeds[0]), pieces]))
+    steps = times[1:] - times[:-1]
+    mean = (positions[1:] - positions[:-1]) / steps
+    pieces = np.zeros((len(times) + 1, len(Piece._fields)))
+    pieces[1:, 0], pieces[1:, 1], pieces[1:, 2] = times, positions, speeds
+    pieces[0] = pieces[1]
+    pieces[1:-1, 3] = (6 * mean - 4 * speeds[:-1] - 2 * speeds[1:]) / steps
+    pieces[1:-1, 4] = (6 * (speeds[:-1] + speeds[1:]) - 12 * mean) / steps**2
+    return Trajectory(pieces)
 
 
 def superpose(base: Trajectory, deviation: Trajectory, delay_s: float) -> Trajectory:
     """The sum of two motions, run `delay_s` later."""
-    starts_s = np.union1d(base.starts_s, deviation.starts_s)
-    starts_s = np.insert(starts_s, 0, starts_s[0] - 1)
+    starts_s = sorted({*base.starts_s.tolist(), *deviation.starts_s.tolist()})
+    starts_s.insert(0, starts_s[0] - 1)
     pieces = base.split_at(starts_s) + deviation.split_at(starts_s)
-    pieces[:, 0] = starts_s + delay_s
+    pieces[:, 0] = np.add(starts_s, delay_s)
     return Trajectory(pieces)
 
 
@@ -51,19 +53,19 @@ def rest_time_s(motion: Trajectory) -> float:
 def arrival_s(motion: Trajectory, position_m: float) -> float:
     """When a car that never backs up reaches a place, or infinity."""
     index = int(np.maximum.accumulate(motion.pieces[:, 1]).searchsorted(position_m))
-    piece = Piece(*motion.pieces[max(index - 1, 0)].tolist())
-    if index in (0, len(motion.pieces)):
-        if piece.speed_mps == 0:
-            return math.inf
-        return piece.start_s + (position_m - piece.position_m) / piece.speed_mps
-    short_s, past_s = 0.0, float(motion.starts_s[index]) - piece.start_s
+    piece: list[float] = motion.pieces[max(index - 1, 0)].tolist()
+    start_s, start_m, speed_mps, acceleration_mps2, jerk_mps3 = piece
+    if index in (0, len(motion.pieces)) or acceleration_mps2 == jerk_mps3 == 0 < speed_mps:
+        return start_s + (position_m - start_m) / speed_mps if speed_mps else math.inf
+    short_s, past_s = 0.0, float(motion.starts_s[index]) - start_s
+    second, third, to_go_m = acceleration_mps2 / 2, jerk_mps3 / 6, position_m - start_m
     for _ in range(_BISECTIONS):
         middle_s = (short_s + past_s) / 2
-        if piece.after(middle_s).position_m < position_m:
+        if middle_s * (speed_mps + middle_s * (second + middle_s * third)) < to_go_m:
             short_s = middle_s
         else:
             past_s = middle_s
-    return piece.start_s + past_s
+    return start_s + past_s
 
 
 def outcome_time_s(leader: Trajectory, follower: Trajectory) -> float:

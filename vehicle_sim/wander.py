@@ -113,17 +113,21 @@ def _kept_on_its_loops(guideway: Guideway, swing: Trajectory, knots_s: Floats) -
     interval_s = guideway.interval_s
     checks = np.arange(math.floor(knots_s[0] / interval_s), math.ceil(knots_s[-1] / interval_s))
     samples_s = guideway.sample_times_s(checks)
-    apart = np.abs(samples_s[:, None] - knots_s).min(axis=1) > 1e-3 * interval_s
-    within = apart & (samples_s > knots_s[0]) & (samples_s < knots_s[-1])
+    near_s = 1e-3 * interval_s
+    within = (samples_s > knots_s[0] + near_s) & (samples_s < knots_s[-1] - near_s)
     checks, samples_s = checks[within], samples_s[within]
     due_m = guideway.nominal.position_m(samples_s)
     half_beam_m = guideway.corridor.offset_m
     rear_m = guideway.nominal.position_m(checks * interval_s) - half_beam_m
     front_m = guideway.nominal.position_m((checks + 1) * interval_s) + half_beam_m
     front_m[checks == -1] = -half_beam_m  # Or loop 0 would hear the car a slot early.
-    sampled = swing.split_at(samples_s)
-    sampled[:, 1] = sampled[:, 1].clip(rear_m - due_m + _CLEAR_M, front_m - due_m - _CLEAR_M)
-    knots = np.vstack([swing.split_at(knots_s), sampled])
+    sampled, knots = swing.split_at(samples_s), swing.split_at(knots_s)
+    kept_m = sampled[:, 1].clip(rear_m - due_m + _CLEAR_M, front_m - due_m - _CLEAR_M)
+    # A sample at the middle knot moves that knot, since two so close would make the spline leap.
+    apart = np.abs(samples_s - knots_s[1]) > near_s
+    knots[1, 1] += (kept_m - sampled[:, 1])[~apart].sum()
+    sampled[:, 1] = kept_m
+    knots = np.vstack([knots, sampled[apart]])
     times_s, offsets_m, rates_mps, _, _ = knots[knots[:, 0].argsort()].T
     offsets_m[[0, -1]] = rates_mps[[0, -1]] = 0.0
     return through(times_s, offsets_m, rates_mps)

@@ -12,7 +12,7 @@ from vehicle_sim.car import Car
 from vehicle_sim.motion import arrival_s, closest_approach, outcome_time_s, rest_time_s
 
 # Readings are worked out this many checks at a time, to spread numpy's cost for each call.
-_BLOCK_CHECKS = 256
+_BLOCK_CHECKS = 128
 
 
 class Gap(NamedTuple):
@@ -24,7 +24,7 @@ class Gap(NamedTuple):
 class _Readings(NamedTuple):
     first_check: int
     first_loops: list[int]
-    patterns: list[int]  # The loops that hear the car, as bits from its first loop on.
+    counts: list[int]  # How many loops hear the car, from its first on.
 
 
 class World:
@@ -56,8 +56,9 @@ class World:
         for number, readings in self._readings.items():
             if readings is None or check - readings.first_check >= _BLOCK_CHECKS:
                 readings = self._readings[number] = self._read(self.cars[number], check)
-            loop = readings.first_loops[check - readings.first_check]
-            occupied |= readings.patterns[check - readings.first_check] << loop
+            first_check, first_loops, counts = readings
+            loop = first_loops[check - first_check]
+            occupied |= (1 << counts[check - first_check]) - 1 << loop
             if loop >= self._loop_count:
                 gone.append(number)
         for number in gone:
@@ -110,4 +111,4 @@ class World:
         first = self.boundaries_m[1:].searchsorted(beacon_m - self._half_beam_m, side="left")
         beyond = self.boundaries_m[:-1].searchsorted(beacon_m + self._half_beam_m, side="right")
         counts = np.where(times_s < car.beacon_lost_s, beyond - first, 0)
-        return _Readings(first_check, first.tolist(), [(1 << n) - 1 for n in counts.tolist()])
+        return _Readings(first_check, first.tolist(), counts.tolist())

@@ -1,6 +1,7 @@
 """How the reaction delay is spent (Whitten 2.3.4)."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 
 from controller.errors import InputError
 
@@ -16,12 +17,12 @@ class DelayBudget:
     brake_application_s: float
     sampling_skew_s: float = 0.0  # How late a sample may be taken. No signal may spend it.
 
-    @property
+    @cached_property
     def decision_s(self) -> float:
         """From a check until the override window closes."""
         return self.collection_s + self.recognition_s + self.override_window_s
 
-    @property
+    @cached_property
     def carrier_drop_s(self) -> float:
         """From a failed check until the carrier is down, at the latest."""
         return self.decision_s + self.signalling_s

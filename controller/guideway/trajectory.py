@@ -27,12 +27,16 @@ class Piece(NamedTuple):
         return Piece(start_s + elapsed_s, *state, jerk)
 
 
+def _travel(speed: _Real, acceleration: _Real, gained: _Real, elapsed: _Real) -> _Real:
+    return elapsed * (speed + elapsed * (acceleration / 2 + gained / 6))
+
+
 def _advance(
     position: _Real, speed: _Real, acceleration: _Real, jerk: _Real, elapsed: _Real
 ) -> tuple[_Real, _Real, _Real]:
     gained = jerk * elapsed
     return (
-        position + elapsed * (speed + elapsed * (acceleration / 2 + gained / 6)),
+        position + _travel(speed, acceleration, gained, elapsed),
         speed + elapsed * (acceleration + gained / 2),
         acceleration + gained,
     )
@@ -51,10 +55,13 @@ class Trajectory:
     def split_at(self, times_s: ArrayLike) -> Floats:
         """The pieces that would start at these times."""
         times = np.asarray(times_s, dtype=np.float64)
-        index = np.maximum(self.starts_s.searchsorted(times, side="right") - 1, 0)
-        start, position, speed, acceleration, jerk = self.pieces[index].T
-        state = _advance(position, speed, acceleration, jerk, times - start)
-        return np.stack([times, *state, jerk], axis=-1)
+        pieces = self._pieces_at(times)
+        start, position, speed, acceleration, jerk = columns = pieces.T
+        columns[1], columns[2], columns[3] = _advance(
+            position, speed, acceleration, jerk, times.T - start
+        )
+        pieces[..., 0] = times
+        return pieces
 
     def at(self, time_s: float) -> Piece:
         index = max(int(self.starts_s.searchsorted(time_s, side="right")) - 1, 0)
@@ -62,10 +69,16 @@ class Trajectory:
         return piece.after(time_s - piece.start_s)._replace(start_s=time_s)
 
     def position_m(self, times_s: ArrayLike) -> Floats:
-        return self.split_at(times_s)[..., 1]
+        times = np.asarray(times_s, dtype=np.float64)
+        start, position, speed, acceleration, jerk = self._pieces_at(times).T
+        elapsed = times.T - start
+        return np.asarray(position + _travel(speed, acceleration, jerk * elapsed, elapsed)).T
 
     def speed_mps(self, times_s: ArrayLike) -> Floats:
         return self.split_at(times_s)[..., 2]
+
+    def _pieces_at(self, times_s: Floats) -> Floats:
+        return self.pieces.take(self.pieces[1:, 0].searchsorted(times_s, side="right"), axis=0)
 
 
 def nominal_trajectory(profile: Profile) -> Trajectory:

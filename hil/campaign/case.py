@@ -41,7 +41,7 @@ class Control:
 
     defer_checks: float | None = None  # Asked for at every stop that it hears of.
     answer: float = 0.5  # As a share of the override window. Over 1 is too late.
-    renews: bool = False
+    renewals: int = 0  # How often it asks again just before a deferral ends.
     stop_check: float | None = None  # When it orders a stop.
 
 

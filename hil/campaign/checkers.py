@@ -61,7 +61,9 @@ def judge_trace(trace: Trace) -> Verdict:
     gap_m = row_slack_m = None
     breaches = list(_no_permit_after_a_trip(trace))
     if reach != "before-entry":
-        record.least_gap = record.world.least_gap(record.start_s, _protected_until_s(trace, reach))
+        record.least_gap = record.world.least_gap(
+            _protected_from_s(trace), _protected_until_s(trace, reach)
+        )
         gap_m = record.least_gap.gap_m if record.least_gap else None
         breaches += _margin_kept(trace)
         breaches += _no_stop_without_a_cause(trace, reach, stray, alarm)
@@ -98,6 +100,16 @@ def _first_stray(trace: Trace) -> tuple[Reach, _Stray | None]:
         return "past-exit", None
     loop = int(heard.argmin())
     return "covered", _Stray(fault.car, loop, car.entry_s + guideway.check_time_s(loop))
+
+
+def _protected_from_s(trace: Trace) -> float:
+    """A car may fail before the entry and still arrive on time. No loop saw what it did there."""
+    scenario = trace.record.scenario
+    for fault in scenario.faults:
+        first_s = scenario.cars[fault.car].entry_s + float(scenario.site.guideway.sample_times_s(0))
+        if fault.time_s < first_s:
+            return first_s
+    return trace.record.start_s
 
 
 def _protected_until_s(trace: Trace, reach: Reach) -> float | None:

@@ -49,6 +49,7 @@ class _DirectRun:
         self._trace = Trace(self._record)
         self._supervisor = Supervisor(site)
         self._agenda: list[tuple[float, int, Input]] = []
+        self._renewals = 0
         self._order = itertools.count()
         self._signalling_s = case.link_share * site.budget.signalling_s
         self._stops_heard = ~case.stops_lost
@@ -112,5 +113,6 @@ class _DirectRun:
                     self._site.budget.override_window_s if closes_s is None else closes_s - now_s
                 )
                 self._plan(now_s + control.answer * window_s, deferral)
-            elif isinstance(event, Deferred) and control.renews:
+            elif isinstance(event, Deferred) and self._renewals < control.renewals:
+                self._renewals += 1
                 self._plan(max(event.until_s - 0.3 * interval_s, now_s), deferral)

@@ -239,7 +239,7 @@ class _Dice:
 
     def _deferring(self) -> Control:
         checks = 1000.0 if self._chance(0.5) else self._between(0.5, 8)
-        return Control(checks, self._between(0, 1.1), renews=self._chance(0.4))
+        return Control(checks, self._between(0, 1.1), self._below(2) * self._below(6))
 
     def _opposed_cars(self, count: int) -> tuple[CarPlan, ...]:
         """By turns a short stopper and a long one, most of them on the corridor's rim."""

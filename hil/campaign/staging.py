@@ -26,6 +26,7 @@ _STEPS = np.linspace(0.0, 1.0, 96)
 _REFINEMENTS = 3
 _JUST_INSIDE_M = 1e-6
 _SAME_TIME_S = 1e-7
+_ROUNDING = 1e-6
 # A car that brakes on entering a stopped sector moves that moment by moving. If it then brakes
 # outside its corridor, the run proves nothing, and it is tried again further in.
 _FULLNESS_BY_TRY = (1.0, 1.0, 0.7, 0.0)
@@ -36,7 +37,11 @@ def play(arena: Arena, case: Case) -> Trace:
     if case.family == "row":
         assert case.failure is not None
         hazard: Hazard = "stop" if case.failure.kind == "stop" else "overspeed"
-        return run_directly(worst_case(site, hazard, case.failure.loop, 2, 0), case)
+        trace = run_directly(worst_case(site, hazard, case.failure.loop, 2, 0), case)
+        # Where another check catches the failure, the other car brakes in the middle of its swing.
+        other = trace.record.scenario.cars[1 - case.failure.car]
+        if math.isinf(other.brake_s) or _in_corridor(site.guideway, other):
+            return trace
     stage = _Stage(arena, site, case)
     times_s = stage.expected_brake_times_s()
     for attempt, fullness in enumerate(_FULLNESS_BY_TRY):
@@ -64,8 +69,8 @@ def _in_corridor(guideway: Guideway, car: Car) -> bool:
     swing_mps = float(corridor.speed_deviation_mps(due.speed_mps))
     position = abs(state.position_m - due.position_m) / max(half_width_m, 1e-9)
     speed = (state.speed_mps - due.speed_mps) / max(swing_mps, 1e-9)
-    inside = (position if corridor.bang_bang else position**2) + speed**2 <= 1
-    return inside and 0 <= state.speed_mps <= guideway.max_speed_mps
+    inside = (position if corridor.bang_bang else position**2) + speed**2 <= 1 + _ROUNDING
+    return inside and -_ROUNDING <= state.speed_mps <= guideway.max_speed_mps + _ROUNDING
 
 
 def _posed_states(guideway: Guideway, pose: Pose, times_s: Floats) -> tuple[Floats, Floats]:

@@ -86,8 +86,8 @@ class Supervisor:
         self._equipment_fault |= bool(alarms)
         self._events += alarms
         if self.stopped != self._every_sector:
-            if not any(alarm.kind is AlarmKind.LINK_FAULT for alarm in alarms):
-                found = self._check_cars(sample)
+            usable = not alarms or alarms[0].kind is not AlarmKind.LINK_FAULT
+            if usable and (found := self._check_cars(sample)):
                 self._events += found
                 alarms += [event for event in found if isinstance(event, Alarm)]
             if alarms:
@@ -141,16 +141,17 @@ class Supervisor:
 
     def _equipment_alarms(self, previous: Sample | None, sample: Sample) -> list[Alarm]:
         layout = self._site.layout
+        in_step = previous is None or sample.check == previous.check + 1
+        if in_step and not sample.silent and not sample.occupied >> layout.loop_count:
+            return []
         time_s = self._site.guideway.check_time_s(sample.check)
-        if previous is not None and sample.check != previous.check + 1:
+        if previous is not None and not in_step:
             return [self._link_alarm(time_s, f"check {sample.check} came after {previous.check}")]
         if sample.occupied >> layout.loop_count or not all(
             0 <= receiver < len(layout.receivers) for receiver in sample.silent
         ):
             return [self._link_alarm(time_s, "a sample names loops or receivers that do not exist")]
         newly_silent = sample.silent - previous.silent if previous else sample.silent
-        if not newly_silent:
-            return []
         causes = dict(sample.causes)
         return [
             Alarm(
@@ -166,7 +167,9 @@ class Supervisor:
         layout = self._site.layout
         tracker = self._tracker
         tracker.advance()
-        unheard = sum(mask_of(layout.receivers[receiver]) for receiver in sample.silent)
+        unheard = 0
+        for receiver in sample.silent:
+            unheard |= mask_of(layout.receivers[receiver])
         clear = EVERY_LOOP
         if self._suspect is not None:
             # The suspect may be anywhere between its neighbours; loop 0 must still admit cars.

@@ -18,6 +18,7 @@ from wayside.processor import Processor, Recorder
 
 # One to earn the reset, one to earn the first permit, and one for that permit to arrive.
 _BOOT_CHECKS = 3
+_LONGEST_RUN_UP_S = 10.0  # For a failure that begins before car 0 enters.
 
 
 @dataclass
@@ -117,7 +118,7 @@ class Rig:
             )
         world = World(site.guideway, scenario.cars, site.layout.loop_count, application_s)
         first_s = min([0.0, *(fault.time_s for fault in scenario.faults)])
-        start_s = first_s - 2 * site.guideway.interval_s
+        start_s = max(first_s, -_LONGEST_RUN_UP_S) - 2 * site.guideway.interval_s
         self.record = Record(scenario, world, start_s, start_s)
         self.boot_s = start_s - _BOOT_CHECKS * site.guideway.interval_s - site.budget.carrier_drop_s
         self.over = False

@@ -43,12 +43,13 @@ class Arena:
         self._wander = Wander(self.guideway)
         self._sites: dict[tuple[int | None, bool], Site] = {}
         self.draft: Draft | None = None
+        wanted = setup.headway_loops
         if setup.mode == "links":
-            loops = min(setup.headway_loops or self.required_loops, self.required_loops)
+            loops = min(self.required_loops if wanted is None else wanted, self.required_loops)
             self._layout = derive_layout(self.guideway, loops, setup.sector_loops)
             self.draft = draft_site(self.guideway, self._layout, _VIRTUAL_PORT)
             self.required_loops = wired_headway_loops(self.table, self.draft.budget)
-        self.headway_loops = setup.headway_loops or self.required_loops
+        self.headway_loops = self.required_loops if wanted is None else wanted
         self.usual_site = self.site(setup.sector_loops, uneven_stops=setup.mode == "links")
         needs_s = np.concatenate([self.table.rows(hazard).headway_s for hazard in HAZARDS])
         self._rows_by_need = np.argsort(-needs_s, kind="stable")

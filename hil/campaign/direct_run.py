@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-import math
 
 from hil.campaign.case import Case
 from hil.campaign.trace import Trace
@@ -25,6 +24,7 @@ from wayside.messages import (
 )
 
 _EVERY_SECTOR = -1
+_FIRST_CHECK = -3
 _CHECKS_AFTER_LAST_CARRIER = 3
 # Logic that never sends its stop must end as a finding, and not as a hang.
 _MOST_CHECKS_OF_WAITING = 50_000
@@ -38,13 +38,11 @@ class _DirectRun:
     def __init__(self, scenario: Scenario, case: Case) -> None:
         site = self._site = scenario.site
         self._case = case
-        first_s = min([0.0, *(fault.time_s for fault in scenario.faults)])
-        self._first_check = math.floor(first_s / site.guideway.interval_s) - 3
-        start_s = site.guideway.check_time_s(self._first_check)
+        start_s = site.guideway.check_time_s(_FIRST_CHECK)
         world = World(
             site.guideway, scenario.cars, site.layout.loop_count, site.budget.brake_application_s
         )
-        self._carriers = Carriers(site.layout, world, site.permit_expiry_s(self._first_check - 1))
+        self._carriers = Carriers(site.layout, world, site.permit_expiry_s(_FIRST_CHECK - 1))
         self._record = Record(scenario, world, start_s, start_s, dropped_s=self._carriers.dropped_s)
         self._trace = Trace(self._record)
         self._supervisor = Supervisor(site)
@@ -58,13 +56,13 @@ class _DirectRun:
         site, record, supervisor, agenda = self._site, self._record, self._supervisor, self._agenda
         interval_s = site.guideway.interval_s
         collection_s = self._case.link_share * site.budget.collection_s
-        supervisor.step(Sample(self._first_check - 1, 0), record.start_s - interval_s)
+        supervisor.step(Sample(_FIRST_CHECK - 1, 0), record.start_s - interval_s)
         supervisor.step(Reset(), record.start_s - interval_s)
         if (stop_check := self._case.control.stop_check) is not None:
             self._plan((stop_check + 0.5) * interval_s, Stop())
         sense, sector_count = record.world.sense, len(site.layout.sectors)
         last_check = None
-        for check in itertools.count(self._first_check):
+        for check in itertools.count(_FIRST_CHECK):
             check_s = (check + 0.5) * interval_s
             now_s = check_s + collection_s
             while agenda and agenda[0][0] < now_s:

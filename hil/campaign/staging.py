@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from controller.errors import InputError
 from controller.guideway.model import Guideway, Hazard
 from controller.guideway.trajectory import Floats, Piece
 from hil.campaign.arena import Arena
-from hil.campaign.case import Case, Failure, Pose
+from hil.campaign.case import Case, Control, Failure, Pose
 from hil.campaign.direct_run import run_directly
 from hil.campaign.trace import Trace
 from hil.campaign.wired_run import run_over_wires
@@ -29,7 +30,7 @@ _SAME_TIME_S = 1e-7
 _ROUNDING = 1e-6
 # A car that brakes on entering a stopped sector moves that moment by moving. If it then brakes
 # outside its corridor, the run proves nothing, and it is tried again further in.
-_FULLNESS_BY_TRY = (1.0, 1.0, 0.7, 0.0)
+_FULLNESS_BY_TRY = {"direct": (1.0, 0.999, 0.7, 0.0), "wired": (0.98, 0.98, 0.7, 0.0)}
 
 
 def play(arena: Arena, case: Case) -> Trace:
@@ -44,21 +45,35 @@ def play(arena: Arena, case: Case) -> Trace:
             return trace
     stage = _Stage(arena, site, case)
     times_s = stage.expected_brake_times_s()
-    for attempt, fullness in enumerate(_FULLNESS_BY_TRY):
+    if not times_s and stage.posed:  # A trial on schedule shows when the brakes will act.
+        trial = stage.scenario({}, 0.0)
+        run_directly(trial, _without_wires(case, site))
+        times_s = stage.brake_times_s(trial)
+    for fullness in _FULLNESS_BY_TRY["wired" if case.mishap else "direct"]:
         scenario = stage.scenario(times_s, fullness)
         trace = (
             run_over_wires(arena, scenario, case) if case.mishap else run_directly(scenario, case)
         )
-        braking = {n: scenario.cars[n] for n in stage.posed if scenario.cars[n].brake_s < math.inf}
-        missed = [
-            car
-            for n, car in braking.items()
-            if abs(car.brake_s - times_s.get(n, math.inf)) > _SAME_TIME_S
-        ]
-        if not missed or (attempt > 0 and all(_in_corridor(site.guideway, car) for car in missed)):
+        planned_s, times_s = times_s, stage.brake_times_s(scenario)
+        if all(
+            abs(time_s - planned_s.get(n, math.inf)) < _SAME_TIME_S
+            or _in_corridor(site.guideway, scenario.cars[n])
+            for n, time_s in times_s.items()
+        ):
             break
-        times_s = {n: car.brake_s for n, car in braking.items()}
     return trace
+
+
+def _without_wires(case: Case, site: Site) -> Case:
+    """Much the same run, for a trial."""
+    mishap = case.mishap
+    if mishap is None:
+        return case
+    if not mishap.harmless:
+        return replace(case, stops_lost=0, control=Control(stop_check=mishap.from_check + 1))
+    loses_stops = mishap.frames == "stop" and mishap.kind in ("lose", "corrupt", "delay")
+    receivers = (site.layout.receivers[number] for number in mishap.receivers if loses_stops)
+    return replace(case, stops_lost=sum({1 << site.layout.sector_of(r.start) for r in receivers}))
 
 
 def _in_corridor(guideway: Guideway, car: Car) -> bool:
@@ -105,13 +120,19 @@ class _Stage:
     def expected_brake_times_s(self) -> dict[int, float]:
         """Empty where only a trial can tell."""
         case, failure, budget = self._case, self._case.failure, self._site.budget
-        if not (failure and failure.aimed) or case.mishap or case.control.defer_checks:
+        if not (failure and failure.aimed) or failure.kind in ("beacon", "no-slow"):
+            return {}
+        if case.uneven_stops or case.control.defer_checks:
             return {}
         delay_s = budget.carrier_drop_s
         if not case.stops_lost:
             delay_s = budget.decision_s + case.link_share * budget.signalling_s
         check_s = self._entries_s[failure.car] + self._guideway.check_time_s(failure.loop + 1)
         return dict.fromkeys(self.posed, check_s + delay_s + budget.brake_application_s)
+
+    def brake_times_s(self, scenario: Scenario) -> dict[int, float]:
+        """Of the posed cars that braked."""
+        return {n: s for n in self.posed if (s := scenario.cars[n].brake_s) < math.inf}
 
     def scenario(self, brake_times_s: Mapping[int, float], fullness: float) -> Scenario:
         guideway, faults = self._guideway, (self._fault,) if self._fault else ()

@@ -1,0 +1,114 @@
+import shlex
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from hil.campaign import workers
+from tests.hil.campaign.lines import COUNTS, LEVEL
+
+SHORT = "verify example:baseline --headway '69 loops'"
+
+
+def test_a_sound_guideway_passes(cli):
+    result = cli("verify example:advanced --runs 400 --json --junit out.xml")
+    assert (result.status, result.json["runs"], result.json["findings"]) == (0, 400, [])
+    assert [result.json[key] for key in COUNTS] == [0] * len(COUNTS)
+    closest = cli(result.json["min_gap_command"].removeprefix("headway ") + " --json")
+    assert (closest.status, closest.json["min_gap_m"]) == (0, result.json["min_gap_m"])
+    suite = ElementTree.parse("out.xml").find("testsuite")
+    assert (suite.get("tests"), suite.get("failures")) == ("5", "0")
+    assert (len(suite.findall("testcase")), suite.findall("testcase/failure")) == (5, [])
+
+
+def test_one_loop_short_is_found_and_every_printed_command_replays_it(cli):
+    result = cli(f"{SHORT} --runs 3000 --seed 5 --set 'name=it'\"'\"'s <$x>' --junit out.xml")
+    assert (result.status, "UNSAFE" in result.out) == (1, True)
+    lines = result.out.splitlines()
+    commands = [(n, line) for n, line in enumerate(lines) if line.startswith("    headway verify")]
+    assert commands
+    for number, line in commands:
+        again = cli(f"{shlex.join(shlex.split(line)[1:])} --json")
+        assert (again.status, again.json["findings"][0]["detail"]) == (1, lines[number - 1].strip())
+    [failure] = ElementTree.parse("out.xml").iterfind("testsuite/testcase/failure")
+    assert (failure.get("type"), "--replay overspeed-47" in failure.text) == ("margin", True)
+
+
+@pytest.mark.parametrize("options", ["--runs 700", "--mode links --runs 24"])
+def test_a_seed_gives_one_answer_on_any_number_of_workers(cli, options):
+    line = f"verify {LEVEL} --headway '19 loops' {options} --json"
+    alone, shared, other = (
+        cli(f"{line} {more}").json
+        for more in ("--workers 1", "--workers 3", "--workers 1 --seed 1")
+    )
+    assert alone == shared
+    assert alone["findings"] != other["findings"] or alone["min_gap_m"] != other["min_gap_m"]
+
+
+def test_dask_gives_the_same_answer(cli, monkeypatch):
+    from distributed import LocalCluster
+
+    line = f"{SHORT} --runs 500 --json"
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        scheduler_port=0,
+        dashboard_address="127.0.0.1:0",
+    ) as cluster:
+        remote = f"{line} --scheduler {cluster.scheduler_address}"
+        assert cli(remote).json == cli(f"{line} --workers 1").json
+        monkeypatch.setattr(workers, "_PACKAGES", ("controller",))
+        assert "another release" in cli(remote).err
+        cluster.scale(0)
+        cluster.sync(cluster._correct_state)
+        assert "has no workers" in cli(remote).err
+
+
+def test_without_dask_the_extra_is_named(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "'.[dask]'" in cli("verify example:baseline --scheduler tcp://127.0.0.1:1").err
+
+
+def test_fixed_phases_are_shown_to_fall_short(cli):
+    result = cli("verify example:baseline --set phases.mode=fixed --runs 600 --json")
+    assert (result.status, result.json["rows_beaten"] > 0) == (1, True)
+
+
+def test_too_few_runs_for_every_row_is_said(cli):
+    result = cli("verify example:baseline --runs 40 --json").json
+    assert result["stages"] == {"replays": 30, "draws": 8, "searches": 2}
+    assert "neediest 30 of the table's 220" in result["notes"][0]
+
+
+@pytest.mark.parametrize("case", ["overspeed-47", "12.400", "3 --mode links"])
+def test_a_replay_tells_its_story_and_draws_it(cli, case):
+    result = cli(f"verify example:baseline --replay {case} --plot case.svg")
+    assert (result.status, "Car 1 enters at" in result.out) == (0, True)
+    assert "<svg" in Path("case.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--mode link", "did you mean 'links'"),
+        ("--runs 0", "--runs"),
+        ("--seed -1", "the seed must lie"),
+        ("--headway '0 loops'", "headway"),
+        ("--sector-loops 0", "at least one loop"),
+        ("--replay stop-110", "there is no loop 110"),
+        ("--replay 1..2", "not the name of a case"),
+        ("--replay stop-1 --mode links", "not the name of a case"),
+        ("--plot run.png", "--replay"),
+        ("--junit nowhere/out.xml", "cannot be written"),
+        ("--junit precious.toml", "left alone"),
+        ("--workers 2 --scheduler tcp://127.0.0.1:1", "the cluster decides"),
+        ("--scheduler nonsense://", "no Dask scheduler"),
+    ],
+)
+def test_bad_options(cli, options, message):
+    Path("precious.toml").write_text("format = 1")
+    result = cli(f"verify example:baseline {options}")
+    assert (result.status, message in result.err) == (2, True), result.err
+    assert Path("precious.toml").read_text() == "format = 1"

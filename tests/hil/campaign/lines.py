@@ -1,0 +1,29 @@
+import json
+
+from hil.campaign.arena import Setup, arena_for
+from hil.campaign.schedule import run_campaign
+from hil.campaign.workers import Workers
+
+# A level line of 60 loops, where 21 separate two cars.
+LEVEL = "example:baseline --set 'ramp.speed=30 mph' --set 'guideway.segments[0].length=555 ft'"
+COUNTS = (
+    "collisions",
+    "margin_violations",
+    "missed_faults",
+    "false_stops",
+    "permits_after_trip",
+    "rows_beaten",
+)
+
+
+def arena_of(guideway, mode="cars", seed=0, headway_loops=None, sector_loops=None):
+    document = json.dumps(guideway.document)
+    return arena_for(Setup(document, guideway.source, mode, seed, headway_loops, sector_loops))
+
+
+def tally_of(arena, runs):
+    return run_campaign(arena, runs, Workers(None, 1), lambda stage, tally: None)
+
+
+def broken(result):
+    return {key for key in COUNTS if result.json[key]}

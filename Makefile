@@ -8,7 +8,7 @@ WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wdouble-promotion -W
 BUILD_INPUTS := pyproject.toml setup.py controller/kernel/build.py hil/virtual/build.py \
 	$(wildcard $(KERNEL)/*.[ch] $(FIRMWARE)/core/*.[ch])
 
-.PHONY: demo test lint kernel firmware packages bench clean
+.PHONY: demo test lint kernel firmware packages evidence bench clean
 
 demo: $(VENV)/installed
 	@mkdir -p build
@@ -45,9 +45,13 @@ firmware:
 packages: $(VENV)/installed-dev
 	.ci/check-packages $(BIN)/python
 
-bench: $(VENV)/installed
+evidence: $(VENV)/installed-dev
+	$(BIN)/python -m tests.hil.campaign.full_size
+
+bench: $(VENV)/installed-dev
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/links.py
+	$(BIN)/python benchmarks/campaign.py
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info controller/kernel/_native.* hil/virtual/_firmware.*

@@ -34,10 +34,7 @@ def read_bytes(path: Path) -> bytes:
 def parse_document(content: bytes) -> dict[str, Any]:
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
-    try:
-        text = _decode(content).replace("\r\n", "\n").replace("\r", "\n")
-    except UnicodeDecodeError:
-        raise InputError("is not text; save it as UTF-8") from None
+    text = as_text(content)
     if not text.strip():
         raise InputError("is empty")
     try:
@@ -46,6 +43,13 @@ def parse_document(content: bytes) -> dict[str, Any]:
         raise InputError(f"is not valid TOML: {error}{_culprit(text, str(error))}") from None
     except RecursionError:
         raise InputError("is nested too deeply") from None
+
+
+def as_text(content: bytes) -> str:
+    try:
+        return _decode(content).replace("\r\n", "\n").replace("\r", "\n")
+    except UnicodeDecodeError:
+        raise InputError("is not text; save it as UTF-8") from None
 
 
 def _culprit(text: str, complaint: str) -> str:

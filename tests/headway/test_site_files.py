@@ -7,6 +7,7 @@ import headway
 from headway.sites import load_site
 from wayside.budget import DelayBudget
 from wayside.site import build_site, derive_layout
+from wayside.site_file.installation import read_key
 
 
 def unplugged_site(cli, link):
@@ -153,6 +154,12 @@ def test_a_real_site_pays_for_carriers_that_drop_unevenly(cli):
     refused = cli(f'site line.toml --out short.toml --headway "{loops} loops"')
     assert refused.status == 2
     assert f"apart, the worst case needs {loops + 1} loops" in refused.err
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_key_as_windows_saves_it(tmp_path, encoding):
+    (tmp_path / "site.key").write_bytes(f"{bytes(range(32)).hex()}\r\n".encode(encoding))
+    assert read_key(tmp_path / "site.key") == bytes(range(32))
 
 
 def test_a_key_must_be_random_and_of_some_use(cli, site):

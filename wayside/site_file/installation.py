@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from controller.documents import blaming, read_bytes
+from controller.documents import as_text, blaming, read_bytes
 from controller.errors import InputError, quoted, suggestion
 from controller.spacing import parse_headway_loops
 from controller.table import Table
@@ -91,10 +91,12 @@ def wire(
 
 
 def read_key(path: Path) -> bytes:
-    match = re.fullmatch(rb"(?:\xef\xbb\xbf)?\s*([0-9a-fA-F]{64})\s*", read_bytes(path))
+    content = read_bytes(path)
+    with blaming(path):
+        match = re.fullmatch(r"\s*([0-9a-fA-F]{64})\s*", as_text(content))
     if match is None:
         raise InputError(f"{path}: a key is {2 * KEY_BYTES} hexadecimal digits and nothing else")
-    key = bytes.fromhex(match[1].decode())
+    key = bytes.fromhex(match[1])
     if len(set(key)) < _FEWEST_KEY_VALUES:
         raise InputError(f"{path}: this is a pattern, and a key must be random")
     return key

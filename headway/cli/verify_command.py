@@ -142,7 +142,8 @@ def _replay(target: "Target", name: str, plot: Path | None, as_json: bool, units
     if plot is not None:
         from headway.output import time_distance
 
-        time_distance.plot(run, plot, units=units)
+        time_distance.check_plot_path(plot)
+        time_distance.save(time_distance.draw(run, display, case_summary.headline(verdict)), plot)
     if as_json:
         print(json.dumps(case_summary.as_json(case, run, verdict), allow_nan=False))
     else:

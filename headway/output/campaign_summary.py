@@ -68,9 +68,9 @@ def summary(campaign: Campaign, display: Display) -> RenderableType:
         Text(printable(guideway.name), style="bold"),
         Text(
             f"{counted(tally.runs, 'run')} at {arena.usual_site.headway_s:.2f} s "
-            f"({counted(arena.headway_loops, 'loop')}) in {campaign.elapsed_s:.1f} s: "
-            f"{', '.join(parts)}"
+            f"({counted(arena.headway_loops, 'loop')}), in {campaign.elapsed_s:.1f} s"
         ),
+        Text(", ".join(parts)),
         Text(),
         checks,
         Text(),

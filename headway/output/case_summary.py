@@ -1,6 +1,7 @@
 """One case of a campaign, replayed."""
 
 import math
+from dataclasses import replace
 
 from rich.console import Group, RenderableType
 from rich.text import Text
@@ -8,11 +9,16 @@ from rich.text import Text
 from headway.outcome import Run
 from headway.output import run_summary
 from headway.output.campaign_summary import CLAIMS, COUNT_KEYS
-from headway.output.display import Display, counted
+from headway.output.display import Display
 from hil.campaign.case import Case, Pose
 from hil.campaign.checkers import CHECKS, Verdict
 from hil.scenario import Scenario
 from wayside.layout import mask_of
+
+_OUTSIDE = {
+    "before-entry": "The car failed before the entry and missed its slot, so this is not judged.",
+    "past-exit": "The failed car passed every check, and is judged only as far as the exit.",
+}
 
 
 def conditions(case: Case, scenario: Scenario) -> list[str]:
@@ -34,26 +40,30 @@ def conditions(case: Case, scenario: Scenario) -> list[str]:
             strength = "a brick wall" if wall else f"{fault.strength_mps2:.3g} m/s^2"
             lines.append(f"The failure is {strength}")
     if case.mishap:
-        lines.append(f"There is a {case.mishap}, from {_start_s(case, scenario):.2f} s")
+        lines.append(
+            f"There is a {case.mishap}, from {case.mishap.from_s(site.guideway.interval_s):.2f} s"
+        )
     elif lost := (case.stops_lost & mask_of(range(len(site.layout.sectors)))).bit_count():
-        lines.append(f"The first {counted(lost, 'sector')} will stop only as permits expire")
+        which = "every sector" if lost == len(site.layout.sectors) else f"the first {lost} sectors"
+        lines.append(f"Stop signals are lost for {which}")
     if case.control.stop_check is not None:
         order_s = (case.control.stop_check + 0.5) * site.guideway.interval_s
         lines.append(f"Central control orders a stop at {order_s:.2f} s")
     return lines
 
 
-def _start_s(case: Case, scenario: Scenario) -> float:
-    assert case.mishap is not None
-    return case.mishap.from_s(scenario.site.guideway.interval_s)
+def headline(verdict: Verdict) -> str:
+    broken = dict.fromkeys(CLAIMS[breach.check].lower() for breach in verdict.breaches)
+    return f"BROKEN: {'; '.join(broken)}" if broken else "This run broke no check"
 
 
 def summary(case: Case, run: Run, verdict: Verdict, display: Display) -> RenderableType:
     lines = [Text(line, style="dim") for line in conditions(case, run._record.scenario)]
-    ending = [Text(f"BROKEN ({CLAIMS[b.check]}): {b.detail}", "bold red") for b in verdict.breaches]
+    notes = (_OUTSIDE[verdict.reach],) if verdict.reach in _OUTSIDE else ()
     return Group(
-        *run_summary.account(run, display, lines),
-        *(ending or [Text("This run broke no check", style="bold green")]),
+        *run_summary.account(replace(run, notes=notes), display, lines),
+        *(Text(f"Found: {breach.detail}") for breach in verdict.breaches),
+        Text(headline(verdict), style="bold red" if verdict.breaches else "bold green"),
     )
 
 

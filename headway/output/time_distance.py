@@ -37,7 +37,10 @@ def check_plot_path(path: Path) -> None:
 def plot(run: Run, path: str | os.PathLike[str], *, units: str = "metric") -> None:
     """Draws time against distance into a .png, .svg or .pdf file."""
     check_plot_path(Path(path))
-    figure = draw(run, display_for(units))
+    save(draw(run, display_for(units)), path)
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
@@ -46,7 +49,7 @@ def plot(run: Run, path: str | os.PathLike[str], *, units: str = "metric") -> No
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def draw(run: Run, display: Display) -> Figure:
+def draw(run: Run, display: Display, headline: str | None = None) -> Figure:
     figure = Figure(figsize=(10, 7), layout="constrained")
     track = figure.add_subplot(3, 1, (1, 2))
     gaps = figure.add_subplot(3, 1, 3, sharex=track)
@@ -55,7 +58,7 @@ def draw(run: Run, display: Display) -> Figure:
     name = textwrap.shorten(printable(run._record.scenario.site.guideway.name), 90)
     shown = f", cars {cars[0]} to {cars[-1]} of {run.cars:,}" if len(cars) < run.cars else ""
     track.set_title(
-        f"{name}\n{verdict(run)} (headway {run.headway_s:.2f} s{shown})",
+        f"{name}\n{headline or verdict(run)} (headway {run.headway_s:.2f} s{shown})",
         loc="left",
         parse_math=False,
     )

@@ -177,7 +177,8 @@ class Supervisor:
             loops = layout.loops_of(self.stopped)
             tracker.excuse(mask_of(loops))
             ahead = tracker.due >> loops.stop << loops.stop
-            behind = mask_of(range(loops.start - layout.beam_reach))
+            # While the entry runs, loop 0 must admit cars, or a deferral would overlook them.
+            behind = mask_of(range(loops.start - layout.beam_reach)) | (loops.start > 0)
             clear = behind | -(ahead & -ahead)
         return tracker.judge(sample.occupied, unheard, clear)
 
@@ -238,7 +239,8 @@ class Supervisor:
             return "no deferral is granted for a receiver or link fault"
         if not self._allows(Trigger.DEFER) or not self.stop_pending:
             return "no stop is waiting"
-        if not math.isfinite(duration_s) or site.whole_checks(duration_s) < 1:
+        countable = math.isfinite(duration_s / site.guideway.interval_s)
+        if not countable or site.whole_checks(duration_s) < 1:
             return f"a deferral lasts one interval ({site.guideway.interval_s:.3f} s) or more"
         wanted = tracker.check + site.whole_checks(duration_s)
         if suspect:

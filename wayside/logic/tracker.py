@@ -45,9 +45,11 @@ class Tracker:
         strange = occupied & clear & ~self._layout.within_beam(self.due & ~missing)
         if missing:
             self.excuse(missing)
+            entering = strange & 1 if self._may_enter else 0
             for loop in members_of(missing):
                 alarm, strange = self._out_of_place(loop, strange)
                 events.append(alarm)
+            strange |= entering  # A late car's beam must not hide its follower.
         if strange & 1:
             events.append(self._admit())
             strange &= ~self._layout.within_beam(1)
@@ -82,6 +84,10 @@ class Tracker:
         if self._last_entry is not None:
             earliest = max(earliest, self._last_entry + headway)
         return [self._departed_slot, *self._slots, earliest, earliest + headway]
+
+    @property
+    def _may_enter(self) -> bool:
+        return self._last_entry is None or self.check - self._last_entry >= self._site.headway_loops
 
     @property
     def _time_s(self) -> float:

@@ -1,0 +1,57 @@
+"""What the monitor knows of a site. It asks the geometry and the kernel, never the logic."""
+
+import functools
+import math
+
+from controller.kernel.binding import MAX_HEADWAY_LOOPS
+
+
+class Limits:
+    def __init__(self, site):
+        self.site = site
+        self.guideway, self.budget = site.guideway, site.budget
+        self.interval_s = site.guideway.interval_s
+        self.headway = site.headway_loops
+        self.sectors, self.receivers = site.layout.sectors, site.layout.receivers
+        self.loop_count = self.sectors[-1].stop
+        self.every_sector = frozenset(range(len(self.sectors)))
+        self._sector_of = [n for n, loops in enumerate(self.sectors) for _ in loops]
+        self.beam = self._beams()
+        self.reach = max(max(self.beam[loop]) - loop for loop in range(self.loop_count))
+
+        string = site.kernel.string_limits(self.headway * self.interval_s)
+        self.leader_may_run_on = string.leader_may_run_on
+        spare_s = string.upstream_delay_s - site.budget.carrier_drop_s
+        self.bearable_checks = max(math.floor(spare_s / self.interval_s), 0)
+        # A car may be at the far end of its loop, and runs on while a carrier drops.
+        self.slip_loops = 1 + math.floor(site.budget.carrier_drop_s / self.interval_s)
+        self.deferral_checks = functools.cache(self._deferral_checks)
+
+    def sector_of(self, loop):
+        return self._sector_of[min(max(loop, 0), self.loop_count - 1)]
+
+    def window_closes_s(self, check):
+        return self.guideway.check_time_s(check) + self.budget.decision_s
+
+    def expiry_s(self, check):
+        return self.guideway.check_time_s(check + 1) + self.budget.carrier_drop_s
+
+    def _deferral_checks(self, failed_loop, behind_loops, ahead_loops):
+        behind_s, ahead_s = (
+            min(loops, MAX_HEADWAY_LOOPS) * self.interval_s for loops in (behind_loops, ahead_loops)
+        )
+        return self.site.kernel.longest_deferral(failed_loop - 1, behind_s, ahead_s, 2_000)
+
+    def _beams(self):
+        """For each loop, also past the exit, those that can hear a beacon which it hears."""
+        count = self.loop_count + 65
+        ends_m = self.guideway.boundaries_m(count).tolist()
+        width_m = self.guideway.file.protection.beam_width_m
+        beams = [{loop} for loop in range(count)]
+        for loop in range(self.loop_count):
+            other = loop + 1
+            while ends_m[other] - ends_m[loop + 1] <= width_m:
+                beams[loop].add(other)
+                beams[other].add(loop)
+                other += 1
+        return beams

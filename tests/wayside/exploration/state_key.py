@@ -1,0 +1,145 @@
+"""Copies of a state, and a key that is equal for states with the same future.
+
+Both walk every attribute, and refuse a type that they do not know. An attribute goes into the
+key as it is unless `Keys` has a rule for it, so a new one is never left out; if it holds a check
+number, the search does not close, and says so. test_state_key.py tests the rules themselves.
+"""
+
+import dataclasses
+from collections import deque
+
+from tests.wayside.exploration.limits import Limits
+from tests.wayside.exploration.monitor import Failure, Monitor
+from tests.wayside.exploration.traffic import Car, Traffic
+from wayside.layout import Layout
+from wayside.logic.states import State
+from wayside.logic.stop_plan import Wave
+from wayside.logic.supervisor import Supervisor
+from wayside.logic.tracker import Tracker
+from wayside.messages import Sample
+from wayside.site import Site
+
+# A site, its layout and its limits never change, and compare by identity.
+_VALUES = {type(None), bool, int, float, str, range, frozenset, State, Site, Layout, Limits}
+_TUPLES = {tuple, Sample, Wave, Car, Failure}
+_OBJECTS = {Supervisor, Tracker, Monitor, Traffic}
+_IMMUTABLE = _VALUES | _TUPLES
+_CHECK_NUMBERS = ("check", "slot", "failed_check", "stop_check")
+_CHECK_NUMBERS += ("_next_wave_check", "_departed_slot", "_last_entry")
+
+
+def _attributes(value):
+    if type(value) in _OBJECTS or dataclasses.is_dataclass(value):
+        return vars(value)
+    raise TypeError(f"say in state_key.py how to copy and compare a {type(value).__name__}")
+
+
+def copier(value):
+    """A function that makes copies. The walk is done once, since each state needs hundreds."""
+    kind = type(value)
+    if kind in (list, deque):
+        if not all(type(item) in _IMMUTABLE for item in value):
+            raise TypeError(f"say in state_key.py how to copy what is in {value}")
+        return value.copy
+    fields = _attributes(value)
+    parts = [(name, copier(item)) for name, item in fields.items() if type(item) not in _IMMUTABLE]
+
+    def copy():
+        twin = object.__new__(kind)
+        twin.__dict__ = own = fields.copy()
+        for name, part in parts:
+            own[name] = part()
+        return twin
+
+    return copy
+
+
+class Keys:
+    """Counts checks from the latest sample, and merges what the logic cannot tell apart."""
+
+    def __init__(self, limits, *, merging=True):
+        self.limits = limits
+        # No follower is ever further off than this, so a leader beyond it limits no deferral.
+        self.far_loops = max(limits.loop_count, limits.headway)
+        self.rules = dict.fromkeys(_CHECK_NUMBERS, self._relative)
+        self.rules["_slots"] = lambda slots: tuple([slot - self._now for slot in slots])
+        if merging:
+            self.rules |= {
+                "_sample": self._sample,
+                "_tracker": self._tracker,
+                "_waves": self._waves,
+                "_next_wave_check": self._next_wave_check,
+                "_departed_slot": self._departed_slot,
+                "_last_entry": self._last_entry,
+                "ahead_loops": self._spacing,
+                "next_ahead_loops": self._spacing,
+            }
+
+    def of(self, supervisor, monitor):
+        self._supervisor, self._now = supervisor, monitor.check or 0
+        return self._frozen(supervisor), self._frozen(monitor)
+
+    def _frozen(self, value, without=()):
+        kind, rules = type(value), self.rules
+        if kind in (tuple, list, deque):
+            return tuple([item if type(item) in _VALUES else self._frozen(item) for item in value])
+        fields = value._asdict() if kind in _TUPLES else _attributes(value)
+        key = []
+        for name, item in fields.items():
+            if name in without:
+                continue
+            if name in rules:
+                item = rules[name](item)
+            elif type(item) not in _VALUES:
+                item = self._frozen(item)
+            key.append(item)
+        return tuple(key)
+
+    def _relative(self, check):
+        return None if check is None else check - self._now
+
+    def _spacing(self, loops):
+        return min(loops, self.far_loops)
+
+    def _sample(self, sample):
+        """Once it is judged, only a reset reads its loops, and asks only whether any is set."""
+        return sample and (sample.check - self._now, bool(sample.occupied), *sample[2:])
+
+    def _tracker(self, tracker):
+        """With every sector stopped it stands still, until a reset overwrites these four."""
+        if len(self._supervisor.stopped) < len(self.limits.sectors):
+            return self._frozen(tracker)
+        return self._frozen(tracker, without=("check", "due", "_slots", "_departed_slot"))
+
+    def _last_entry(self, check):
+        """An entry a headway ago holds nobody up."""
+        longest = self.limits.headway
+        return longest if check is None else min(self._now - check, longest)
+
+    def _departed_slot(self, slot):
+        """It is read as the spacing to the car behind it, or as a place past the exit."""
+        slots = self._supervisor._tracker._slots
+        return self._spacing((slots[0] if slots else self._now) - slot)
+
+    def _next_wave_check(self, check):
+        """It is read only while an upstream step is to come, and every stop writes it."""
+        return check - self._now if self._supervisor.stopped.start > 0 else None
+
+    def _waves(self, waves):
+        """Read only while an upstream step is to come, for where each leader was at the wave.
+
+        A car that was still a beam short of the entry, or had left, gives the same answer
+        however far off it was.
+        """
+        if self._supervisor.stopped.start == 0:
+            return None
+        before, past = -self.limits.reach - 1, self.limits.loop_count
+        departed = self._supervisor._tracker._departed_slot
+        return tuple(
+            (
+                max(wave.check - self._now, before - past),
+                min(max(wave.check - departed, before), past),
+                *wave[1:],
+            )
+            for wave in waves
+        )

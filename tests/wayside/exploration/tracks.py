@@ -1,0 +1,78 @@
+"""Tracks small enough to explore. The intervals are long so that a headway is a few loops."""
+
+import functools
+import os
+
+from controller.guideway.model import lay_out
+from controller.table import compute_table
+from tests.wayside.exploration.limits import Limits
+from tests.wayside.exploration.moves import every_move
+from tests.wayside.exploration.search import explore
+from wayside.budget import derive_budget
+from wayside.layout import Layout
+from wayside.site import build_site
+
+
+def _document(interval_s, entry_mps, top_mps, segments):
+    return {
+        "car": {
+            "length": "2 m",
+            "correction_acceleration": "0.2 m/s^2",
+            "max_speed": f"{top_mps} m/s",
+        },
+        "brake": {"deceleration": "2 m/s^2", "jerk": "5 m/s^3", "tolerance": 0.05},
+        "failure": {"stop_deceleration": "1 g", "overspeed_acceleration": "1 m/s^2"},
+        "protection": {
+            "interval": f"{interval_s} s",
+            "beam_width": "0.2 m",
+            "sample_time": "0.01 s",
+            "reaction_delay": "0.2 s",
+            "safety_margin": "1 m",
+            "corridor_length": "1 m",
+        },
+        "guideway": {"entry_speed": f"{entry_mps} m/s", "segments": segments},
+    }
+
+
+def _level(loops, interval_s=8):
+    """Runaways are fast here, so that the car ahead limits some deferrals."""
+    return _document(interval_s, 5, 8, [{"duration": f"{interval_s * (loops - 1)} s"}])
+
+
+def _steep(loops):
+    """A crawl and then a steep ramp, on which the kernel lets no leader run on."""
+    ramp = {"speed": "30 m/s", "acceleration": "5 m/s^2", "jerk": "5 m/s^3"}
+    return _document(4, 1, 33, [{"duration": f"{4 * (loops - 3)} s"}, ramp])
+
+
+# The guideway, the headway in loops, and the first loops of the receivers and of the sectors.
+_TRACKS = {
+    "tiny": (_level(4), 3, [0, 1], [0, 1]),  # The least with two cars and a deferral.
+    "tight": (_level(5), 2, [0, 1, 3], [0, 1]),  # Three cars, and beams that meet.
+    "upstream": (_level(5), 3, [0, 1, 4], [0, 1]),  # An upstream step can be deferred.
+    "runs-on": (_level(6, 1.5), 4, [0, 1, 5], [0, 5]),  # A first stop can spare the exit sector.
+    "steep": (_steep(6), 4, [0, 1, 5], [0, 5]),  # The same layout, where it may not.
+    "long": (_level(9), 3, [0, 2, 5, 8], [0, 2, 8]),  # Three cars in three sectors.
+}
+EXHAUSTIVE = os.environ.get("HEADWAY_EXPLORE") == "all"
+NAMES = [name for name in _TRACKS if EXHAUSTIVE or name != "long"]
+
+
+@functools.cache
+def track(name):
+    document, headway_loops, receivers, sectors = _TRACKS[name]
+    guideway = lay_out(document, name)
+    site = build_site(
+        compute_table(guideway),
+        Layout(guideway, receivers, sectors),
+        derive_budget(guideway.file.protection.reaction_delay_s, guideway.interval_s),
+        headway_loops,
+        uneven_stops=False,
+    )
+    return Limits(site)
+
+
+@functools.cache
+def explored(name, crossed=False):
+    """Kept, since several tests read one graph. A planted fault must not come through here."""
+    return explore(track(name), every_move(track(name), crossed=crossed))

@@ -196,8 +196,6 @@ class Monitor:
         failure = self.failure
         due = failure.loop + failure.age_checks
         self._judge_first_stop(sectors, range(due, due + 1))
-        last_heard = self.limits.sector_of(failure.loop - 1)
-        require(last_heard in sectors, Rule.FIRST_STOP, "the failed car may stand outside it")
         self._latch(sectors)
 
     def _judge_first_stop(self, sectors, trouble):

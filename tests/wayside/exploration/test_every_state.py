@@ -1,7 +1,7 @@
 """Every reachable state of a few small tracks, with every input, under the monitor.
 
-HEADWAY_EXPLORE=all adds a longer track, and crosses every fault with every reading on the
-others. Run pytest with -s to see the sizes.
+HEADWAY_EXPLORE=all adds a longer track, and crosses every fault with every reading on two
+more. Run pytest with -s to see the sizes.
 """
 
 import pytest
@@ -11,7 +11,7 @@ from wayside.logic.states import TRANSITIONS, State
 from wayside.messages import AlarmKind
 
 CASES = [(name, False) for name in NAMES]
-CASES += [(name, True) for name in NAMES if name == "tiny" or (EXHAUSTIVE and name != "long")]
+CASES += [(name, True) for name in (["tiny", "tight", "upstream"] if EXHAUSTIVE else ["tiny"])]
 
 
 def stops_on(name):

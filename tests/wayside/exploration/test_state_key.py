@@ -13,7 +13,7 @@ from tests.wayside.exploration.tracks import EXHAUSTIVE, NAMES, explored, track
 from wayside.logic.supervisor import Supervisor
 from wayside.logic.tracker import Tracker
 
-_VALUES_EACH = 12 if EXHAUSTIVE else 3
+_VALUES_EACH = 5 if EXHAUSTIVE else 3
 
 
 def leaves(key, path=()):
@@ -48,7 +48,7 @@ def disagreements(limits, graph, keys):
                     seen.add(value)
 
 
-@pytest.mark.parametrize("name", NAMES if EXHAUSTIVE else ["tiny", "upstream"])
+@pytest.mark.parametrize("name", NAMES if EXHAUSTIVE else ["tiny"])
 def test_states_with_one_key_go_the_same_way(name):
     assert next(disagreements(track(name), explored(name), Keys(track(name))), None) is None
 

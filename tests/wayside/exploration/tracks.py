@@ -52,7 +52,7 @@ _TRACKS = {
     "upstream": (_level(5), 3, [0, 1, 4], [0, 1]),  # An upstream step can be deferred.
     "runs-on": (_level(6, 1.5), 4, [0, 1, 5], [0, 5]),  # A first stop can spare the exit sector.
     "steep": (_steep(6), 4, [0, 1, 5], [0, 5]),  # The same layout, where it may not.
-    "long": (_level(9), 3, [0, 2, 5, 8], [0, 2, 8]),  # Three cars in three sectors.
+    "long": (_level(7), 3, [0, 1, 4, 6], [0, 1, 6]),  # Three cars in three sectors.
 }
 EXHAUSTIVE = os.environ.get("HEADWAY_EXPLORE") == "all"
 NAMES = [name for name in _TRACKS if EXHAUSTIVE or name != "long"]

@@ -59,3 +59,10 @@ def test_the_state_diagram_is_the_transition_table():
     [diagram] = blocks(ROOT / "docs" / "wayside.md", "mermaid")
     drawn = set(re.findall(r"(\w+) --> (\w+): (\w+)", diagram))
     assert drawn == {(state, after, trigger) for (state, trigger), after in TRANSITIONS.items()}
+
+
+def test_every_test_that_the_safety_page_names_exists():
+    named = set(re.findall(r"`(test_\w+)`", (ROOT / "docs" / "safety.md").read_text("utf-8")))
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
+    assert len(named) > 20
+    assert named - set(re.findall(r"def (test_\w+)", source)) == set()

@@ -13,7 +13,7 @@ from vehicle_sim.world import Gap, World
 from wayside.clock import SiteClock
 from wayside.links.interface import Link
 from wayside.logic.supervisor import Supervisor
-from wayside.messages import Admitted, Alarm, Cleared, Defer, Event, Released, Reset, Stopped
+from wayside.messages import Admitted, Alarm, Cleared, Defer, Event, Released, Reset, Stop, Stopped
 from wayside.processor import Processor, Recorder
 
 # One to earn the reset, one to earn the first permit, and one for that permit to arrive.
@@ -135,6 +135,9 @@ class Rig:
             self.over = True
         self.record.least_gap = self.record.world.least_gap(self.record.start_s)
         return self.record
+
+    def order_stop(self) -> None:
+        self._processor.submit(Stop())
 
     def _after_check(self, check: int) -> bool:
         record, supervisor = self.record, self._processor.supervisor

@@ -56,7 +56,7 @@ def site_kernel(guideway: Guideway, budget: DelayBudget, *, uneven_stops: bool) 
     """For brakes that act when the budget says, which may be before the reaction delay is up."""
     delay_s = guideway.file.protection.reaction_delay_s
     extra_s = budget.carrier_drop_s + budget.brake_application_s - delay_s
-    early_s = min(budget.carrier_drop_s, delay_s + extra_s)  # Rounding must not exceed the delay.
+    early_s = _spread_s(budget, guideway.interval_s, uneven_stops=True)
     return Kernel(
         guideway,
         search_phases=True,
@@ -104,18 +104,18 @@ def build_site(
     budget.check_fits(guideway.file.protection.reaction_delay_s, interval_s)
     _check_headway(table, layout, headway_loops, allow_unsafe)
     kernel = site_kernel(guideway, budget, uneven_stops=uneven_stops)
+    spread_s = _spread_s(budget, interval_s, uneven_stops=uneven_stops)
     causes = []
     if budget.sampling_skew_s > 0:
         causes.append(f"samples up to {budget.sampling_skew_s:.3g} s late")
     if uneven_stops:
-        causes.append(f"carriers that drop up to {budget.carrier_drop_s:.3g} s apart")
+        causes.append(f"carriers that drop up to {spread_s:.3g} s apart")
     if causes and not allow_unsafe and headway_loops < (needed := _needed_loops(kernel)):
         raise InputError(
             f"with {' and '.join(causes)}, the worst case needs {needed} loops; "
             "use that headway, or a quicker link"
         )
     limits = kernel.string_limits(headway_loops * interval_s)
-    spread_s = _spread_s(budget, interval_s, uneven_stops=uneven_stops)
     if limits.upstream_delay_s < spread_s and not allow_unsafe:
         enough = headway_loops + math.ceil((spread_s - limits.upstream_delay_s) / interval_s)
         raise InputError(

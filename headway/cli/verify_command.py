@@ -67,8 +67,8 @@ def verify(
             raise InputError("--plot draws one run; name it with --replay")
         safe = _campaign(target, runs, workers, scheduler, junit, as_json, units)
     else:
-        if junit or scheduler:
-            raise InputError("--junit and --scheduler are for a whole campaign, not for --replay")
+        if junit or scheduler or runs or workers:
+            raise InputError("--replay runs one case: no --runs, --workers, --scheduler or --junit")
         safe = _replay(target, replay, plot, as_json, units)
     raise typer.Exit(0 if safe else 1)
 
@@ -91,9 +91,9 @@ def _campaign(
     from headway.output.campaign_progress import campaign_progress
     from headway.output.display import display_for
 
-    display, arena = display_for(units), target.arena()
     if junit is not None:
         _start_report(junit)
+    display, arena = display_for(units), target.arena()
     runs = runs or verification.usual_runs(arena)
     with campaign_progress(runs) as on_progress:
         campaign = verification.verify(
@@ -114,8 +114,8 @@ def _campaign(
 def _start_report(path: Path) -> None:
     """Fails before the work rather than after, and leaves no old pass for a CI to find."""
     try:
-        if path.is_file() and path.read_bytes()[:200].strip()[:1] not in (b"", b"<"):
-            raise InputError(f"{path}: exists and is not XML, so it is left alone")
+        if path.is_file() and (old := path.read_bytes()) and b"<testsuite" not in old[:400]:
+            raise InputError(f"{path}: exists and is not a JUnit report, so it is left alone")
         path.write_bytes(b"")
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)

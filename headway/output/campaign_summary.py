@@ -62,8 +62,8 @@ def summary(campaign: Campaign, display: Display) -> RenderableType:
             Text(f"BROKEN in {counted(broken, 'run')}", "red") if broken else Text("held", "green")
         )
         checks.add_row(f"  {CLAIMS[check]}", result)
-    parts = [f"{stages.replays:,} rows replayed"] * bool(stages.replays)
-    parts += [f"{stages.draws:,} cases drawn", f"{stages.searches:,} near the closest"]
+    parts = [f"{counted(stages.replays, 'row')} replayed"] * bool(stages.replays)
+    parts += [f"{counted(stages.draws, 'case')} drawn", f"{stages.searches:,} near the closest"]
     lines: list[RenderableType] = [
         Text(printable(guideway.name), style="bold"),
         Text(

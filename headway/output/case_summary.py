@@ -46,8 +46,7 @@ def conditions(case: Case, scenario: Scenario) -> list[str]:
     elif lost := (case.stops_lost & mask_of(range(len(site.layout.sectors)))).bit_count():
         which = "every sector" if lost == len(site.layout.sectors) else f"the first {lost} sectors"
         lines.append(f"Stop signals are lost for {which}")
-    if case.control.stop_check is not None:
-        order_s = (case.control.stop_check + 0.5) * site.guideway.interval_s
+    if (order_s := case.ordered_stop_s(scenario)) is not None:
         lines.append(f"Central control orders a stop at {order_s:.2f} s")
     return lines
 

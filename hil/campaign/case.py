@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from hil.campaign.mishaps import Mishap
+from hil.scenario import Scenario
 from vehicle_sim.faults import FaultKind
 
 Family = Literal["row", "edge", "deferral", "string", "anywhere", "healthy", "link"]
@@ -42,7 +43,7 @@ class Control:
     defer_checks: float | None = None  # Asked for at every stop that it hears of.
     answer: float = 0.5  # As a share of the override window. Over 1 is too late.
     renewals: int = 0  # How often it asks again just before a deferral ends.
-    stop_check: float | None = None  # When it orders a stop.
+    stop_check: float | None = None  # When it orders a stop, counted from any failure's check.
 
 
 @dataclass(frozen=True)
@@ -57,3 +58,12 @@ class Case:
     link_share: float = 0.5  # Of its budget, what the link takes.
     stops_lost: int = 0  # The sectors, as bits, whose carriers drop only as permits expire.
     mishap: Mishap | None = None
+
+    def ordered_stop_s(self, scenario: Scenario) -> float | None:
+        if self.control.stop_check is None:
+            return None
+        interval_s = scenario.site.guideway.interval_s
+        time_s = (self.control.stop_check + 0.5) * interval_s
+        if self.failure:
+            time_s += scenario.cars[self.failure.car].entry_s + self.failure.loop * interval_s
+        return time_s

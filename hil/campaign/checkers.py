@@ -59,7 +59,7 @@ def judge_trace(trace: Trace) -> Verdict:
     reach, stray = _first_stray(trace)
     alarm = next((event for event in record.events if isinstance(event, Alarm)), None)
     gap_m = row_slack_m = None
-    breaches = list(_no_permit_after_a_trip(trace))
+    breaches = [*_no_permit_after_a_trip(trace), *_own_headway_suffices(trace)]
     if reach != "before-entry":
         record.least_gap = record.world.least_gap(
             _protected_from_s(trace), _protected_until_s(trace, reach)
@@ -68,6 +68,7 @@ def judge_trace(trace: Trace) -> Verdict:
         breaches += _margin_kept(trace)
         breaches += _no_stop_without_a_cause(trace, reach, stray, alarm)
         breaches += _car_fault_caught(trace, stray, alarm)
+        breaches += _order_obeyed(trace)
         breaches += _mishap_caught(trace, alarm)
         breaches += _stop_reaches_every_follower(trace)
     if stray and (slacks := list(_row_slacks(trace, stray))):
@@ -178,6 +179,28 @@ def _deferred_until_s(trace: Trace, alarm_s: float) -> float:
     return max(grants_s, default=alarm_s)
 
 
+def _order_obeyed(trace: Trace) -> Iterator[Breach]:
+    """Even a car that misses the STOP has only the last check's permit."""
+    guideway = trace.record.scenario.site.guideway
+    deadline_s = trace.commanded_s + guideway.interval_s + guideway.file.protection.reaction_delay_s
+    if trace.record.now_s > deadline_s:
+        for number, car in enumerate(trace.record.scenario.cars):
+            if car.brake_s > deadline_s + _ROUNDING_S:
+                detail = f"car {number} ran on after the stop ordered at {trace.commanded_s:.2f} s"
+                yield Breach("missed-fault", detail, car.brake_s - deadline_s)
+                return
+
+
+def _own_headway_suffices(trace: Trace) -> Iterator[Breach]:
+    margin_m = trace.record.scenario.site.guideway.file.protection.safety_margin_m
+    if (row := trace.own_headway) and not row.gap_m >= margin_m - _ROW_TOLERANCE_M:
+        detail = (
+            f"at its own {row.loops} loops, the row for {row.hazard} at loop {row.loop} "
+            f"leaves a gap of {row.gap_m:.3f} m"
+        )
+        yield Breach("row", detail, margin_m - row.gap_m)
+
+
 def _mishap_caught(trace: Trace, alarm: Alarm | None) -> Iterator[Breach]:
     if trace.due is None:
         return
@@ -235,7 +258,7 @@ def _row_slacks(trace: Trace, stray: _Stray) -> Iterator[tuple[float, Hazard]]:
             continue
         leader, follower = scenario.cars[first : first + 2]
         delay_s, early_s = follower.brake_s - stray.time_s, follower.brake_s - leader.brake_s
-        if not 0 <= early_s <= delay_s - _ROUNDING_S < math.inf:
+        if not (_ROUNDING_S < delay_s < math.inf and 0 <= early_s <= delay_s + guideway.interval_s):
             continue
         extra_s = delay_s - guideway.file.protection.reaction_delay_s
         row = Kernel(guideway, extra_delay_s=extra_s, early_leader_s=early_s).encounter(

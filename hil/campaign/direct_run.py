@@ -58,8 +58,8 @@ class _DirectRun:
         collection_s = self._case.link_share * site.budget.collection_s
         supervisor.step(Sample(_FIRST_CHECK - 1, 0), record.start_s - interval_s)
         supervisor.step(Reset(), record.start_s - interval_s)
-        if (stop_check := self._case.control.stop_check) is not None:
-            self._plan((stop_check + 0.5) * interval_s, Stop())
+        if (stop_s := self._case.ordered_stop_s(record.scenario)) is not None:
+            self._plan(stop_s, Stop())
         sense, sector_count = record.world.sense, len(site.layout.sectors)
         last_check = None
         for check in itertools.count(_FIRST_CHECK):

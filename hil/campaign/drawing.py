@@ -120,6 +120,9 @@ class _Dice:
                 aimed=failure.aimed or self._chance(0.2),
                 moment=_clamped(moved(failure.moment, 1), 0, 0.999),
             )
+        control = case.control
+        if control.stop_check is not None:
+            control = replace(control, stop_check=max(moved(control.stop_check, 1), 0))
         if mishap:
             mishap = mishap._replace(
                 from_check=max(moved(mishap.from_check, 12), 0),
@@ -131,6 +134,7 @@ class _Dice:
             family="edge" if case.family == "row" else case.family,
             cars=tuple(map(moved_car, case.cars)),
             failure=failure,
+            control=control,
             link_share=_clamped(moved(case.link_share, 1), 0.001, 0.999),
             mishap=mishap,
         )
@@ -146,7 +150,9 @@ class _Dice:
         failure = replace(row.failure, strength=self._strength(0.7), moment=self._share())
         if self._chance(0.15):  # On a ramp, a weak failure strays the other way.
             failure = replace(failure, kind=HAZARDS[hazard == "stop"], strength=self._strength(0))
-        return replace(case, cars=cars, failure=failure)
+        # An operator's stop just after the check reaches a leader long before a permit runs out.
+        control = Control(stop_check=1.2 * self._share() ** 2 if self._chance(0.12) else None)
+        return replace(case, cars=cars, failure=failure, control=control)
 
     def _deferral(self, case: Case) -> Case:
         case = self._edge(case)
@@ -177,10 +183,8 @@ class _Dice:
             kind or HAZARDS[self._below(2)], car, loop, self._strength(0.3), False, self._share()
         )
         control = self._deferring() if self._chance(0.3) else Control()
-        # Lost stop frames on top of a failure and an unrelated stop would be two failures.
-        if self._chance(0.15) and not case.uneven_stops:
-            stop_check = car * arena.headway_loops + loop + self._between(0, 12)
-            control = replace(control, stop_check=stop_check)
+        if self._chance(0.15):
+            control = replace(control, stop_check=self._between(0, 12))
         return replace(case, cars=self._wandering_cars(count), failure=failure, control=control)
 
     def _healthy(self, case: Case) -> Case:
@@ -201,7 +205,8 @@ class _Dice:
             receivers = range(first + 1) if self._chance(0.7) else range(count)
         mishap = Mishap(kind, frames, receivers, 0.0, math.inf, self._share())
         if mishap.harmless:  # It must be so even beside the worst of failures.
-            return replace(self._edge(case), mishap=mishap)
+            case = replace(self._edge(case), mishap=mishap)
+            return self._neediest(case) if self._chance(0.5) else case
         cars = 2 + self._below(2)
         checks = self._between(0.5, 4) if self._chance(0.7) else math.inf
         return replace(
@@ -209,6 +214,17 @@ class _Dice:
             cars=self._opposed_cars(cars) if self._chance(0.3) else self._wandering_cars(cars),
             mishap=mishap._replace(from_check=self._busy_check(cars), checks=checks),
         )
+
+    def _neediest(self, case: Case) -> Case:
+        """One of the governing rows, with the mishap on every receiver short of the leader's."""
+        assert case.mishap is not None
+        site = self._arena.usual_site
+        hazard, loop = self._arena.row(self._below(min(3, self._arena.row_count)))
+        leader = min(loop + site.headway_loops * (hazard == "overspeed"), site.layout.exit_loop)
+        behind = sum(loops.stop <= leader for loops in site.layout.receivers)
+        row, mishap = row_case(self._arena, hazard, loop), case.mishap
+        mishap = mishap._replace(receivers=range(max(behind, 1)))
+        return replace(case, cars=row.cars, failure=row.failure, mishap=mishap)
 
     def _family(self) -> Family:
         ticket = self._below(sum(_FAMILIES.values()))

@@ -35,6 +35,18 @@ class Mishap(NamedTuple):
         spoils_stops = self.kind in ON_THE_WIRE and self.frames == "stop"
         return spoils_stops or self.kind in ("repeat", "noise", "forge")
 
+    @property
+    def loses_stops(self) -> bool:
+        """A STOP that got through would hide a bad permit, so those are lost with it."""
+        if self.frames == "stop":
+            return self.kind in ("lose", "corrupt", "delay")
+        return self.frames == "permit" and self.harmless
+
+    @property
+    def trigger(self) -> Kind:
+        """A forged STOP rides on a LATCH, since it matters only where no real one is sent."""
+        return Kind.LATCH if self[:2] == ("forge", "stop") else FRAME_KINDS[self.frames]
+
     def from_s(self, interval_s: float) -> float:
         return (self.from_check + 0.5) * interval_s
 
@@ -61,6 +73,10 @@ class Mishap(NamedTuple):
         forged = passage.frame
         if forged.kind == Kind.PERMIT:
             forged = forged._replace(payload=frames.PERMIT_PAYLOAD.pack(frames.LONGEST_PERMIT_US))
+        elif self.frames == "stop":
+            forged = forged._replace(kind=Kind.STOP, payload=b"\xff" * 32)
+        elif forged.kind == Kind.LATCH:
+            forged = forged._replace(processor_boot=forged.processor_boot ^ 1)
         else:
             forged = forged._replace(payload=bytes(len(forged.payload)))
         return [(0.0, frames.encode(forged, _WRONG_KEY if self.size < 0.5 else None) + wire)]

@@ -24,9 +24,9 @@ class Stages:
 
 
 def share_out(arena: Arena, runs: int) -> Stages:
-    """With too few runs for every row, the neediest rows take three quarters of them."""
+    """The rows take no more than three quarters of the runs, the neediest first."""
     rows = arena.row_count if arena.setup.mode == "cars" else 0
-    replays = rows if rows <= runs else runs - runs // 4
+    replays = min(rows, runs - runs // 4)
     searches = (runs - replays) // 4
     return Stages(replays, runs - replays - searches, searches)
 

@@ -13,12 +13,13 @@ from controller.guideway.trajectory import Floats, Piece
 from hil.campaign.arena import Arena
 from hil.campaign.case import Case, Control, Failure, Pose
 from hil.campaign.direct_run import run_directly
-from hil.campaign.trace import Trace
+from hil.campaign.trace import OwnHeadway, Trace
 from hil.campaign.wired_run import run_over_wires
 from hil.scenario import Scenario
 from hil.worst_case import worst_case
 from vehicle_sim.car import Car
 from vehicle_sim.faults import Fault
+from vehicle_sim.motion import closest_approach, outcome_time_s
 from vehicle_sim.wander import ON_SCHEDULE, passing_through
 from wayside.site import Site
 
@@ -34,6 +35,33 @@ _FULLNESS_BY_TRY = {"direct": (1.0, 0.999, 0.7, 0.0), "wired": (0.98, 0.98, 0.7,
 
 
 def play(arena: Arena, case: Case) -> Trace:
+    trace = _played(arena, case)
+    if case.family == "row":
+        assert case.failure is not None
+        hazard: Hazard = "stop" if case.failure.kind == "stop" else "overspeed"
+        trace.own_headway = _at_its_own_headway(arena, hazard, case.failure.loop)
+    return trace
+
+
+def _at_its_own_headway(arena: Arena, hazard: Hazard, loop: int) -> OwnHeadway:
+    """No wayside takes part, since the rest of the line may not bear so short a headway."""
+    guideway, loops = arena.guideway, int(arena.table.rows(hazard).loops[loop])
+    scenario = worst_case(replace(arena.usual_site, headway_loops=loops), hazard, loop, 2, 0)
+    leader, follower = scenario.cars
+    failed, other = (leader, follower) if hazard == "stop" else (follower, leader)
+    sample_s = failed.entry_s + float(guideway.sample_times_s(loop))
+    brake_s = failed.entry_s + guideway.check_time_s(loop + 1)
+    brake_s += guideway.file.protection.reaction_delay_s
+    for car in scenario.cars:
+        car.lose_carrier(-math.inf, math.inf, brake_s, 0.0)
+    # A car staged for a closest approach before the brakes may be in no healthy state by then.
+    at_rest_s = outcome_time_s(leader.motion, follower.motion)
+    until_s = max(at_rest_s, brake_s) if _in_corridor(guideway, other) else brake_s
+    distance_m, _ = closest_approach(leader.motion, follower.motion, sample_s, until_s)
+    return OwnHeadway(hazard, loop, loops, distance_m - guideway.file.car.length_m)
+
+
+def _played(arena: Arena, case: Case) -> Trace:
     site = arena.site(case.sector_loops, uneven_stops=case.uneven_stops)
     if case.family == "row":
         assert case.failure is not None
@@ -71,8 +99,7 @@ def _without_wires(case: Case, site: Site) -> Case:
         return case
     if not mishap.harmless:
         return replace(case, stops_lost=0, control=Control(stop_check=mishap.from_check + 1))
-    loses_stops = mishap.frames == "stop" and mishap.kind in ("lose", "corrupt", "delay")
-    receivers = (site.layout.receivers[number] for number in mishap.receivers if loses_stops)
+    receivers = (site.layout.receivers[number] for number in mishap.receivers if mishap.loses_stops)
     return replace(case, stops_lost=sum({1 << site.layout.sector_of(r.start) for r in receivers}))
 
 
@@ -122,7 +149,7 @@ class _Stage:
         case, failure, budget = self._case, self._case.failure, self._site.budget
         if not (failure and failure.aimed) or failure.kind in ("beacon", "no-slow"):
             return {}
-        if case.uneven_stops or case.control.defer_checks:
+        if case.uneven_stops or case.control != Control():
             return {}
         delay_s = budget.carrier_drop_s
         if not case.stops_lost:

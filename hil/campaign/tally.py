@@ -74,7 +74,8 @@ class Tally:
                 "held against a row": verdict.row_slack_m is not None,
             }
         )
-        for check, breach in {breach.check: breach for breach in verdict.breaches}.items():
+        worst = {b.check: b for b in sorted(verdict.breaches, key=lambda b: b.severity)}
+        for check, breach in worst.items():
             self.breaches[check] += 1
             finding = Finding(-breach.severity, case.name, breach.detail)
             _keep(self.findings.setdefault(check, []), finding, MOST_FINDINGS)

@@ -15,6 +15,15 @@ class Due(NamedTuple):
     receiver: int
 
 
+class OwnHeadway(NamedTuple):
+    """A row's worst case at the headway that the table gives that row."""
+
+    hazard: str
+    loop: int
+    loops: int
+    gap_m: float
+
+
 @dataclass
 class Trace:
     record: Record
@@ -23,4 +32,5 @@ class Trace:
     commanded_s: float = math.inf  # When central control ordered a stop.
     mishap_s: float = math.inf  # From when the equipment gave cause for a stop.
     due: Due | None = None
+    own_headway: OwnHeadway | None = None
     raised_s: dict[int, float] = field(default_factory=dict)  # A sector's latest rising carrier.

@@ -7,7 +7,7 @@ import random
 
 from hil.campaign.arena import Arena
 from hil.campaign.case import Case
-from hil.campaign.mishaps import FRAME_KINDS, ON_THE_WIRE, Mishap
+from hil.campaign.mishaps import ON_THE_WIRE, Mishap
 from hil.campaign.trace import Due, Trace
 from hil.far_end.firmware import settings_block
 from hil.rig import Rig
@@ -38,9 +38,15 @@ def run_over_wires(arena: Arena, scenario: Scenario, case: Case) -> Trace:
     )
     trace = Trace(rig.record)
 
+    def order_stop(stop_s: float) -> None:
+        trace.commanded_s = stop_s
+        rig.order_stop()
+
     async def main() -> None:
         track = _WiredTrack(rig, trace, mishap, wirings, case.link_share)
         await asyncio.gather(*(port.open() for _, port in track.link.ports.values()))
+        if (stop_s := case.ordered_stop_s(scenario)) is not None:
+            asyncio.get_running_loop().call_at(stop_s, order_stop, stop_s)
         await rig.drive(track, SiteClock(), lambda: None)
         rig.record.bad_traffic = track.link.counts
 
@@ -154,11 +160,10 @@ class _WiredTrack:
 
     def _meddle(self, passage: Passage) -> list[tuple[float, bytes]]:
         mishap, kind = self._mishap, passage.frame.kind
-        if not (
-            kind == FRAME_KINDS[mishap.frames]
-            and passage.receiver in mishap.receivers
-            and self._is_on(*ON_THE_WIRE)
-        ):
+        exposed = passage.receiver in mishap.receivers and self._is_on(*ON_THE_WIRE)
+        if exposed and kind == Kind.STOP and mishap.loses_stops and mishap.frames != "stop":
+            return []
+        if not exposed or kind != mishap.trigger:
             return [(0.0, passage.wire)]
         arrivals = mishap.strike(passage, self._interval_s)
         in_time = any(
@@ -184,4 +189,5 @@ class _WiredTrack:
             return
         record.lose_carrier(receiver, now_s)
         # Cars have braked, so the wayside must know by the next check.
-        self._must_show(math.floor(now_s / self._interval_s + 0.5), receiver)
+        if now_s < self._trace.commanded_s:
+            self._must_show(math.floor(now_s / self._interval_s + 0.5), receiver)

@@ -150,10 +150,10 @@ def test_a_real_site_pays_for_carriers_that_drop_unevenly(cli):
     Path("line.toml").write_text(cli("examples baseline").out.replace('"5 mph"', '"18.3 mph"'))
     loops = cli("table line.toml --json").json["required_loops"]
     assert cli("site line.toml --out site.toml").status == 0
-    assert f'headway = "{loops + 1} loops"' in Path("site.toml").read_text()
+    assert f'headway = "{loops + 2} loops"' in Path("site.toml").read_text()
     refused = cli(f'site line.toml --out short.toml --headway "{loops} loops"')
     assert refused.status == 2
-    assert f"apart, the worst case needs {loops + 1} loops" in refused.err
+    assert f"apart, the worst case needs {loops + 2} loops" in refused.err
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

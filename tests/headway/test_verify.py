@@ -76,6 +76,12 @@ def test_fixed_phases_are_shown_to_fall_short(cli):
     assert (result.status, result.json["rows_beaten"] > 0) == (1, True)
 
 
+def test_bad_input_leaves_no_old_pass(cli):
+    cli("verify example:baseline --runs 5 --junit out.xml")
+    assert cli("verify example:baseline --set car.length=oops --junit out.xml").status == 2
+    assert Path("out.xml").read_text() == ""
+
+
 def test_too_few_runs_for_every_row_is_said(cli):
     result = cli("verify example:baseline --runs 40 --json").json
     assert result["stages"] == {"replays": 30, "draws": 8, "searches": 2}

@@ -55,7 +55,7 @@ typedef struct {
     double late_sample_s;                /* A sample may be this late; 0 to one interval */
     double beam_width_m;                 /* >= 0 */
     double reaction_delay_s;             /* >= 0 */
-    double early_leader_s;               /* A leader may brake this early; 0 to the reaction delay */
+    double early_leader_s;               /* >= 0; a leader may brake this early, once sampled */
     double car_length_m;                 /* > 0 */
     double safety_margin_m;              /* > -car_length_m */
     double max_speed_mps;                /* > 0 */

@@ -6,7 +6,7 @@ import pytest
 
 import headway
 from hil.campaign import staging
-from hil.campaign.case import Case
+from hil.campaign.case import Case, Control
 from hil.campaign.checkers import judge_trace
 from hil.campaign.direct_run import run_directly
 from hil.campaign.drawing import drawn_case, named_case, row_case
@@ -50,6 +50,32 @@ def test_drawn_cases_find_a_short_headway_without_the_kernels_help(baseline):
     phases = {row_case(arena, *arena.row(rank)).cars for rank in range(arena.row_count)}
     own = (case for case in (drawn_case(arena, n) for n in range(3000)) if case.cars not in phases)
     assert any(judge_trace(play(arena, case)).breaches for case in own if case.family == "edge")
+
+
+@pytest.mark.parametrize("seed", [11, 19])
+def test_an_operators_stop_that_a_runaway_does_not_hear(seed):
+    """The leader brakes just after a check, and the runaway over an interval later."""
+    arena = arena_of(generated.guideway(seed))
+    hazard, loop = arena.row(0)
+    site = arena.site(1, uneven_stops=True)
+    leader = min(loop + site.headway_loops * (hazard == "overspeed") - 3, site.layout.exit_loop)
+    case = dataclasses.replace(
+        row_case(arena, hazard, loop),
+        family="edge",
+        sector_loops=1,
+        uneven_stops=True,
+        stops_lost=(1 << max(leader, 0)) - 1,
+        link_share=0.001,
+        control=Control(stop_check=0.01),
+    )
+    trace = play(arena, case)
+    first, second = trace.record.scenario.cars
+    assert second.brake_s - first.brake_s > arena.guideway.interval_s
+    assert judge_trace(trace).breaches == ()
+
+
+def test_a_short_headway_is_found_over_links_too(baseline):
+    assert tally_of(arena_of(baseline.guideway, "links", headway_loops=66), 24).breaches["margin"]
 
 
 def test_what_is_kept_stays_one_size(baseline):

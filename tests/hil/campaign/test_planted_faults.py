@@ -9,6 +9,7 @@ import pytest
 from cffi import FFI
 
 from controller.kernel import binding
+from hil.campaign import mishaps, wired_run
 from hil.campaign.checkers import judge_trace
 from hil.campaign.drawing import drawn_case
 from hil.campaign.staging import play
@@ -16,6 +17,7 @@ from tests.hil.campaign.lines import LEVEL, arena_of, broken
 from wayside.layout import Layout
 from wayside.logic import stop_plan
 from wayside.logic.supervisor import Supervisor
+from wayside.messages import Defer, Stop
 from wayside.protocol import frames
 from wayside.protocol.session import Session
 from wayside.site import Site
@@ -145,6 +147,38 @@ def test_a_site_that_ignores_how_unevenly_its_carriers_drop(verify, monkeypatch)
         site, "site_kernel", lambda *given, uneven_stops: kernel(*given, uneven_stops=False)
     )
     assert broken(verify("example:baseline --runs 1000")) == {"margin_violations"}
+
+
+def test_rows_that_do_not_govern_made_too_short(verify, monkeypatch):
+    table = binding.Kernel.table
+
+    def shortened(kernel):
+        rows = table(kernel)
+        rows["stop"]["loops"] -= 1
+        return rows
+
+    monkeypatch.setattr(binding.Kernel, "table", shortened)
+    assert verify("example:baseline --runs 300").json["rows_beaten"] == 110
+
+
+def test_an_operators_stop_that_is_ignored(verify, monkeypatch):
+    obey = Supervisor.on_command
+    monkeypatch.setattr(
+        Supervisor,
+        "on_command",
+        lambda logic, order, now_s: obey(logic, Defer(0) if order == Stop() else order, now_s),
+    )
+    assert "missed_faults" in broken(verify(f"{LEVEL} --runs 300"))
+
+
+@pytest.mark.parametrize("kind", ["latch", "permit", "stop"])
+def test_a_forger_who_has_the_key(baseline, monkeypatch, kind):
+    """To the firmware, this is the same as a tag that is never checked."""
+    monkeypatch.setattr(mishaps, "_WRONG_KEY", wired_run._KEY)
+    arena = arena_of(baseline.guideway, "links")
+    cases = (drawn_case(arena, number) for number in range(600))
+    forged = (case for case in cases if case.mishap[:2] == ("forge", kind))
+    assert any(judge_trace(play(arena, case)).breaches for case in forged)
 
 
 def test_a_run_that_crashes_is_an_error_and_not_a_finding(cli, monkeypatch):

@@ -85,13 +85,15 @@ static rx_verdict unpack(const uint8_t *plain, size_t length, const uint8_t *key
     if ((key != NULL) && !tag_holds(key, plain, checked - tag_bytes)) {
         return RX_BAD_TAG;
     }
-    frame->kind = plain[1];
-    frame->address = plain[2];
-    frame->processor_boot = rx_read_u32(&plain[3]);
-    frame->processor_sequence = rx_read_u32(&plain[7]);
-    frame->receiver_boot = rx_read_u32(&plain[11]);
-    frame->receiver_sequence = rx_read_u32(&plain[15]);
-    frame->length = checked - tag_bytes - HEADER_BYTES;
+    *frame = (rx_frame){
+        .kind = plain[1],
+        .address = plain[2],
+        .processor_boot = rx_read_u32(&plain[3]),
+        .processor_sequence = rx_read_u32(&plain[7]),
+        .receiver_boot = rx_read_u32(&plain[11]),
+        .receiver_sequence = rx_read_u32(&plain[15]),
+        .length = checked - tag_bytes - HEADER_BYTES,
+    };
     for (size_t at = 0U; at < frame->length; at++) {
         frame->payload[at] = plain[HEADER_BYTES + at];
     }

@@ -191,7 +191,10 @@ size_t rx_step(rx_receiver *receiver, uint32_t now_us, uint8_t *wire)
 
 static uint32_t sooner(uint32_t most_us, uint32_t elapsed_us, uint32_t due_us)
 {
-    const uint32_t left_us = (elapsed_us < due_us) ? (due_us - elapsed_us) : 0U;
+    if (elapsed_us >= due_us) {
+        return 0U;
+    }
+    const uint32_t left_us = due_us - elapsed_us;
     return (left_us < most_us) ? left_us : most_us;
 }
 

@@ -8,7 +8,7 @@ void rx_run(const uint8_t *settings_block)
 {
     rx_settings settings;
     rx_receiver receiver;
-    uint8_t report[RX_LONGEST_WIRE];
+    uint8_t report[RX_LONGEST_WIRE] = {0};
     size_t length = 0U;
     size_t sent = 0U;
     if (!rx_read_settings(settings_block, &settings)) {
@@ -19,7 +19,7 @@ void rx_run(const uint8_t *settings_block)
     const uint32_t most_us =
         (watchful_us < (uint32_t)LONGEST_WAIT_US) ? watchful_us : (uint32_t)LONGEST_WAIT_US;
     for (;;) {
-        uint8_t byte;
+        uint8_t byte = 0U;
         size_t heard = 0U;
         rx_sense(&receiver, board_read_loops(), board_now_us());
         while ((heard < (size_t)BYTES_PER_PASS) && board_receive(&byte)) {
@@ -36,9 +36,14 @@ void rx_run(const uint8_t *settings_block)
             length = fresh;
             sent = 0U;
         }
+        /* For Eva, which must take the lengths apart to see that the report holds the rest. */
+        /*@ split length; */
         if (sent < length) {
+            /*@ split sent; */
             sent += board_send(&report[sent], length - sent);
         }
+        /*@ merge sent; */
+        /*@ merge length; */
         if ((heard == 0U) && (sent == length)) {
             board_wait(rx_idle_us(&receiver, board_now_us(), most_us));
         }

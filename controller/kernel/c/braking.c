@@ -46,7 +46,11 @@ double hw_brake_duration(hw_brake brake, double speed_mps)
     return (peak_mps2 > 0.0) ? ((speed_mps / peak_mps2) + (peak_mps2 / brake.jerk_mps3)) : 0.0;
 }
 
-static double cubed_if_positive(double a) { return (a > 0.0) ? (a * a * a) : 0.0; }
+static double cubed_if_positive(double a)
+{
+    const double positive = hw_max(a, 0.0);
+    return positive * positive * positive;
+}
 
 double hw_brake_travel(hw_brake brake, double speed_mps, double elapsed_s)
 {

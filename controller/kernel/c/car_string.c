@@ -45,6 +45,7 @@ static double slice_delay(const car_string *cars, double from_s, double to_s, do
     /* Until it brakes, the follower is safe as far as the place that the leader last reached. */
     const hw_state leader = corner(model, -1.0, from_s, to_s);
     double clear_s = 0.0;
+    /* cppcheck-suppress misra-c2012-14.1 ; Only step counts; the time just ends it early. */
     for (int step = 0; (step < CHASE_STEPS) && (clear_s < delay_s); step++) {
         const double reached_m =
             leader.position_m + hw_brake_travel(model->strong_brake, leader.speed_mps, clear_s);
@@ -96,7 +97,8 @@ hw_status hw_string(const hw_guideway *guideway, double headway_s, hw_cell *work
     const double interval_s = model.parameters->interval_s;
     const double slice_s = interval_s / (double)SLICES_PER_INTERVAL;
     /* From the leader's entry until the follower has passed the exit loop. */
-    const int64_t intervals = (int64_t)guideway->loop_count + (int64_t)(headway_s / interval_s) + 2;
+    const double headway_loops = headway_s / interval_s;
+    const int64_t intervals = (int64_t)guideway->loop_count + (int64_t)headway_loops + 2;
     *limits = (hw_string_limits){headway_s, true};
     for (int64_t slice = -1; slice < (intervals * SLICES_PER_INTERVAL); slice++) {
         const double from_s = slice_s * (double)slice;

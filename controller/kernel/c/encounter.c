@@ -113,7 +113,7 @@ static hw_row describe(const car_pair *pair, double gap_m, bool at_rest, double 
         .other_stop_m = other.reach_m,
         .other_phase = other.phase,
         .phase_time_s = at_rest ? pair->brake_s : running_s,
-        .loops = ((double)whole < intervals) ? (whole + 1) : whole, /* III-43, III-66 */
+        .loops = whole + (((double)whole < intervals) ? 1 : 0), /* III-43, III-66 */
         .closest_at_rest = at_rest,
     };
 }

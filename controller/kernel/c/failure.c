@@ -81,9 +81,10 @@ static double score_age(void *context, double age_s)
         miss_m = (direction * search->phase.position * corridor.position_m) +
                  (excess_mps * age_s) - room_m;
     }
-    return (miss_m > 0.0)
-               ? (CAUGHT_SCORE - miss_m)
-               : ((direction * nominal.speed_mps) + excess_mps + (failure->strength_mps2 * age_s));
+    if (miss_m > 0.0) {
+        return CAUGHT_SCORE - miss_m;
+    }
+    return (direction * nominal.speed_mps) + excess_mps + (failure->strength_mps2 * age_s);
 }
 
 /* When a car that starts speed_mps to the bad, and gains at gain_mps2, has made up distance_m. */
@@ -192,6 +193,7 @@ static void date_levelled_onset(onset_search *search, double age_s)
     hw_failure *const failure = search->failure;
     double young_s = age_s;
     double step_s = search->model->parameters->interval_s;
+    /* cppcheck-suppress misra-c2012-14.1 ; Only step counts; the age just ends it early. */
     for (int step = 0; (step < LOOK_BACK_DOUBLINGS) && (young_s < LOOK_BACK_LIMIT_S); step++) {
         const double old_s = young_s + step_s;
         if (try_onset(search, old_s).value >= 0.0) {

@@ -60,7 +60,8 @@ hw_extreme hw_reach_at(const hw_reach *reach, double time_s)
     if (reach->fixed != NULL) {
         phase = *reach->fixed;
     } else if (reach->braking && (corridor.speed_mps > 0.0)) {
-        phase_search search = {reach, brake, corridor, nominal.speed_mps};
+        phase_search search = {
+            .reach = reach, .brake = brake, .corridor = corridor, .speed_mps = nominal.speed_mps};
         const double fraction = worst_fraction(&search, &limited);
         phase = (hw_phase){reach->side * hw_corridor_rim(model, fraction), reach->side * fraction};
     } else {
@@ -168,8 +169,9 @@ double hw_reach_time(const hw_reach *reach, double position_m)
         }
         const hw_cell cell = cells[high];
         const double share = (search.target - cells[low].best) / (cell.best - cells[low].best);
+        hw_model *const model = reach->model;
         at = hw_root(past_target, &search, cell.from, cell.peak,
-                     cell.from + (share * (cell.peak - cell.from)), &reach->model->status);
+                     cell.from + (share * (cell.peak - cell.from)), &model->status);
     }
     return reach->side * at;
 }

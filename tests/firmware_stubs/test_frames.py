@@ -1,10 +1,12 @@
 """The C and the Python framing, held against each other and against docs/protocol.md."""
 
 import re
+import zlib
 from collections import Counter
 from pathlib import Path
 
 import pytest
+from cobs import cobs
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -33,8 +35,9 @@ def test_both_sides_write_and_read_the_same_bytes(frame, key):
         "rx_frame *",
         frame._asdict() | {"payload": list(frame.payload), "length": len(frame.payload)},
     )
-    buffer = ffi.new("uint8_t[]", lib.RX_LONGEST_WIRE)
+    buffer = ffi.new("uint8_t[]", [0xEE] * lib.RX_LONGEST_WIRE)
     wire = bytes(buffer[0 : lib.rx_encode(struct, key or ffi.NULL, buffer)])
+    assert set(buffer[len(wire) : len(buffer)]) <= {0xEE}
     assert wire == encode(frame, key)
     assert len(wire) == wire_bytes(len(frame.payload), keyed=bool(key))
     assert c_parse(wire, key) == Parser(key, Counter()).feed(wire) == [frame]
@@ -66,6 +69,22 @@ def test_no_flipped_lost_or_added_byte_gets_through(key):
         counts = Counter()
         assert c_parse(data, key) == Parser(key, counts).feed(data) == []
         assert counts
+
+
+@pytest.mark.parametrize("at", range(8))
+def test_every_byte_of_a_tag_counts(at):
+    key = bytes(range(32))
+    plain = bytearray(cobs.decode(encode(Frame(2, 3, 7, 1), key)[1:-1])[:-4])
+    plain[at - 8] ^= 1
+    forged = cobs.encode(bytes(plain) + zlib.crc32(plain).to_bytes(4, "little")) + b"\0"
+    assert Core(key=key).feed(forged) == ["BAD_TAG"]
+
+
+def test_an_endless_frame_is_not_counted_until_the_count_wraps():
+    parser, frame = ffi.new("rx_parser *"), ffi.new("rx_frame *")
+    for _ in range(200):
+        lib.rx_parse(parser, 0x55, ffi.NULL, frame)
+    assert parser.length == lib.RX_LONGEST_ENCODED + 1
 
 
 @pytest.mark.parametrize("key", [None, bytes(range(32))], ids=["plain", "keyed"])

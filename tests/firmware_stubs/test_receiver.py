@@ -1,39 +1,14 @@
 import pytest
 
+from hil.far_end.firmware import settings_block
 from tests.firmware_stubs.core import Core, ffi, lib
-from wayside.protocol import frames
+from tests.firmware_stubs.orders import KEY, fields, latch, permit, stop
 from wayside.protocol.frames import Frame, Kind, encode
-
-KEY = bytes(range(32))
-
-
-def latch(sequence, boot=7, span=(1, 9), slot_us=0):
-    payload = frames.LATCH_PAYLOAD.pack(*span, slot_us)
-    return encode(Frame(Kind.LATCH, 0, boot, sequence, payload=payload), KEY)
-
-
-def permit(report, life_us=300_000, key=KEY, **changes):
-    payload = frames.PERMIT_PAYLOAD.pack(life_us)
-    return encode(report._replace(kind=Kind.PERMIT, payload=payload)._replace(**changes), key)
-
-
-def stop(sequence, addresses=(3,), boot=7):
-    return encode(Frame(Kind.STOP, 0, boot, sequence, payload=frames.stop_payload(addresses)), KEY)
 
 
 def sampled(core, sequence):
     assert core.feed(latch(sequence)) == ["ACCEPTED"]
     return core.report()
-
-
-def fields(report):
-    return dict(
-        zip(
-            ("count", "held", "loops", "age_us"),
-            frames.REPORT_PAYLOAD.unpack(report.payload),
-            strict=True,
-        )
-    )
 
 
 @pytest.fixture(params=[0, 2**32 - 100_000], ids=["from zero", "across the wrap"])
@@ -185,3 +160,132 @@ def test_reports_even_a_brief_loss_of_carrier(running):
 def test_blank_flash_is_no_settings():
     for block in (bytes(48), b"\xff" * 48):
         assert not lib.rx_read_settings(block, ffi.new("rx_settings *"))
+
+
+@pytest.mark.parametrize(
+    ("name", "lowest", "highest"),
+    [("address", 1, 254), ("loop_count", 1, 32), ("watchdog_us", 1000, 60_000_000)],
+)
+def test_settings_just_inside_and_outside_each_limit(name, lowest, highest):
+    usual = {"address": 3, "loop_count": 16, "lock_us": 70_001, "watchdog_us": 20_000}
+    for value in (lowest - 1, lowest, highest, highest + 1):
+        given, read = usual | {name: value, "boot_seed": 0x12345678}, ffi.new("rx_settings *")
+        usable = lib.rx_read_settings(settings_block(key=KEY, **given), read)
+        assert usable == (lowest <= value <= highest)
+        assert {field: getattr(read, field) for field in given} == given
+        assert (read.keyed, bytes(read.key)) == (True, KEY)
+
+
+@pytest.mark.parametrize("loop_count", [1, 16, 32])
+def test_each_loop_locks_on_and_off_by_its_own_time(loop_count):
+    core, last = Core(key=KEY, now_us=5000, loop_count=loop_count), 1 << loop_count - 1
+    core.sense(1)
+    core.wait(600)
+    core.sense(1 | last)
+    core.wait(400)
+    assert fields(sampled(core, 1))["loops"] == 1
+    core.now_us += 600
+    core.sense(last & ~1)  # The lock that is due comes before this change.
+    assert fields(sampled(core, 2))["loops"] == 1 | last
+    core.wait(1000)
+    assert fields(sampled(core, 3))["loops"] == last & ~1
+
+
+def test_an_input_that_held_is_believed_though_nothing_looked_meanwhile(core):
+    core.sense(1)
+    core.now_us += 1000
+    core.sense(0)
+    assert fields(sampled(core, 1))["loops"] == 1
+
+
+@pytest.mark.parametrize(
+    ("span", "verdict"),
+    [((3, 3), "ACCEPTED"), ((1, 2), "NOT_FOR_US"), ((4, 5), "NOT_FOR_US")],
+)
+def test_a_latch_includes_both_ends_of_its_span(core, span, verdict):
+    assert core.feed(latch(1, span=span)) == [verdict]
+
+
+@pytest.mark.parametrize(
+    ("kind", "address", "payload", "verdict"),
+    [
+        (Kind.LATCH, 0, b"\1\x09\0\0\0", "MALFORMED"),
+        (Kind.LATCH, 0, b"\1\x09\0\0\0\0\0", "MALFORMED"),
+        (Kind.LATCH, 3, b"\1\x09\0\0\0\0", "NOT_FOR_US"),
+        (Kind.STOP, 3, b"\xff", "NOT_FOR_US"),
+        (Kind.STOP, 0, b"", "NOT_FOR_US"),
+        (4, 0, b"\xff", "NOT_FOR_US"),
+    ],
+)
+def test_a_misshapen_broadcast_changes_nothing(running, kind, address, payload, verdict):
+    assert running.feed(encode(Frame(kind, address, 8, 6, payload=payload), KEY)) == [verdict]
+    assert (running.report(), running.carrier) == (None, True)
+
+
+@pytest.mark.parametrize("address", [1, 7, 8, 9, 63, 64, 254])
+def test_a_stop_names_exactly_its_receivers(address):
+    core, others = Core(address, KEY), set(range(255)) - {address}
+    assert core.feed(stop(1, [address]) + stop(1, others) + stop(1, [address - 1])) == [
+        "ACCEPTED",
+        "NOT_FOR_US",
+        "NOT_FOR_US",
+    ]
+
+
+def test_a_stop_leaves_a_report_that_is_still_due(running):
+    running.feed(latch(6, slot_us=1000) + stop(6))
+    assert fields(running.report(2000))["held"] == 1
+    assert fields(sampled(running, 7))["held"] == 0
+
+
+def test_an_old_stop_voids_a_report_if_no_permit_shows_a_reset(running):
+    running.wait(300_000)
+    report = sampled(running, 6)
+    assert running.feed(stop(4) + permit(report)) == ["ACCEPTED", "STALE"]
+
+
+def test_a_report_earns_one_permit(core):
+    report = sampled(core, 1)
+    assert core.feed(permit(report) + permit(report, life_us=900_000)) == ["ACCEPTED", "STALE"]
+    core.wait(300_000)
+    assert not core.carrier
+
+
+@pytest.mark.parametrize(("age_us", "up"), [(60_000_000, True), (60_000_001, False)])
+def test_the_oldest_sample_that_can_earn_the_longest_permit(core, age_us, up):
+    core.feed(latch(1, slot_us=1000))
+    report = core.report(2000)
+    core.now_us += age_us - 2000
+    core.feed(permit(report, life_us=60_000_000))
+    assert core.carrier is up
+
+
+def test_a_loss_of_carrier_is_reported_once(running):
+    running.feed(stop(5))
+    running.feed(stop(5))
+    held = []
+    for sequence in (6, 7, 8):
+        report = sampled(running, sequence)
+        held.append(fields(report)["held"])
+        running.feed(permit(report))
+    assert held == [0, 1, 1]
+
+
+def test_idles_until_the_sooner_of_its_slot_and_the_expiry(core):
+    def idle_us(later_us, most_us=10**6):
+        return lib.rx_idle_us(core.state, (core.now_us + later_us) % 2**32, most_us)
+
+    core.wait(7000)
+    assert idle_us(0) == 10**6
+    core.feed(permit(sampled(core, 1)))
+    assert [idle_us(0), idle_us(0, 500), idle_us(300_000), idle_us(300_001)] == [300_000, 500, 0, 0]
+    core.feed(latch(2, slot_us=4000))
+    assert [idle_us(3000), idle_us(9000)] == [5000, 0]
+    core.feed(latch(3, slot_us=200_000))
+    assert idle_us(3000) == 297_000
+
+
+def test_frames_are_counted_by_verdict(core):
+    core.feed(latch(1) + latch(2) + latch(2) + b"\0\0noise\0")
+    counts = {code: count for code, count in enumerate(core.state.counts) if count}
+    assert counts == {lib.RX_ACCEPTED: 2, lib.RX_STALE: 1, lib.RX_MALFORMED: 1}

@@ -1,0 +1,1 @@
+from tests.controller.internals import internal  # noqa: F401 - a fixture for the package

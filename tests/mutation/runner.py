@@ -1,0 +1,178 @@
+"""Tries mutants in the scratch copy, each in a fork of one warmed process.
+
+For C the tests are collected once, against a binding that has no C in it yet. Each fork loads
+its mutant's library. For Python, each fork imports the mutated file and collects afresh.
+"""
+
+import contextlib
+import ctypes
+import functools
+import gc
+import importlib
+import itertools
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+
+import hypothesis
+import pytest
+from hypothesis import strategies
+
+from controller.guideway.reading import read_guideway
+from tests.c_checks.compiler import ROOT, CompileError, ToolError, compiled, link
+from tests.c_checks.modules import CORE_MODULE, KERNEL_MODULE
+from tests.mutation.mutant import Mutant
+from tests.mutation.order import Order
+from tests.mutation.targets import Target
+from tests.mutation.trial import Fate, HarnessError, Reporter, Result, run_trial
+
+_OPTIONS = ["--assert=plain", "--capture=no", "-pno:cacheprovider", "-pno:faulthandler", "-qq"]
+_COLLECTION = "the collection of the tests"
+# In a test module, and in conftest.py.
+_IMPORT_FAILURES = (pytest.ExitCode.TESTS_FAILED, pytest.ExitCode.USAGE_ERROR)
+_LIBRARY = ROOT / "build" / "mutant.so"
+
+
+class _Plugin:
+    """Hands the collected tests over, and ends a fork at its first failure."""
+
+    def __init__(self, use: Callable[[list[pytest.Item]], None]) -> None:
+        self._use = use
+        self.reporter: Reporter | None = None
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collection(self) -> None:
+        # Any failing example will do, so none is shrunk.
+        phases = (hypothesis.Phase.explicit, hypothesis.Phase.generate)
+        hypothesis.settings.register_profile("mutants", hypothesis.settings(), phases=phases)
+        hypothesis.settings.load_profile("mutants")
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtestloop(self, session: pytest.Session) -> bool:
+        if not session.testsfailed:
+            self._use(session.items)
+        return True
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_makereport(self, call: pytest.CallInfo[None]) -> None:
+        if self.reporter and call.excinfo and not call.excinfo.errisinstance(pytest.skip.Exception):
+            if call.excinfo.errisinstance((CompileError, ToolError)):
+                raise HarnessError("a test could not be built") from call.excinfo.value
+            self.reporter.finish(Fate.FAILED)
+
+
+class Runner:
+    def __init__(self, target: Target, order: Order) -> None:
+        self._target = target
+        self._order = order
+        self._items: list[pytest.Item] = []
+        self._plugin = _Plugin(self._collected)
+        self._on_collection: Callable[[], None] = lambda: None
+
+    def run(self, mutants: list[Mutant], tell: Callable[[Mutant, Result | None], None]) -> None:
+        """Tells each mutant's result, which is None if it does not compile."""
+
+        def try_all() -> None:
+            _warm_up_hypothesis()
+            gc.freeze()  # Or a collection in a fork would copy every page.
+            self._require_a_pass()
+            for mutant in mutants:
+                with _planted(mutant):
+                    tell(mutant, self._try(mutant))
+
+        for module in (KERNEL_MODULE, CORE_MODULE):
+            module.build(hollow=module == self._target.module)
+        _warm_up(self._target)
+        if not self._target.module:
+            try_all()
+        elif status := self._collect(try_all):
+            raise HarnessError(f"pytest ended with status {status}")
+
+    def _collect(self, then: Callable[[], None]) -> int:
+        self._on_collection = then
+        return pytest.main([*_OPTIONS, *self._target.tests], plugins=[self._plugin])
+
+    def _collected(self, items: list[pytest.Item]) -> None:
+        self._items = items
+        self._on_collection()
+
+    def _require_a_pass(self) -> None:
+        self._compile()
+        result = run_trial(lambda reporter: self._test(reporter, lambda _: 0.0), {})
+        if result.fate != Fate.SURVIVED:
+            raise HarnessError(f"without a mutant, {result.last_test} {result.fate}")
+        self._order.usual_s = result.durations_s
+
+    def _try(self, mutant: Mutant) -> Result | None:
+        try:
+            self._compile(mutant)
+        except (CompileError, SyntaxError):
+            return None
+        cost = functools.partial(self._order.cost, mutant)
+        result = run_trial(lambda reporter: self._test(reporter, cost), self._order.usual_s)
+        if result.fate != Fate.SURVIVED:
+            self._order.record(mutant, result.last_test)
+        return result
+
+    def _compile(self, mutant: Mutant | None = None) -> None:
+        if module := self._target.module:
+            link(module.sources, _LIBRARY, ["-shared"])
+            if mutant and mutant.path.name == module.left_out:
+                compiled(mutant.path)
+        elif mutant:
+            compile(mutant.source, mutant.path, "exec")
+
+    def _test(self, reporter: Reporter, cost: Callable[[str], float]) -> None:
+        """In the fork."""
+
+        def run_items() -> None:
+            items = sorted(self._items, key=lambda item: cost(item.nodeid))
+            for item, following in itertools.pairwise([*items, None]):
+                assert item is not None
+                reporter.start(item.nodeid)
+                item.ihook.pytest_runtest_protocol(item=item, nextitem=following)
+            reporter.finish(Fate.SURVIVED)
+
+        self._plugin.reporter = reporter
+        if self._target.module:
+            ctypes.CDLL(str(_LIBRARY), os.RTLD_GLOBAL)
+            run_items()
+        else:
+            reporter.start(_COLLECTION)
+            status = self._collect(run_items)
+            if status not in _IMPORT_FAILURES:
+                raise HarnessError(f"pytest ended with status {status}")
+            reporter.finish(Fate.FAILED)
+
+
+@contextlib.contextmanager
+def _planted(mutant: Mutant) -> Iterator[None]:
+    original = mutant.path.read_bytes()
+    mutant.path.write_bytes(mutant.source)
+    # Python would take the last mutant's bytecode for this one, if size and second were the same.
+    shutil.rmtree(mutant.path.with_name("__pycache__"), ignore_errors=True)
+    try:
+        yield
+    finally:
+        mutant.path.write_bytes(original)
+
+
+def _warm_up(target: Target) -> None:
+    """Does once what is slow the first time, and runs none of the code that is mutated."""
+    (ROOT / "build").mkdir(exist_ok=True)
+    if target.module:
+        flags = sys.getdlopenflags()
+        sys.setdlopenflags(os.RTLD_LAZY)
+        importlib.import_module(target.module.name)
+        sys.setdlopenflags(flags)
+        importlib.import_module("headway.simulation")
+    read_guideway(ROOT / "headway" / "examples" / "baseline.toml", {})
+    if not target.module and any(name.startswith("wayside") for name in sys.modules):
+        raise HarnessError("the code to be mutated is imported already")
+
+
+def _warm_up_hypothesis() -> None:
+    """Its first test reads every module of the project."""
+    seeded = hypothesis.settings(max_examples=5, database=None, derandomize=True)
+    seeded(hypothesis.given(strategies.floats(), strategies.binary())(lambda a, b: None))()

@@ -44,10 +44,10 @@ def test_a_smooth_root_takes_a_few_newton_steps(internal, guess, first):
     assert len(tried) <= 5
 
 
-@pytest.mark.parametrize("guess", [101.0, 102.0])
+@pytest.mark.parametrize("guess", [100.0, 104.0])
 def test_one_newton_step_may_cross_the_whole_bracket(internal, guess):
-    wanted = 101.5 + 0.9 * (101.5 - guess)
-    _, tried, _ = find_root(internal, lambda x: x - wanted, lambda _: 1.0, 101, 102, guess)
+    wanted = 102 + 0.9 * (102 - guess)
+    _, tried, _ = find_root(internal, lambda x: x - wanted, lambda _: 1.0, 100, 104, guess)
     assert tried == [guess, pytest.approx(wanted)]
 
 
@@ -89,8 +89,8 @@ def test_the_greatest_of_several_humps_is_found(internal, top):
     assert find_top(internal.hw_greatest, humps, 10, 16)[0] == pytest.approx(top, abs=1e-8)
 
 
-@pytest.mark.parametrize("end", [10.0, 16.0])
-def test_the_greatest_value_may_stand_alone_at_an_end(internal, end):
+@pytest.mark.parametrize("end", [10.0, 10.5, 15.5, 16.0])
+def test_the_greatest_value_may_stand_alone_at_the_end_of_any_twelfth(internal, end):
     def spike(x):
         return 1.0 if x == end else -abs(x - 13)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from controller.kernel._native import ffi, lib
 
 from controller.guideway.model import HAZARDS
 from controller.kernel.binding import Kernel
@@ -106,6 +107,37 @@ def test_a_deferral_lasts_until_the_first_delay_that_breaks_the_margin(name):
             assert wait == max([*safe, False].index(False) - 1, 0)
             waits.add(wait)
     assert {0, 12} < waits
+
+
+def test_a_deferral_is_refused_if_it_is_only_later_that_a_stop_would_be_safe():
+    """On a steep ramp, a car that brakes later stops sooner."""
+    guideway, found = variant("steep"), 0
+    kernel, later = (Kernel(guideway, extra_delay_s=n * guideway.interval_s) for n in (0, 1))
+    margin_m, intervals = guideway.file.protection.safety_margin_m, ffi.new("int32_t *")
+    needs_s = [each.table()["stop"]["headway_s"] for each in (kernel, later)]
+    for loop in range(guideway.loop_count):
+        for follower_s in np.arange(0.2, needs_s[0][loop], 0.2):
+            now_m, later_m = (
+                k.encounter("stop", loop, follower_s)["gap_m"] for k in (kernel, later)
+            )
+            if now_m < margin_m <= later_m:
+                found, intervals[0] = found + 1, 7
+                status = lib.hw_longest_deferral(kernel.struct, loop, follower_s, 99, 1, intervals)
+                assert (status, intervals[0]) == (lib.HW_OK, 0)
+    assert found
+
+
+@pytest.mark.parametrize("name", ["baseline", "steep"])
+def test_a_leader_that_may_brake_early_leaves_the_lesser_of_two_gaps(name):
+    early, together = (Kernel(variant(name), early_leader_s=s) for s in (0.15, 0.0))
+    for loop, row in enumerate(early.table()["overspeed"]):
+        for headway_s in (row["headway_s"], 1.0):
+            gaps_m = [
+                together.encounter("overspeed", loop, headway_s - s)["gap_m"] for s in (0, 0.15)
+            ]
+            met = early.encounter("overspeed", loop, headway_s)
+            if met["closest_at_rest"]:
+                close(met["gap_m"], min(gaps_m))
 
 
 def test_a_late_sample_is_a_shorter_sample_time_to_a_stop_and_nothing_to_a_runaway():

@@ -174,6 +174,12 @@ def test_a_failure_too_weak_ever_to_date_ends_with_a_status(kernel):
         assert call(function, arguments(struct)[function]) == lib.HW_NO_CONVERGENCE
 
 
+def test_an_endless_headway_is_refused_even_if_the_longest_one_overflows(kernel):
+    kernel.struct.parameters.interval_s = HUGE
+    values = arguments(kernel.struct)["hw_encounter"] | {"headway_s": math.inf}
+    assert call("hw_encounter", values) == lib.HW_BAD_ARGUMENT
+
+
 def test_absurd_parameters_give_a_status_or_numbers():
     """Under the sanitizers, this also shows that no NaN or infinity is cast to an integer."""
     names = [name for name, f in ffi.typeof("hw_parameters").fields if f.type.cname == "double"]

@@ -116,7 +116,9 @@ hw_status hw_model_open(hw_model *model, const hw_guideway *guideway)
 
 bool hw_is_headway(const hw_model *model, double headway_s)
 {
-    return within(headway_s, DBL_MIN, model->parameters->interval_s * (double)HW_MAX_HEADWAY_LOOPS);
+    /* The product may overflow, and a count of loops must still fit an integer. */
+    return is_positive(headway_s) &&
+           (headway_s <= (model->parameters->interval_s * (double)HW_MAX_HEADWAY_LOOPS));
 }
 
 hw_state hw_nominal(hw_model *model, double time_s)

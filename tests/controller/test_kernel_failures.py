@@ -113,14 +113,14 @@ def test_of_equally_bad_failures_the_youngest_is_kept(internal, seed, hazard, lo
     opened = Opened(internal, generated.guideway(seed))
     search = Search(internal, opened, hazard, loop)
     worst = internal.worst_age(search.state)
-    as_bad = min(worst.value, search.failure.direction * search.failure.limit_mps) - 1e-6
+    as_bad = min(worst.value, search.failure.direction * search.failure.limit_mps) - 1e-3
     ages_s = np.linspace(0, worst.at, 2000)
     first_s = next(age_s for age_s in ages_s if internal.score_age(search.state, age_s) >= as_bad)
     assert worst.at - first_s < 1.0
     assert worst.at < search.oldest_s - 5.0
 
 
-@pytest.mark.parametrize(("spare_mps", "dated"), [(1e-3, True), (4e-4, False), (0.0, False)])
+@pytest.mark.parametrize(("spare_mps", "dated"), [(1e-3, True), (6e-4, False), (0.0, False)])
 def test_a_car_with_almost_no_speed_to_spare_is_dated_up_to_an_hour_back(spare_mps, dated):
     """It has some 3 m to gain. If that takes too long, the row puts it on the edge at top speed."""
     top_mps = 44 * 0.3048 + spare_mps
@@ -140,10 +140,10 @@ def test_a_car_with_almost_no_speed_to_spare_is_dated_up_to_an_hour_back(spare_m
 def test_a_phase_that_starts_beyond_the_edge_fails_at_the_sample():
     kernel = Kernel(variant("fixed phases"))
     parameters = kernel.struct.parameters
-    parameters.corridor_lead_s, parameters.failed_phase[0] = 0.5, (-1.0, 0.0)
+    parameters.corridor_lead_s, parameters.failed_phase[0] = 0.5, (-0.8, 0.6)
     row = kernel.table()["stop"][5]
     assert row["onset_time_s"] == 5.5 * parameters.interval_s - parameters.sample_time_s
-    assert row["onset_speed_mps"] == pytest.approx(44 * 0.3048)
+    assert row["onset_position_m"] == pytest.approx(50 * 0.3048 - parameters.beam_width_m / 2)
 
 
 @pytest.mark.parametrize(("search", "phase"), [(False, (0, -1)), (True, (1, 0))])

@@ -157,3 +157,16 @@ def test_a_time_in_the_piece_last_used_needs_no_search(internal):
 def test_a_corridor_without_width_has_no_slope(internal):
     opened = Opened(internal, variant("baseline"))
     assert internal.hw_corridor_speed_slope(opened.model, (0.0, 0.0)) == 0
+
+
+@pytest.mark.parametrize("side", [1.0, -1.0])
+def test_the_index_holds_where_a_ramp_touches_both_endless_pieces(internal, side):
+    opened = Opened(internal, variant("baseline"))
+    pieces = ffi.new("hw_piece[]", [(0, 0, 10, 0, 0), (5, 50, 10, 0.25, 0), (9, 92, 11, 0, 0)])
+    opened.struct.pieces, opened.struct.piece_count = pieces, len(pieces)
+    assert internal.hw_model_open(opened.model, opened.struct) == internal.HW_OK
+    reach = ffi.new("hw_reach *", {"model": opened.model, "side": side, "braking": True})
+    internal.hw_reach_index(reach, opened.cells)
+    for time_s in (-3.0, 4.0, 5.1, 7.0, 8.9, 10.0, 30.0):
+        place_m = internal.hw_reach_at(reach, time_s).reach_m
+        assert internal.hw_reach_time(reach, place_m) == pytest.approx(time_s, abs=1e-8)

@@ -81,6 +81,13 @@ def test_an_early_leader_costs_a_runaway_just_that_much_headway(baseline):
     assert rows["stop"]["headway_s"] == pytest.approx(baseline.stop.headway_s)
 
 
+def test_no_leader_brakes_before_the_sample(baseline):
+    rows = Kernel(baseline.guideway, early_leader_s=5.0).table()
+    since_sample_s = baseline.interval_s + 0.2 + 0.01
+    expected_s = baseline.overspeed.headway_s + since_sample_s
+    assert rows["overspeed"]["headway_s"] == pytest.approx(expected_s)
+
+
 def test_an_early_leader_matters_for_a_stop_that_is_gentler_than_the_brake():
     gentle = headway.load(
         "example:baseline", {"ramp.speed": "30 mph", "failure.stop_deceleration": "0.05 g"}

@@ -75,9 +75,9 @@ typedef struct {
 
 static brake_times earliest_leader(const car_pair *pair)
 {
-    /* A stop before the sample would have withheld this check's permit: that is the last row's. */
-    const double early_s = hw_max(pair->brake_s - pair->model->parameters->early_leader_s,
-                                  hw_min(pair->failure.sample_s, pair->brake_s));
+    /* A stop before the sample would have withheld this check's permit: the row before has it. */
+    const double early_s =
+        hw_max(pair->brake_s - pair->model->parameters->early_leader_s, pair->failure.sample_s);
     const bool failed_leads = pair->hazard == HW_STOP;
     return (brake_times){failed_leads ? early_s : pair->brake_s,
                          failed_leads ? pair->brake_s : early_s};

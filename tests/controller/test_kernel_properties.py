@@ -150,3 +150,11 @@ def test_rows_far_down_a_line_are_as_exact_as_the_first():
     near = baseline_with({})
     np.testing.assert_allclose(far.overspeed.headway_s[-110:], near.overspeed.headway_s, atol=1e-6)
     np.testing.assert_allclose(far.stop.headway_s[-110:], near.stop.headway_s, atol=1e-6)
+
+
+def test_a_need_that_is_still_rising_towards_the_entry_is_noted(baseline):
+    """Here an operator's stop just after the first check ends in a collision at 24 loops."""
+    table = headway.table(generated.guideway(19))
+    assert table.required_loops == 24
+    assert "may need about 11.95 s" in table.notes[0]
+    assert baseline.notes == ()

@@ -1,5 +1,4 @@
 import contextlib
-import dataclasses
 import shutil
 import subprocess
 
@@ -97,16 +96,11 @@ def test_a_retained_permit_is_void_for_the_next_processor_and_the_next_boot(tmp_
             live.start_traffic()
 
 
-def test_a_processor_on_another_machine_is_heard_and_refused(tmp_path):
+def test_a_processor_on_another_machine_is_heard_and_refused(tmp_path, monkeypatch):
     with running(tmp_path, "mqtt") as live:
-        # Under another name for the same broker, no lock file stands in its way.
-        [wiring] = live.installation.wirings
-        port = wiring.port.model_copy(update={"url": wiring.port.url + "/"})
-        elsewhere = dataclasses.replace(
-            live.installation, wirings=(dataclasses.replace(wiring, port=port),)
-        )
+        monkeypatch.setattr("tempfile.tempdir", str(tmp_path))  # It has its own lock files.
         with pytest.raises(headway.InputError, match="another processor is polling"):
-            Live(live.far, elsewhere).__enter__()
+            Live(live.far, live.installation).__enter__()
         live.assert_undisturbed(2)
 
 

@@ -35,11 +35,17 @@ _FULLNESS_BY_TRY = {"direct": (1.0, 0.999, 0.7, 0.0), "wired": (0.98, 0.98, 0.7,
 
 
 def play(arena: Arena, case: Case) -> Trace:
-    trace = _played(arena, case)
-    if case.family == "row":
-        assert case.failure is not None
-        hazard: Hazard = "stop" if case.failure.kind == "stop" else "overspeed"
-        trace.own_headway = _at_its_own_headway(arena, hazard, case.failure.loop)
+    site = arena.site(case.sector_loops, uneven_stops=case.uneven_stops)
+    if case.family != "row":
+        return _staged(arena, site, case)
+    assert case.failure is not None
+    hazard: Hazard = "stop" if case.failure.kind == "stop" else "overspeed"
+    trace = run_directly(worst_case(site, hazard, case.failure.loop, 2, 0), case)
+    # Where another check catches the failure, the other car brakes in the middle of its swing.
+    other = trace.record.scenario.cars[1 - case.failure.car]
+    if math.isfinite(other.brake_s) and not _in_corridor(site.guideway, other):
+        trace = _staged(arena, site, case)
+    trace.own_headway = _at_its_own_headway(arena, hazard, case.failure.loop)
     return trace
 
 
@@ -61,16 +67,7 @@ def _at_its_own_headway(arena: Arena, hazard: Hazard, loop: int) -> OwnHeadway:
     return OwnHeadway(hazard, loop, loops, distance_m - guideway.file.car.length_m)
 
 
-def _played(arena: Arena, case: Case) -> Trace:
-    site = arena.site(case.sector_loops, uneven_stops=case.uneven_stops)
-    if case.family == "row":
-        assert case.failure is not None
-        hazard: Hazard = "stop" if case.failure.kind == "stop" else "overspeed"
-        trace = run_directly(worst_case(site, hazard, case.failure.loop, 2, 0), case)
-        # Where another check catches the failure, the other car brakes in the middle of its swing.
-        other = trace.record.scenario.cars[1 - case.failure.car]
-        if math.isinf(other.brake_s) or _in_corridor(site.guideway, other):
-            return trace
+def _staged(arena: Arena, site: Site, case: Case) -> Trace:
     stage = _Stage(arena, site, case)
     times_s = stage.expected_brake_times_s()
     if not times_s and stage.posed:  # A trial on schedule shows when the brakes will act.

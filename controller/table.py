@@ -72,6 +72,12 @@ class Table:
         """I-2, rounded down."""
         return math.floor(round(3600 / self.required_headway_s, 9))
 
+    def _brakes_sooner(self, hazard: Hazard, loop: int) -> bool:
+        """Whether a row's worst case has the brakes act before the reaction delay is spent."""
+        guideway = self.guideway
+        deadline_s = guideway.check_time_s(loop + 1) + guideway.file.protection.reaction_delay_s
+        return bool(self.rows(hazard).brake_time_s[loop] < deadline_s - 1e-6)
+
     def rows(self, hazard: Hazard) -> HazardRows:
         return {"stop": self.stop, "overspeed": self.overspeed}[hazard]
 
@@ -92,7 +98,7 @@ def compute_table(guideway: Guideway) -> Table:
         governing_hazard=hazard,
         governing_loop=worst_loop(rows[hazard]),
         required_loops=int(rows[hazard].loops.max()),
-        notes=_notes(guideway) + _entry_notes(guideway, rows),
+        notes=_notes(guideway),
     )
 
 
@@ -120,20 +126,6 @@ def _named(guideway: Guideway, raw: Rows) -> HazardRows:
         field.name: raw[field.name] for field in fields(HazardRows) if field.name not in angles
     }
     return HazardRows(**(plain | angles))
-
-
-def _entry_notes(guideway: Guideway, rows: dict[Hazard, HazardRows]) -> tuple[str, ...]:
-    """Where the need falls along the line, earlier brakes need the headway of an earlier row."""
-    required_s = max(int(rows[hazard].loops.max()) for hazard in HAZARDS) * guideway.interval_s
-    earlier_rows = 1 + guideway.file.protection.reaction_delay_s / guideway.interval_s
-    firsts_s = (rows[hazard].headway_s[:2] for hazard in HAZARDS)
-    need_s = max(first[0] + earlier_rows * (first[0] - first[-1]) for first in firsts_s)
-    if need_s <= required_s:
-        return ()
-    return (
-        "Near the entry, a stop that comes sooner than the reaction delay may need about "
-        f"{need_s:.2f} s, more than the required headway. Start the guideway further back.",
-    )
 
 
 def _notes(guideway: Guideway) -> tuple[str, ...]:

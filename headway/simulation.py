@@ -113,6 +113,13 @@ class Request:
             remarks.append(
                 f"A real site needs {plan.wired_loops} loops, since its carriers may drop unevenly."
             )
+        if self.worst_case is not None and table._brakes_sooner(
+            *notation.parse_worst_case(self.worst_case, site.guideway)
+        ):
+            remarks.append(
+                "This run spends the whole delay, but that row's headway is set by sooner brakes. "
+                "`headway verify` tries those."
+            )
         return judge(table, record, remarks)
 
     def _site(self, table: Table) -> tuple[Site, "Plan | None"]:

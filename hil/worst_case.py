@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.errors import InputError
-from controller.guideway.model import Hazard
+from controller.guideway.model import Guideway, Hazard
 from controller.guideway.trajectory import Piece, Trajectory
 from controller.kernel.binding import Kernel
 from hil.rig import run_scenario
@@ -36,16 +36,26 @@ def _posed(
     site: Site, hazard: Hazard, loop: int, car_count: int, seed: int, deferral_s: float
 ) -> Scenario:
     guideway = site.guideway
-    row = Kernel(guideway, extra_delay_s=deferral_s).encounter(hazard, loop, site.headway_s)
+    kernel = Kernel(guideway, extra_delay_s=deferral_s, whole_delay=True)
+    row = kernel.encounter(hazard, loop, site.headway_s)
+    pair, fault = posed_pair(guideway, hazard, row)
+    cars = pair + wandering_cars(site, range(2, car_count), (), seed)
+    alarm_s = fault.car * site.headway_s + guideway.check_time_s(loop + 1)
+    return Scenario(site, cars, (fault,), {}, float(row["gap_m"]), alarm_s)
+
+
+def posed_pair(guideway: Guideway, hazard: Hazard, row: np.void) -> tuple[list[Car], Fault]:
+    """The leader and the follower of one of the kernel's rows."""
+    headway_s = float(row["headway_s"])
     failed, other = (0, 1) if hazard == "stop" else (1, 0)
     onset_s = float(row["onset_time_s"])
     inward_m = (other - failed) * _JUST_INSIDE_M
     onset_m = float(row["onset_position_m"]) + inward_m
     onset = Piece(onset_s, onset_m, float(row["onset_speed_mps"]))
-    fault_s = failed * site.headway_s + onset_s
+    fault_s = failed * headway_s + onset_s
     fault = Fault(hazard, failed, fault_s, guideway.design_failure_mps2(hazard))
 
-    due = guideway.nominal.at(float(row["phase_time_s"]) + (failed - other) * site.headway_s)
+    due = guideway.nominal.at(float(row["phase_time_s"]) + (failed - other) * headway_s)
     offset_m = row["other_phase"]["position"] * guideway.corridor.half_width_m(due.speed_mps)
     rate_mps = row["other_phase"]["speed"] * guideway.corridor.speed_deviation_mps(due.speed_mps)
     speed_mps = float(np.clip(due.speed_mps + rate_mps, 0.0, guideway.max_speed_mps))
@@ -56,10 +66,7 @@ def _posed(
         other: passing_through(guideway, answering),
     }
     tolerance = guideway.file.brake.tolerance
-    pair = [
-        Car(guideway, n * site.headway_s, deviations[n], factor, [fault] if n == failed else [])
+    return [
+        Car(guideway, n * headway_s, deviations[n], factor, [fault] if n == failed else [])
         for n, factor in enumerate((1 + tolerance, 1 - tolerance))
-    ]
-    cars = pair + wandering_cars(site, range(2, car_count), (), seed)
-    alarm_s = failed * site.headway_s + guideway.check_time_s(loop + 1)
-    return Scenario(site, cars, (fault,), {}, float(row["gap_m"]), alarm_s)
+    ], fault

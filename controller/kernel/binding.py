@@ -45,7 +45,8 @@ class Kernel:
 
     `search_phases` overrules a file's fixed phases. `extra_delay_s` adds to its reaction delay.
     `late_sample_s` is how long after its check a sample may be taken, and `early_leader_s` how
-    long before its follower a leader may brake.
+    long before its follower a leader may brake. `whole_delay` leaves out brakes that act sooner
+    than the delay allows, which suits a replay and nothing else.
     """
 
     def __init__(
@@ -56,6 +57,7 @@ class Kernel:
         extra_delay_s: float = 0.0,
         late_sample_s: float = 0.0,
         early_leader_s: float = 0.0,
+        whole_delay: bool = False,
     ) -> None:
         self._guideway = guideway
         # The struct only points at the pieces, so they are kept alive here.
@@ -64,7 +66,8 @@ class Kernel:
             "hw_guideway *",
             {
                 "parameters": _parameters(guideway, search_phases, extra_delay_s)
-                | {"late_sample_s": late_sample_s, "early_leader_s": early_leader_s},
+                | {"late_sample_s": late_sample_s, "early_leader_s": early_leader_s}
+                | {"whole_delay": whole_delay},
                 "pieces": self._pieces,
                 "piece_count": len(self._pieces),
                 "loop_count": guideway.loop_count,

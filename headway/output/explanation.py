@@ -53,6 +53,12 @@ def _hazard(table: Table, hazard: Hazard, loop: int, display: Display) -> str:
         if rows.closest_at_rest[loop]
         else f"They are closest before the brakes act, with just the {margin} margin left."
     )
+    sooner = table._brakes_sooner(hazard, loop)
+    braking = (
+        "Some stop brakes both cars now, which here is worse than the whole delay."
+        if sooner
+        else "Both cars' brakes act."
+    )
     steps = [
         (
             rows.onset_time_s[loop],
@@ -65,10 +71,10 @@ def _hazard(table: Table, hazard: Hazard, loop: int, display: Display) -> str:
             f"It just passes the check, at the {edge} edge of loop {loop}: "
             f"{state(rows.catch_position_m[loop], rows.catch_speed_mps[loop])}.",
         ),
-        (guideway.check_time_s(loop + 1), "It fails the next check."),
+        *([] if sooner else [(guideway.check_time_s(loop + 1), "It fails the next check.")]),
         (
             rows.brake_time_s[loop],
-            f"Both cars' brakes act. The {failed} is at "
+            f"{braking} The {failed} is at "
             f"{state(rows.failed_brake_position_m[loop], rows.failed_brake_speed_mps[loop])}; "
             f"the {other} is at "
             f"{state(rows.other_brake_position_m[loop], rows.other_brake_speed_mps[loop])} "

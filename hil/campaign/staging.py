@@ -10,13 +10,14 @@ import numpy as np
 from controller.errors import InputError
 from controller.guideway.model import Guideway, Hazard
 from controller.guideway.trajectory import Floats, Piece
+from controller.kernel.binding import Kernel
 from hil.campaign.arena import Arena
 from hil.campaign.case import Case, Control, Failure, Pose
 from hil.campaign.direct_run import run_directly
 from hil.campaign.trace import OwnHeadway, Trace
 from hil.campaign.wired_run import run_over_wires
 from hil.scenario import Scenario
-from hil.worst_case import worst_case
+from hil.worst_case import posed_pair, worst_case
 from vehicle_sim.car import Car
 from vehicle_sim.faults import Fault
 from vehicle_sim.motion import closest_approach, outcome_time_s
@@ -52,13 +53,12 @@ def play(arena: Arena, case: Case) -> Trace:
 def _at_its_own_headway(arena: Arena, hazard: Hazard, loop: int) -> OwnHeadway:
     """No wayside takes part, since the rest of the line may not bear so short a headway."""
     guideway, loops = arena.guideway, int(arena.table.rows(hazard).loops[loop])
-    scenario = worst_case(replace(arena.usual_site, headway_loops=loops), hazard, loop, 2, 0)
-    leader, follower = scenario.cars
+    row = Kernel(guideway).encounter(hazard, loop, loops * guideway.interval_s)
+    (leader, follower), _ = posed_pair(guideway, hazard, row)
     failed, other = (leader, follower) if hazard == "stop" else (follower, leader)
     sample_s = failed.entry_s + float(guideway.sample_times_s(loop))
-    brake_s = failed.entry_s + guideway.check_time_s(loop + 1)
-    brake_s += guideway.file.protection.reaction_delay_s
-    for car in scenario.cars:
+    brake_s = failed.entry_s + float(row["brake_time_s"])
+    for car in (leader, follower):
         car.lose_carrier(-math.inf, math.inf, brake_s, 0.0)
     # A car staged for a closest approach before the brakes may be in no healthy state by then.
     at_rest_s = outcome_time_s(leader.motion, follower.motion)

@@ -41,6 +41,8 @@ def greatest(function, points):
     best = values.max()
     for hump in humps[np.argsort(-values[humps])][:2]:
         low, high = points[max(hump - 1, 0)], points[min(hump + 1, len(points) - 1)]
+        if hump == len(points) - 1 and function(high - 1e-4 * (high - low)) < values[hump]:
+            continue
         for _ in range(7):
             zoom = np.linspace(low, high, 7)
             heights = [function(point) for point in zoom]
@@ -197,8 +199,11 @@ class PlainSolution:
         def need(time, place, braking):
             return self.sign * (self.other_time(place + spacing, braking) - time)
 
-        position, final = self.failing(edge, speed, braked - sample)
-        at_rest = need(braked, position + self.failed_stopping_distance(final), True)
+        def resting(time):
+            position, final = self.failing(edge, speed, time - sample)
+            return need(time, position + self.failed_stopping_distance(final), True)
+
+        at_rest = greatest(resting, np.linspace(sample, braked, 7))
         running = greatest(
             lambda time: need(time, self.failing(edge, speed, time - sample)[0], False),
             np.linspace(sample, braked, 9),

@@ -152,9 +152,31 @@ def test_rows_far_down_a_line_are_as_exact_as_the_first():
     np.testing.assert_allclose(far.stop.headway_s[-110:], near.stop.headway_s, atol=1e-6)
 
 
-def test_a_need_that_is_still_rising_towards_the_entry_is_noted(baseline):
-    """Here an operator's stop just after the first check ends in a collision at 24 loops."""
-    table = headway.table(generated.guideway(19))
-    assert table.required_loops == 24
-    assert "may need about 11.95 s" in table.notes[0]
-    assert baseline.notes == ()
+@pytest.mark.parametrize(
+    ("seed", "hazard", "loop", "added_s"),
+    [
+        (19, "overspeed", 8, 0.448),  # A hump between the sample and the end of the delay.
+        (8, "overspeed", 74, 0.052),
+        (329, "stop", 206, 0.109),
+        (472, "stop", 128, 13.822),  # The follower's stopping place falls back on a steep ramp.
+    ],
+)
+def test_brakes_that_act_sooner_than_the_delay_can_need_more(seed, hazard, loop, added_s):
+    guideway = generated.guideway(seed)
+    row, late = (Kernel(guideway, whole_delay=only).table()[hazard][loop] for only in (False, True))
+    plain_s = PlainSolution(guideway.file, hazard, bound=True).headway_s(loop)
+    assert row["headway_s"] == pytest.approx(plain_s, abs=MILLISECOND)
+    assert plain_s - late["headway_s"] == pytest.approx(added_s, abs=2 * MILLISECOND)
+    assert guideway.sample_times_s(loop) <= row["brake_time_s"] + 1e-9 < late["brake_time_s"]
+    met = Kernel(guideway).encounter(hazard, loop, row["headway_s"] - MILLISECOND)
+    assert met["gap_m"] < guideway.file.protection.safety_margin_m
+
+
+def test_a_row_that_sooner_brakes_set_says_so():
+    guideway = generated.guideway(19)
+    assert "worse than the whole delay" in " ".join(
+        headway.explain(headway.table(guideway), 8).split()
+    )
+    run = headway.simulate(guideway, worst_case="overspeed:8")
+    assert "set by sooner brakes" in run.notes[-1]
+    assert run.min_gap_m == pytest.approx(run.implied_gap_m, abs=1e-3)

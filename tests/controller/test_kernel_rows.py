@@ -56,7 +56,9 @@ def test_the_failed_car_starts_healthy_and_is_on_the_edge_at_the_sample(case):
         return plain.failing(edge_m, speed_mps, time_s - sample_s)
 
     close(failed(check_s), (rows["catch_position_m"], rows["catch_speed_mps"]))
-    close(rows["brake_time_s"], check_s + plain.interval + protection.reaction_delay_s)
+    deadline_s = check_s + plain.interval + protection.reaction_delay_s
+    close(rows["brake_time_s"], np.clip(rows["brake_time_s"], sample_s, deadline_s))
+    assert np.mean(np.abs(rows["brake_time_s"] - deadline_s) < 1e-9) > 0.5
     braking = rows["failed_brake_position_m"], rows["failed_brake_speed_mps"]
     close(failed(rows["brake_time_s"]), braking)
 
@@ -112,7 +114,8 @@ def test_a_deferral_lasts_until_the_first_delay_that_breaks_the_margin(name):
 def test_a_deferral_is_refused_if_it_is_only_later_that_a_stop_would_be_safe():
     """On a steep ramp, a car that brakes later stops sooner."""
     guideway, found = variant("steep"), 0
-    kernel, later = (Kernel(guideway, extra_delay_s=n * guideway.interval_s) for n in (0, 1))
+    kernel = Kernel(guideway)
+    later = Kernel(guideway, extra_delay_s=guideway.interval_s, whole_delay=True)
     margin_m, intervals = guideway.file.protection.safety_margin_m, ffi.new("int32_t *")
     needs_s = [each.table()["stop"]["headway_s"] for each in (kernel, later)]
     for loop in range(guideway.loop_count):

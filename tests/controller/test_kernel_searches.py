@@ -119,19 +119,20 @@ def test_the_nominal_state_does_not_depend_on_what_was_asked_before(internal):
 
 
 def test_the_costly_search_before_the_brakes_is_skipped_where_it_cannot_matter(internal):
-    internal.greatest_searches = 0
-    solve(internal, "baseline")
-    assert internal.greatest_searches == 0
-    solve(internal, "climbing")
-    assert internal.greatest_searches > 0
+    """All that is left is each runaway's look at sooner brakes."""
+    for name, skipped in [("baseline", True), ("climbing", False)]:
+        internal.greatest_searches = 0
+        solve(internal, name)
+        assert (internal.greatest_searches == variant(name).loop_count) == skipped
 
 
 @pytest.mark.parametrize("name", VARIANTS)
 def test_a_row_stays_within_its_budget_of_work(internal, name):
-    """Counted, not timed. Only a failure that drifts along a ramp needs the fine steps."""
+    """Counted, not timed. Failures that drift along a ramp, and sooner brakes, take the most."""
     internal.nominal_calls = 0
     solve(internal, name)
-    budget = 400 if name in ("climbing steeply", "gentle stop") else 100
+    budgets = {"climbing steeply": 400, "gentle stop": 400, "climbing to the top speed": 120}
+    budget = budgets.get(name, 100)
     assert internal.nominal_calls <= budget * 2 * variant(name).loop_count
 
 

@@ -25,6 +25,8 @@ VARIANTS = {
     "steep": _STEEP,
     "climbing": _CLIMBING,
     "climbing steeply": _CLIMBING | _STEEP,
+    "climbing to the top speed": _CLIMBING
+    | {"guideway.entry_speed": "25 mph", "car.max_speed": "30.5 mph"},
     "gentle stop": {"failure.stop_deceleration": "0.15 g"},
     "brick wall": {"failure.stop_deceleration": "brick wall"},
     "no correction": {"car.correction_acceleration": "0 g"},

@@ -3,8 +3,14 @@
  * Once both brake, a leader that is the slower stays the slower, since its brake is the
  * stronger. So the cars are closest either at rest or before the brakes start. Times before a
  * loop's sample belong to the rows before it.
+ *
+ * A quick link or another stop may brake the cars at any time after the sample. That is worse
+ * than the whole delay where the leader's stopping place moves on faster than the follower's.
  */
 #include "internal.h"
+
+/* Gaps or headways that differ by less count as equal. */
+static const double TIE = 1e-9;
 
 typedef struct {
     hw_model *model;
@@ -12,7 +18,8 @@ typedef struct {
     hw_reach stopping; /* The other car. */
     hw_reach running;
     hw_failure failure;
-    double brake_s;
+    double first_s; /* The brakes act at some time from this to the deadline. */
+    double deadline_s;
     double headway_s;
 } car_pair;
 
@@ -33,7 +40,8 @@ static void fail_at(car_pair *pair, int32_t loop)
 {
     const hw_parameters *const p = pair->model->parameters;
     pair->failure = hw_worst_failure(pair->model, pair->hazard, loop);
-    pair->brake_s = (((double)loop + 1.5) * p->interval_s) + p->reaction_delay_s; /* III-41 */
+    pair->first_s = pair->failure.sample_s;
+    pair->deadline_s = (((double)loop + 1.5) * p->interval_s) + p->reaction_delay_s; /* III-41 */
 }
 
 /* The headway that leaves the margin to a failed car at position_m (III-42, III-65). */
@@ -67,34 +75,64 @@ static double running_closeness(void *context, double time_s)
                     hw_failure_state(&pair->failure, time_s).position_m);
 }
 
-/* When each car brakes, if the leader does so as early as it may. */
+/* When each car brakes, if the follower does at brake_s and the leader as early as it may. */
 typedef struct {
     double failed_s;
     double other_s;
 } brake_times;
 
-static brake_times earliest_leader(const car_pair *pair)
+static brake_times earliest_leader(const car_pair *pair, double brake_s)
 {
     /* A stop before the sample would have withheld this check's permit: the row before has it. */
     const double early_s =
-        hw_max(pair->brake_s - pair->model->parameters->early_leader_s, pair->failure.sample_s);
+        hw_max(brake_s - pair->model->parameters->early_leader_s, pair->failure.sample_s);
     const bool failed_leads = pair->hazard == HW_STOP;
-    return (brake_times){failed_leads ? early_s : pair->brake_s,
-                         failed_leads ? pair->brake_s : early_s};
+    return (brake_times){failed_leads ? early_s : brake_s, failed_leads ? brake_s : early_s};
 }
 
-static hw_row describe(const car_pair *pair, double gap_m, bool at_rest, double running_s)
+static double resting_headway(void *context, double brake_s)
 {
+    const car_pair *const pair = context;
+    const brake_times times = earliest_leader(pair, brake_s);
+    return headway_for(&pair->stopping, times.other_s,
+                       hw_failure_stop(pair->model, &pair->failure, times.failed_s));
+}
+
+static double resting_closeness(void *context, double brake_s)
+{
+    const car_pair *const pair = context;
+    const brake_times times = earliest_leader(pair, brake_s);
+    const double stop_m = hw_failure_stop(pair->model, &pair->failure, times.failed_s);
+    const double gap_m = gap_for(pair, &pair->stopping, times.other_s, stop_m);
+    /* On a ramp steeper than the brake, it is the later leader that stops further back. */
+    return (times.other_s < brake_s) ? -hw_min(gap_m, gap_for(pair, &pair->stopping, brake_s, stop_m))
+                                     : -gap_m;
+}
+
+/* The greatest of f over the times at which the brakes may act. Ties go to the whole delay. */
+static hw_point worst_brakes(hw_function f, car_pair *pair)
+{
+    const hw_point last = {pair->deadline_s, f(pair, pair->deadline_s)};
+    if (pair->model->parameters->whole_delay) {
+        return last;
+    }
+    const hw_point worst = hw_greatest(f, pair, pair->first_s, pair->deadline_s);
+    return (worst.value > (last.value + TIE)) ? worst : last;
+}
+
+static hw_row describe(const car_pair *pair, double gap_m, bool at_rest, double closest_s)
+{
+    const double brake_s = at_rest ? closest_s : pair->deadline_s;
     const hw_parameters *const p = pair->model->parameters;
     const hw_failure *const failure = &pair->failure;
     const hw_state checked = hw_failure_state(failure, failure->sample_s + p->sample_time_s);
-    const hw_state braking = hw_failure_state(failure, pair->brake_s);
+    const hw_state braking = hw_failure_state(failure, brake_s);
     hw_reach stopping = pair->stopping;
     const hw_phase at_edge = {stopping.side, 0.0};
     if (!at_rest && (stopping.fixed == NULL)) {
         stopping.fixed = &at_edge;
     }
-    const hw_extreme other = other_car(pair, &stopping, pair->brake_s);
+    const hw_extreme other = other_car(pair, &stopping, brake_s);
     const double intervals = hw_max(1.0, pair->headway_s / p->interval_s);
     const int32_t whole = (int32_t)intervals;
     return (hw_row){
@@ -106,55 +144,66 @@ static hw_row describe(const car_pair *pair, double gap_m, bool at_rest, double 
         .onset_position_m = failure->onset.position_m,
         .onset_speed_mps = failure->onset.speed_mps,
         .failed_phase = failure->phase,
-        .brake_time_s = pair->brake_s,
+        .brake_time_s = brake_s,
         .failed_brake_position_m = braking.position_m,
         .failed_brake_speed_mps = braking.speed_mps,
-        .failed_stop_m = hw_failure_stop(pair->model, failure, pair->brake_s),
+        .failed_stop_m = hw_failure_stop(pair->model, failure, brake_s),
         .other_brake_position_m = other.position_m,
         .other_brake_speed_mps = other.speed_mps,
         .other_stop_m = other.reach_m,
         .other_phase = other.phase,
-        .phase_time_s = at_rest ? pair->brake_s : running_s,
+        .phase_time_s = closest_s,
         .loops = whole + (((double)whole < intervals) ? 1 : 0), /* III-43, III-66 */
         .closest_at_rest = at_rest,
     };
+}
+
+/* Sooner brakes are seldom worse, and a gap costs far less to find than a headway. So their
+ * headways are sought only if they would break the margin at the headway of the whole delay. */
+static hw_point resting_need(car_pair *pair)
+{
+    const hw_point last = {pair->deadline_s, resting_headway(pair, pair->deadline_s)};
+    if (hw_failure_stop(pair->model, &pair->failure, pair->first_s) >
+        (hw_failure_stop(pair->model, &pair->failure, pair->deadline_s) - TIE)) {
+        return last; /* A leader that fails harder than it could brake stops at one place. */
+    }
+    pair->headway_s = last.value;
+    /* The first time stands for the other car's stopping places before it, too. */
+    const bool sooner = (resting_headway(pair, pair->first_s) > (last.value + TIE)) ||
+                        (worst_brakes(resting_closeness, pair).at < last.at);
+    return sooner ? worst_brakes(resting_headway, pair) : last;
 }
 
 static void solve_headway(car_pair *pair, hw_row *row)
 {
     hw_model *const model = pair->model;
     const double sample_s = pair->failure.sample_s;
-    const brake_times times = earliest_leader(pair);
-    const double at_rest_s = headway_for(&pair->stopping, times.other_s,
-                                         hw_failure_stop(model, &pair->failure, times.failed_s));
+    const hw_point resting = resting_need(pair);
     /* The worst place met at the worst time bounds the running need, and mostly rules it out. */
-    const double worst_place_s = (pair->hazard == HW_STOP) ? sample_s : pair->brake_s;
-    hw_point running = {pair->brake_s,
-                        running_headway(pair, worst_place_s) + (pair->brake_s - sample_s)};
-    if (running.value > at_rest_s) {
-        running = hw_greatest(running_headway, pair, sample_s, pair->brake_s);
+    const double worst_place_s = (pair->hazard == HW_STOP) ? sample_s : pair->deadline_s;
+    hw_point running = {pair->deadline_s,
+                        running_headway(pair, worst_place_s) + (pair->deadline_s - sample_s)};
+    if (running.value > resting.value) {
+        running = hw_greatest(running_headway, pair, sample_s, pair->deadline_s);
     }
-    const bool at_rest = !(running.value > at_rest_s);
-    pair->headway_s = at_rest ? at_rest_s : running.value;
+    const bool at_rest = !(running.value > resting.value);
+    const hw_point worst = at_rest ? resting : running;
+    pair->headway_s = worst.value;
     /* Fixed phases can favour the cars so much that the need is below zero. NaN fails both. */
     if (!(pair->headway_s <= 0.0) && !hw_is_headway(model, pair->headway_s)) {
         model->status = HW_NO_SAFE_HEADWAY;
     } else {
-        *row = describe(pair, model->parameters->safety_margin_m, at_rest, running.at);
+        *row = describe(pair, model->parameters->safety_margin_m, at_rest, worst.at);
     }
 }
 
 static hw_row solve_gap(car_pair *pair)
 {
-    const brake_times times = earliest_leader(pair);
-    const double stop_m = hw_failure_stop(pair->model, &pair->failure, times.failed_s);
-    /* On a ramp steeper than the brake, it is the later leader that stops further back. */
-    const double at_rest_m = hw_min(gap_for(pair, &pair->stopping, times.other_s, stop_m),
-                                    gap_for(pair, &pair->stopping, pair->brake_s, stop_m));
-    const hw_point running =
-        hw_greatest(running_closeness, pair, pair->failure.sample_s, pair->brake_s);
-    const bool at_rest = !(-running.value < at_rest_m);
-    return describe(pair, at_rest ? at_rest_m : -running.value, at_rest, running.at);
+    const hw_point resting = worst_brakes(resting_closeness, pair);
+    const hw_point running = hw_greatest(running_closeness, pair, pair->first_s, pair->deadline_s);
+    const bool at_rest = !(running.value > resting.value);
+    const hw_point worst = at_rest ? resting : running;
+    return describe(pair, -worst.value, at_rest, worst.at);
 }
 
 static void fill_rows(hw_model *model, hw_hazard hazard, hw_cell *workspace, hw_row *rows,
@@ -221,6 +270,12 @@ static bool keeps_margin(car_pair *pair)
     return solve_gap(pair).gap_m >= pair->model->parameters->safety_margin_m;
 }
 
+static void wait_an_interval(car_pair *pair)
+{
+    pair->first_s = pair->deadline_s;
+    pair->deadline_s += pair->model->parameters->interval_s;
+}
+
 hw_status hw_longest_deferral(const hw_guideway *guideway, int32_t loop, double follower_s,
                               double leader_s, int32_t wanted_intervals, int32_t *intervals)
 {
@@ -240,8 +295,8 @@ hw_status hw_longest_deferral(const hw_guideway *guideway, int32_t loop, double 
     bool safe = keeps_margin(&behind) && keeps_margin(&ahead);
     *intervals = 0;
     while (safe && (*intervals < wanted_intervals)) {
-        behind.brake_s += model.parameters->interval_s;
-        ahead.brake_s = behind.brake_s;
+        wait_an_interval(&behind);
+        wait_an_interval(&ahead);
         safe = keeps_margin(&behind) && keeps_margin(&ahead);
         *intervals += safe ? 1 : 0;
     }

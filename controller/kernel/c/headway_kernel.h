@@ -70,6 +70,7 @@ typedef struct {
     hw_phase other_phase[2];
     bool search_phases;
     bool bang_bang; /* Square correction pulses (III-18) instead of sinusoidal ones (III-12). */
+    bool whole_delay; /* Brakes never act before the delay is spent. Unsafe; for replays. */
 } hw_parameters;
 
 typedef struct {
@@ -97,8 +98,8 @@ typedef struct {
     double onset_position_m;
     double onset_speed_mps;
     hw_phase failed_phase; /* At the onset. */
-    double brake_time_s;   /* Both cars' brakes start. Only the headway and the gap allow for
-                              * an early leader. */
+    double brake_time_s;   /* Both cars' brakes start: the worst time up to the end of the delay.
+                            * Only the headway and the gap allow for an early leader. */
     double failed_brake_position_m;
     double failed_brake_speed_mps;
     double failed_stop_m;

@@ -74,6 +74,10 @@ hw_point hw_greatest(hw_function f, void *context, double low, double high)
             best = (hw_point){at, value};
         }
     }
+    /* Still rising at the far end, as most are: there is no hump to refine. */
+    if ((best.at > (high - (0.5 * cell))) && (f(context, high - (1e-6 * cell)) < best.value)) {
+        return (hw_point){high, best.value};
+    }
     const hw_point peak =
         hw_peak(f, context, hw_max(low, best.at - cell), hw_min(high, best.at + cell));
     return (peak.value > best.value) ? peak : best;

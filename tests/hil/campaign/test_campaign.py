@@ -5,6 +5,7 @@ from collections import Counter
 import pytest
 
 import headway
+from controller.kernel.binding import Kernel
 from hil.campaign import staging
 from hil.campaign.case import Case, Control
 from hil.campaign.checkers import judge_trace
@@ -72,6 +73,23 @@ def test_an_operators_stop_that_a_runaway_does_not_hear(seed):
     first, second = trace.record.scenario.cars
     assert second.brake_s - first.brake_s > arena.guideway.interval_s
     assert judge_trace(trace).breaches == ()
+
+
+@pytest.mark.parametrize(("loops", "collides"), [(None, False), (24, True)])
+def test_an_operators_stop_just_after_a_runaways_first_check(loops, collides):
+    """The leader is on a climbing ramp. With the whole delay spent, 24 loops would be enough."""
+    guideway = generated.guideway(19)
+    assert Kernel(guideway, whole_delay=True).table()["overspeed"]["loops"].max() == 24
+    arena = arena_of(guideway, headway_loops=loops)
+    case = dataclasses.replace(
+        row_case(arena, "overspeed", 0),
+        family="edge",
+        link_share=0.001,
+        stops_lost=0,
+        control=Control(stop_check=0.2),
+    )
+    verdict = judge_trace(play(arena, case))
+    assert (verdict.gap_m < 0, bool(verdict.breaches)) == (collides, collides)
 
 
 def test_a_short_headway_is_found_over_links_too(baseline):

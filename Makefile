@@ -27,7 +27,7 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest --numprocesses 2 -m 'not real_time'
-	$(BIN)/pytest -m real_time
+	$(BIN)/pytest --numprocesses 6 -m real_time
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

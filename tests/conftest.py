@@ -6,6 +6,8 @@ from hypothesis import HealthCheck, settings
 
 import headway
 
+pytest.register_assert_rewrite("tests.hil.links.live")
+
 # HEADWAY_EXAMPLES=2000 turns the property tests into a long search.
 settings.register_profile(
     "seeded",

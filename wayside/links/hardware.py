@@ -122,7 +122,8 @@ def _port_for(wiring: Wiring, installation: Installation, rate: float) -> Port:
 def _place(url: str) -> str:
     """The same for every spelling of one device or one server."""
     if url.startswith("/"):
-        return os.path.realpath(url)
+        # A pseudo-terminal's number passes to the next one made, so only a link to it is lasting.
+        return url if (real := os.path.realpath(url)).startswith("/dev/pts/") else real
     with contextlib.suppress(ValueError, OSError):
         if (parts := urlsplit(url)).hostname:
             tcp_port = parts.port or {"tcp": 502, "mqtt": 1883, "mqtts": 8883}.get(parts.scheme)

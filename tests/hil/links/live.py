@@ -16,7 +16,7 @@ from wayside.links.hardware import open_link
 from wayside.messages import Alarm, Reset
 from wayside.processor import Processor
 
-RATE = float(os.environ.get("HEADWAY_TEST_CLOCK_RATE", 0.5))
+RATE = float(os.environ.get("HEADWAY_TEST_CLOCK_RATE", 0.25))
 MOSQUITTO = pytest.mark.needs("mosquitto", "mosquitto")
 QEMU = [
     pytest.mark.needs("qemu-system-arm", "qemu-system-arm"),

@@ -14,15 +14,18 @@ LINKS = [
 
 @pytest.fixture
 def hil(cli, tmp_path, mosquitto):
+    told = []
+
     def run(link, options):
         if link == "mosquitto":
             link = f"mqtt --broker {mosquitto.start().url}"
         line = f"{short_line(tmp_path)} --cars 2 --json {options}"
-        return cli(f"hil {line} --link {link} --clock-rate {RATE} --journal run.mcap"), cli(
-            f"sim {line}"
-        )
+        real = cli(f"hil {line} --link {link} --clock-rate {RATE} --journal run.mcap")
+        told.append(real.out + real.err)
+        return real, cli(f"sim {line}")
 
-    return run
+    yield run
+    print(*told)  # Shown if the test fails.
 
 
 @pytest.mark.parametrize("link", LINKS)

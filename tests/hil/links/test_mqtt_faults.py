@@ -41,7 +41,7 @@ def test_duplicates_are_tolerated_and_counted(tmp_path):
 
         def again_and_again(deliver, *message):
             deliver(*message)
-            for delay_s in (0.0, 0.5):
+            for delay_s in (0.0, 1.5 * live.site.guideway.interval_s / RATE):
                 far.loop.call_later(delay_s, deliver, *message)
 
         far.to_boards = lambda *message: again_and_again(down, *message)

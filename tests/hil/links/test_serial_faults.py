@@ -13,17 +13,11 @@ from tests.hil.links.live import QEMU, Live, bench, last_drops_s, running, until
 from wayside.messages import AlarmKind, Reset, Stop
 
 
-def test_frames_split_at_every_byte(tmp_path):
+def test_frames_split_at_every_byte(tmp_path, monkeypatch):
+    monkeypatch.setattr(serial.Serial, "in_waiting", 0)  # So the processor reads byte by byte.
     with running(tmp_path, "serial") as live:
-        far, forward = live.far, live.far.to_boards
-
-        def trickle(data, deliver):
-            for byte in data:
-                deliver(bytes([byte]))
-                time.sleep(0.00002)
-
-        far.to_boards = lambda port, data: trickle(data, lambda byte: forward(port, byte))
-        far.to_processor = lambda port, address, frame: trickle(frame, far.adapters[port].write)
+        forward = live.far.to_boards
+        live.far.to_boards = lambda port, data: [forward(port, bytes([byte])) for byte in data]
         live.assert_undisturbed()
         assert not live.link.counts
 

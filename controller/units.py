@@ -27,7 +27,12 @@ TIME = Dimension("a time", "s", "s", 1e-6, 1e7)
 SPEED = Dimension("a speed", "m/s", "mph", 1e-3, 1e3)
 ACCELERATION = Dimension("an acceleration", "m/s^2", "g", 1e-4, 1e5)
 JERK = Dimension("a jerk", "m/s^3", "g/s", 1e-4, 1e7)
-_DIMENSIONS = (LENGTH, TIME, SPEED, ACCELERATION, JERK)
+MASS = Dimension("a mass", "kg", "kg", 1e-3, 1e8)
+AREA = Dimension("an area", "m^2", "m^2", 1e-6, 1e4)
+DENSITY = Dimension("a density", "kg/m^3", "kg/m^3", 1e-6, 1e4)
+_DIMENSIONS = (LENGTH, TIME, SPEED, ACCELERATION, JERK, MASS, AREA, DENSITY)
+
+GRAVITY_MPS2 = 9.80665
 
 _LONGEST_QUANTITY = 100
 _QUANTITY = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)\s*(.*)", re.DOTALL)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from controller.table import HazardRows, Table
     from headway.outcome import Run
     from headway.output.explanation import explain
-    from headway.output.time_distance import plot
+    from headway.plotting import plot
     from headway.simulation import simulate
     from headway.sources import load, table
 
@@ -38,7 +38,7 @@ _HOMES = {
     "Table": "controller.table",
     "explain": "headway.output.explanation",
     "load": "headway.sources",
-    "plot": "headway.output.time_distance",
+    "plot": "headway.plotting",
     "simulate": "headway.simulation",
     "table": "headway.sources",
 }

@@ -14,7 +14,7 @@ _ALTERNATIVES = {
     ("guideway", "length"): "duration",
     ("guideway", "duration"): "length",
 }
-_NUMBERS = {"format": int, "tolerance": float}
+_NUMBERS = {"format": int, "tolerance": float, "adhesion": float}
 
 
 def apply_overrides(document: dict[str, Any], overrides: Mapping[str, object]) -> None:

@@ -7,7 +7,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from controller.guideway.schema import Profile, Segment
+from controller.guideway.schema import Profile
+from controller.guideway.segments import Segment
+from controller.guideway.shaped_change import shaped_stages
 
 Floats = NDArray[np.float64]
 _Real = TypeVar("_Real", float, Floats)
@@ -101,6 +103,10 @@ def _stages(segment: Segment, speed_mps: float) -> list[tuple[float, float]]:
     change_mps = abs(segment.speed_mps - speed_mps)
     if change_mps == 0:
         return []
+    if segment.shape:
+        shape = [(point.speed_mps, point.acceleration_mps2) for point in segment.shape]
+        limits = segment.acceleration_mps2, segment.jerk_mps3
+        return shaped_stages(speed_mps, segment.speed_mps, shape, *limits)
     peak_mps2 = min(segment.acceleration_mps2, math.sqrt(change_mps * segment.jerk_mps3))
     rise_s = peak_mps2 / segment.jerk_mps3
     jerk_mps3 = math.copysign(segment.jerk_mps3, segment.speed_mps - speed_mps)

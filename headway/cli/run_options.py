@@ -80,9 +80,10 @@ def run_and_show(
 
     display = display_for(units)
     if plot is not None:
-        from headway.output import time_distance
+        from headway import plotting
+        from headway.output.pictures import check_plot_path
 
-        time_distance.check_plot_path(plot)
+        check_plot_path(plot)
     table = sources.table(sources.load(file, parse_settings(settings)))
     side = Console(stderr=True)
     if side.is_terminal:
@@ -91,7 +92,7 @@ def run_and_show(
     else:
         run = request.run(table, real_time=live)
     if plot is not None:
-        time_distance.plot(run, plot, units=units)
+        plotting.plot(run, plot, units=units)
     if as_json:
         print(json.dumps(run_summary.as_json(run), allow_nan=False))
     else:

@@ -140,10 +140,10 @@ def _replay(target: "Target", name: str, plot: Path | None, as_json: bool, units
     verdict = judge_trace(trace)
     run = judge(arena.table, trace.record)
     if plot is not None:
-        from headway.output import time_distance
+        from headway.output import pictures, time_distance
 
-        time_distance.check_plot_path(plot)
-        time_distance.save(time_distance.draw(run, display, case_summary.headline(verdict)), plot)
+        pictures.check_plot_path(plot)
+        pictures.save(time_distance.draw(run, display, case_summary.headline(verdict)), plot)
     if as_json:
         print(json.dumps(case_summary.as_json(case, run, verdict), allow_nan=False))
     else:

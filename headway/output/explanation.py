@@ -5,9 +5,9 @@ import textwrap
 
 from controller.guideway.model import HAZARDS, Hazard
 from controller.table import Table
+from controller.units import GRAVITY_MPS2
 from headway.output.display import Display, counted, display_for, needed_s
 
-_GRAVITY_MPS2 = 9.80665
 _WIDTH = 80
 
 
@@ -35,7 +35,7 @@ def _hazard(table: Table, hazard: Hazard, loop: int, display: Display) -> str:
     guideway, rows = table.guideway, table.rows(hazard)
     file = guideway.file
     strength_mps2 = guideway.design_failure_mps2(hazard)
-    rate = f"{strength_mps2 / _GRAVITY_MPS2:.3g} g"
+    rate = f"{strength_mps2 / GRAVITY_MPS2:.3g} g"
     if hazard == "stop":
         title, failed, other, edge = "Unexpected stop", "leader", "follower", "rear"
         failure = "stops dead" if math.isinf(strength_mps2) else f"starts to slow at {rate}"

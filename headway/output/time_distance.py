@@ -2,51 +2,22 @@
 
 import itertools
 import math
-import os
 import textwrap
-import warnings
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from controller.errors import InputError
 from controller.guideway.trajectory import Floats
 from headway.outcome import Run
-from headway.output.display import Display, display_for, printable
+from headway.output.display import Display, printable
+from headway.output.pictures import ALARM_COLOUR, COLOURS
 from headway.output.run_summary import verdict
 
-_FORMATS = (".png", ".svg", ".pdf")
 _POINTS = 1500
 _LEAD_IN_S = 20.0
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-_CAR_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#555555")
-_MOST_CARS = len(_CAR_COLOURS)
-_ALARM_COLOUR = "#D55E00"
-
-
-def check_plot_path(path: Path) -> None:
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: a plot's name must end in {', '.join(_FORMATS)}")
-    if not os.path.isdir(path.parent):  # noqa: PTH112 - Path.is_dir raises on an overlong name.
-        raise InputError(f"{path}: there is no folder {path.parent}")
-
-
-def plot(run: Run, path: str | os.PathLike[str], *, units: str = "metric") -> None:
-    """Draws time against distance into a .png, .svg or .pdf file."""
-    check_plot_path(Path(path))
-    save(draw(run, display_for(units)), path)
-
-
-def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
-            figure.savefig(path, dpi=110)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+_MOST_CARS = len(COLOURS)
 
 
 def draw(run: Run, display: Display, headline: str | None = None) -> Figure:
@@ -68,7 +39,7 @@ def draw(run: Run, display: Display, headline: str | None = None) -> Figure:
     for axes in (track, gaps):
         if run.trip_time_s is not None:
             label = "alarm" if axes is track else None
-            axes.axvline(run.trip_time_s, color=_ALARM_COLOUR, linewidth=1, label=label)
+            axes.axvline(run.trip_time_s, color=ALARM_COLOUR, linewidth=1, label=label)
         axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False)
     track.set(xlim=(times_s[0], times_s[-1]), ylabel=f"distance ({display.length_unit})")
     track.tick_params(labelbottom=False)
@@ -104,7 +75,7 @@ def _shown_times_s(run: Run, cars: range) -> Floats:
 
 
 def _colour(car: int) -> str:
-    return _CAR_COLOURS[car % len(_CAR_COLOURS)]
+    return COLOURS[car % len(COLOURS)]
 
 
 def _draw_cars(axes: Axes, run: Run, cars: range, times_s: Floats, display: Display) -> None:
@@ -175,7 +146,7 @@ def _draw_sectors(axes: Axes, run: Run, times_s: Floats, display: Display) -> No
             low = edges[numbers[0]] if numbers[0] > 0 else bottom
             high = edges[numbers[-1] + 1] if numbers[-1] + 1 < len(sectors) else top
             area = Rectangle((dropped_s, low), times_s[-1] - dropped_s, high - low, label=label)
-            area.set(facecolor=_ALARM_COLOUR, alpha=0.1, zorder=0)
+            area.set(facecolor=ALARM_COLOUR, alpha=0.1, zorder=0)
             axes.add_patch(area)
             label = None
 

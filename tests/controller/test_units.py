@@ -60,7 +60,7 @@ def test_reads(text, dimension, si):
         ("5 blorp", "unknown unit"),
         ("15 dB m", "unknown unit"),
         ("5 knots", "is a speed, not a length"),
-        ("5 kg", "is not a length"),
+        ("5 kg", "is a mass, not a length"),
         ("5 g", "is an acceleration, not a length"),
     ],
 )

@@ -1,0 +1,30 @@
+"""What every picture shares: its colours, and the way to a file."""
+
+import os
+import warnings
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from controller.errors import InputError
+
+_FORMATS = (".png", ".svg", ".pdf")
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#555555")
+ALARM_COLOUR = "#D55E00"
+
+
+def check_plot_path(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a plot's name must end in {', '.join(_FORMATS)}")
+    if not os.path.isdir(path.parent):  # noqa: PTH112 - Path.is_dir raises on an overlong name.
+        raise InputError(f"{path}: there is no folder {path.parent}")
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
+            figure.savefig(path, dpi=110)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.guideway.condition_notes import condition_notes
 from controller.guideway.model import HAZARDS, Guideway, Hazard
 from controller.guideway.trajectory import Floats
 from controller.kernel.binding import Kernel, Rows
@@ -35,6 +36,9 @@ class HazardRows:
     other_brake_position_m: Floats
     other_brake_speed_mps: Floats
     other_stop_m: Floats
+    failure_mps2: Floats
+    leader_brake_mps2: Floats
+    follower_brake_mps2: Floats
     closest_at_rest: NDArray[np.bool_]
 
 
@@ -150,4 +154,4 @@ def _notes(guideway: Guideway) -> tuple[str, ...]:
                 f"failure.{key} is gentler than the steepest ramp. A car can fail by keeping "
                 f"that ramp's rate up, so {design_mps2:.3g} m/s^2 is used instead."
             )
-    return tuple(notes)
+    return (*notes, *condition_notes(guideway))

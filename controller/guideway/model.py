@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.errors import InputError
+from controller.guideway.conditions import Conditions, conditions_of
 from controller.guideway.corridor import Corridor
+from controller.guideway.curves import LaidCurve, lay_curves
 from controller.guideway.schema import FORMAT, GuidewayFile
 from controller.guideway.trajectory import Floats, Trajectory, nominal_trajectory
 from controller.validation import validate
@@ -30,6 +32,8 @@ class Guideway:
     file: GuidewayFile
     nominal: Trajectory
     corridor: Corridor
+    conditions: Conditions
+    curves: tuple[LaidCurve, ...]
     interval_s: float
     loop_count: int
     max_speed_mps: float
@@ -101,8 +105,9 @@ def lay_out(document: dict[str, Any], source: str) -> Guideway:
         raise InputError("protection.safety_margin: a negative margin must be shorter than the car")
     corridor = _corridor(file, interval_s)
     max_speed_mps = max(file.car.max_speed_mps, line_mps)
+    conditions, curves = conditions_of(file), lay_curves(file, nominal)
     return Guideway(
-        source, document, file, nominal, corridor, interval_s, loop_count, max_speed_mps
+        source, document, file, nominal, corridor, conditions, curves, interval_s, loop_count, max_speed_mps
     )
 
 

@@ -60,7 +60,8 @@ class Kernel:
         whole_delay: bool = False,
     ) -> None:
         self._guideway = guideway
-        # The struct only points at the pieces, so they are kept alive here.
+        # The struct only points at the pieces and the grades, so they are kept alive here.
+        self._grades = ffi.from_buffer("hw_grade_point[]", guideway.conditions.grade_points)
         self._pieces = ffi.from_buffer("hw_piece[]", np.ascontiguousarray(guideway.nominal.pieces))
         self.struct = ffi.new(
             "hw_guideway *",
@@ -70,6 +71,8 @@ class Kernel:
                 | {"whole_delay": whole_delay},
                 "pieces": self._pieces,
                 "piece_count": len(self._pieces),
+                "grades": self._grades,
+                "grade_count": len(self._grades),
                 "loop_count": guideway.loop_count,
             },
         )
@@ -115,6 +118,8 @@ class Kernel:
                 f"there is no safe headway of up to {MAX_HEADWAY_LOOPS:,} loops; check "
                 "brake.deceleration, brake.jerk, car.length and the lowest speed"
             )
+        elif status == lib.HW_BRAKE_CANNOT_HOLD:
+            cause = "the weakest brake cannot hold a car on the steepest downgrade"
         else:
             name = ffi.string(ffi.cast("hw_status", status))
             cause = f"the kernel cannot solve this guideway ({name})"
@@ -143,6 +148,11 @@ def _parameters(guideway: Guideway, search_phases: bool, extra_delay_s: float) -
         "overspeed_acceleration_mps2": guideway.design_failure_mps2("overspeed"),
         "correction_acceleration_mps2": corridor.correction_mps2,
         "corridor_lead_s": corridor.lead_s,
+        "load_ratio": guideway.conditions.load_ratio,
+        "drag_per_m": guideway.conditions.drag_per_m,
+        "wind_mps": guideway.conditions.wind_mps,
+        "adhesion": guideway.conditions.adhesion,
+        "clamp_brake": file.brake.kind == "clamp",
         "failed_phase": phases(file.phases.stop_leader_deg, file.phases.overspeed_follower_deg),
         "other_phase": phases(file.phases.stop_follower_deg, file.phases.overspeed_leader_deg),
         "search_phases": search_phases or file.phases.mode == "search",

@@ -48,7 +48,7 @@ static double slice_delay(const car_string *cars, double from_s, double to_s, do
     /* cppcheck-suppress misra-c2012-14.1 ; Only step counts; the time just ends it early. */
     for (int step = 0; (step < CHASE_STEPS) && (clear_s < delay_s); step++) {
         const double reached_m =
-            leader.position_m + hw_brake_travel(model->strong_brake, leader.speed_mps, clear_s);
+            leader.position_m + hw_brake_travel(&model->strong_brake, leader.speed_mps, clear_s);
         clear_s = offset_s + hw_reach_time(&cars->follower_running, reached_m - model->spacing_m);
     }
     return hw_min(delay_s, clear_s);
@@ -62,12 +62,12 @@ static bool slice_may_run_on(const car_string *cars, double from_s, double to_s)
     const double need_m = follower.position_m + model->spacing_m +
                           hw_corridor_at(model, model->highest_speed_mps).position_m;
     const double step_s =
-        hw_brake_duration(model->weak_brake, follower.speed_mps) / (double)RUN_ON_STEPS;
+        hw_brake_duration(&model->weak_brake, follower.speed_mps) / (double)RUN_ON_STEPS;
     bool clear = true;
     for (int step = 0; clear && (step < RUN_ON_STEPS); step++) {
         const double elapsed_s = step_s * (double)step;
         clear = hw_nominal(model, from_s + elapsed_s).position_m >=
-                (need_m + hw_brake_travel(model->weak_brake, follower.speed_mps, elapsed_s + step_s));
+                (need_m + hw_brake_travel(&model->weak_brake, follower.speed_mps, elapsed_s + step_s));
     }
     return clear;
 }
@@ -93,7 +93,8 @@ hw_status hw_string(const hw_guideway *guideway, double headway_s, hw_cell *work
         .follower_stopping = {.model = &model, .side = 1.0, .braking = true},
         .follower_running = {.model = &model, .side = 1.0, .braking = false},
     };
-    (void)hw_reach_index(&cars.follower_running, hw_reach_index(&cars.follower_stopping, workspace));
+    hw_cell *const cells = hw_reach_index(&cars.follower_running, workspace);
+    (void)hw_reach_index(&cars.follower_stopping, cells);
     const double interval_s = model.parameters->interval_s;
     const double slice_s = interval_s / (double)SLICES_PER_INTERVAL;
     /* From the leader's entry until the follower has passed the exit loop. */
@@ -103,7 +104,14 @@ hw_status hw_string(const hw_guideway *guideway, double headway_s, hw_cell *work
     for (int64_t slice = -1; slice < (intervals * SLICES_PER_INTERVAL); slice++) {
         const double from_s = slice_s * (double)slice;
         const double to_s = from_s + slice_s;
+        if (hw_grade_changes(&model)) {
+            hw_assume_stretch(&model, hw_nominal(&model, from_s).position_m, slice_s);
+            (void)hw_reach_index(&cars.follower_stopping, cells);
+        }
         limits->upstream_delay_s = slice_delay(&cars, from_s, to_s, limits->upstream_delay_s);
+        if (hw_grade_changes(&model)) {
+            hw_assume_stretch(&model, hw_nominal(&model, from_s - headway_s).position_m, slice_s);
+        }
         limits->leader_may_run_on =
             limits->leader_may_run_on && slice_may_run_on(&cars, from_s, to_s);
     }

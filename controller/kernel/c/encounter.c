@@ -7,6 +7,8 @@
  * A quick link or another stop may brake the cars at any time after the sample. That is worse
  * than the whole delay where the leader's stopping place moves on faster than the follower's.
  */
+#include <float.h>
+
 #include "internal.h"
 
 /* Gaps or headways that differ by less count as equal. */
@@ -15,6 +17,7 @@ static const double TIE = 1e-9;
 typedef struct {
     hw_model *model;
     hw_hazard hazard;
+    int32_t loop;
     hw_reach stopping; /* The other car. */
     hw_reach running;
     hw_failure failure;
@@ -36,12 +39,35 @@ static car_pair pair_for(hw_model *model, hw_hazard hazard)
     };
 }
 
+/* The worst failure, in the worst conditions that the pair can meet by its deadline. */
+static void find_failure(car_pair *pair)
+{
+    hw_model *const model = pair->model;
+    const hw_parameters *const p = model->parameters;
+    if (!hw_grade_changes(model)) {
+        pair->failure = hw_worst_failure(model, pair->hazard, pair->loop);
+        return;
+    }
+    const double start_s = (double)pair->loop * p->interval_s;
+    const double start_m = hw_nominal(model, start_s).position_m;
+    const double run_s = (pair->deadline_s - start_s) + p->interval_s; /* From the loop's far end. */
+    hw_assume_stretch(model, start_m, run_s);
+    pair->failure = hw_worst_failure(model, pair->hazard, pair->loop);
+    /* One that drifts in from before the stretch may have been harder there. */
+    const bool levelled = !(hw_abs(pair->failure.speed_mps - pair->failure.limit_mps) > 0.0);
+    if (!levelled && ((pair->failure.onset.position_m - p->car_length_m) < model->stretch_m.low)) {
+        hw_assume_whole_line(model, start_m, run_s);
+        pair->failure = hw_worst_failure(model, pair->hazard, pair->loop);
+    }
+}
+
 static void fail_at(car_pair *pair, int32_t loop)
 {
     const hw_parameters *const p = pair->model->parameters;
-    pair->failure = hw_worst_failure(pair->model, pair->hazard, loop);
-    pair->first_s = pair->failure.sample_s;
+    pair->loop = loop;
     pair->deadline_s = (((double)loop + 1.5) * p->interval_s) + p->reaction_delay_s; /* III-41 */
+    find_failure(pair);
+    pair->first_s = pair->failure.sample_s;
 }
 
 /* The headway that leaves the margin to a failed car at position_m (III-42, III-65). */
@@ -152,6 +178,9 @@ static hw_row describe(const car_pair *pair, double gap_m, bool at_rest, double 
         .other_brake_speed_mps = other.speed_mps,
         .other_stop_m = other.reach_m,
         .other_phase = other.phase,
+        .failure_mps2 = failure->strength_mps2,
+        .leader_brake_mps2 = pair->model->strong_brake.deceleration_mps2,
+        .follower_brake_mps2 = pair->model->weak_brake.deceleration_mps2,
         .phase_time_s = closest_s,
         .loops = whole + (((double)whole < intervals) ? 1 : 0), /* III-43, III-66 */
         .closest_at_rest = at_rest,
@@ -210,9 +239,14 @@ static void fill_rows(hw_model *model, hw_hazard hazard, hw_cell *workspace, hw_
                       int32_t loop_count)
 {
     car_pair pair = pair_for(model, hazard);
-    (void)hw_reach_index(&pair.running, hw_reach_index(&pair.stopping, workspace));
+    model->stretch_m = (hw_range){-DBL_MAX, DBL_MAX};
+    hw_cell *const cells = hw_reach_index(&pair.running, workspace);
+    (void)hw_reach_index(&pair.stopping, cells);
     for (int32_t loop = 0; (loop < loop_count) && (model->status == HW_OK); loop++) {
         fail_at(&pair, loop);
+        if (hw_grade_changes(model)) {
+            (void)hw_reach_index(&pair.stopping, cells);
+        }
         solve_headway(&pair, &rows[loop]);
     }
 }
@@ -265,40 +299,41 @@ hw_status hw_encounter(const hw_guideway *guideway, hw_hazard hazard, int32_t lo
     return model.status;
 }
 
-static bool keeps_margin(car_pair *pair)
+/* For how many more intervals, up to `most`, the margin is kept; -1 if it is broken already. */
+static int32_t longest_wait(car_pair *pair, int32_t most)
 {
-    return solve_gap(pair).gap_m >= pair->model->parameters->safety_margin_m;
-}
-
-static void wait_an_interval(car_pair *pair)
-{
-    pair->first_s = pair->deadline_s;
-    pair->deadline_s += pair->model->parameters->interval_s;
+    const hw_parameters *const p = pair->model->parameters;
+    int32_t kept = -1;
+    /* Every shorter wait must be safe too, because another alarm can end a deferral early. */
+    while ((kept < most) && (solve_gap(pair).gap_m >= p->safety_margin_m)) {
+        kept++;
+        pair->first_s = pair->deadline_s;
+        pair->deadline_s += p->interval_s;
+        if (hw_grade_changes(pair->model)) {
+            find_failure(pair);
+        }
+    }
+    return kept;
 }
 
 hw_status hw_longest_deferral(const hw_guideway *guideway, int32_t loop, double follower_s,
                               double leader_s, int32_t wanted_intervals, int32_t *intervals)
 {
     hw_model model;
-    car_pair behind;
-    car_pair ahead;
+    car_pair pair;
     const hw_status status = hw_model_open(&model, guideway);
     if (status != HW_OK) {
         return status;
     }
     if ((intervals == NULL) ||
-        !open_pair(&behind, &model, HW_STOP, loop, guideway->loop_count, follower_s) ||
-        !open_pair(&ahead, &model, HW_OVERSPEED, loop, guideway->loop_count, leader_s)) {
+        !open_pair(&pair, &model, HW_STOP, loop, guideway->loop_count, follower_s)) {
         return HW_BAD_ARGUMENT;
     }
-    /* Every shorter wait must be safe too, because another alarm can end a deferral early. */
-    bool safe = keeps_margin(&behind) && keeps_margin(&ahead);
-    *intervals = 0;
-    while (safe && (*intervals < wanted_intervals)) {
-        wait_an_interval(&behind);
-        wait_an_interval(&ahead);
-        safe = keeps_margin(&behind) && keeps_margin(&ahead);
-        *intervals += safe ? 1 : 0;
+    const int32_t behind = longest_wait(&pair, wanted_intervals);
+    if (!open_pair(&pair, &model, HW_OVERSPEED, loop, guideway->loop_count, leader_s)) {
+        return HW_BAD_ARGUMENT;
     }
+    const int32_t both = longest_wait(&pair, behind);
+    *intervals = (both > 0) ? both : 0;
     return model.status;
 }

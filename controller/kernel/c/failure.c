@@ -221,7 +221,7 @@ hw_failure hw_worst_failure(hw_model *model, hw_hazard hazard, int32_t loop)
     hw_failure failure = {
         .hazard = hazard,
         .direction = direction,
-        .strength_mps2 = overspeed ? p->overspeed_acceleration_mps2 : p->stop_deceleration_mps2,
+        .strength_mps2 = model->failure_mps2[hazard],
         .limit_mps = overspeed ? p->max_speed_mps : 0.0,
         .sample_s = (((double)loop + 0.5) * p->interval_s) - p->sample_time_s + late_s,
         /* The beam widens a loop at both ends (III-25 with its sign corrected, III-49). */
@@ -262,9 +262,10 @@ double hw_failure_stop(const hw_model *model, const hw_failure *failure, double 
 {
     const hw_state state = hw_failure_state(failure, brake_s);
     if (failure->hazard == HW_OVERSPEED) {
-        return state.position_m + hw_brake_stopping(model->weak_brake, state.speed_mps).distance_m;
+        return state.position_m + hw_brake_stopping(&model->weak_brake, state.speed_mps).distance_m;
     }
     /* The failed car hears the stop too, and its brake may slow it harder than its failure does. */
-    return state.position_m +
-           hw_brake_distance_above(model->strong_brake, state.speed_mps, failure->strength_mps2);
+    hw_brake brake = model->strong_brake;
+    brake.floor_mps2 = hw_max(brake.floor_mps2, failure->strength_mps2);
+    return state.position_m + hw_brake_stopping(&brake, state.speed_mps).distance_m;
 }

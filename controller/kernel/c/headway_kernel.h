@@ -6,6 +6,8 @@
  * constants are enumerators rather than macros.
  *
  * Times are on the failed car's clock, which reads 0 when that car is due at the entry.
+ * Where the grade changes, each loop, slice or interval below also costs as much as the pieces
+ * and grade points within a stopping distance of it.
  * On any status but HW_OK the outputs mean nothing.
  */
 #ifndef HEADWAY_KERNEL_H
@@ -23,7 +25,9 @@ typedef enum {
     HW_FAILURE_TOO_GENTLE, /* A failure is weaker than a ramp in the same direction. */
     HW_SMALL_WORKSPACE,    /* Fewer than HW_CELLS_PER_PIECE cells for each piece. */
     HW_NO_CONVERGENCE,     /* A solver reached its bound on iterations. */
-    HW_NO_SAFE_HEADWAY     /* No headway of up to HW_MAX_HEADWAY_LOOPS keeps the margin. */
+    HW_NO_SAFE_HEADWAY,    /* No headway of up to HW_MAX_HEADWAY_LOOPS keeps the margin. */
+    HW_BAD_GRADES,         /* The points break the rules given at hw_grade_point. */
+    HW_BRAKE_CANNOT_HOLD   /* Somewhere the weakest brake would never stop its car. */
 } hw_status;
 
 enum { HW_CELLS_PER_PIECE = 32, HW_MAX_HEADWAY_LOOPS = 10000000 };
@@ -42,13 +46,20 @@ typedef struct {
     double jerk_mps3;
 } hw_piece;
 
+/* The grade is rise over run, upward positive, in [-1, 1]. It changes evenly from one point to
+ * the next, and holds beyond the first and the last. Positions are finite and never fall. */
+typedef struct {
+    double position_m;
+    double grade;
+} hw_grade_point;
+
 /* A deviation as fractions, in [-1, 1], of the greatest ones. Forward and faster are positive. */
 typedef struct {
     double position;
     double speed;
 } hw_phase;
 
-/* All finite unless stated. */
+/* All finite unless stated. Rates are those of an empty car on level track, without air. */
 typedef struct {
     double interval_s;                   /* > 0 */
     double sample_time_s;                /* >= 0, under half an interval */
@@ -66,10 +77,15 @@ typedef struct {
     double overspeed_acceleration_mps2;  /* > 0 */
     double correction_acceleration_mps2; /* >= 0 */
     double corridor_lead_s;              /* >= 0; half width = lead * speed + beam / 2 (III-38) */
+    double load_ratio;                   /* >= 1; the full car's mass over the empty one's */
+    double drag_per_m;                   /* >= 0; deceleration over the square of the airspeed */
+    double wind_mps;                     /* >= 0; from ahead or behind, whichever is worse */
+    double adhesion;                     /* > 0, or infinity; the least on the line */
     hw_phase failed_phase[2];            /* By hazard. Used unless search_phases is set. */
     hw_phase other_phase[2];
     bool search_phases;
     bool bang_bang; /* Square correction pulses (III-18) instead of sinusoidal ones (III-12). */
+    bool clamp_brake; /* A fixed force (2.4.1) instead of a controlled deceleration (2.4.2). */
     bool whole_delay; /* Brakes never act before the delay is spent. Unsafe; for replays. */
 } hw_parameters;
 
@@ -77,6 +93,8 @@ typedef struct {
     hw_parameters parameters;
     const hw_piece *pieces;
     size_t piece_count;
+    const hw_grade_point *grades; /* May be null if there are none: the line is level. */
+    size_t grade_count;
     int32_t loop_count; /* > 0 */
 } hw_guideway;
 
@@ -107,6 +125,9 @@ typedef struct {
     double other_brake_speed_mps;
     double other_stop_m;
     hw_phase other_phase;
+    double failure_mps2; /* This and the next two are the rates in the row's worst conditions. */
+    double leader_brake_mps2;
+    double follower_brake_mps2;
     double phase_time_s;  /* When other_phase holds: the brake time, or the closest approach. */
     int32_t loops;        /* headway_s in intervals, rounded up; at least 1. */
     bool closest_at_rest; /* Otherwise the cars are closest before the brakes start. */

@@ -47,9 +47,14 @@ hw_point hw_greatest(hw_function f, void *context, double low, double high);
 
 /* braking.c */
 
+/* A controlled brake starts from nothing and eases off to nothing. A clamp starts from the pull
+ * of the grade and the air, which may be negative, and stays on. */
 typedef struct {
-    double deceleration_mps2;
+    double deceleration_mps2; /* The most, with any pull included. */
     double jerk_mps3;
+    double floor_mps2; /* If positive, something else slows the car at least this hard. */
+    double pull_mps2;
+    bool clamp;
 } hw_brake;
 
 typedef struct {
@@ -58,13 +63,16 @@ typedef struct {
     double per_speed_squared_s2pm; /* Second derivative. */
 } hw_stopping;
 
-hw_stopping hw_brake_stopping(hw_brake brake, double speed_mps);
-/* The same stop for a car whose failure already slows it by at least floor_mps2. */
-double hw_brake_distance_above(hw_brake brake, double speed_mps, double floor_mps2);
-double hw_brake_duration(hw_brake brake, double speed_mps);
-double hw_brake_travel(hw_brake brake, double speed_mps, double elapsed_s);
+hw_stopping hw_brake_stopping(const hw_brake *brake, double speed_mps);
+double hw_brake_duration(const hw_brake *brake, double speed_mps);
+double hw_brake_travel(const hw_brake *brake, double speed_mps, double elapsed_s);
 
 /* model.c */
+
+typedef struct {
+    double low;
+    double high;
+} hw_range;
 
 /* A checked guideway, with what is derived from it. Lives for one call. */
 typedef struct {
@@ -72,8 +80,13 @@ typedef struct {
     const hw_piece *pieces;
     size_t piece_count;
     size_t recent_piece;
+    const hw_grade_point *grades;
+    size_t grade_count;
+    hw_range all_grades;
+    hw_range stretch_m; /* The next three hold for this much of the line. */
     hw_brake weak_brake;
     hw_brake strong_brake;
+    double failure_mps2[2]; /* By hazard. */
     double spacing_m; /* Least distance from beacon to beacon. */
     double lowest_speed_mps;
     double highest_speed_mps;
@@ -101,6 +114,20 @@ hw_corridor hw_corridor_at(const hw_model *model, double speed_mps);
 double hw_corridor_speed_slope(const hw_model *model, hw_corridor corridor);
 /* The greatest position fraction that goes with a speed fraction. */
 double hw_corridor_rim(const hw_model *model, double speed_fraction);
+
+/* conditions.c */
+
+static inline bool hw_grade_changes(const hw_model *model)
+{
+    return model->all_grades.low < model->all_grades.high;
+}
+
+hw_range hw_grades_on(const hw_model *model, hw_range stretch_m);
+void hw_assume_grades(hw_model *model, hw_range grades);
+/* Both set the stretch for a pair about place_m whose brakes act within run_s. They take the
+ * worst grades of the whole line, or of that stretch. */
+void hw_assume_whole_line(hw_model *model, double place_m, double run_s);
+void hw_assume_stretch(hw_model *model, double place_m, double run_s);
 
 /* failure.c */
 
@@ -130,8 +157,10 @@ typedef struct {
     double side;
     bool braking;          /* Where it would stop, rather than where it is. */
     const hw_phase *fixed; /* Null to search. */
-    const hw_cell *cells;  /* Set by hw_reach_index. */
+    const hw_cell *cells;  /* These four are set by hw_reach_index. */
     size_t cell_count;
+    size_t first_piece; /* The cells cover the pieces between this and the last. */
+    size_t last_piece;
 } hw_reach;
 
 typedef struct {
@@ -143,7 +172,8 @@ typedef struct {
 } hw_extreme;
 
 hw_extreme hw_reach_at(const hw_reach *reach, double time_s);
-/* Prepares hw_reach_time. Uses half of HW_CELLS_PER_PIECE cells a piece, and returns the rest. */
+/* Prepares hw_reach_time for places on the model's stretch. Uses half of HW_CELLS_PER_PIECE cells
+ * a piece, and returns the rest. */
 hw_cell *hw_reach_index(hw_reach *reach, hw_cell *cells);
 /* The first time at which the reach is at or past a place (side +1), or the last at which it
  * is at or short of it (side -1). Of several roots, this one needs the largest headway. */

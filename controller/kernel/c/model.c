@@ -31,6 +31,8 @@ static bool parameters_hold(const hw_parameters *p)
            is_non_negative(p->brake_tolerance) && (p->brake_tolerance < 1.0) &&
            (p->stop_deceleration_mps2 >= DBL_MIN) && is_positive(p->overspeed_acceleration_mps2) &&
            is_non_negative(p->correction_acceleration_mps2) && is_non_negative(p->corridor_lead_s) &&
+           within(p->load_ratio, 1.0, DBL_MAX) && is_non_negative(p->drag_per_m) &&
+           is_non_negative(p->wind_mps) && (p->adhesion >= DBL_MIN) &&
            is_phase(p->failed_phase[HW_STOP]) && is_phase(p->failed_phase[HW_OVERSPEED]) &&
            is_phase(p->other_phase[HW_STOP]) && is_phase(p->other_phase[HW_OVERSPEED]);
 }
@@ -80,9 +82,16 @@ static bool outdoes(double failure_mps2, double ramp_mps2)
     return (failure_mps2 >= ramp_mps2) || agree(failure_mps2, ramp_mps2);
 }
 
-static hw_brake scaled_brake(const hw_parameters *p, double factor)
+static bool grades_hold(const hw_guideway *guideway)
 {
-    return (hw_brake){p->brake_deceleration_mps2 * factor, p->brake_jerk_mps3 * factor};
+    bool sound = (guideway->grade_count == 0U) || (guideway->grades != NULL);
+    double previous_m = -DBL_MAX;
+    for (size_t index = 0U; sound && (index < guideway->grade_count); index++) {
+        const hw_grade_point point = guideway->grades[index];
+        sound = within(point.position_m, previous_m, DBL_MAX) && within(point.grade, -1.0, 1.0);
+        previous_m = point.position_m;
+    }
+    return sound;
 }
 
 hw_status hw_model_open(hw_model *model, const hw_guideway *guideway)
@@ -98,8 +107,9 @@ hw_status hw_model_open(hw_model *model, const hw_guideway *guideway)
         .parameters = p,
         .pieces = guideway->pieces,
         .piece_count = guideway->piece_count,
-        .weak_brake = scaled_brake(p, 1.0 - p->brake_tolerance),   /* III-32, III-33 */
-        .strong_brake = scaled_brake(p, 1.0 + p->brake_tolerance), /* III-62, III-63 */
+        .grades = guideway->grades,
+        .grade_count = guideway->grade_count,
+        .stretch_m = {-DBL_MAX, DBL_MAX},
         .spacing_m = p->car_length_m + p->safety_margin_m,
         .lowest_speed_mps = p->max_speed_mps,
         .status = HW_OK,
@@ -111,7 +121,12 @@ hw_status hw_model_open(hw_model *model, const hw_guideway *guideway)
         !outdoes(p->overspeed_acceleration_mps2, model->steepest_mps2[HW_OVERSPEED])) {
         return HW_FAILURE_TOO_GENTLE;
     }
-    return HW_OK;
+    if (!grades_hold(guideway)) {
+        return HW_BAD_GRADES;
+    }
+    model->all_grades = hw_grades_on(model, model->stretch_m);
+    hw_assume_grades(model, model->all_grades);
+    return (model->weak_brake.deceleration_mps2 > 0.0) ? HW_OK : HW_BRAKE_CANNOT_HOLD;
 }
 
 bool hw_is_headway(const hw_model *model, double headway_s)

@@ -10,7 +10,7 @@ static const size_t CELLS = (size_t)HW_CELLS_PER_PIECE / 2U;
 
 typedef struct {
     const hw_reach *reach;
-    hw_brake brake;
+    const hw_brake *brake;
     hw_corridor corridor;
     double speed_mps;
 } phase_search;
@@ -54,7 +54,7 @@ hw_extreme hw_reach_at(const hw_reach *reach, double time_s)
     const hw_parameters *const p = model->parameters;
     const hw_state nominal = hw_nominal(model, time_s);
     const hw_corridor corridor = hw_corridor_at(model, nominal.speed_mps);
-    const hw_brake brake = (reach->side > 0.0) ? model->weak_brake : model->strong_brake;
+    const hw_brake *const brake = (reach->side > 0.0) ? &model->weak_brake : &model->strong_brake;
     hw_phase phase = {reach->side, 0.0};
     bool limited = false;
     if (reach->fixed != NULL) {
@@ -108,8 +108,9 @@ static double height(void *context, double at) { return past_target(context, at)
 /* The piece that comes at `index` in the index's own order. */
 static const hw_piece *ordered_piece(const hw_reach *reach, size_t index)
 {
-    const size_t last = reach->model->piece_count - 1U;
-    return &reach->model->pieces[(reach->side > 0.0) ? index : (last - index)];
+    const size_t piece =
+        (reach->side > 0.0) ? (reach->first_piece + index) : (reach->last_piece - index);
+    return &reach->model->pieces[piece];
 }
 
 /* Where that piece starts in the same order, for an index of at least 1. */
@@ -118,14 +119,33 @@ static double ordered_start(const hw_reach *reach, size_t index)
     return reach->side * ordered_piece(reach, (reach->side > 0.0) ? index : (index - 1U))->start_s;
 }
 
+/* The first piece after the opening one that starts past a place, or else the last. */
+static size_t piece_past(const hw_model *model, double position_m)
+{
+    size_t low = 1U;
+    size_t high = model->piece_count - 1U;
+    while (low < high) {
+        const size_t middle = low + ((high - low) / 2U);
+        if (model->pieces[middle].position_m <= position_m) {
+            low = middle + 1U;
+        } else {
+            high = middle;
+        }
+    }
+    return low;
+}
+
 hw_cell *hw_reach_index(hw_reach *reach, hw_cell *cells)
 {
+    const size_t second = piece_past(reach->model, reach->model->stretch_m.low);
+    reach->first_piece = (second > 1U) ? (second - 2U) : 0U;
+    reach->last_piece = piece_past(reach->model, reach->model->stretch_m.high);
     crossing search = {reach, 0.0};
     double from = ordered_start(reach, 1U);
     hw_tangent left = past_target(&search, from);
     cells[0] = (hw_cell){from, from, left.value};
     size_t count = 1U;
-    for (size_t piece = 1U; (piece + 1U) < reach->model->piece_count; piece++) {
+    for (size_t piece = 1U; piece < (reach->last_piece - reach->first_piece); piece++) {
         const double start = ordered_start(reach, piece);
         const double length = ordered_start(reach, piece + 1U) - start;
         for (size_t part = 1U; part <= CELLS; part++) {
@@ -154,8 +174,9 @@ double hw_reach_time(const hw_reach *reach, double position_m)
     size_t high = reach->cell_count - 1U;
     double at;
     if ((search.target <= cells[low].best) || (search.target > cells[high].best)) {
-        /* Beyond both ends the speed is constant. */
-        const size_t end = (search.target <= cells[low].best) ? 0U : (reach->model->piece_count - 1U);
+        /* Only an end of the line is ever passed, and beyond it the speed is constant. */
+        const size_t end =
+            (search.target <= cells[low].best) ? 0U : (reach->last_piece - reach->first_piece);
         const double from = ordered_start(reach, (end == 0U) ? 1U : end);
         at = from - (height(&search, from) / ordered_piece(reach, end)->speed_mps);
     } else {

@@ -1,0 +1,121 @@
+/* What grades, wind, load and adhesion make of the brakes and the failures (I-3, I-4, 2.4).
+ *
+ * Each takes its worst value anywhere on the stretch that a pair can cover, and keeps it
+ * throughout. Both cars share the stretch, so the leader's brake is still the stronger.
+ */
+#include "internal.h"
+
+static const double GRAVITY_MPS2 = 9.80665;
+/* A failure that the grade cancels is taken to creep on. */
+static const double CREEP_MPS2 = 0.01;
+
+static double cosine(double grade) { return 1.0 / HW_SQRT(1.0 + (grade * grade)); }
+
+static double failure_rate(const hw_model *model, hw_hazard hazard, double level_mps2,
+                           double added_mps2)
+{
+    const double least_mps2 = hw_max(model->steepest_mps2[hazard], hw_min(level_mps2, CREEP_MPS2));
+    return hw_max(level_mps2 + added_mps2, least_mps2);
+}
+
+void hw_assume_grades(hw_model *model, hw_range grades)
+{
+    const hw_parameters *const p = model->parameters;
+    const double headwind_mps = p->max_speed_mps + p->wind_mps;
+    /* The least and the most that a coasting car slows. Air acts hardest on an empty one. */
+    const double least_mps2 = (GRAVITY_MPS2 * grades.low * cosine(grades.low)) -
+                              (p->drag_per_m * p->wind_mps * p->wind_mps);
+    const double most_mps2 = (GRAVITY_MPS2 * grades.high * cosine(grades.high)) +
+                             (p->drag_per_m * headwind_mps * headwind_mps);
+    const double grip_mps2 =
+        p->adhesion * GRAVITY_MPS2 * hw_min(cosine(grades.low), cosine(grades.high));
+    /* III-32, III-33, III-62, III-63. Only a clamp's fixed force feels the load. */
+    const double weak = (1.0 - p->brake_tolerance) / (p->clamp_brake ? p->load_ratio : 1.0);
+    const double strong = 1.0 + p->brake_tolerance;
+    const double weak_mps2 = p->brake_deceleration_mps2 * weak;
+    const double strong_mps2 = p->brake_deceleration_mps2 * strong;
+    if (p->clamp_brake) {
+        model->weak_brake = (hw_brake){hw_min(weak_mps2, grip_mps2) + least_mps2,
+                                       p->brake_jerk_mps3 * weak, 0.0, least_mps2, true};
+        model->strong_brake =
+            (hw_brake){strong_mps2 + most_mps2, p->brake_jerk_mps3 * strong, 0.0, most_mps2, true};
+    } else { /* It makes up for everything that the tyres allow, but it cannot push. */
+        model->weak_brake = (hw_brake){hw_min(weak_mps2, grip_mps2 + least_mps2),
+                                       p->brake_jerk_mps3 * weak, 0.0, 0.0, false};
+        model->strong_brake = (hw_brake){hw_max(strong_mps2, most_mps2), p->brake_jerk_mps3 * strong,
+                                         hw_max(most_mps2, 0.0), 0.0, false};
+    }
+    model->failure_mps2[HW_STOP] =
+        failure_rate(model, HW_STOP, p->stop_deceleration_mps2, most_mps2);
+    model->failure_mps2[HW_OVERSPEED] =
+        failure_rate(model, HW_OVERSPEED, p->overspeed_acceleration_mps2, -least_mps2);
+}
+
+/* The first point past a place, or grade_count. */
+static size_t point_past(const hw_model *model, double position_m)
+{
+    size_t low = 0U;
+    size_t high = model->grade_count;
+    while (low < high) {
+        const size_t middle = low + ((high - low) / 2U);
+        if (model->grades[middle].position_m <= position_m) {
+            low = middle + 1U;
+        } else {
+            high = middle;
+        }
+    }
+    return low;
+}
+
+static double grade_before(const hw_model *model, size_t point, double position_m)
+{
+    if ((point == 0U) || (point == model->grade_count)) {
+        return model->grades[(point == 0U) ? 0U : (point - 1U)].grade;
+    }
+    const hw_grade_point from = model->grades[point - 1U];
+    const hw_grade_point to = model->grades[point];
+    const double share = (position_m - from.position_m) / (to.position_m - from.position_m);
+    return from.grade + (share * (to.grade - from.grade));
+}
+
+hw_range hw_grades_on(const hw_model *model, hw_range stretch_m)
+{
+    if (model->grade_count == 0U) {
+        return (hw_range){0.0, 0.0};
+    }
+    const size_t first = point_past(model, stretch_m.low);
+    const size_t beyond = point_past(model, stretch_m.high);
+    const double at_start = grade_before(model, first, stretch_m.low);
+    const double at_end = grade_before(model, beyond, stretch_m.high);
+    hw_range grades = {hw_min(at_start, at_end), hw_max(at_start, at_end)};
+    for (size_t point = first; point < beyond; point++) {
+        grades.low = hw_min(grades.low, model->grades[point].grade);
+        grades.high = hw_max(grades.high, model->grades[point].grade);
+    }
+    return grades;
+}
+
+/* No car that starts to brake further back gets to the place, and none from there goes further. */
+static hw_range stretch_around(const hw_model *model, double place_m, double run_s)
+{
+    const hw_parameters *const p = model->parameters;
+    const double side_m = hw_brake_stopping(&model->weak_brake, p->max_speed_mps).distance_m +
+                          model->spacing_m + p->car_length_m + p->beam_width_m +
+                          hw_corridor_at(model, model->highest_speed_mps).position_m;
+    return (hw_range){place_m - side_m, place_m + (p->max_speed_mps * run_s) + side_m};
+}
+
+void hw_assume_whole_line(hw_model *model, double place_m, double run_s)
+{
+    hw_assume_grades(model, model->all_grades);
+    model->stretch_m = stretch_around(model, place_m, run_s);
+}
+
+void hw_assume_stretch(hw_model *model, double place_m, double run_s)
+{
+    /* The line's weakest brake gives a first stretch, and that stretch's own a shorter one. */
+    hw_assume_whole_line(model, place_m, run_s);
+    hw_assume_grades(model, hw_grades_on(model, model->stretch_m));
+    model->stretch_m = stretch_around(model, place_m, run_s);
+    hw_assume_grades(model, hw_grades_on(model, model->stretch_m));
+}

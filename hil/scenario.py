@@ -9,6 +9,7 @@ from controller.errors import InputError
 from hil.notation import SilentReceiver
 from vehicle_sim.car import Car
 from vehicle_sim.faults import Fault
+from vehicle_sim.forces import Exposure
 from vehicle_sim.wander import Wander
 from wayside.site import Site
 
@@ -63,7 +64,9 @@ def wandering_cars(site: Site, numbers: range, faults: Sequence[Fault], seed: in
         random = np.random.default_rng([seed, number])
         brake_factor = 1 + guideway.file.brake.tolerance * random.uniform(-1.0, 1.0)
         own = [fault for fault in faults if fault.car == number]
-        cars.append(Car(guideway, number * site.headway_s, wander.draw(random), brake_factor, own))
+        deviation = wander.draw(random)
+        exposure = Exposure(random.random(), random.uniform(-1.0, 1.0), random.random())
+        cars.append(Car(guideway, number * site.headway_s, deviation, brake_factor, own, exposure))
     return cars
 
 

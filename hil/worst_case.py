@@ -10,6 +10,7 @@ from hil.rig import run_scenario
 from hil.scenario import Scenario, check_size, wandering_cars
 from vehicle_sim.car import Car
 from vehicle_sim.faults import Fault
+from vehicle_sim.forces import STOPS_SHORT, stops_long
 from vehicle_sim.wander import passing_through
 from wayside.site import Site
 
@@ -66,7 +67,8 @@ def posed_pair(guideway: Guideway, hazard: Hazard, row: np.void) -> tuple[list[C
         other: passing_through(guideway, answering),
     }
     tolerance = guideway.file.brake.tolerance
+    extremes = (1 + tolerance, STOPS_SHORT), (1 - tolerance, stops_long(guideway))
     return [
-        Car(guideway, n * headway_s, deviations[n], factor, [fault] if n == failed else [])
-        for n, factor in enumerate((1 + tolerance, 1 - tolerance))
+        Car(guideway, n * headway_s, deviations[n], factor, [fault] * (n == failed), exposure)
+        for n, (factor, exposure) in enumerate(extremes)
     ], fault

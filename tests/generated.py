@@ -1,5 +1,6 @@
 """Guideways for property tests: gentle and steep, crawling and fast, with every option."""
 
+import itertools
 import random
 
 from hypothesis import strategies as st
@@ -61,6 +62,40 @@ def document(seed, *, fixed_phases=False):
         if fixed_phases
         else {},
     }
+
+
+def exposed_document(seed, *, even=False):
+    """With grades, and by turns a clamp, load, wind and poor grip. `even` has one grade and no air."""
+    made, draw = document(seed), random.Random(f"conditions {seed}")
+    length_m = guideway(seed).length_m
+    ratio, adhesion = draw.choice([1, draw.uniform(1, 1.6)]), draw.uniform(0.15, 0.9)
+    made["brake"]["kind"] = draw.choice(["controlled", "clamp"])
+    weakest_g = float(made["brake"]["deceleration"].split()[0]) * 0.7 / ratio / 9.81
+    steepest_percent = min(12, 55 * min(weakest_g, adhesion))
+    made["car"] |= {"empty_mass": "2000 kg", "payload": f"{2000 * (ratio - 1)} kg"}
+    made["conditions"] = {"adhesion": adhesion}
+    if not even and draw.random() < 0.6:
+        made["car"]["drag_area"] = f"{draw.uniform(0.5, 4) * min(1, steepest_percent / 5)} m^2"
+        made["conditions"]["wind"] = f"{draw.uniform(0, 15)} m/s"
+
+    def grade():
+        return f"{steepest_percent * draw.uniform(-1, 1):.3f} %"
+
+    starts_m = sorted(draw.uniform(0, length_m) for _ in range(0 if even else draw.randint(1, 5)))
+    made["guideway"]["entry_grade"] = grade()
+    made["guideway"]["grades"] = [
+        {
+            "start": f"{start_m} m",
+            "grade": grade(),
+            "vertical_curve": f"{(next_m - start_m) * draw.choice([0, draw.random()])} m",
+        }
+        for start_m, next_m in itertools.pairwise([*starts_m, length_m])
+    ]
+    return made
+
+
+def exposed_guideway(seed, **options):
+    return lay_out(exposed_document(seed, **options), f"exposed {seed}")
 
 
 def guideway(seed, **options):

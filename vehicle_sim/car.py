@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from controller.guideway.model import Guideway
 from controller.guideway.trajectory import Trajectory
-from vehicle_sim.brakes import emergency_stop, skid
+from vehicle_sim.bodies import body_of
 from vehicle_sim.faults import Fault, with_fault
+from vehicle_sim.forces import EMPTY_IN_STILL_AIR, Exposure
 from vehicle_sim.motion import arrival_s, continued, superpose
 
 
@@ -20,14 +21,15 @@ class Car:
         deviation: Trajectory,
         brake_factor: float,
         faults: Sequence[Fault] = (),
+        exposure: Exposure = EMPTY_IN_STILL_AIR,
     ) -> None:
         self.entry_s = entry_s
         self._limit_mps2 = guideway.file.brake.deceleration_mps2 * brake_factor
-        self._jerk_mps3 = guideway.file.brake.jerk_mps3 * brake_factor
+        self._body = body_of(guideway, exposure, brake_factor)
         self._faults = sorted(faults, key=lambda fault: fault.time_s)
         self._unbraked = superpose(guideway.nominal, deviation, entry_s)
         for fault in self._faults:
-            self._unbraked = with_fault(self._unbraked, fault, guideway, entry_s)
+            self._unbraked = with_fault(self._unbraked, fault, guideway, entry_s, self._body)
         self.motion = self._unbraked
         self.brake_s = math.inf
         self.beacon_lost_s = min(
@@ -52,11 +54,11 @@ class Car:
         stops = [fault for fault in self._faults if fault.kind == "stop"]
         drag_mps2 = max((f.strength_mps2 for f in stops if f.time_s <= time_s), default=0.0)
         start = self._unbraked.at(time_s)
-        stopping = emergency_stop(start, self._limit_mps2, self._jerk_mps3, drag_mps2)
+        stopping = self._body.emergency_stop(start, drag_mps2)
         self.motion = continued(self._unbraked, stopping)
         for fault in stops:
             if time_s < fault.time_s < stopping[-1].start_s:
                 harder_mps2 = max(fault.strength_mps2, self._limit_mps2)
                 self.motion = continued(
-                    self.motion, skid(self.motion.at(fault.time_s), harder_mps2)
+                    self.motion, self._body.skid(self.motion.at(fault.time_s), harder_mps2)
                 )

@@ -6,7 +6,7 @@ from typing import Literal
 from controller.errors import InputError
 from controller.guideway.model import Guideway
 from controller.guideway.trajectory import Piece, Trajectory
-from vehicle_sim.brakes import skid
+from vehicle_sim.bodies import Body
 from vehicle_sim.motion import continued
 
 FaultKind = Literal["stop", "overspeed", "no-slow", "beacon"]
@@ -18,10 +18,12 @@ class Fault:
     kind: FaultKind
     car: int
     time_s: float
-    strength_mps2: float = 0.0  # For a stop or an overspeed.
+    strength_mps2: float = 0.0  # For a stop or an overspeed: on level track, without air.
 
 
-def with_fault(motion: Trajectory, fault: Fault, guideway: Guideway, entry_s: float) -> Trajectory:
+def with_fault(
+    motion: Trajectory, fault: Fault, guideway: Guideway, entry_s: float, body: Body
+) -> Trajectory:
     """What the car does if nothing stops it."""
     if fault.kind == "beacon":
         return motion
@@ -30,10 +32,8 @@ def with_fault(motion: Trajectory, fault: Fault, guideway: Guideway, entry_s: fl
         return continued(motion, [Piece(ramp.start_s, ramp.position_m, ramp.speed_mps)])
     onset = motion.at(fault.time_s)
     if fault.kind == "stop":
-        return continued(motion, skid(onset, fault.strength_mps2))
-    racing = onset._replace(acceleration_mps2=fault.strength_mps2, jerk_mps3=0.0)
-    flat_out = racing.after(max(guideway.max_speed_mps - onset.speed_mps, 0) / fault.strength_mps2)
-    return continued(motion, [racing, flat_out._replace(acceleration_mps2=0.0)])
+        return continued(motion, body.skid(onset, fault.strength_mps2))
+    return continued(motion, body.run_away(onset, fault.strength_mps2, guideway.max_speed_mps))
 
 
 def _next_slowing_s(guideway: Guideway, fault: Fault, entry_s: float) -> float:

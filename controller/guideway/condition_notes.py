@@ -39,7 +39,7 @@ def _place(position_m: float) -> str:
 
 
 def _felt_on_schedule_g(guideway: Guideway) -> tuple[Floats, Floats, Floats]:
-    """Places along the line, and there the scheduled acceleration and the one that is felt (I-5)."""
+    """Places along the line, and there the scheduled and the felt acceleration (I-5)."""
     starts_s = guideway.nominal.starts_s
     shares = np.linspace(0.0, 1.0 - 1e-9, _STEPS_A_PIECE)
     times_s = (starts_s[:-1, None] + np.diff(starts_s)[:, None] * shares).ravel()
@@ -63,9 +63,10 @@ def _grip_notes(guideway: Guideway) -> Iterator[str]:
     else:
         asked_g += tailwind_g - math.sin(math.atan(grade))
     if asked_g > conditions.adhesion * math.cos(math.atan(grade)) * _ROUNDING:
+        where = f", most at {_place(position_m)}" if grade < 0 else ""
         yield (
-            f"An adhesion of {conditions.adhesion:g}{assumed} limits the emergency brake, most "
-            f"at {_place(position_m)}. The headways allow for it."
+            f"An adhesion of {conditions.adhesion:g}{assumed} limits the emergency brake{where}. "
+            "The headways allow for it."
         )
     places_m, _, felt_g = _felt_on_schedule_g(guideway)
     needed_g = np.abs(felt_g) + file.car.correction_acceleration_mps2 / GRAVITY_MPS2 + tailwind_g

@@ -107,7 +107,16 @@ def lay_out(document: dict[str, Any], source: str) -> Guideway:
     max_speed_mps = max(file.car.max_speed_mps, line_mps)
     conditions, curves = conditions_of(file), lay_curves(file, nominal)
     return Guideway(
-        source, document, file, nominal, corridor, conditions, curves, interval_s, loop_count, max_speed_mps
+        source,
+        document,
+        file,
+        nominal,
+        corridor,
+        conditions,
+        curves,
+        interval_s,
+        loop_count,
+        max_speed_mps,
     )
 
 

@@ -72,6 +72,11 @@ static bool slice_may_run_on(const car_string *cars, double from_s, double to_s)
     return clear;
 }
 
+static void assume_slice(hw_model *model, double from_s, double slice_s)
+{
+    hw_assume_stretch(model, (hw_scene){hw_nominal(model, from_s).position_m, slice_s, false});
+}
+
 hw_status hw_string(const hw_guideway *guideway, double headway_s, hw_cell *workspace,
                     size_t cell_count, hw_string_limits *limits)
 {
@@ -105,12 +110,12 @@ hw_status hw_string(const hw_guideway *guideway, double headway_s, hw_cell *work
         const double from_s = slice_s * (double)slice;
         const double to_s = from_s + slice_s;
         if (hw_grade_changes(&model)) {
-            hw_assume_stretch(&model, hw_nominal(&model, from_s).position_m, slice_s);
+            assume_slice(&model, from_s, slice_s);
             (void)hw_reach_index(&cars.follower_stopping, cells);
         }
         limits->upstream_delay_s = slice_delay(&cars, from_s, to_s, limits->upstream_delay_s);
         if (hw_grade_changes(&model)) {
-            hw_assume_stretch(&model, hw_nominal(&model, from_s - headway_s).position_m, slice_s);
+            assume_slice(&model, from_s - headway_s, slice_s);
         }
         limits->leader_may_run_on =
             limits->leader_may_run_on && slice_may_run_on(&cars, from_s, to_s);

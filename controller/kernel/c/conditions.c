@@ -95,27 +95,34 @@ hw_range hw_grades_on(const hw_model *model, hw_range stretch_m)
     return grades;
 }
 
-/* No car that starts to brake further back gets to the place, and none from there goes further. */
-static hw_range stretch_around(const hw_model *model, double place_m, double run_s)
+/* No car that starts to brake further back gets to the scene, and none from it goes further. */
+static hw_range stretch_around(const hw_model *model, hw_scene scene)
 {
     const hw_parameters *const p = model->parameters;
-    const double side_m = hw_brake_stopping(&model->weak_brake, p->max_speed_mps).distance_m +
-                          model->spacing_m + p->car_length_m + p->beam_width_m +
-                          hw_corridor_at(model, model->highest_speed_mps).position_m;
-    return (hw_range){place_m - side_m, place_m + (p->max_speed_mps * run_s) + side_m};
+    const double spare_m = model->spacing_m + p->car_length_m + p->beam_width_m +
+                           hw_corridor_at(model, model->highest_speed_mps).position_m;
+    hw_brake brake = model->weak_brake;
+    const double behind_m = hw_brake_stopping(&brake, p->max_speed_mps).distance_m;
+    if (scene.leader_fails) {
+        const double slope_mps2 = GRAVITY_MPS2 * hw_min(model->all_grades.low, 0.0);
+        brake.floor_mps2 = hw_max(p->stop_deceleration_mps2 + slope_mps2, 0.0);
+    }
+    const double ahead_m =
+        (p->max_speed_mps * scene.run_s) + hw_brake_stopping(&brake, p->max_speed_mps).distance_m;
+    return (hw_range){scene.place_m - behind_m - spare_m, scene.place_m + ahead_m + spare_m};
 }
 
-void hw_assume_whole_line(hw_model *model, double place_m, double run_s)
+void hw_assume_whole_line(hw_model *model, hw_scene scene)
 {
     hw_assume_grades(model, model->all_grades);
-    model->stretch_m = stretch_around(model, place_m, run_s);
+    model->stretch_m = stretch_around(model, scene);
 }
 
-void hw_assume_stretch(hw_model *model, double place_m, double run_s)
+void hw_assume_stretch(hw_model *model, hw_scene scene)
 {
     /* The line's weakest brake gives a first stretch, and that stretch's own a shorter one. */
-    hw_assume_whole_line(model, place_m, run_s);
+    hw_assume_whole_line(model, scene);
     hw_assume_grades(model, hw_grades_on(model, model->stretch_m));
-    model->stretch_m = stretch_around(model, place_m, run_s);
+    model->stretch_m = stretch_around(model, scene);
     hw_assume_grades(model, hw_grades_on(model, model->stretch_m));
 }

@@ -49,14 +49,15 @@ static void find_failure(car_pair *pair)
         return;
     }
     const double start_s = (double)pair->loop * p->interval_s;
-    const double start_m = hw_nominal(model, start_s).position_m;
-    const double run_s = (pair->deadline_s - start_s) + p->interval_s; /* From the loop's far end. */
-    hw_assume_stretch(model, start_m, run_s);
+    /* The extra interval is for a car at the loop's far end. */
+    const hw_scene scene = {hw_nominal(model, start_s).position_m,
+                            (pair->deadline_s - start_s) + p->interval_s, pair->hazard == HW_STOP};
+    hw_assume_stretch(model, scene);
     pair->failure = hw_worst_failure(model, pair->hazard, pair->loop);
     /* One that drifts in from before the stretch may have been harder there. */
     const bool levelled = !(hw_abs(pair->failure.speed_mps - pair->failure.limit_mps) > 0.0);
     if (!levelled && ((pair->failure.onset.position_m - p->car_length_m) < model->stretch_m.low)) {
-        hw_assume_whole_line(model, start_m, run_s);
+        hw_assume_whole_line(model, scene);
         pair->failure = hw_worst_failure(model, pair->hazard, pair->loop);
     }
 }

@@ -117,6 +117,13 @@ double hw_corridor_rim(const hw_model *model, double speed_fraction);
 
 /* conditions.c */
 
+/* A car that is due at a place, and brakes within a time. */
+typedef struct {
+    double place_m;
+    double run_s;
+    bool leader_fails; /* It is stopping by itself, and so gets less far. */
+} hw_scene;
+
 static inline bool hw_grade_changes(const hw_model *model)
 {
     return model->all_grades.low < model->all_grades.high;
@@ -124,10 +131,9 @@ static inline bool hw_grade_changes(const hw_model *model)
 
 hw_range hw_grades_on(const hw_model *model, hw_range stretch_m);
 void hw_assume_grades(hw_model *model, hw_range grades);
-/* Both set the stretch for a pair about place_m whose brakes act within run_s. They take the
- * worst grades of the whole line, or of that stretch. */
-void hw_assume_whole_line(hw_model *model, double place_m, double run_s);
-void hw_assume_stretch(hw_model *model, double place_m, double run_s);
+/* Both set the stretch that a scene covers. They take the worst grades of the line, or of that. */
+void hw_assume_whole_line(hw_model *model, hw_scene scene);
+void hw_assume_stretch(hw_model *model, hw_scene scene);
 
 /* failure.c */
 

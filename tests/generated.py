@@ -65,7 +65,7 @@ def document(seed, *, fixed_phases=False):
 
 
 def exposed_document(seed, *, even=False):
-    """With grades, and by turns a clamp, load, wind and poor grip. `even` has one grade and no air."""
+    """With grades, and by turns a clamp, load, wind and poor grip. `even`: one grade, no air."""
     made, draw = document(seed), random.Random(f"conditions {seed}")
     length_m = guideway(seed).length_m
     ratio, adhesion = draw.choice([1, draw.uniform(1, 1.6)]), draw.uniform(0.15, 0.9)

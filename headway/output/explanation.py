@@ -34,7 +34,7 @@ def explain(table: Table, loop: int, *, units: str = "metric") -> str:
 def _hazard(table: Table, hazard: Hazard, loop: int, display: Display) -> str:
     guideway, rows = table.guideway, table.rows(hazard)
     file = guideway.file
-    strength_mps2 = guideway.design_failure_mps2(hazard)
+    strength_mps2 = rows.failure_mps2[loop]
     rate = f"{strength_mps2 / GRAVITY_MPS2:.3g} g"
     if hazard == "stop":
         title, failed, other, edge = "Unexpected stop", "leader", "follower", "rear"
@@ -87,6 +87,16 @@ def _hazard(table: Table, hazard: Hazard, loop: int, display: Display) -> str:
             f"{closest}",
         ),
     ]
+    if not guideway.conditions.ideal:
+        leader_g, follower_g = (
+            rates[loop] / GRAVITY_MPS2
+            for rates in (rows.leader_brake_mps2, rows.follower_brake_mps2)
+        )
+        steps[-1] = (
+            None,
+            f"In the worst conditions near here, the leader slows at up to {leader_g:.3g} g and "
+            f"the follower at {follower_g:.3g} g. {steps[-1][1]}",
+        )
     loops = int(rows.loops[loop])
     lines = [
         f"{title}: needs {needed_s(rows.headway_s[loop])} s, "

@@ -48,6 +48,7 @@ def write_json(table: Table, out: TextIO, *, detail: bool, extra: Mapping[str, o
         "cars_per_hour": table.cars_per_hour,
         "governing_hazard": table.governing_hazard,
         "governing_loop": table.governing_loop,
+        "curves": [curve._asdict() for curve in table.guideway.curves],
         "notes": table.notes,
         **extra,
     }

@@ -9,6 +9,8 @@ from controller.guideway.model import HAZARDS
 from controller.table import Table, worst_loop
 from headway.output.display import Display, counted, needed_s, printable
 
+_MOST_CURVES = 5
+
 
 def summary(table: Table, display: Display) -> RenderableType:
     guideway = table.guideway
@@ -30,12 +32,27 @@ def summary(table: Table, display: Display) -> RenderableType:
         headline,
         Text(f"Governed by {table.governing_hazard} at loop {loop}; --explain {loop} shows why."),
         _hazards(table, display),
+        *_curves(table, display),
         Text(
             f"A failure after about {display.length(max(last_onset_m, 0.0), 0)}, or a weak one "
             "before, may pass the exit unseen."
         ),
         *(Text(f"Note: {note}", style="yellow") for note in table.notes),
     )
+
+
+def _curves(table: Table, display: Display) -> list[Text]:
+    curves = table.guideway.curves
+    tightest = sorted(curves, key=lambda curve: curve.limit_mps / curve.speed_mps)[:_MOST_CURVES]
+    lines = [
+        f"The curve at {display.length(curve.start_m, 0)} is run at "
+        f"{display.speed(curve.speed_mps)} and allows {display.speed(curve.limit_mps)}, "
+        f"with spirals of {display.length(curve.spiral_m, 1)}."
+        for curve in sorted(tightest)
+    ]
+    if len(curves) > len(tightest):
+        lines.append(f"Those are the tightest of {len(curves):,} curves; --json has them all.")
+    return [Text(line) for line in lines]
 
 
 def _hazards(table: Table, display: Display) -> Grid:

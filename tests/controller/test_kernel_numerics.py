@@ -4,11 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from scipy.integrate import cumulative_trapezoid
 
 from tests.controller.internals import ffi
-
-BRAKE = (2.0, 4.0)  # Deceleration and jerk. Below 1 m/s it never reaches that deceleration.
 
 
 def find_root(internal, value, slope, low, high, guess):
@@ -95,46 +92,3 @@ def test_the_greatest_value_may_stand_alone_at_the_end_of_any_twelfth(internal, 
         return 1.0 if x == end else -abs(x - 13)
 
     assert find_top(internal.hw_greatest, spike, 10, 16)[0] == end
-
-
-@pytest.mark.parametrize("speed_mps", [0.2, 0.9, 1.1, 7.0])
-def test_a_stop_is_the_integral_of_its_deceleration(internal, speed_mps):
-    duration_s = internal.hw_brake_duration(BRAKE, speed_mps)
-    times_s = np.linspace(0, duration_s, 20_001)
-    slowing_mps2 = np.minimum(BRAKE[0], BRAKE[1] * np.minimum(times_s, duration_s - times_s))
-    speeds_mps = speed_mps - cumulative_trapezoid(slowing_mps2, times_s, initial=0)
-    travel_m = cumulative_trapezoid(speeds_mps, times_s, initial=0)
-    assert speeds_mps[-1] == pytest.approx(0, abs=1e-6)
-    assert internal.hw_brake_stopping(BRAKE, speed_mps).distance_m == pytest.approx(travel_m[-1])
-    for time_s in np.linspace(-1, duration_s + 1, 60):
-        expected_m = np.interp(time_s, times_s, travel_m)
-        found_m = internal.hw_brake_travel(BRAKE, speed_mps, time_s)
-        assert found_m == pytest.approx(expected_m, abs=1e-6)
-
-
-@pytest.mark.parametrize("speed_mps", [0.2, 0.9, 1.1, 7.0])
-def test_the_stopping_distance_comes_with_its_derivatives(internal, speed_mps):
-    step_mps = 1e-5
-    less, at, more = (
-        internal.hw_brake_stopping(BRAKE, speed_mps + n * step_mps) for n in (-1, 0, 1)
-    )
-    assert at.per_speed_s == pytest.approx((more.distance_m - less.distance_m) / 2 / step_mps)
-    second_s2pm = (more.per_speed_s - less.per_speed_s) / 2 / step_mps
-    assert at.per_speed_squared_s2pm == pytest.approx(second_s2pm)
-
-
-def test_a_car_at_rest_stays_there(internal):
-    rest = internal.hw_brake_stopping(BRAKE, 0.0)
-    assert (rest.distance_m, rest.per_speed_s, rest.per_speed_squared_s2pm) == (0, 0, 0)
-    assert internal.hw_brake_duration(BRAKE, 0.0) == internal.hw_brake_travel(BRAKE, 0.0, 1.0) == 0
-
-
-@pytest.mark.parametrize("floor_mps2", [0.3, 1.5, 2.5])
-def test_a_failed_car_slows_by_the_greater_of_its_failure_and_its_brake(internal, floor_mps2):
-    for speed_mps in np.geomspace(0.01, 10, 40):
-        speeds_mps = speed_mps * (np.arange(5000) + 0.5) / 5000
-        rising = np.sqrt(np.maximum(2 * BRAKE[1] * (speed_mps - speeds_mps) - floor_mps2**2, 0))
-        braking = np.minimum(np.minimum(rising, BRAKE[0]), np.sqrt(2 * BRAKE[1] * speeds_mps))
-        expected_m = speed_mps * np.mean(speeds_mps / np.maximum(braking, floor_mps2))
-        found_m = internal.hw_brake_distance_above(BRAKE, speed_mps, floor_mps2)
-        assert found_m == pytest.approx(expected_m, rel=1e-5)

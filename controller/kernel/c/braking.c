@@ -1,5 +1,10 @@
 /* The emergency stop, whose deceleration builds up at the jerk limit. */
+#include <float.h>
+
 #include "internal.h"
+
+/* Keeps a slope finite for a car that is at rest already. */
+static const double LEAST_MPS2 = 1e-9;
 
 /* The deceleration is start_mps2 at first, and rises, holds, falls and holds again in turn. */
 typedef struct {
@@ -56,7 +61,7 @@ static stages stages_of(const hw_brake *brake, double speed_mps)
     const double peak_mps2 = hw_min(brake->deceleration_mps2, HW_SQRT(plain_mps * brake->jerk_mps3));
     const double floor_s = brake->floor_mps2 / brake->jerk_mps3;
     const double holds_s = peak_mps2 / brake->jerk_mps3;
-    const double falls_s = (peak_mps2 > 0.0) ? (plain_mps / peak_mps2) : 0.0;
+    const double falls_s = plain_mps / hw_max(peak_mps2, DBL_MIN);
     const double fallen_s = (falls_s + holds_s) - floor_s;
     return (stages){brake->floor_mps2, floor_s,  holds_s,
                     falls_s,           fallen_s, fallen_s + (0.5 * floor_s)};
@@ -112,7 +117,7 @@ hw_stopping hw_brake_stopping(const hw_brake *brake, double speed_mps)
     const stages stop = clamp_stages(brake, speed_mps);
     const double last_mps2 = brake->pull_mps2 + (brake->jerk_mps3 * stop.holds_s);
     return (hw_stopping){travel(brake, &stop, speed_mps, stop.duration_s), stop.duration_s,
-                         (last_mps2 > 0.0) ? (1.0 / last_mps2) : 0.0};
+                         1.0 / hw_max(last_mps2, LEAST_MPS2)};
 }
 
 double hw_brake_duration(const hw_brake *brake, double speed_mps)

@@ -138,7 +138,10 @@ static size_t piece_past(const hw_model *model, double position_m)
 hw_cell *hw_reach_index(hw_reach *reach, hw_cell *cells)
 {
     const size_t second = piece_past(reach->model, reach->model->stretch_m.low);
-    reach->first_piece = (second > 1U) ? (second - 2U) : 0U;
+    reach->first_piece = 0U;
+    if (second > 1U) { /* The piece that holds the stretch's start must be an inner one. */
+        reach->first_piece = second - 2U;
+    }
     reach->last_piece = piece_past(reach->model, reach->model->stretch_m.high);
     crossing search = {reach, 0.0};
     double from = ordered_start(reach, 1U);

@@ -1,0 +1,209 @@
+"""What the kernel makes of grades, wind, load and grip."""
+
+import math
+
+import numpy as np
+import pytest
+from controller.kernel._native import ffi as shipped_ffi
+from controller.kernel._native import lib
+from hypothesis import given
+from hypothesis import strategies as st
+
+import headway
+from controller.guideway.model import HAZARDS
+from controller.kernel.binding import Kernel
+from tests import generated
+from tests.controller.internals import Opened
+
+G = 9.80665
+TOP_MPS = 33 * 0.44704
+CAR = {"car.empty_mass": "2000 kg", "car.payload": "500 kg", "car.drag_area": "4 m^2"}
+WINDY = CAR | {"conditions.wind": "10 m/s"}
+TAIL_MPS2, HEAD_MPS2 = (1.225 / 2 * 4 / 2000 * speed**2 for speed in (10, 10 + TOP_MPS))
+CLAMP = {"brake.kind": "clamp"}
+LONG = {"ramp.speed": "30 mph", "guideway.segments[0].length": "1500 m"}
+DIP = [
+    {"start": "400 m", "grade": "-8 %", "vertical_curve": "50 m"},
+    {"start": "900 m", "grade": "0 %"},
+]
+
+
+def line(changes):
+    return headway.load("example:baseline", changes)
+
+
+def rates(changes):
+    table = headway.table(line(changes))
+    stop = table.stop
+    found = stop.failure_mps2, table.overspeed.failure_mps2
+    return [values[0] for values in (*found, stop.leader_brake_mps2, stop.follower_brake_mps2)]
+
+
+@pytest.mark.parametrize("percent", [-5, 5])
+def test_failures_follow_whittens_i3_and_i4_and_a_clamp_feels_everything(percent):
+    slope_mps2 = G * math.sin(math.atan(percent / 100))
+    assert rates(WINDY | CLAMP | {"guideway.entry_grade": f"{percent} %"}) == pytest.approx(
+        [
+            G + slope_mps2 + HEAD_MPS2,
+            0.25 * G - slope_mps2 + TAIL_MPS2,
+            0.25 * G * 1.05 + slope_mps2 + HEAD_MPS2,
+            0.25 * G * 0.95 / 1.25 + slope_mps2 - TAIL_MPS2,
+        ]
+    )
+
+
+def test_a_controlled_brake_makes_up_for_all_but_grip():
+    hill = WINDY | {"guideway.entry_grade": "-10 %"}
+    assert rates(hill)[2:] == pytest.approx([0.25 * G * 1.05, 0.25 * G * 0.95])
+    grip_mps2 = G * (0.3 - 0.1) / math.hypot(1, 0.1) - TAIL_MPS2
+    icy = hill | {"conditions.adhesion": 0.3}
+    assert rates(icy)[2:] == pytest.approx([0.25 * G * 1.05, grip_mps2])
+    assert rates(icy | CLAMP | {"brake.deceleration": "0.5 g"})[3] == pytest.approx(grip_mps2)
+
+
+def test_a_controlled_brake_cannot_push_a_car_uphill():
+    assert rates({"guideway.entry_grade": "40 %"})[2] == pytest.approx(G * 0.4 / math.hypot(1, 0.4))
+    level, hill = (
+        headway.table(line({"guideway.entry_grade": grade})).overspeed for grade in ("0 %", "10 %")
+    )
+    speed_mps, floor_mps2 = hill.other_brake_speed_mps[0], G * 0.1 / math.hypot(1, 0.1)
+    limit, jerk = 0.25 * G * 1.05, 0.375 * G * 1.05
+    plain_mps = speed_mps - floor_mps2**2 / (2 * jerk)
+    expected_m = plain_mps / 2 * (plain_mps / limit + limit / jerk) + floor_mps2**3 / (8 * jerk**2)
+    assert hill.other_stop_m[0] - hill.other_brake_position_m[0] == pytest.approx(expected_m)
+    assert expected_m < level.other_stop_m[0] - level.other_brake_position_m[0] - 0.3
+
+
+def test_a_failure_that_the_grade_cancels_is_still_as_steep_as_the_ramp():
+    weak = {"failure.stop_deceleration": "0.11 g", "failure.overspeed_acceleration": "0.05 g"}
+    assert rates(weak | {"guideway.entry_grade": "-8 %"})[0] == pytest.approx(0.1 * G)
+    assert rates(weak | {"guideway.entry_grade": "8 %"})[1] == 0.01
+    assert rates(LONG | {"failure.overspeed_acceleration": "0.002 m/s^2"})[1] == 0.002
+
+
+def test_a_clamp_on_level_track_stops_by_hand():
+    rows = headway.table(line(CLAMP)).stop
+    speed_mps, limit, jerk = rows.other_brake_speed_mps[0], 0.25 * G * 0.95, 0.375 * G * 0.95
+    expected_m = speed_mps / 2 * (speed_mps / limit + limit / jerk) - limit**3 / (24 * jerk**2)
+    assert rows.other_stop_m[0] - rows.other_brake_position_m[0] == pytest.approx(expected_m)
+
+
+@pytest.mark.parametrize("hazard", HAZARDS)
+def test_a_row_takes_only_the_grades_that_its_cars_can_meet(hazard):
+    dipped = headway.table(line(LONG | CLAMP | {"guideway.grades": DIP}))
+    level, falling = (
+        headway.table(line(LONG | CLAMP | {"guideway.entry_grade": grade})).rows(hazard).headway_s
+        for grade in ("0 %", "-8 %")
+    )
+    needs_s, at_m = dipped.rows(hazard).headway_s, dipped.start_m
+    far, deep = (at_m < 300) | (at_m > 1000), (at_m > 560) & (at_m < 790)
+    np.testing.assert_allclose(needs_s[far], level[far], atol=1e-6)
+    np.testing.assert_allclose(needs_s[deep], falling[deep], atol=1e-6)
+    assert needs_s[(at_m > 450) & (at_m < 950)].min() >= falling[0] - 1e-6 > level[0] + 0.5
+
+
+@pytest.mark.parametrize("leader_fails", [False, True])
+def test_the_stretch_is_a_stop_either_way(internal, leader_fails):
+    opened = Opened(internal, line(LONG | CLAMP | {"guideway.grades": DIP}))
+    model, spare_m = opened.model, (20 + 15 + 0.5 + 4.81) * 0.3048
+
+    def stop_m(grade, floor_mps2=0.0):
+        pull = G * math.sin(math.atan(grade))
+        brake = [0.25 * G * 0.95 + pull, 0.375 * G * 0.95, floor_mps2, pull, True]
+        return internal.hw_brake_stopping([brake], TOP_MPS).distance_m
+
+    for assume, place_m, grade, grades in [
+        (internal.hw_assume_stretch, 1300.0, 0.0, (0.0, 0.0)),
+        (internal.hw_assume_stretch, 700.0, -0.08, (-0.08, -0.08)),
+        (internal.hw_assume_stretch, 980.0, -0.08, (-0.08, 0.0)),
+        (internal.hw_assume_whole_line, 1300.0, -0.08, (-0.08, 0.0)),
+    ]:
+        assume(model, [place_m, 2.0, leader_fails])
+        ahead_m = 2 * TOP_MPS + stop_m(grade, 0.92 * G * leader_fails)
+        assert (model.stretch_m.low, model.stretch_m.high) == pytest.approx(
+            (place_m - stop_m(grade) - spare_m, place_m + ahead_m + spare_m)
+        )
+        pulls = model.weak_brake.pull_mps2, model.strong_brake.pull_mps2
+        assert pulls == pytest.approx(G * np.sin(np.arctan(grades)))
+
+
+@given(generated.seeds, st.floats(-0.2, 1.2), st.floats(0, 0.5))
+def test_the_grades_on_a_stretch_are_its_least_and_greatest(internal, seed, start, size):
+    guideway = generated.exposed_guideway(seed)
+    from_m, to_m = start * guideway.length_m + 1e-4, (start + size) * guideway.length_m + 1e-4
+    knots_m = guideway.conditions.grade_points[:, 0]
+    places_m = np.concatenate([knots_m - 1e-9, knots_m + 1e-9, [from_m, to_m]]).clip(from_m, to_m)
+    grades = guideway.conditions.grade_at(places_m)
+    opened = Opened(internal, guideway)
+    found = internal.hw_grades_on(opened.model, [from_m, to_m])
+    assert (found.low, found.high) == pytest.approx((grades.min(), grades.max()), abs=1e-7)
+
+
+def test_a_failure_that_drifts_in_from_afar_takes_the_whole_lines_worst():
+    slow = {"failure.overspeed_acceleration": "0.02 m/s^2", "car.correction_acceleration": "0 g"}
+    grades = [{"start": "10 m", "grade": "-0.1 %"}, {"start": "20 m", "grade": "0 %"}]
+    rows = headway.table(line(LONG | slow | {"guideway.grades": grades})).overspeed
+    assert rows.catch_position_m[-1] - rows.onset_position_m[-1] > 100
+    assert rows.failure_mps2[-1] == pytest.approx(0.02 + 0.001 * G, rel=1e-4)
+    levelled = LONG | slow | {"guideway.grades": grades, "car.max_speed": "30.1 mph"}
+    assert headway.table(line(levelled)).overspeed.failure_mps2[-1] == 0.02
+
+
+@given(generated.seeds, st.floats(0, 1, exclude_max=True), st.floats(0, 30))
+def test_a_row_is_the_least_headway_from_which_on_all_are_safe(seed, place, extra_s):
+    guideway = generated.exposed_guideway(seed)
+    kernel, loop = Kernel(guideway), int(place * guideway.loop_count)
+    margin_m = guideway.file.protection.safety_margin_m
+    for hazard, rows in kernel.table().items():
+        need_s = rows["headway_s"][loop]
+        assert kernel.encounter(hazard, loop, need_s)["gap_m"] == pytest.approx(margin_m, abs=1e-5)
+        assert kernel.encounter(hazard, loop, need_s + extra_s)["gap_m"] >= margin_m - 1e-5
+        assert kernel.encounter(hazard, loop, need_s - 1e-3)["gap_m"] < margin_m
+
+
+def test_a_deferral_ends_before_the_runaway_can_reach_a_downgrade():
+    level, dipped = (Kernel(line(LONG | CLAMP | more)) for more in ({}, {"guideway.grades": DIP}))
+    assert dipped.longest_deferral(400, 99, 4.5, 200) == level.longest_deferral(400, 99, 4.5, 200)
+    waits = [kernel.longest_deferral(80, 99, 4.5, 200) for kernel in (dipped, level)]
+    assert 10 < waits[0] < waits[1] - 10
+
+
+def test_a_string_is_as_limited_as_on_its_worst_stretch():
+    def limits(more, headway_s):
+        return Kernel(line(LONG | CLAMP | more)).string_limits(headway_s)
+
+    dipped, falling, level = ({"guideway.grades": DIP}, {"guideway.entry_grade": "-8 %"}, {})
+    delays_s = [limits(more, 9.0).upstream_delay_s for more in (dipped, falling, level)]
+    assert delays_s[0] < delays_s[1] - 0.5 < delays_s[2] - 0.6
+    far = {"guideway.grades": [{"start": "9 km", "grade": "-20 %"}]}
+    assert limits(far, 9.0) == limits(level, 9.0)
+    assert limits(far, 1.0) == limits(level, 1.0)
+
+
+@pytest.mark.parametrize(
+    ("point", "name", "value", "status"),
+    [
+        (1, "position_m", -1.0, lib.HW_BAD_GRADES),
+        (4, "position_m", math.inf, lib.HW_BAD_GRADES),
+        (0, "grade", math.nan, lib.HW_BAD_GRADES),
+        (4, "grade", 1.01, lib.HW_BAD_GRADES),
+        (4, "grade", -1.01, lib.HW_BAD_GRADES),
+        (4, "grade", 1.0, lib.HW_OK),
+        (0, "position_m", -1e300, lib.HW_OK),
+        (2, "grade", -0.5001, lib.HW_BRAKE_CANNOT_HOLD),
+        (2, "grade", -0.49, lib.HW_OK),
+    ],
+)
+def test_the_grades_are_checked(point, name, value, status):
+    kernel = Kernel(line({"guideway.grades": DIP}))
+    setattr(kernel.struct.grades[point], name, value)
+    assert lib.hw_encounter(kernel.struct, 0, 0, 9, shipped_ffi.new("hw_row *")) == status
+
+
+def test_a_level_line_needs_no_grade_points(baseline):
+    kernel = Kernel(baseline.guideway)
+    kernel.struct.grades = shipped_ffi.NULL
+    with pytest.raises(headway.InputError, match="HW_BAD_GRADES"):
+        kernel.table()
+    kernel.struct.grade_count = 0
+    np.testing.assert_array_equal(kernel.table()["stop"]["headway_s"], baseline.stop.headway_s)

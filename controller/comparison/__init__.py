@@ -1,0 +1,1 @@
+"""One car under several rules of separation, against speed."""

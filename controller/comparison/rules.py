@@ -1,0 +1,71 @@
+"""Rules of separation. Each says, for a line of one speed, what every hazard needs."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.comparison.assumptions import Assumptions
+from controller.comparison.closing import Closing
+from controller.comparison.monitoring import sudden_acceleration, sudden_deceleration
+from controller.comparison.steady_line import steady_line
+from controller.guideway.model import Guideway, Hazard
+from controller.kernel.binding import Kernel
+
+# Moves the cars of one of the kernel's rows. The simulator does that, and lies above this package.
+Replay = Callable[[Guideway, Hazard, np.void], Closing]
+
+
+@dataclass(frozen=True)
+class Need:
+    headway_s: float  # The least that keeps the file's margin.
+    collision_mps: Callable[[float], float]  # For cars that would overlap by so many metres.
+
+
+@dataclass(frozen=True)
+class Rule:
+    needs: Callable[[float], Mapping[Hazard, Need]]  # At a speed.
+    dead_stop: bool  # The car ahead may stop dead, so hitting it is like hitting a barrier.
+    step_s: float | None = None  # Headways come in whole steps.
+
+
+def position_error(guideway: Guideway, _: Assumptions, replay: Replay) -> Rule:
+    def needs(speed_mps: float) -> dict[Hazard, Need]:
+        line = steady_line(guideway, speed_mps)
+
+        def collision_mps(hazard: Hazard, row: np.void, overlap_m: float) -> float:
+            return replay(line, hazard, row).collision_mps(overlap_m)
+
+        return {
+            hazard: Need(float(row["headway_s"]), functools.partial(collision_mps, hazard, row))
+            for hazard, (row,) in Kernel(line).table().items()
+        }
+
+    return Rule(needs, math.isinf(guideway.design_failure_mps2("stop")), guideway.interval_s)
+
+
+def monitoring(guideway: Guideway, assumptions: Assumptions) -> Rule:
+    return _monitored(guideway, assumptions, guideway.design_failure_mps2("stop"))
+
+
+def brick_wall(guideway: Guideway, assumptions: Assumptions) -> Rule:
+    return _monitored(guideway, assumptions, math.inf)
+
+
+def _monitored(guideway: Guideway, assumptions: Assumptions, stop_mps2: float) -> Rule:
+    spacing_m = guideway.file.car.length_m + guideway.file.protection.safety_margin_m
+    runaway = sudden_acceleration(guideway.design_failure_mps2("overspeed"), assumptions.response)
+
+    def needs(speed_mps: float) -> dict[Hazard, Need]:
+        closings: dict[Hazard, Closing] = {
+            "stop": sudden_deceleration(speed_mps, stop_mps2, assumptions.response),
+            "overspeed": runaway,
+        }
+        return {  # Anderson 7.2.1, with the margin.
+            hazard: Need((closing.distance_m + spacing_m) / speed_mps, closing.collision_mps)
+            for hazard, closing in closings.items()
+        }
+
+    return Rule(needs, math.isinf(stop_mps2))

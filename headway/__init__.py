@@ -7,9 +7,11 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from controller.comparison.study import Comparison
     from controller.errors import InputError
     from controller.guideway.model import Guideway
     from controller.table import HazardRows, Table
+    from headway.comparison import compare
     from headway.outcome import Run
     from headway.output.explanation import explain
     from headway.plotting import plot
@@ -17,11 +19,13 @@ if TYPE_CHECKING:
     from headway.sources import load, table
 
 __all__ = [
+    "Comparison",
     "Guideway",
     "HazardRows",
     "InputError",
     "Run",
     "Table",
+    "compare",
     "explain",
     "load",
     "plot",
@@ -31,11 +35,13 @@ __all__ = [
 
 # Imported on first use, so that the command starts without numpy, pint or matplotlib.
 _HOMES = {
+    "Comparison": "controller.comparison.study",
     "Guideway": "controller.guideway.model",
     "HazardRows": "controller.table",
     "InputError": "controller.errors",
     "Run": "headway.outcome",
     "Table": "controller.table",
+    "compare": "headway.comparison",
     "explain": "headway.output.explanation",
     "load": "headway.sources",
     "plot": "headway.plotting",

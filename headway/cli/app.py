@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from controller.errors import InputError
+from headway.cli.compare_command import compare
 from headway.cli.control_command import control
 from headway.cli.examples_command import examples
 from headway.cli.replay_command import replay
@@ -30,7 +31,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (table, sim, verify, hil, site, probe, run, control, replay, examples):
+for command in (table, compare, sim, verify, hil, site, probe, run, control, replay, examples):
     app.command()(command)
 
 

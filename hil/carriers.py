@@ -1,5 +1,7 @@
 """Simulated run carriers, one for each sector. A carrier that has dropped stays down."""
 
+import math
+
 from vehicle_sim.world import World
 from wayside.layout import Layout, mask_of
 from wayside.messages import Signals
@@ -11,34 +13,42 @@ class Carriers:
     def __init__(self, layout: Layout, world: World, first_expiry_s: float) -> None:
         self._layout = layout
         self._world = world
-        self._permits = {first_expiry_s: mask_of(range(len(layout.sectors)))}  # By expiry.
+        # When each set of sectors runs out. No sector is in two sets.
+        self._expiries_s = {mask_of(range(len(layout.sectors))): first_expiry_s}
+        self.next_expiry_s = first_expiry_s
         self.dropped_s: dict[int, float] = {}
 
     def hear(
         self, signals: Signals, arrival_s: float, permits_heard: int, stops_heard: int
     ) -> None:
         """Only the sectors in each mask hear that kind of signal."""
-        stop = signals.stop & stops_heard
-        permit = signals.permit & permits_heard & ~signals.stop
-        permits: dict[float, int] = {}
-        renewed = 0
-        for expiry_s, sectors in self._permits.items():
-            if expiry_s < arrival_s:
-                self._drop(sectors, expiry_s)
-                continue
-            if sectors & stop:
-                self._drop(sectors & stop, arrival_s)
-            renewed |= sectors & permit
-            if kept := sectors & ~stop & ~permit:
-                permits[expiry_s] = kept
-        if renewed:
-            permits[signals.expiry_s] = permits.get(signals.expiry_s, 0) | renewed
-        self._permits = permits
+        _, permit, until_s, stop = signals
+        permit &= permits_heard & ~stop
+        expiries_s = self._expiries_s
+        if permit in expiries_s and len(expiries_s) == 1 and arrival_s <= self.next_expiry_s:
+            # Nearly every check renews just the carriers that are up.
+            expiries_s[permit] = self.next_expiry_s = until_s
+            return
+        self.expire(arrival_s)
+        stop &= stops_heard
+        up = sum(expiries_s)
+        self._drop(up & stop, arrival_s)
+        self._expiries_s = {
+            kept: expiry_s
+            for sectors, expiry_s in expiries_s.items()
+            if (kept := sectors & ~stop & ~permit)
+        }
+        if renewed := up & permit:
+            self._expiries_s[renewed] = until_s
+        self.next_expiry_s = min(self._expiries_s.values(), default=math.inf)
 
     def expire(self, now_s: float) -> None:
         """Drops every carrier whose permit ran out before now."""
-        while self._permits and (expiry_s := min(self._permits)) < now_s:
-            self._drop(self._permits.pop(expiry_s), expiry_s)
+        expiries_s = self._expiries_s
+        while self.next_expiry_s < now_s:
+            sectors = min(expiries_s, key=expiries_s.__getitem__)
+            self._drop(sectors, expiries_s.pop(sectors))
+            self.next_expiry_s = min(expiries_s.values(), default=math.inf)
 
     def _drop(self, sectors: int, time_s: float) -> None:
         while sectors:

@@ -12,9 +12,9 @@ from vehicle_sim.world import World
 from wayside.logic.supervisor import Supervisor
 from wayside.messages import (
     Alarm,
-    Decision,
     Defer,
     Deferred,
+    Event,
     Input,
     Reset,
     Sample,
@@ -60,20 +60,27 @@ class _DirectRun:
         supervisor.step(Reset(), record.start_s - interval_s)
         if (stop_s := self._case.ordered_stop_s(record.scenario)) is not None:
             self._plan(stop_s, Stop())
-        sense, sector_count = record.world.sense, len(site.layout.sectors)
+        # This loop is half of a campaign's time, so what it needs is looked up beforehand.
+        world, carriers, dropped_s = record.world, self._carriers, record.dropped_s
+        sense, on_sample, hear = world.sense, supervisor.on_sample, carriers.hear
+        sent, signalling_s, stops_heard = self._trace.signals, self._signalling_s, self._stops_heard
+        sector_count = len(site.layout.sectors)
         last_check = None
         for check in itertools.count(_FIRST_CHECK):
             check_s = (check + 0.5) * interval_s
             now_s = check_s + collection_s
             while agenda and agenda[0][0] < now_s:
                 self._obey(*heapq.heappop(agenda))
-            self._carriers.expire(check_s)
-            self._act(supervisor.on_sample(Sample(check, sense(check)), now_s), now_s)
-            if last_check is None and len(record.dropped_s) == sector_count:
+            if carriers.next_expiry_s < check_s:
+                carriers.expire(check_s)
+            signals, events = on_sample(Sample(check, sense(check)), now_s)
+            sent.append((now_s, signals))
+            hear(signals, now_s + signalling_s, _EVERY_SECTOR, stops_heard)
+            if events:
+                self._answer(events, now_s)
+            if dropped_s and last_check is None and len(dropped_s) == sector_count:
                 last_check = check + _CHECKS_AFTER_LAST_CARRIER
-            if check == last_check or (
-                check_s >= record.world.settled_s and self._is_over(check_s)
-            ):
+            if check == last_check or (check_s >= world.settled_s and self._is_over(check_s)):
                 break
         record.now_s = now_s
         return self._trace
@@ -90,14 +97,13 @@ class _DirectRun:
             self._trace.commanded_s = time_s
         elif isinstance(given, Defer):
             self._trace.deferrals_asked.append((time_s, given.duration_s))
-        self._act(self._supervisor.step(given, time_s), time_s)
+        signals, events = self._supervisor.step(given, time_s)
+        self._trace.signals.append((time_s, signals))
+        self._carriers.hear(signals, time_s + self._signalling_s, _EVERY_SECTOR, self._stops_heard)
+        if events:
+            self._answer(events, time_s)
 
-    def _act(self, decision: Decision, now_s: float) -> None:
-        signals, events = decision
-        self._trace.signals.append((now_s, signals))
-        self._carriers.hear(signals, now_s + self._signalling_s, _EVERY_SECTOR, self._stops_heard)
-        if not events:
-            return
+    def _answer(self, events: list[Event], now_s: float) -> None:
         if (closes_s := self._supervisor.window_closes_s) is not None:
             self._plan(closes_s, WindowClosed())
         control, interval_s = self._case.control, self._site.guideway.interval_s

@@ -7,10 +7,11 @@ from controller.guideway.trajectory import Piece
 
 def skid(start: Piece, deceleration_mps2: float) -> list[Piece]:
     """Slows at a constant rate until at rest. An infinite rate is a brick wall."""
-    if start.speed_mps <= 0 or math.isinf(deceleration_mps2):
-        return [Piece(start.start_s, start.position_m, 0.0)]
-    sliding = start._replace(acceleration_mps2=-deceleration_mps2, jerk_mps3=0.0)
-    end = sliding.after(start.speed_mps / deceleration_mps2)
+    start_s, position_m, speed_mps, _, _ = start
+    if speed_mps <= 0 or math.isinf(deceleration_mps2):
+        return [Piece(start_s, position_m, 0.0)]
+    sliding = Piece(start_s, position_m, speed_mps, -deceleration_mps2)
+    end = sliding.after(speed_mps / deceleration_mps2)
     return [sliding, Piece(end.start_s, end.position_m, 0.0)]
 
 
@@ -24,12 +25,12 @@ def emergency_stop(
     `drag_mps2` feels whichever of the two is greater.
     """
     pieces: list[Piece] = []
-    state = start._replace(acceleration_mps2=-drag_mps2)
+    state = Piece(*start[:3], -drag_mps2)
 
     def run(duration_s: float, jerk: float) -> None:
         nonlocal state
         if duration_s > 0:
-            pieces.append(state._replace(jerk_mps3=jerk))
+            pieces.append(Piece(*state[:4], jerk))
             state = pieces[-1].after(duration_s)
 
     def spare_mps() -> float:

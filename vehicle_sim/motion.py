@@ -1,53 +1,79 @@
 """Building and measuring the trajectories of simulated cars."""
 
+import functools
+import itertools
 import math
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from controller.guideway.trajectory import Piece, Trajectory
+from controller.guideway.trajectory import Floats, Piece, Trajectory
+
+Knot = tuple[float, float, float]  # A time, a position and a speed.
+_Real = TypeVar("_Real", float, Floats)
+_Values = Sequence[float] | Floats
 
 _BISECTIONS = 60
 _SAME_SPEED_MPS = 1e-9
 
 
-def through(times_s: ArrayLike, positions_m: ArrayLike, speeds_mps: ArrayLike) -> Trajectory:
+def through(times_s: _Values, positions_m: _Values, speeds_mps: _Values) -> Trajectory:
     """The cubic spline through these states. Outside them, the first and last speeds hold."""
-    times, positions, speeds = (
-        np.asarray(values, dtype=np.float64) for values in (times_s, positions_m, speeds_mps)
-    )
-    steps = times[1:] - times[:-1]
-    mean = (positions[1:] - positions[:-1]) / steps
-    pieces = np.zeros((len(times) + 1, len(Piece._fields)))
-    pieces[1:, 0], pieces[1:, 1], pieces[1:, 2] = times, positions, speeds
+    pieces = np.zeros((len(times_s) + 1, len(Piece._fields)))
+    times, positions, speeds = pieces[1:, 0], pieces[1:, 1], pieces[1:, 2]
+    times[:], positions[:], speeds[:] = times_s, positions_m, speeds_mps
     pieces[0] = pieces[1]
-    pieces[1:-1, 3] = (6 * mean - 4 * speeds[:-1] - 2 * speeds[1:]) / steps
-    pieces[1:-1, 4] = (6 * (speeds[:-1] + speeds[1:]) - 12 * mean) / steps**2
+    pieces[1:-1, 3], pieces[1:-1, 4] = _bend(
+        times[1:] - times[:-1], positions[1:] - positions[:-1], speeds[:-1], speeds[1:]
+    )
     return Trajectory(pieces)
+
+
+def cubic(start: Knot, end: Knot) -> Piece:
+    """The one piece that leads from a state to the next."""
+    return Piece(*start, *_bend(end[0] - start[0], end[1] - start[1], start[2], end[2]))
+
+
+def _bend(step: _Real, travel: _Real, before: _Real, after: _Real) -> tuple[_Real, _Real]:
+    """The acceleration and the jerk that cover `travel` in `step`, between these two speeds."""
+    mean = travel / step
+    return (
+        (6.0 * mean - 4.0 * before - 2.0 * after) / step,
+        (6.0 * (before + after) - 12.0 * mean) / (step * step),
+    )
 
 
 def superpose(base: Trajectory, deviation: Trajectory, delay_s: float) -> Trajectory:
     """The sum of two motions, run `delay_s` later."""
-    starts_s = sorted({*base.starts_s.tolist(), *deviation.starts_s.tolist()})
-    starts_s.insert(0, starts_s[0] - 1)
-    pieces = base.split_at(starts_s) + deviation.split_at(starts_s)
-    pieces[:, 0] = np.add(starts_s, delay_s)
+    pieces = _summed(base, deviation).copy()
+    pieces[:, 0] += delay_s
     return Trajectory(pieces)
+
+
+# Many cars are on schedule, and a search keeps most of its cars from one run to the next.
+@functools.lru_cache(maxsize=16)
+def _summed(base: Trajectory, deviation: Trajectory) -> Floats:
+    starts_s = sorted({*base.starts_s.tolist(), *deviation.starts_s.tolist()})
+    times_s = np.array([starts_s[0] - 1, *starts_s])
+    pieces = base.split_at(times_s) + deviation.split_at(times_s)
+    pieces[:, 0] = times_s
+    return pieces
 
 
 def continued(motion: Trajectory, pieces: Sequence[Piece]) -> Trajectory:
     """`motion` until the first of the pieces starts, and the pieces from then on."""
-    kept = motion.pieces[motion.starts_s < pieces[0].start_s]
+    kept = motion.pieces[: motion.starts_s.searchsorted(pieces[0].start_s)]
     if not len(kept):
         kept = motion.split_at([pieces[0].start_s - 1])
-    return Trajectory(np.vstack([kept, pieces]))
+    added = np.fromiter(itertools.chain(*pieces), np.float64).reshape(len(pieces), -1)
+    return Trajectory(np.concatenate([kept, added]))
 
 
 def rest_time_s(motion: Trajectory) -> float:
     """When the car stops for good, or infinity."""
-    last = Piece(*motion.pieces[-1].tolist())
-    return last.start_s if last.speed_mps == 0 else math.inf
+    start_s, _, speed_mps, _, _ = motion.pieces[-1].tolist()
+    return float(start_s) if speed_mps == 0 else math.inf
 
 
 def arrival_s(motion: Trajectory, position_m: float) -> float:
@@ -82,16 +108,26 @@ def closest_approach(
     leader: Trajectory, follower: Trajectory, from_s: float, to_s: float
 ) -> tuple[float, float]:
     """The least distance between two beacons, and its time. Exact: the distance is a spline."""
-    starts_s = np.union1d(leader.starts_s, follower.starts_s)
-    knots_s = np.concatenate([[from_s], starts_s[(starts_s > from_s) & (starts_s < to_s)], [to_s]])
-    _, _, speed, acceleration, jerk = (leader.split_at(knots_s) - follower.split_at(knots_s))[:-1].T
-    with np.errstate(all="ignore"):
-        # Both times of equal speed in each piece, in the form that stays accurate without jerk.
-        root = np.sqrt(acceleration**2 - 2 * jerk * speed)
-        pivot = -(acceleration + np.copysign(root, acceleration))
-        turns_s = np.stack([pivot / jerk, 2 * speed / pivot])
-    inside = (turns_s > 0) & (turns_s < np.diff(knots_s))
-    times_s = np.sort(np.concatenate([knots_s, (knots_s[:-1] + turns_s)[inside]]))
+    starts_s = {*leader.starts_s.tolist(), *follower.starts_s.tolist()}
+    knots_s = [from_s, *sorted([s for s in starts_s if from_s < s < to_s]), to_s]
+    froms_s = np.array(knots_s[:-1])
+    closing = (leader.split_at(froms_s) - follower.split_at(froms_s))[:, 2:].tolist()
+    turns_s = [
+        start_s + turn_s
+        for (start_s, end_s), rates in zip(itertools.pairwise(knots_s), closing, strict=True)
+        for turn_s in _standstills_s(*rates)
+        if 0 < turn_s < end_s - start_s
+    ]
+    times_s = np.array(sorted(knots_s + turns_s))
     distances_m = leader.position_m(times_s) - follower.position_m(times_s)
     closest = int(distances_m.argmin())
     return float(distances_m[closest]), float(times_s[closest])
+
+
+def _standstills_s(speed: float, acceleration: float, jerk: float) -> tuple[float, ...]:
+    """When a piece's speed is nil, in the form that stays accurate without jerk."""
+    square = acceleration * acceleration - 2 * jerk * speed
+    if square < 0 or square == acceleration == 0:
+        return ()
+    pivot = -(acceleration + math.copysign(math.sqrt(square), acceleration))
+    return (pivot / jerk, 2 * speed / pivot) if jerk else (2 * speed / pivot,)

@@ -1,12 +1,15 @@
 """How healthy cars stray from the nominal trajectory. Times are on the car's own clock."""
 
+import functools
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from controller.guideway.corridor import Corridor
 from controller.guideway.model import Guideway
 from controller.guideway.trajectory import Floats, Piece, Trajectory
-from vehicle_sim.motion import through
+from vehicle_sim.motion import Knot, cubic, through
 
 ON_SCHEDULE = Trajectory(np.array([Piece(0.0, 0.0, 0.0)]))
 
@@ -84,15 +87,20 @@ class Wander:
     def _fullness(self, deviation: Trajectory) -> float:
         """1 for a deviation that just touches the tightest of its limits."""
         _, offsets_m, rates_mps, _, _ = np.abs(deviation.split_at(self._times_s)).T
-        position: Floats = offsets_m / self._room_m
-        speed: Floats = rates_mps / self._swing_mps
-        if self._guideway.corridor.bang_bang:
-            rim = (position + np.hypot(position, 2 * speed)) / 2
-        else:
-            rim = np.hypot(position, speed)
+        shares = offsets_m / self._room_m, rates_mps / self._swing_mps
+        rim = corridor_fullness(self._guideway.corridor, *shares)
         return float(max(rim.max(), (rates_mps / self._spare_mps).max()))
 
 
+def corridor_fullness(corridor: Corridor, position: ArrayLike, speed: ArrayLike) -> Floats:
+    """From shares of the greatest deviations: 1 on the rim, and in proportion elsewhere."""
+    if corridor.bang_bang:  # The rim is |position| + speed ** 2 = 1.
+        return np.asarray((np.abs(position) + np.hypot(position, np.multiply(2, speed))) / 2)
+    return np.asarray(np.hypot(position, speed))
+
+
+# A campaign comes back to the worst states of the same rows again and again.
+@functools.lru_cache(maxsize=1024)
 def passing_through(guideway: Guideway, state: Piece) -> Trajectory:
     """A deviation that is nil but for one swing, which puts the car in this state."""
     nominal = guideway.nominal.at(state.start_s)
@@ -103,31 +111,44 @@ def passing_through(guideway: Guideway, state: Piece) -> Trajectory:
     # Under the square root of 6, the spline turns at the corridor's edge without overshooting.
     lead_s = 2.4 * half_width_m / swing_mps if swing_mps > 0 else guideway.interval_s
     lead_s = max(lead_s, 3 * abs(offset_m) / nominal.speed_mps)
-    times_s = np.array([state.start_s - lead_s, state.start_s, state.start_s + lead_s])
-    swing = through(times_s, [0.0, offset_m, 0.0], [0.0, rate_mps, 0.0])
-    return _kept_on_its_loops(guideway, swing, times_s)
+    middle = state.start_s, offset_m, rate_mps
+    rising = cubic((state.start_s - lead_s, 0.0, 0.0), middle)
+    falling = cubic(middle, (state.start_s + lead_s, 0.0, 0.0))
+    knots = _kept_on_its_loops(guideway, rising, falling, state.start_s + lead_s)
+    return through(*zip(*knots, strict=True))
 
 
-def _kept_on_its_loops(guideway: Guideway, swing: Trajectory, knots_s: Floats) -> Trajectory:
+def _kept_on_its_loops(
+    guideway: Guideway, rising: Piece, falling: Piece, end_s: float
+) -> list[Knot]:
     """On a ramp, the corridor's edge can lie outside a loop. A healthy car passes every check."""
     interval_s = guideway.interval_s
-    checks = np.arange(math.floor(knots_s[0] / interval_s), math.ceil(knots_s[-1] / interval_s))
-    samples_s = guideway.sample_times_s(checks)
+    start_s, (middle_s, middle_m, middle_mps, _, _) = rising.start_s, falling
     near_s = 1e-3 * interval_s
-    within = (samples_s > knots_s[0] + near_s) & (samples_s < knots_s[-1] - near_s)
-    checks, samples_s = checks[within], samples_s[within]
+    checks = range(math.floor(start_s / interval_s), math.ceil(end_s / interval_s))
+    knots = [(start_s, 0.0, 0.0), (end_s, 0.0, 0.0)]
+    for sample_s, least_m, most_m in _leeway(guideway, checks):
+        if not start_s + near_s < sample_s < end_s - near_s:
+            continue
+        piece = rising if sample_s < middle_s else falling
+        _, offset_m, rate_mps, _, _ = piece.after(sample_s - piece.start_s)
+        kept_m = min(max(offset_m, least_m), most_m)
+        if abs(sample_s - middle_s) > near_s:
+            knots.append((sample_s, kept_m, rate_mps))
+        else:  # It moves the middle knot instead, since two so close would make the spline leap.
+            middle_m += kept_m - offset_m
+    return sorted([*knots, (middle_s, middle_m, middle_mps)])
+
+
+@functools.lru_cache(maxsize=1024)
+def _leeway(guideway: Guideway, span: range) -> list[tuple[float, float, float]]:
+    """For each check: when it looks, and the least and greatest deviations that pass it."""
+    checks = np.arange(span.start, span.stop)
+    samples_s = guideway.sample_times_s(checks)
     due_m = guideway.nominal.position_m(samples_s)
     half_beam_m = guideway.corridor.offset_m
-    rear_m = guideway.nominal.position_m(checks * interval_s) - half_beam_m
-    front_m = guideway.nominal.position_m((checks + 1) * interval_s) + half_beam_m
+    rear_m = guideway.nominal.position_m(checks * guideway.interval_s) - half_beam_m
+    front_m = guideway.nominal.position_m((checks + 1) * guideway.interval_s) + half_beam_m
     front_m[checks == -1] = -half_beam_m  # Or loop 0 would hear the car a slot early.
-    sampled, knots = swing.split_at(samples_s), swing.split_at(knots_s)
-    kept_m = sampled[:, 1].clip(rear_m - due_m + _CLEAR_M, front_m - due_m - _CLEAR_M)
-    # A sample at the middle knot moves that knot, since two so close would make the spline leap.
-    apart = np.abs(samples_s - knots_s[1]) > near_s
-    knots[1, 1] += (kept_m - sampled[:, 1])[~apart].sum()
-    sampled[:, 1] = kept_m
-    knots = np.vstack([knots, sampled[apart]])
-    times_s, offsets_m, rates_mps, _, _ = knots[knots[:, 0].argsort()].T
-    offsets_m[[0, -1]] = rates_mps[[0, -1]] = 0.0
-    return through(times_s, offsets_m, rates_mps)
+    least_m, most_m = rear_m - due_m + _CLEAR_M, front_m - due_m - _CLEAR_M
+    return list(zip(samples_s.tolist(), least_m.tolist(), most_m.tolist(), strict=True))

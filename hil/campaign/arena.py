@@ -41,6 +41,8 @@ class Arena:
         self.table = compute_table(self.guideway)
         self.required_loops = self.table.required_loops
         self._wander = Wander(self.guideway)
+        # A search keeps the same few wanders from one run to the next.
+        self.wander = functools.lru_cache(maxsize=16)(self._draw_wander)
         self._sites: dict[tuple[int | None, bool], Site] = {}
         self.draft: Draft | None = None
         wanted = setup.headway_loops
@@ -63,14 +65,14 @@ class Arena:
         hazard, loop = divmod(int(self._rows_by_need[rank]), self.guideway.loop_count)
         return HAZARDS[hazard], loop
 
-    def wander(self, number: int) -> Trajectory:
-        return self._wander.draw(np.random.default_rng([self.setup.seed, number]))
-
     def site(self, sector_loops: int | None, *, uneven_stops: bool) -> Site:
         key = sector_loops, uneven_stops
         if key not in self._sites:
             self._sites[key] = self._build_site(sector_loops, uneven_stops)
         return self._sites[key]
+
+    def _draw_wander(self, number: int) -> Trajectory:
+        return self._wander.draw(np.random.default_rng([self.setup.seed, number]))
 
     def _build_site(self, sector_loops: int | None, uneven_stops: bool) -> Site:
         loops, unsafe = self.headway_loops, self.headway_loops < self.required_loops

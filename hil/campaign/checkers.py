@@ -1,5 +1,6 @@
 """The judges of a run. They go by where the cars really were, not by what the wayside believed."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from controller.guideway.model import Hazard
+from controller.guideway.model import Guideway, Hazard
 from controller.kernel.binding import Kernel
 from hil.campaign.trace import Trace
 from vehicle_sim.motion import rest_time_s
@@ -261,10 +262,16 @@ def _row_slacks(trace: Trace, stray: _Stray) -> Iterator[tuple[float, Hazard]]:
         if not (_ROUNDING_S < delay_s < math.inf and 0 <= early_s <= delay_s + guideway.interval_s):
             continue
         extra_s = delay_s - guideway.file.protection.reaction_delay_s
-        row = Kernel(guideway, extra_delay_s=extra_s, early_leader_s=early_s).encounter(
+        row = _kernel(guideway, extra_s, early_s).encounter(
             hazard, stray.loop - 1, follower.entry_s - leader.entry_s
         )
         ahead_m, behind_m = (
             car.motion.at(rest_time_s(car.motion)).position_m for car in (leader, follower)
         )
         yield ahead_m - behind_m - guideway.file.car.length_m - float(row["gap_m"]), hazard
+
+
+@functools.lru_cache(maxsize=64)
+def _kernel(guideway: Guideway, extra_s: float, early_s: float) -> Kernel:
+    """Runs whose stop signals are lost all have the same delays."""
+    return Kernel(guideway, extra_delay_s=extra_s, early_leader_s=early_s)

@@ -1,19 +1,19 @@
 """Turns a case into cars on the guideway, and runs it."""
 
+import copy
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from controller.errors import InputError
 from controller.guideway.model import Guideway, Hazard
-from controller.guideway.trajectory import Floats, Piece
 from controller.kernel.binding import Kernel
+from controller.guideway.trajectory import Trajectory
 from hil.campaign.arena import Arena
 from hil.campaign.case import Case, Control, Failure, Pose
 from hil.campaign.direct_run import run_directly
+from hil.campaign.posing import aimed_onset_s, posed_state
 from hil.campaign.trace import OwnHeadway, Trace
 from hil.campaign.wired_run import run_over_wires
 from hil.scenario import Scenario
@@ -21,33 +21,39 @@ from hil.worst_case import posed_pair, worst_case
 from vehicle_sim.car import Car
 from vehicle_sim.faults import Fault
 from vehicle_sim.motion import closest_approach, outcome_time_s
-from vehicle_sim.wander import ON_SCHEDULE, passing_through
+from vehicle_sim.wander import ON_SCHEDULE, corridor_fullness, passing_through
 from wayside.site import Site
 
-_AGES_S = np.concatenate([[0.0], np.geomspace(1e-3, 200.0, 95)])
-_STEPS = np.linspace(0.0, 1.0, 96)
-_REFINEMENTS = 3
-_JUST_INSIDE_M = 1e-6
 _SAME_TIME_S = 1e-7
-_ROUNDING = 1e-6
+_ROUNDING_MPS = 1e-6
+_RIM_ROUNDING = 5e-7
 # A car that brakes on entering a stopped sector moves that moment by moving. If it then brakes
 # outside its corridor, the run proves nothing, and it is tried again further in.
 _FULLNESS_BY_TRY = {"direct": (1.0, 0.999, 0.7, 0.0), "wired": (0.98, 0.98, 0.7, 0.0)}
 
 
 def play(arena: Arena, case: Case) -> Trace:
-    site = arena.site(case.sector_loops, uneven_stops=case.uneven_stops)
     if case.family != "row":
-        return _staged(arena, site, case)
+        return play_together(arena, [case])[0]
+    site = arena.site(case.sector_loops, uneven_stops=case.uneven_stops)
     assert case.failure is not None
     hazard: Hazard = "stop" if case.failure.kind == "stop" else "overspeed"
     trace = run_directly(worst_case(site, hazard, case.failure.loop, 2, 0), case)
     # Where another check catches the failure, the other car brakes in the middle of its swing.
     other = trace.record.scenario.cars[1 - case.failure.car]
     if math.isfinite(other.brake_s) and not _in_corridor(site.guideway, other):
-        trace = _staged(arena, site, case)
+        [trace] = play_together(arena, [case])
     trace.own_headway = _at_its_own_headway(arena, hazard, case.failure.loop)
     return trace
+
+
+def play_together(arena: Arena, cases: Sequence[Case]) -> list[Trace]:
+    """Stages cases from their poses. A step is quicker when taken for all of them in turn."""
+    stages = [_Stage(arena, case) for case in cases]
+    for step in (_Stage.time_the_brakes, _Stage.pose_the_cars):
+        for stage in stages:
+            step(stage)
+    return [stage.run() for stage in stages]
 
 
 def _at_its_own_headway(arena: Arena, hazard: Hazard, loop: int) -> OwnHeadway:
@@ -67,28 +73,6 @@ def _at_its_own_headway(arena: Arena, hazard: Hazard, loop: int) -> OwnHeadway:
     return OwnHeadway(hazard, loop, loops, distance_m - guideway.file.car.length_m)
 
 
-def _staged(arena: Arena, site: Site, case: Case) -> Trace:
-    stage = _Stage(arena, site, case)
-    times_s = stage.expected_brake_times_s()
-    if not times_s and stage.posed:  # A trial on schedule shows when the brakes will act.
-        trial = stage.scenario({}, 0.0)
-        run_directly(trial, _without_wires(case, site))
-        times_s = stage.brake_times_s(trial)
-    for fullness in _FULLNESS_BY_TRY["wired" if case.mishap else "direct"]:
-        scenario = stage.scenario(times_s, fullness)
-        trace = (
-            run_over_wires(arena, scenario, case) if case.mishap else run_directly(scenario, case)
-        )
-        planned_s, times_s = times_s, stage.brake_times_s(scenario)
-        if all(
-            abs(time_s - planned_s.get(n, math.inf)) < _SAME_TIME_S
-            or _in_corridor(site.guideway, scenario.cars[n])
-            for n, time_s in times_s.items()
-        ):
-            break
-    return trace
-
-
 def _without_wires(case: Case, site: Site) -> Case:
     """Much the same run, for a trial."""
     mishap = case.mishap
@@ -106,27 +90,17 @@ def _in_corridor(guideway: Guideway, car: Car) -> bool:
     corridor = guideway.corridor
     half_width_m = float(corridor.half_width_m(due.speed_mps))
     swing_mps = float(corridor.speed_deviation_mps(due.speed_mps))
-    position = abs(state.position_m - due.position_m) / max(half_width_m, 1e-9)
+    position = (state.position_m - due.position_m) / max(half_width_m, 1e-9)
     speed = (state.speed_mps - due.speed_mps) / max(swing_mps, 1e-9)
-    inside = (position if corridor.bang_bang else position**2) + speed**2 <= 1 + _ROUNDING
-    return inside and -_ROUNDING <= state.speed_mps <= guideway.max_speed_mps + _ROUNDING
-
-
-def _posed_states(guideway: Guideway, pose: Pose, times_s: Floats) -> tuple[Floats, Floats]:
-    corridor = guideway.corridor
-    position, speed = (pose.fullness * float(part) for part in corridor.fractions(pose.phase_deg))
-    _, due_m, due_mps, _, _ = guideway.nominal.split_at(times_s).T
-    speeds_mps = due_mps + speed * corridor.speed_deviation_mps(due_mps)
-    return (
-        due_m + position * (1 - _JUST_INSIDE_M) * corridor.half_width_m(due_mps),
-        np.minimum(np.maximum(speeds_mps, 0.0), guideway.max_speed_mps),
-    )
+    inside = float(corridor_fullness(corridor, position, speed)) <= 1 + _RIM_ROUNDING
+    return inside and -_ROUNDING_MPS <= state.speed_mps <= guideway.max_speed_mps + _ROUNDING_MPS
 
 
 class _Stage:
     """Holds what stays the same from one try to the next. Times are the site's."""
 
-    def __init__(self, arena: Arena, site: Site, case: Case) -> None:
+    def __init__(self, arena: Arena, case: Case) -> None:
+        site = arena.site(case.sector_loops, uneven_stops=case.uneven_stops)
         self._arena, self._site, self._case = arena, site, case
         self._guideway = site.guideway
         spacings = (site.headway_loops + car.spare_loops for car in case.cars[1:])
@@ -138,10 +112,41 @@ class _Stage:
             for number, car in enumerate(case.cars)
             if not isinstance(car.motion, Pose)
         }
-        self._fault = self._failing(case.failure) if case.failure else None
-        self.posed = [n for n in range(len(case.cars)) if n not in self._deviations]
+        self._faults = (self._failing(case.failure),) if case.failure else ()
+        self._posed = [n for n in range(len(case.cars)) if n not in self._deviations]
+        self._set_cars = {n: self._car(n, deviation) for n, deviation in self._deviations.items()}
+        self._planned_s: dict[int, float] = {}  # When the posed cars' brakes are to act.
+        self._fullnesses = list(_FULLNESS_BY_TRY["wired" if case.mishap else "direct"])
 
-    def expected_brake_times_s(self) -> dict[int, float]:
+    def time_the_brakes(self) -> None:
+        self._planned_s = self._expected_brake_times_s()
+        if not self._planned_s and self._posed:  # A trial on schedule shows when they will act.
+            trial = self._scenario(0.0)
+            run_directly(trial, _without_wires(self._case, self._site))
+            self._planned_s = self._brake_times_s(trial)
+
+    def pose_the_cars(self) -> None:
+        self._next_try = self._scenario(self._fullnesses.pop(0))
+
+    def run(self) -> Trace:
+        case = self._case
+        while True:
+            scenario = self._next_try
+            if case.mishap:
+                trace = run_over_wires(self._arena, scenario, case)
+            else:
+                trace = run_directly(scenario, case)
+            times_s = self._brake_times_s(scenario)
+            if not self._fullnesses or all(
+                abs(time_s - self._planned_s.get(n, math.inf)) < _SAME_TIME_S
+                or _in_corridor(self._guideway, scenario.cars[n])
+                for n, time_s in times_s.items()
+            ):
+                return trace
+            self._planned_s = times_s
+            self.pose_the_cars()
+
+    def _expected_brake_times_s(self) -> dict[int, float]:
         """Empty where only a trial can tell."""
         case, failure, budget = self._case, self._case.failure, self._site.budget
         if not (failure and failure.aimed) or failure.kind in ("beacon", "no-slow"):
@@ -152,32 +157,31 @@ class _Stage:
         if not case.stops_lost:
             delay_s = budget.decision_s + case.link_share * budget.signalling_s
         check_s = self._entries_s[failure.car] + self._guideway.check_time_s(failure.loop + 1)
-        return dict.fromkeys(self.posed, check_s + delay_s + budget.brake_application_s)
+        return dict.fromkeys(self._posed, check_s + delay_s + budget.brake_application_s)
 
-    def brake_times_s(self, scenario: Scenario) -> dict[int, float]:
+    def _brake_times_s(self, scenario: Scenario) -> dict[int, float]:
         """Of the posed cars that braked."""
-        return {n: s for n in self.posed if (s := scenario.cars[n].brake_s) < math.inf}
+        return {n: s for n in self._posed if (s := scenario.cars[n].brake_s) < math.inf}
 
-    def scenario(self, brake_times_s: Mapping[int, float], fullness: float) -> Scenario:
-        guideway, faults = self._guideway, (self._fault,) if self._fault else ()
-        cars = []
-        for number, (plan, entry_s) in enumerate(
-            zip(self._case.cars, self._entries_s, strict=True)
-        ):
-            deviation = self._deviations.get(number, ON_SCHEDULE)
-            if number in brake_times_s and isinstance(plan.motion, Pose) and fullness:
-                pose = Pose(plan.motion.phase_deg, plan.motion.fullness * fullness)
-                deviation = passing_through(
-                    guideway, self._state(pose, brake_times_s[number] - entry_s)
-                )
-            factor = 1 + plan.brake * guideway.file.brake.tolerance
-            own = [fault for fault in faults if fault.car == number]
-            cars.append(Car(guideway, entry_s, deviation, factor, own))
-        return Scenario(self._site, cars, faults)
+    def _scenario(self, fullness: float) -> Scenario:
+        cars = [
+            copy.copy(self._set_cars[n]) if n in self._set_cars else self._posed_car(n, fullness)
+            for n in range(len(self._case.cars))
+        ]
+        return Scenario(self._site, cars, self._faults)
 
-    def _state(self, pose: Pose, own_time_s: float) -> Piece:
-        positions_m, speeds_mps = _posed_states(self._guideway, pose, np.array([own_time_s]))
-        return Piece(own_time_s, float(positions_m[0]), float(speeds_mps[0]))
+    def _posed_car(self, number: int, fullness: float) -> Car:
+        pose = self._case.cars[number].motion
+        if not (number in self._planned_s and isinstance(pose, Pose) and fullness):
+            return self._car(number, ON_SCHEDULE)
+        pose = Pose(pose.phase_deg, pose.fullness * fullness)
+        state = posed_state(self._guideway, pose, self._planned_s[number] - self._entries_s[number])
+        return self._car(number, passing_through(self._guideway, state))
+
+    def _car(self, number: int, deviation: Trajectory) -> Car:
+        factor = 1 + self._case.cars[number].brake * self._guideway.file.brake.tolerance
+        faults = [fault for fault in self._faults if fault.car == number]
+        return Car(self._guideway, self._entries_s[number], deviation, factor, faults)
 
     def _failing(self, failure: Failure) -> Fault:
         guideway, car = self._guideway, failure.car
@@ -199,38 +203,6 @@ class _Stage:
             strength_mps2 = 10.0 * failure.strength / (1 - failure.strength)
         if isinstance(pose, Pose):
             if failure.aimed:
-                onset_s = self._aimed_onset_s(failure, pose, strength_mps2, sample_s)
-            self._deviations[car] = passing_through(guideway, self._state(pose, onset_s))
+                onset_s = aimed_onset_s(guideway, failure, pose, strength_mps2)
+            self._deviations[car] = passing_through(guideway, posed_state(guideway, pose, onset_s))
         return Fault(failure.kind, car, self._entries_s[car] + onset_s, strength_mps2)
-
-    def _aimed_onset_s(
-        self, failure: Failure, pose: Pose, strength_mps2: float, sample_s: float
-    ) -> float:
-        """An onset that leaves the car just inside its loop at the sample, by the loop's ends."""
-        guideway = self._guideway
-        half_beam_m = guideway.file.protection.beam_width_m / 2 - _JUST_INSIDE_M
-        rear_m = guideway.nominal.at(failure.loop * guideway.interval_s).position_m - half_beam_m
-        front_m = (
-            guideway.nominal.at((failure.loop + 1) * guideway.interval_s).position_m + half_beam_m
-        )
-        limit_mps = 0.0 if failure.kind == "stop" else guideway.max_speed_mps
-
-        def last_inside(ages_s: Floats) -> Floats:
-            """The ages at which the car is on its loop, and at the next of which it is not."""
-            onsets_m, speeds_mps = _posed_states(guideway, pose, sample_s - ages_s)
-            changing_s = np.minimum(np.abs(limit_mps - speeds_mps) / strength_mps2, ages_s)
-            gained_mps = np.sign(limit_mps - speeds_mps) * min(strength_mps2, 1e12) * changing_s
-            sampled_m = onsets_m + (speeds_mps + gained_mps / 2) * changing_s
-            sampled_m += limit_mps * (ages_s - changing_s)
-            inside = (rear_m <= sampled_m) & (sampled_m <= front_m)
-            found = np.flatnonzero(inside[:-1] & ~inside[1:])
-            return np.stack([ages_s[found], ages_s[found + 1]], axis=1)
-
-        brackets_s = last_inside(_AGES_S)
-        if not len(brackets_s):
-            return sample_s
-        young_s, old_s = brackets_s[int(failure.moment * len(brackets_s))]
-        for _ in range(_REFINEMENTS):
-            finer_s = last_inside(young_s + (old_s - young_s) * _STEPS)
-            young_s, old_s = finer_s[0] if len(finer_s) else (young_s, old_s)
-        return sample_s - float(young_s)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from hil.campaign.arena import Arena
-from hil.campaign.jobs import Climb, Draws, Job, Replays, work
+from hil.campaign.jobs import Climb, Draws, Job, Replays, batches, work
 from hil.campaign.tally import Tally
 from hil.campaign.workers import Workers
 
@@ -42,17 +42,13 @@ def run_campaign(
             tally.merge(result)
             on_progress(stage, tally)
 
-    carry_out("Replaying rows", map(Replays, _batches(range(stages.replays), batch)))
-    carry_out("Drawing cases", map(Draws, _batches(range(stages.draws), batch)))
+    carry_out("Replaying rows", map(Replays, batches(range(stages.replays), batch)))
+    carry_out("Drawing cases", map(Draws, batches(range(stages.draws), batch)))
     # Numbers go on from the draws', so that no two cases share their random numbers.
     numbers = range(stages.draws, stages.draws + stages.searches)
-    for part in _batches(numbers, max(-(-len(numbers) // _SEARCH_ROUNDS), 1)):
+    for part in batches(numbers, max(-(-len(numbers) // _SEARCH_ROUNDS), 1)):
         carry_out("Searching", _climbs(tally, part))
     return tally
-
-
-def _batches(numbers: range, size: int) -> Iterator[range]:
-    return (numbers[start : start + size] for start in range(0, len(numbers), size))
 
 
 def _climbs(tally: Tally, numbers: range) -> Iterator[Job]:
@@ -70,10 +66,10 @@ def _climbs(tally: Tally, numbers: range) -> Iterator[Job]:
         for aim in ("gap", "row")
     ]
     starts = [start for pair in itertools.zip_longest(*by_aim) for start in pair if start]
-    batches = _batches(numbers, _RUNS_IN_A_CLIMB)
+    parts = batches(numbers, _RUNS_IN_A_CLIMB)
     if not starts:
-        return map(Draws, batches)
-    return (Climb(aim, lead, part) for (aim, lead), part in zip(itertools.cycle(starts), batches))
+        return map(Draws, parts)
+    return (Climb(aim, lead, part) for (aim, lead), part in zip(itertools.cycle(starts), parts))
 
 
 def _results(arena: Arena, jobs: Iterable[Job], workers: Workers) -> Iterator[Tally]:

@@ -65,15 +65,12 @@ class Tally:
 
     def add(self, case: Case, verdict: Verdict) -> None:
         self.families[case.family] += 1
-        self.counts.update(
-            {
-                verdict.reach: 1,
-                "tripped": verdict.tripped,
-                "deferred": verdict.deferred,
-                "collided": verdict.collided,
-                "held against a row": verdict.row_slack_m is not None,
-            }
-        )
+        counts = self.counts
+        counts[verdict.reach] += 1
+        counts["tripped"] += verdict.tripped
+        counts["deferred"] += verdict.deferred
+        counts["collided"] += verdict.collided
+        counts["held against a row"] += verdict.row_slack_m is not None
         worst = {b.check: b for b in sorted(verdict.breaches, key=lambda b: b.severity)}
         for check, breach in worst.items():
             self.breaches[check] += 1

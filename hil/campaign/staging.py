@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from controller.errors import InputError
 from controller.guideway.model import Guideway, Hazard
-from controller.kernel.binding import Kernel
 from controller.guideway.trajectory import Trajectory
+from controller.kernel.binding import Kernel
 from hil.campaign.arena import Arena
 from hil.campaign.case import Case, Control, Failure, Pose
 from hil.campaign.direct_run import run_directly

@@ -7,7 +7,7 @@ from controller.guideway.trajectory import Piece, Trajectory
 from tests import generated
 from vehicle_sim.car import Car
 from vehicle_sim.faults import Fault
-from vehicle_sim.wander import ON_SCHEDULE, Wander
+from vehicle_sim.wander import ON_SCHEDULE, Wander, corridor_fullness
 from vehicle_sim.world import World
 
 LINE_MPS = 13.4112
@@ -80,6 +80,14 @@ def test_a_stop_fault_during_braking_still_acts(baseline):
     car = lone_car(baseline.guideway, Fault("stop", 0, 2.0, np.inf))
     car.lose_carrier(-np.inf, np.inf, 1.0, 0.0)
     assert (car.motion.at(1.99).speed_mps > 10, car.motion.at(2.0).speed_mps) == (True, 0)
+
+
+@pytest.mark.parametrize("shape", ["sinusoidal", "bang-bang"])
+@pytest.mark.parametrize("scale", [0.0, 0.5, 1.0, 1.2])
+def test_fullness_is_one_on_the_corridors_rim_and_in_proportion_elsewhere(shape, scale):
+    corridor = headway.load("example:baseline", {"car.deviation": shape}).corridor
+    position, speed = corridor.fractions(np.arange(0, 360, 7.5))
+    assert corridor_fullness(corridor, scale * position, scale * speed) == pytest.approx(scale)
 
 
 @given(generated.seeds)

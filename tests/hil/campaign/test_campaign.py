@@ -1,4 +1,5 @@
 import dataclasses
+import gc
 import math
 from collections import Counter
 
@@ -6,14 +7,14 @@ import pytest
 
 import headway
 from controller.kernel.binding import Kernel
-from hil.campaign import staging
+from hil.campaign import jobs, staging
 from hil.campaign.case import Case, Control
 from hil.campaign.checkers import judge_trace
 from hil.campaign.direct_run import run_directly
 from hil.campaign.drawing import drawn_case, named_case, row_case
 from hil.campaign.mishaps import ELSEWHERE, ON_THE_WIRE
 from hil.campaign.staging import play
-from hil.campaign.tally import MOST_FINDINGS
+from hil.campaign.tally import MOST_FINDINGS, Tally
 from hil.notation import parse_fault
 from hil.rig import run_scenario
 from hil.scenario import seeded_traffic
@@ -101,6 +102,25 @@ def test_what_is_kept_stays_one_size(baseline):
     assert tally.breaches["margin"] > 100
     assert len(tally.findings["margin"]) == MOST_FINDINGS
     assert tally.counts["collided"] > 0
+
+
+def test_cases_run_together_as_they_do_alone(baseline):
+    arena, alone = arena_of(baseline.guideway, headway_loops=60), Tally()
+    for case in (drawn_case(arena, number) for number in range(100)):
+        alone.add(case, judge_trace(play(arena, case)))
+    assert alone.findings
+    assert jobs.work(arena.setup, jobs.Draws(range(100))) == alone
+
+
+def test_a_case_that_crashes_among_others_is_named(baseline, monkeypatch):
+    monkeypatch.setattr(
+        staging,
+        "run_directly",
+        lambda scenario, case: 1 / 0 if case.name == "7" else run_directly(scenario, case),
+    )
+    with pytest.raises(RuntimeError, match="case 7 crashed"):
+        jobs.work(arena_of(baseline.guideway).setup, jobs.Draws(range(10)))
+    assert gc.isenabled()
 
 
 def test_a_name_makes_the_same_case_again(baseline):

@@ -1,5 +1,6 @@
 """headway verify"""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,8 @@ from headway.cli import options, run_options
 
 if TYPE_CHECKING:
     from headway.verification import Target
+
+_UNFINISHED = 70  # As for any crash: neither safe nor unsafe.
 
 
 def verify(
@@ -90,15 +93,20 @@ def _campaign(
     from headway.output import campaign_summary
     from headway.output.campaign_progress import campaign_progress
     from headway.output.display import display_for
+    from hil.campaign.workers import WorkerLostError
 
     if junit is not None:
         _start_report(junit)
     display, arena = display_for(units), target.arena()
     runs = runs or verification.usual_runs(arena)
-    with campaign_progress(runs) as on_progress:
-        campaign = verification.verify(
-            target, arena, runs, worker_count=workers, scheduler=scheduler, on_progress=on_progress
-        )
+    try:
+        with campaign_progress(runs) as tell:
+            campaign = verification.verify(
+                target, arena, runs, worker_count=workers, scheduler=scheduler, on_progress=tell
+            )
+    except WorkerLostError as error:
+        print(f"error: the campaign is unfinished, and has no verdict: {error}", file=sys.stderr)
+        raise typer.Exit(_UNFINISHED) from None
     if as_json:
         print(json.dumps(campaign_summary.as_json(campaign), allow_nan=False))
     else:

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from controller.errors import InputError
 from controller.guideway.model import HAZARDS, Hazard, lay_out
 from controller.guideway.trajectory import Trajectory
 from controller.table import compute_table
@@ -18,6 +19,9 @@ Mode = Literal["cars", "links"]
 MODES: tuple[Mode, ...] = ("cars", "links")
 
 _VIRTUAL_PORT = {"kind": "serial", "baud": 921_600, "latency": "2 ms", "release": "0 ms"}
+# The wayside must see every check between two cars, so a run's time grows with the headway.
+_LONGEST_HEADWAY_LOOPS = 2_000
+_LONGEST_IN_REQUIRED_HEADWAYS = 10
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class Arena:
             self.draft = draft_site(self.guideway, self._layout, _VIRTUAL_PORT)
             self.required_loops = wired_headway_loops(self.table, self.draft.budget)
         self.headway_loops = self.required_loops if wanted is None else wanted
+        self._refuse_an_idle_headway()
         self.usual_site = self.site(setup.sector_loops, uneven_stops=setup.mode == "links")
         needs_s = np.concatenate([self.table.rows(hazard).headway_s for hazard in HAZARDS])
         self._rows_by_need = np.argsort(-needs_s, kind="stable")
@@ -70,6 +75,15 @@ class Arena:
         if key not in self._sites:
             self._sites[key] = self._build_site(sector_loops, uneven_stops)
         return self._sites[key]
+
+    def _refuse_an_idle_headway(self) -> None:
+        most = max(_LONGEST_HEADWAY_LOOPS, _LONGEST_IN_REQUIRED_HEADWAYS * self.required_loops)
+        if self.headway_loops > most:
+            raise InputError(
+                f"headway: verify steps through every check between two cars, so it takes at most "
+                f'"{most} loops" ({most * self.guideway.interval_s:,.0f} s) on this guideway, '
+                f"which requires {self.required_loops:,}"
+            )
 
     def _draw_wander(self, number: int) -> Trajectory:
         return self._wander.draw(np.random.default_rng([self.setup.seed, number]))

@@ -9,6 +9,7 @@ import os
 import signal
 import threading
 from collections.abc import Iterator
+from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,12 @@ from controller.errors import InputError, quoted
 
 _CONNECT_S = 10
 _PACKAGES = ("controller", "wayside", "vehicle_sim", "firmware_stubs", "hil")
+_SOURCES = (".py", ".c", ".h")
+_COMPILED = (".so", ".pyd")
+
+
+class WorkerLostError(RuntimeError):
+    """Some runs were never made, so the campaign has shown nothing."""
 
 
 class Workers(NamedTuple):
@@ -38,6 +45,10 @@ def local_workers(count: int) -> Iterator[Workers]:
     )
     try:
         yield Workers(executor, count)
+    except BrokenProcessPool as error:
+        raise WorkerLostError(
+            "a worker process was killed or crashed; if memory ran out, use fewer --workers"
+        ) from error
     finally:
         executor.shutdown(cancel_futures=True)
 
@@ -57,7 +68,7 @@ def _serve_the_parent() -> None:
 @contextlib.contextmanager
 def dask_workers(address: str) -> Iterator[Workers]:
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise InputError(
             "--scheduler needs Dask; install headway with its extra, as in: pip install '.[dask]'"
@@ -71,22 +82,30 @@ def dask_workers(address: str) -> Iterator[Workers]:
         if not threads:
             raise InputError(f"the Dask scheduler at {quoted(address)} has no workers")
         try:
-            fingerprints = set(client.run(source_fingerprint).values())
+            fingerprints = set(client.run(code_fingerprint).values())
         except Exception as error:
             raise InputError(f"a Dask worker cannot run headway: {error}") from None
-        if fingerprints != {source_fingerprint()}:
-            raise InputError("a Dask worker has another release of headway than this one")
-        yield Workers(client.get_executor(pure=False), sum(threads.values()))
+        if fingerprints != {code_fingerprint()}:
+            raise InputError(
+                "a Dask worker has another release or build of headway than this one; "
+                "install the same wheel everywhere"
+            )
+        try:
+            yield Workers(client.get_executor(pure=False), sum(threads.values()))
+        except KilledWorker as error:
+            raise WorkerLostError("Dask workers died again and again on the same job") from error
 
 
-def source_fingerprint() -> str:
-    """A result from other code would be no evidence for this."""
+def code_fingerprint() -> str:
+    """A result from other code would be no evidence for this. A build may lag behind its source."""
     digest = hashlib.sha256()
     for package in _PACKAGES:
         spec = importlib.util.find_spec(package)
         assert spec is not None
         folder = Path(spec.origin or "").parent
         for path in sorted(folder.rglob("*"), key=Path.as_posix):
-            if path.suffix in (".py", ".c", ".h"):
+            if path.suffix in _SOURCES:
                 digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+            elif path.suffix in _COMPILED:
+                digest.update(path.read_bytes())
     return digest.hexdigest()

@@ -1,3 +1,7 @@
+import contextlib
+import multiprocessing
+import os
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -5,7 +9,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from headway.output import campaign_progress
 from hil.campaign import workers
+from hil.campaign.tally import Tally
 from tests.hil.campaign.lines import COUNTS, LEVEL
 
 SHORT = "verify example:baseline --headway '69 loops'"
@@ -66,6 +72,75 @@ def test_dask_gives_the_same_answer(cli, monkeypatch):
         assert "has no workers" in cli(remote).err
 
 
+def test_a_job_that_dask_gives_up_on_is_a_lost_worker():
+    from distributed import LocalCluster
+
+    with (
+        LocalCluster(
+            n_workers=1,
+            host="127.0.0.1",
+            scheduler_port=0,
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"allowed_failures": 0},
+        ) as cluster,
+        pytest.raises(workers.WorkerLostError),
+        workers.dask_workers(cluster.scheduler_address) as hired,
+    ):
+        hired.executor.submit(os._exit, 1).result()
+
+
+@pytest.mark.parametrize("name", ["_native.abi3.so", "_native.pyd", "kernel.c", "binding.py"])
+def test_the_fingerprint_covers_sources_and_compiled_modules(monkeypatch, tmp_path, name):
+    package = tmp_path / "stand_in"
+    package.mkdir()
+    (package / "__init__.py").touch()
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(workers, "_PACKAGES", ("stand_in",))
+    (package / name).write_bytes(b"old")
+    old = workers.code_fingerprint()
+    (package / "cached.pyc").write_bytes(b"differs from machine to machine")
+    assert workers.code_fingerprint() == old
+    (package / name).write_bytes(b"new")
+    assert workers.code_fingerprint() != old
+
+
+def test_a_killed_worker_gives_an_error_and_no_verdict(cli, monkeypatch):
+    others = set(multiprocessing.active_children())
+
+    def kill_the_workers(stage, tally):
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.kill()
+
+    monkeypatch.setattr(
+        campaign_progress,
+        "campaign_progress",
+        lambda runs: contextlib.nullcontext(kill_the_workers),
+    )
+    result = cli("verify example:baseline --runs 5000 --workers 2 --junit out.xml")
+    assert (result.status, result.out, Path("out.xml").read_text()) == (70, "", "")
+    assert "has no verdict: a worker process was killed" in result.err
+
+
+@pytest.mark.parametrize("columns", [45, 80, 200])
+def test_the_progress_line_stands_still_and_leaves_room_for_ctrl_c(capsys, monkeypatch, columns):
+    for name, value in {"FORCE_COLOR": "1", "TERM": "xterm", "COLUMNS": str(columns)}.items():
+        monkeypatch.setenv(name, value)
+    tally = Tally()
+    tally.families["edge"], tally.breaches["margin"] = 12_345, 7
+    with campaign_progress.campaign_progress(300_000) as on_progress:
+        on_progress("Searching", tally)
+    text = re.sub(r"\x1b\[[0-9;?]*[a-zA-Z]", "", capsys.readouterr().err)
+    first, *_, last = (line for line in text.splitlines() if line)
+    assert re.search(r" 12,345/300,000 \S+ 7 found", last)
+    assert first.index("/") == last.index("/")
+    assert len(first) == len(last) < columns - len("^C")
+
+
+def test_the_longest_headway_is_accepted(cli):
+    result = cli("verify example:baseline --headway '2000 loops' --runs 8 --json")
+    assert (result.status, result.json["runs"]) == (0, 8)
+
+
 def test_without_dask_the_extra_is_named(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "'.[dask]'" in cli("verify example:baseline --scheduler tcp://127.0.0.1:1").err
@@ -102,6 +177,8 @@ def test_a_replay_tells_its_story_and_draws_it(cli, case):
         ("--runs 0", "--runs"),
         ("--seed -1", "the seed must lie"),
         ("--headway '0 loops'", "headway"),
+        ("--headway '100000 s'", 'at most "2000 loops" (455 s)'),
+        ("--headway '2001 loops' --mode links --replay 1", 'at most "2000 loops"'),
         ("--sector-loops 0", "at least one loop"),
         ("--replay stop-110", "there is no loop 110"),
         ("--replay 1..2", "not the name of a case"),

@@ -71,7 +71,7 @@ class Guideway:
     def design_failure_mps2(self, hazard: Hazard) -> float:
         """Never gentler than the steepest ramp, since a car can fail by keeping that up."""
         direction = -1 if hazard == "stop" else 1
-        steepest_mps2 = float(np.max(direction * self.nominal.pieces[:, 3]))
+        steepest_mps2 = float((direction * self.nominal.pieces[:, 3]).max())
         return max(self.stated_failure_mps2(hazard), steepest_mps2)
 
     def checked_loop(self, loop: int) -> int:

@@ -25,12 +25,12 @@ class Piece(NamedTuple):
     def after(self, elapsed_s: float) -> "Piece":
         """The same motion, described from a later start."""
         start_s, position, speed, acceleration, jerk = self
-        state = _advance(position, speed, acceleration, jerk, elapsed_s)
-        return Piece(start_s + elapsed_s, *state, jerk)
+        position, speed, acceleration = _advance(position, speed, acceleration, jerk, elapsed_s)
+        return Piece(start_s + elapsed_s, position, speed, acceleration, jerk)
 
 
 def _travel(speed: _Real, acceleration: _Real, gained: _Real, elapsed: _Real) -> _Real:
-    return elapsed * (speed + elapsed * (acceleration / 2 + gained / 6))
+    return elapsed * (speed + elapsed * (acceleration / 2.0 + gained / 6.0))
 
 
 def _advance(
@@ -39,7 +39,7 @@ def _advance(
     gained = jerk * elapsed
     return (
         position + _travel(speed, acceleration, gained, elapsed),
-        speed + elapsed * (acceleration + gained / 2),
+        speed + elapsed * (acceleration + gained / 2.0),
         acceleration + gained,
     )
 
@@ -66,9 +66,9 @@ class Trajectory:
         return pieces
 
     def at(self, time_s: float) -> Piece:
-        index = max(int(self.starts_s.searchsorted(time_s, side="right")) - 1, 0)
-        piece = Piece(*self.pieces[index].tolist())
-        return piece.after(time_s - piece.start_s)._replace(start_s=time_s)
+        index = self.pieces[1:, 0].searchsorted(time_s, side="right")
+        start_s, position, speed, acceleration, jerk = self.pieces[index].tolist()
+        return Piece(time_s, *_advance(position, speed, acceleration, jerk, time_s - start_s), jerk)
 
     def position_m(self, times_s: ArrayLike) -> Floats:
         times = np.asarray(times_s, dtype=np.float64)

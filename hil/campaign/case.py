@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from hil.campaign.mishaps import Mishap
 from hil.scenario import Scenario
 from vehicle_sim.faults import FaultKind
+from vehicle_sim.forces import EMPTY_IN_STILL_AIR, Exposure
 
 Family = Literal["row", "edge", "deferral", "string", "anywhere", "healthy", "link"]
 
@@ -22,6 +23,7 @@ class CarPlan:
     spare_loops: int  # Beyond the headway, behind the car ahead.
     brake: float  # From -1 to 1, as a share of the tolerance.
     motion: Pose | int  # A number seeds a wander.
+    exposure: Exposure = EMPTY_IN_STILL_AIR
 
 
 @dataclass(frozen=True)

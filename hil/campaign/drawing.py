@@ -11,6 +11,7 @@ from hil.campaign.arena import Arena
 from hil.campaign.case import CarPlan, Case, Control, Failure, Family, Pose
 from hil.campaign.mishaps import ELSEWHERE, FRAME_KINDS, ON_THE_WIRE, Mishap
 from vehicle_sim.faults import FAULT_KINDS
+from vehicle_sim.forces import STOPS_SHORT, Exposure, stops_long
 
 _FAMILIES: dict[Family, int] = {
     "edge": 45,
@@ -50,7 +51,10 @@ def row_case(arena: Arena, hazard: Hazard, loop: int) -> Case:
         "row",
         arena.setup.sector_loops,
         uneven_stops=False,
-        cars=(CarPlan(0, 1.0, leader), CarPlan(0, -1.0, follower)),
+        cars=(
+            CarPlan(0, 1.0, leader, STOPS_SHORT),
+            CarPlan(0, -1.0, follower, stops_long(arena.guideway)),
+        ),
         failure=Failure(hazard, int(hazard == "overspeed"), loop, 1.0, aimed=True, moment=0.99),
         stops_lost=_EVERY_SECTOR,
     )
@@ -108,7 +112,14 @@ class _Dice:
                 )
             elif self._chance(0.2):
                 motion = Pose(self._between(0, 360), 1.0)
-            return CarPlan(car.spare_loops, _clamped(moved(car.brake, 2), -1, 1), motion)
+            brake, exposure = _clamped(moved(car.brake, 2), -1, 1), car.exposure
+            if not self._arena.guideway.conditions.ideal:
+                exposure = Exposure(
+                    _clamped(moved(exposure.load, 1), 0, 1),
+                    _clamped(moved(exposure.tailwind, 2), -1, 1),
+                    _clamped(moved(exposure.slipperiness, 1), 0, 1),
+                )
+            return CarPlan(car.spare_loops, brake, motion, exposure)
 
         failure, mishap = case.failure, case.mishap
         if failure:
@@ -268,13 +279,23 @@ class _Dice:
                 worst_deg + spread_deg * self._between(-1, 1),
                 1.0 if self._chance(0.8) else self._share(),
             )
-            cars.append(CarPlan(0, brake if self._chance(0.8) else self._between(-1, 1), pose))
+            worst = STOPS_SHORT if brake > 0 else stops_long(self._arena.guideway)
+            brake = brake if self._chance(0.8) else self._between(-1, 1)
+            cars.append(CarPlan(0, brake, pose, self._exposure(worst, 0.75)))
         return tuple(cars)
 
     def _wandering_cars(self, count: int) -> tuple[CarPlan, ...]:
         return tuple(
-            self._spaced(CarPlan(0, self._between(-1, 1), self._below(2**32))) for _ in range(count)
+            self._spaced(
+                CarPlan(0, self._between(-1, 1), self._below(2**32), self._exposure(STOPS_SHORT, 0))
+            )
+            for _ in range(count)
         )
+
+    def _exposure(self, usual: Exposure, odds: float) -> Exposure:
+        if self._arena.guideway.conditions.ideal or self._chance(odds):
+            return usual
+        return Exposure(self._share(), self._between(-1, 1), self._share() ** 0.25)
 
     def _spaced(self, car: CarPlan) -> CarPlan:
         spare_loops = self._below(self._arena.headway_loops // 2 + 2) if self._chance(0.25) else 0

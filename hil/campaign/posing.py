@@ -1,18 +1,23 @@
 """Where a pose puts a car, and when a posed car must fail in order to pass a check by a hair."""
 
 import functools
+import math
+from collections.abc import Callable
 
 import numpy as np
 
 from controller.guideway.corridor import Corridor
 from controller.guideway.model import Guideway
-from controller.guideway.trajectory import Floats, Piece
+from controller.guideway.trajectory import Floats, Piece, Trajectory
 from hil.campaign.case import Failure, Pose
+from vehicle_sim.forces import ExposedBody, Exposure
 
 _AGES_S = np.concatenate([[0.0], np.geomspace(1e-3, 200.0, 95)])
 _STEPS = np.linspace(0.0, 1.0, 96)
 _REFINEMENTS = 3
 _JUST_INSIDE_M = 1e-6
+_NEAR_M = 1e-5
+_SECANTS = 7
 # Draws come back to the same rows, and a search leaves most of a case as it was.
 _REMEMBERED = 1024
 
@@ -25,10 +30,29 @@ def posed_state(guideway: Guideway, pose: Pose, own_time_s: float) -> Piece:
     return Piece(own_time_s, float(position_m), float(speed_mps))
 
 
-def aimed_onset_s(guideway: Guideway, failure: Failure, pose: Pose, strength_mps2: float) -> float:
+def aimed_onset_s(
+    guideway: Guideway, failure: Failure, pose: Pose, strength_mps2: float, exposure: Exposure
+) -> float:
     """An onset that leaves the car just inside its loop at the sample, by the loop's ends."""
     limit_mps = 0.0 if failure.kind == "stop" else guideway.max_speed_mps
-    return _aim(guideway, failure.loop, pose, limit_mps, strength_mps2).onset_s(failure.moment)
+    if guideway.conditions.ideal or math.isinf(strength_mps2):
+        return _aim(guideway, failure.loop, pose, limit_mps, strength_mps2).onset_s(failure.moment)
+    body, sample_s = (
+        ExposedBody(guideway, exposure, 1.0),
+        float(guideway.sample_times_s(failure.loop)),
+    )
+
+    def failing(onset_s: float) -> Trajectory:
+        onset = posed_state(guideway, pose, onset_s)
+        if failure.kind == "stop":
+            return Trajectory(np.array(body.skid(onset, strength_mps2)))
+        return Trajectory(np.array(body.run_away(onset, strength_mps2, limit_mps)))
+
+    local_mps2 = abs(failing(sample_s).at(sample_s).acceleration_mps2) or strength_mps2
+    aim = _aim(guideway, failure.loop, pose, limit_mps, local_mps2)
+    return aim.corrected_s(
+        aim.onset_s(failure.moment), lambda onset_s: failing(onset_s).at(sample_s).position_m
+    )
 
 
 def _posed(
@@ -72,6 +96,23 @@ class _Aim:
         if bracket_s not in self._ages_s:
             self._ages_s[bracket_s] = self._refined_s(*bracket_s)
         return self._sample_s - self._ages_s[bracket_s]
+
+    def corrected_s(self, onset_s: float, sampled_m: Callable[[float], float]) -> float:
+        """By secants, for a failure whose rate is not quite constant."""
+        tried_s, tried_m = onset_s, sampled_m(onset_s)
+        ends_m = self._rear_m + _NEAR_M, self._front_m - _NEAR_M
+        end_m = min(ends_m, key=lambda end_m: abs(end_m - tried_m))
+        next_s = onset_s - 1e-3
+        for _ in range(_SECANTS):
+            if abs(tried_m - end_m) <= _NEAR_M:
+                return tried_s
+            next_m = sampled_m(next_s)
+            if next_m == tried_m:
+                break
+            step_s = (end_m - next_m) * (next_s - tried_s) / (next_m - tried_m)
+            tried_s, tried_m = next_s, next_m
+            next_s = self._sample_s - min(max(self._sample_s - next_s - step_s, 0.0), _AGES_S[-1])
+        return onset_s
 
     def _refined_s(self, young_s: float, old_s: float) -> float:
         for _ in range(_REFINEMENTS):

@@ -179,9 +179,12 @@ class _Stage:
         return self._car(number, passing_through(self._guideway, state))
 
     def _car(self, number: int, deviation: Trajectory) -> Car:
-        factor = 1 + self._case.cars[number].brake * self._guideway.file.brake.tolerance
+        plan = self._case.cars[number]
+        factor = 1 + plan.brake * self._guideway.file.brake.tolerance
         faults = [fault for fault in self._faults if fault.car == number]
-        return Car(self._guideway, self._entries_s[number], deviation, factor, faults)
+        return Car(
+            self._guideway, self._entries_s[number], deviation, factor, faults, plan.exposure
+        )
 
     def _failing(self, failure: Failure) -> Fault:
         guideway, car = self._guideway, failure.car
@@ -203,6 +206,7 @@ class _Stage:
             strength_mps2 = 10.0 * failure.strength / (1 - failure.strength)
         if isinstance(pose, Pose):
             if failure.aimed:
-                onset_s = aimed_onset_s(guideway, failure, pose, strength_mps2)
+                exposure = self._case.cars[car].exposure
+                onset_s = aimed_onset_s(guideway, failure, pose, strength_mps2, exposure)
             self._deviations[car] = passing_through(guideway, posed_state(guideway, pose, onset_s))
         return Fault(failure.kind, car, self._entries_s[car] + onset_s, strength_mps2)

@@ -13,6 +13,9 @@ def main():
     baseline = headway.load("example:baseline")
     guideways = [generated.guideway(seed) for seed in range(20)]
     campaigns = [(baseline, "cars", 100_000), *((g, "cars", 10_000) for g in guideways)]
+    exposed = [generated.exposed_guideway(seed) for seed in range(20)]
+    campaigns += [(headway.load("example:hillside"), "cars", 10_000)]
+    campaigns += [(guideway, "cars", 2_000) for guideway in exposed]
     campaigns += [(baseline, "links", 2_000), *((g, "links", 100) for g in guideways)]
     failed = False
     print("guideway          mode     runs  past exit  before entry  gap - margin  row slack")

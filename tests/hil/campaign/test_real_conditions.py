@@ -1,0 +1,65 @@
+"""The kernel's bounds on grades, wind, load and grip, against the simulator's forces."""
+
+import dataclasses
+
+import pytest
+
+import headway
+from controller.guideway.model import HAZARDS
+from controller.kernel import binding
+from hil.campaign.checkers import judge_trace
+from hil.campaign.drawing import row_case
+from hil.campaign.staging import play
+from tests import generated
+from tests.hil.campaign.lines import arena_of, tally_of
+
+CLAMPED = {"brake.kind": "clamp", "car.empty_mass": "2 t", "car.payload": "400 kg"}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_guideways_in_real_conditions_hold(seed):
+    assert tally_of(arena_of(generated.exposed_guideway(seed)), 120).findings == {}
+
+
+@pytest.mark.parametrize("grade", ["-6 %", "7 %"])
+@pytest.mark.parametrize("hazard", HAZARDS)
+def test_on_an_even_grade_a_clamps_rows_are_exact(grade, hazard):
+    guideway = headway.load("example:baseline", CLAMPED | {"guideway.entry_grade": grade})
+    for loop in (15, 47, 90):
+        loops = int(headway.table(guideway).rows(hazard).loops[loop])
+        arena = arena_of(guideway, headway_loops=loops)
+        case = dataclasses.replace(row_case(arena, hazard, loop), family="edge")
+        assert 0 <= judge_trace(play(arena, case)).row_slack_m < 0.001, loop
+
+
+def test_aimed_failures_pass_their_check_by_a_hair_where_the_grade_changes():
+    arena = arena_of(headway.load("example:hillside"))
+    for hazard, side in zip(HAZARDS, (-1, 1), strict=True):
+        case = dataclasses.replace(row_case(arena, hazard, 48), family="edge")
+        car = play(arena, case).record.scenario.cars[case.failure.car]
+        sampled_m = car.motion.at(car.entry_s + arena.guideway.sample_times_s(48)).position_m
+        edge_m = arena.guideway.boundaries_m(49)[48 + (side > 0)] + side * 0.075
+        assert 0 < side * (edge_m - sampled_m) < 1e-4
+
+
+@pytest.mark.parametrize(
+    "forgotten",
+    [{"load_ratio": 1.0}, {"wind_mps": 0.0}, {"adhesion": 9.0}, {"clamp_brake": False}, "grades"],
+    ids=str,
+)
+def test_a_kernel_that_forgets_a_condition_is_caught(monkeypatch, forgotten):
+    changes = {"guideway.grades": [], "guideway.entry_grade": "-3 %"}
+    changes["conditions.wind"] = "90 km/h" if "wind_mps" in forgotten else "0 km/h"
+    changes["conditions.adhesion"] = 0.18 if "adhesion" in forgotten else 0.5
+    guideway, start = headway.load("example:hillside", changes), binding.Kernel.__init__
+
+    def forgetful(kernel, *arguments, **options):
+        start(kernel, *arguments, **options)
+        if forgotten == "grades":
+            kernel.struct.grade_count = 0
+            return
+        for name, value in forgotten.items():
+            setattr(kernel.struct.parameters, name, value)
+
+    monkeypatch.setattr(binding.Kernel, "__init__", forgetful)
+    assert tally_of(arena_of(guideway), 40).breaches["margin"]

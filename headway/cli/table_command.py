@@ -1,6 +1,7 @@
 """headway table"""
 
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -20,6 +21,10 @@ def table(
     detail: Annotated[
         bool, typer.Option("--detail", help="Add each worst case's particulars to CSV or JSON.")
     ] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option("--plot", metavar="PATH", help="Draw both hazards' needs: .png, .svg, .pdf."),
+    ] = None,
     units: options.Units = "metric",
     settings: options.Settings = None,
 ) -> None:
@@ -31,15 +36,25 @@ def table(
 
     from headway import sources
     from headway.output import explanation, table_rows, table_summary
-    from headway.output.display import display_for
+    from headway.output.display import display_for, printable
 
     if as_csv and (as_json or explain is not None):
         raise InputError("--csv goes with neither --json nor --explain")
     if detail and not (as_csv or as_json):
         raise InputError("--detail goes with --csv or --json; --explain LOOP details one row")
     display = display_for(units)
-    result = sources.table(sources.load(file, options.parse_settings(settings)))
+    guideway = sources.load(file, options.parse_settings(settings))
+    if plot is not None:
+        from headway import plotting
+        from headway.destinations import check_destination
+        from headway.output.pictures import check_plot_path
+
+        check_plot_path(plot)
+        check_destination(plot, guideway)
+    result = sources.table(guideway)
     story = None if explain is None else explanation.explain(result, explain, units=units)
+    if plot is not None:
+        plotting.plot(result, plot, units=units)
     if as_json:
         extra = {"explanation": story} if story else {}
         table_rows.write_json(result, sys.stdout, detail=detail, extra=extra)
@@ -55,3 +70,5 @@ def table(
             print(story)
         else:
             Console().print(table_summary.summary(result, display))
+        if plot is not None:
+            print(f"Plot written to {printable(str(plot))}")

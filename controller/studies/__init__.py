@@ -1,0 +1,1 @@
+"""What to change: sweeps, sensitivities, and the value that reaches a headway."""

@@ -1,0 +1,65 @@
+"""Files that a command writes: checked before the work, and whole or not there at all."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from controller.errors import InputError
+from controller.guideway.model import Guideway
+
+
+def check_destination(path: Path, guideway: Guideway, *suffixes: str) -> None:
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}")
+    with _refusing(path):
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: there is no folder {path.parent}")
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: cannot be written: it is not a plain file")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise InputError(f"{path}: cannot be written: permission denied")
+    for source in _inputs(guideway):
+        with contextlib.suppress(OSError, ValueError):
+            if path.samefile(source):
+                break
+    else:
+        return
+    raise InputError(f"{path}: is an input of this guideway; name another file")
+
+
+def make_folder(path: Path) -> None:
+    with _refusing(path):
+        path.mkdir(exist_ok=True)
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    with _refusing(path):
+        target = path.resolve()
+        draft = target.with_name(f".headway-{secrets.token_hex(8)}")
+        try:
+            with draft.open("xb") as file:
+                yield file
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _inputs(guideway: Guideway) -> list[Path]:
+    """The guideway's file, and any that its segments name."""
+    source = Path(guideway.source)
+    segments = guideway.document.get("guideway", {}).get("segments", ())
+    return [source, *(source.parent / str(s["profile"]) for s in segments if "profile" in s)]
+
+
+@contextlib.contextmanager
+def _refusing(path: Path) -> Iterator[None]:
+    try:
+        if "\0" in str(path):
+            raise InputError(f"{path}: is not a file's name")
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None

@@ -1,0 +1,55 @@
+"""A report's pictures, for files and for the page."""
+
+import io
+import re
+import warnings
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from headway.output import headway_plot, time_distance
+from headway.output.display import Display
+from headway.output.report import speed_plot
+from headway.output.studies import sensitivity_plot
+from headway.review import Report
+
+NAMES = ("headways", "close-up", "speed", "worst-case", "sensitivity")
+_CLOSE_UP_LOOPS = 150  # To either side of the governing loop.
+
+
+def draw_all(report: Report, display: Display) -> dict[str, Figure]:
+    table = report.table
+    pictures = {
+        "headways": headway_plot.draw(table, display),
+        "speed": speed_plot.draw(table.guideway, display),
+    }
+    if (count := table.guideway.loop_count) > 4 * _CLOSE_UP_LOOPS:
+        loop = table.governing_loop
+        near = range(max(loop - _CLOSE_UP_LOOPS, 0), min(loop + _CLOSE_UP_LOOPS + 1, count))
+        pictures["close-up"] = headway_plot.draw(table, display, near)
+    if report.worst_case:
+        pictures["worst-case"] = time_distance.draw(report.worst_case, display)
+    if report.sensitivity:
+        pictures["sensitivity"] = sensitivity_plot.draw(report.sensitivity, display)
+    return pictures
+
+
+def as_bytes(figure: Figure, kind: str) -> bytes:
+    return _saved(figure, format=kind, dpi=150)
+
+
+def inline_svg(figure: Figure, name: str) -> str:
+    """Its words stay text, which matplotlib escapes, and its ids differ from other pictures'."""
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
+        nothing = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        svg = _saved(figure, format="svg", metadata=nothing).decode()
+    return re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
+
+
+def _saved(figure: Figure, **how: Any) -> bytes:
+    content = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
+        figure.savefig(content, **how)
+    return content.getvalue()

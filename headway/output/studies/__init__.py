@@ -1,0 +1,1 @@
+"""Sweeps, sensitivities and solutions, in words, rows and pictures."""

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from controller.errors import InputError, quoted
+from controller.errors import InputError, quoted, suggestion
 from controller.guideway.model import Guideway
 from controller.guideway.passengers import with_presets
 from controller.studies.amounts import SI_UNITS, Amount, decimal, parse_amount
@@ -108,7 +108,11 @@ def present_amount(guideway: Guideway, key: str) -> Amount:
     """The value that multiples are taken of."""
     entry = find(guideway, key)
     if entry is None:
-        raise InputError(f"this guideway has no key {quoted(key)}")
+        parent, _, name = key.rpartition(".")
+        section = find(guideway, parent)
+        names = [field.name for field in section.fields()] if section else []
+        hint = f"; {suggestion(name, names)}" if names else ""
+        raise InputError(f"this guideway has no key {quoted(key)}{hint}")
     if entry.amount is None or entry.amount.number == 0:
         raise InputError(
             f"{key} has no number other than zero to take multiples of; give values with a unit"

@@ -35,7 +35,7 @@ _TOP_SPEED, _ENTRY_SPEED = "car.max_speed", "guideway.entry_speed"
 
 
 def usual_changes(guideway: Guideway, fraction: Decimal) -> tuple[dict[str, Variation], list[str]]:
-    """Each given number down and up by a fraction, and the given keys that no fraction can change."""
+    """Each given number down and up by a fraction, and the keys that no fraction can change."""
     plain = [
         entry
         for section in whole_file(guideway).fields()

@@ -45,9 +45,10 @@ def draw_curve(
         marker = "o" if len(points) <= _MOST_MARKERS else ""
         axes.plot(along, values, color=colour, ls=style, lw=width, marker=marker, ms=2.2 * width)
     if failed := [place for place, point in zip(places, points, strict=True) if point.problem]:
+        # Along the top: at the bottom they would read as the best headways of all.
         on_the_axis = axes.get_xaxis_transform()
         axes.plot(
-            failed, [0] * len(failed), "x", color=colour, transform=on_the_axis, clip_on=False
+            failed, [1] * len(failed), "x", color=colour, transform=on_the_axis, clip_on=False
         )
     axes.set_ylabel(measure_label(measure))
     axes.grid(color="0.92")

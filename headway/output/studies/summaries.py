@@ -37,12 +37,9 @@ def sweep_lines(sweep: Sweep, display: Display) -> Iterator[Text]:
     yield from _table(groups, rows, sweep.notes, left_columns=0)
     for measure in (measure for measure in measures if measure != DEVIATION):
         best = least(sweep.points, measure)
-        yield Text(
-            printable(
-                f"Least for {wording.MEASURES[measure]}: {best.headway_s[measure]:.2f} s, "
-                f"at {wording.values_of(best)}"
-            )
-        )
+        where = " and ".join(best.settings.get(axis.key, UNCHANGED) for axis in sweep._axes)
+        least_s = f"{best.headway_s[measure]:.2f} s"
+        yield Text(printable(f"Least for {wording.MEASURES[measure]}: {least_s}, at {where}"))
     yield from _notes(sweep.notes, sweep.points)
 
 

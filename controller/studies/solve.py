@@ -8,6 +8,7 @@ import bisect
 import heapq
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -162,9 +163,23 @@ class _Search:
             other_ranges=tuple(texts.values()),
             point=point,
             points=points,
-            notes=(point or least(points, self.measure)).notes,
+            notes=least(points, self.measure).notes
+            if number is None or widest is None
+            else self._notes(number, *widest),
             _present=None if present is None else self.tried[present],
         )
+
+    def _notes(self, answer: Decimal, low: Decimal, high: Decimal) -> tuple[str, ...]:
+        """The answer's own, and the nearest of each other kind on the side that is called safe."""
+        notes = list(self.tried[answer].notes)
+        kinds = set(map(_without_figures, notes))
+        safe = (number for number in self.tried if low <= number <= high)
+        for number in sorted(safe, key=lambda number: abs(number - answer)):
+            for note in self.tried[number].notes:
+                if _without_figures(note) not in kinds:
+                    kinds.add(_without_figures(note))
+                    notes.append(f"At {self._text(number)}: {note}")
+        return tuple(notes)
 
     def _ranges(self, numbers: Sequence[Decimal]) -> list[tuple[Decimal, Decimal]]:
         """Runs of values that reach the target. A gap that may still hide a tooth ends a run."""
@@ -246,6 +261,10 @@ class _Search:
             width = (self.high.number - self.low.number).adjusted()
             place = min(max(place, width - _DIGITS - 1), width - 2)
         return Decimal(round(number.scaleb(-place))).scaleb(place)
+
+
+def _without_figures(note: str) -> str:
+    return re.sub(r"[0-9.]+", "", note)
 
 
 def spans_decades(low: float, high: float) -> bool:

@@ -23,7 +23,7 @@ def draw(table: Table, display: Display, loops: range | None = None) -> Figure:
     for draw_panel, axes in zip((_draw_headways, *lower_panels), panels, strict=True):
         draw_panel(axes, table, shown, display)
         axes.grid(color="0.92")
-        axes.margins(x=0)
+        axes.margins(x=0.01)  # Or the frame would hide a peak at the end of a long line.
     panels[-1].set_xlabel(f"distance from the entry ({display.length_unit})")
     panels[-1].ticklabel_format(axis="x", style="plain", useOffset=False)
     headline = (

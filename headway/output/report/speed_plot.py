@@ -41,6 +41,6 @@ def draw(guideway: Guideway, display: Display) -> Figure:
     for axes in (speed, rate):
         axes.grid(color="0.92")
         axes.set_axisbelow(True)
-        axes.margins(x=0)
+        axes.margins(x=0.01)
     add_captions(figure, guideway.name, "Speed profile")
     return figure

@@ -49,6 +49,14 @@ def test_a_range_round_the_least_headway_has_two_ends():
     assert headway_s(MAIN_LINE | solution.point.settings) <= 3.7
 
 
+def test_a_note_on_the_safe_side_is_not_lost():
+    solution = headway.solve(BASELINE, "protection.safety_margin=-5..5 ft", target="15.7 s")
+    assert number(solution.value) > 0
+    [note] = solution.notes
+    assert note.startswith("At -")
+    assert "the cars collide" in note
+
+
 def test_no_value_and_every_value():
     never = headway.solve(BASELINE, "car.length=5..20 ft", target="8 s")
     assert (never.reached, never.value, never.point, never.safe_side) == (False, None, None, None)

@@ -10,26 +10,42 @@ if TYPE_CHECKING:
     from controller.comparison.study import Comparison
     from controller.errors import InputError
     from controller.guideway.model import Guideway
+    from controller.studies.points import StudyPoint
+    from controller.studies.sensitivity import Sensitivity
+    from controller.studies.solve import Solution
+    from controller.studies.sweep import Sweep
     from controller.table import HazardRows, Table
     from headway.comparison import compare
     from headway.outcome import Run
     from headway.output.explanation import explain
     from headway.plotting import plot
+    from headway.reporting import report
+    from headway.review import Report
     from headway.simulation import simulate
     from headway.sources import load, table
+    from headway.studies import sensitivity, solve, sweep
 
 __all__ = [
     "Comparison",
     "Guideway",
     "HazardRows",
     "InputError",
+    "Report",
     "Run",
+    "Sensitivity",
+    "Solution",
+    "StudyPoint",
+    "Sweep",
     "Table",
     "compare",
     "explain",
     "load",
     "plot",
+    "report",
+    "sensitivity",
     "simulate",
+    "solve",
+    "sweep",
     "table",
 ]
 
@@ -39,13 +55,22 @@ _HOMES = {
     "Guideway": "controller.guideway.model",
     "HazardRows": "controller.table",
     "InputError": "controller.errors",
+    "Report": "headway.review",
     "Run": "headway.outcome",
+    "Sensitivity": "controller.studies.sensitivity",
+    "Solution": "controller.studies.solve",
+    "StudyPoint": "controller.studies.points",
+    "Sweep": "controller.studies.sweep",
     "Table": "controller.table",
     "compare": "headway.comparison",
     "explain": "headway.output.explanation",
     "load": "headway.sources",
     "plot": "headway.plotting",
+    "report": "headway.reporting",
+    "sensitivity": "headway.studies",
     "simulate": "headway.simulation",
+    "solve": "headway.studies",
+    "sweep": "headway.studies",
     "table": "headway.sources",
 }
 

@@ -2,26 +2,44 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from matplotlib.figure import Figure
+
+from controller.comparison.study import Comparison
+from controller.studies.sensitivity import Sensitivity
+from controller.studies.solve import Solution
+from controller.studies.sweep import Sweep
+from controller.table import Table
 from headway.outcome import Run
-from headway.output import time_distance
-from headway.output.display import display_for
+from headway.output import comparison_curves, headway_plot, time_distance
+from headway.output.display import Display, display_for
 from headway.output.pictures import check_plot_path, save
+from headway.output.studies import sensitivity_plot, solution_plot, sweep_plot
+from headway.review import Report
 
-if TYPE_CHECKING:
-    from controller.comparison.study import Comparison
+Result = Run | Table | Sweep | Sensitivity | Solution | Report | Comparison
 
 
-def plot(
-    result: "Run | Comparison", path: str | os.PathLike[str], *, units: str = "metric"
-) -> None:
+def plot(result: Result, path: str | os.PathLike[str], *, units: str = "metric") -> None:
     """Draws a result into a .png, .svg or .pdf file."""
     check_plot_path(Path(path))
-    display = display_for(units)
-    if isinstance(result, Run):
-        save(time_distance.draw(result, display), path)
-    else:
-        from headway.output import comparison_curves  # It brings scipy, which a run does without.
+    save(_draw(result, display_for(units)), path)
 
-        save(comparison_curves.draw(result, display), path)
+
+def _draw(result: Result, display: Display) -> Figure:
+    match result:
+        case Run():
+            return time_distance.draw(result, display)
+        case Table():
+            return headway_plot.draw(result, display)
+        case Report():
+            return headway_plot.draw(result.table, display)
+        case Sweep():
+            return sweep_plot.draw(result, display)
+        case Sensitivity():
+            return sensitivity_plot.draw(result, display)
+        case Solution():
+            return solution_plot.draw(result, display)
+        case Comparison():
+            return comparison_curves.draw(result, display)
+    raise TypeError(f"there is no picture for a {type(result).__name__}")

@@ -29,12 +29,6 @@ class Conditions:
         places_m, grades = self.grade_points.T
         return np.asarray(np.interp(np.asarray(positions_m, dtype=np.float64), places_m, grades))
 
-    def height_m(self, positions_m: Floats) -> Floats:
-        """Above the first of these places, which must be close together and in order."""
-        grades = self.grade_at((positions_m[1:] + positions_m[:-1]) / 2)
-        rises_m = np.diff(positions_m) * np.sin(np.arctan(grades))
-        return np.concatenate([[0.0], np.cumsum(rises_m)])
-
 
 def conditions_of(file: GuidewayFile) -> Conditions:
     car, stated = file.car, file.conditions

@@ -12,9 +12,11 @@ from headway.cli.compare_command import compare
 from headway.cli.control_command import control
 from headway.cli.examples_command import examples
 from headway.cli.replay_command import replay
+from headway.cli.report_command import report
 from headway.cli.run_command import run
 from headway.cli.sim_command import hil, sim
 from headway.cli.site_commands import probe, site
+from headway.cli.study_commands import sensitivity, solve, sweep
 from headway.cli.table_command import table
 from headway.cli.verify_command import verify
 from headway.output.display import printable
@@ -31,7 +33,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (table, compare, sim, verify, hil, site, probe, run, control, replay, examples):
+_DESIGN = (table, report, sweep, sensitivity, solve, compare)
+for command in (*_DESIGN, sim, verify, hil, site, probe, run, control, replay, examples):
     app.command()(command)
 
 

@@ -80,10 +80,9 @@ def run_and_show(
 
     display = display_for(units)
     if plot is not None:
-        from headway import plotting
-        from headway.output.pictures import check_plot_path
+        from headway.output import pictures, time_distance
 
-        check_plot_path(plot)
+        pictures.check_plot_path(plot)
     table = sources.table(sources.load(file, parse_settings(settings)))
     side = Console(stderr=True)
     if side.is_terminal:
@@ -92,7 +91,7 @@ def run_and_show(
     else:
         run = request.run(table, real_time=live)
     if plot is not None:
-        plotting.plot(run, plot, units=units)
+        pictures.save(time_distance.draw(run, display), plot)
     if as_json:
         print(json.dumps(run_summary.as_json(run), allow_nan=False))
     else:

@@ -8,14 +8,15 @@ from controller.guideway.model import HAZARDS
 from controller.table import Table
 from headway.output.captions import add_captions
 from headway.output.display import Display, counted
-from headway.output.pictures import COLOURS
+from headway.output.pictures import ALARM_COLOUR, COLOURS
 from headway.output.thinning import outline
 
 
 def draw(table: Table, display: Display, loops: range | None = None) -> Figure:
     """`loops` narrows the picture to a part of the guideway."""
     shown = slice(loops.start, loops.stop) if loops else slice(None)
-    lower_panels = (_draw_speed,)
+    level = not table.guideway.conditions.grade_points[:, 1].any()
+    lower_panels = (_draw_speed,) if level else (_draw_speed, _draw_grade)
     figure = Figure(figsize=(10, 5 + 1.3 * len(lower_panels)), layout="constrained")
     panels = figure.subplots(
         1 + len(lower_panels), sharex=True, height_ratios=[3.5, *(1 for _ in lower_panels)]
@@ -80,3 +81,29 @@ def _draw_speed(axes: Axes, table: Table, shown: slice, display: Display) -> Non
     kept = outline(speeds)
     axes.plot(middles[kept], speeds[kept], color=COLOURS[-1], marker="o" if len(kept) == 1 else "")
     axes.set(ylabel=f"speed ({display.speed_unit})", ylim=(0, 1.15 * speeds.max()))
+    limits = [
+        np.array([(curve.start_m, curve.limit_mps), (curve.end_m, curve.limit_mps), (np.nan,) * 2])
+        for curve in table.guideway.curves
+        if table.start_m[shown][0] < curve.end_m and curve.start_m < table.start_m[shown][-1]
+    ]
+    if limits:
+        places_m, limits_mps = np.vstack(limits).T
+        ends_m = table.start_m[shown][[0, -1]]
+        axes.plot(
+            places_m.clip(*ends_m) / display.length_m,
+            limits_mps / display.speed_mps,
+            color=ALARM_COLOUR,
+            label="a curve's limit",
+        )
+        highest = min(np.nanmax(limits_mps) / display.speed_mps, 2 * speeds.max())
+        axes.set_ylim(0, 1.15 * highest)
+        axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False)
+
+
+def _draw_grade(axes: Axes, table: Table, shown: slice, display: Display) -> None:
+    middles_m = table.start_m[shown] + table.length_m[shown] / 2
+    percent = 100 * table.guideway.conditions.grade_at(middles_m)
+    kept = outline(percent)
+    axes.fill_between(middles_m[kept] / display.length_m, percent[kept], color="0.85")
+    axes.plot(middles_m[kept] / display.length_m, percent[kept], color=COLOURS[-1])
+    axes.set(ylabel="grade (%)", axisbelow=True)

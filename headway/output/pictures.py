@@ -7,6 +7,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from controller.errors import InputError
+from headway.destinations import replacing
 
 _FORMATS = (".png", ".svg", ".pdf")
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -22,9 +23,6 @@ def check_plot_path(path: Path) -> None:
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
-            figure.savefig(path, dpi=110)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    with replacing(Path(path)) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=110)

@@ -161,6 +161,24 @@ def test_a_row_is_the_least_headway_from_which_on_all_are_safe(seed, place, extr
         assert kernel.encounter(hazard, loop, need_s - 1e-3)["gap_m"] < margin_m
 
 
+@pytest.mark.parametrize(("hazard", "loop", "side"), [("stop", 380, -1), ("overspeed", 20, 1)])
+def test_a_distant_other_car_brakes_on_its_own_grade(hazard, loop, side):
+    grades = [{"start": "400 m", "grade": f"{8 * side} %"}, {"start": "900 m", "grade": "0 %"}]
+    level, hilly = (Kernel(line(LONG | CLAMP | more)) for more in ({}, {"guideway.grades": grades}))
+
+    def lost_m(headway_s):
+        flat, hill = (kernel.encounter(hazard, loop, headway_s) for kernel in (level, hilly))
+        return flat["gap_m"] - hill["gap_m"]
+
+    assert lost_m(40) > 5
+    # It counts from where any phase and any brake time could put the car, and its own length.
+    row, edge_m = level.encounter(hazard, loop, 10), {"stop": 900, "overspeed": 400}[hazard]
+    nearest_m = row["other_stop_m" if side > 0 else "other_brake_position_m"]
+    stray_m = (2 * 4.81 + 15) * 0.3048 + TOP_MPS * (10 / 44 + 0.21)
+    touches_s = 10 + (side * (edge_m - nearest_m) - stray_m) / (44 * 0.3048)
+    assert (lost_m(touches_s - 0.01), lost_m(touches_s + 0.01) > 5) == (0, True)
+
+
 def test_a_deferral_ends_before_the_runaway_can_reach_a_downgrade():
     level, dipped = (Kernel(line(LONG | CLAMP | more)) for more in ({}, {"guideway.grades": DIP}))
     assert dipped.longest_deferral(400, 99, 4.5, 200) == level.longest_deferral(400, 99, 4.5, 200)

@@ -284,6 +284,26 @@ static bool open_pair(car_pair *pair, hw_model *model, hw_hazard hazard, int32_t
     return valid;
 }
 
+/* A row's stretch settles whether the margin is kept. But with room to spare, the other car may
+ * brake beyond it, and how much room is left depends on the grades there too. */
+static hw_row solve_wide_gap(car_pair *pair)
+{
+    hw_model *const model = pair->model;
+    const hw_parameters *const p = model->parameters;
+    hw_row row = solve_gap(pair);
+    if (hw_grade_changes(model) && (row.gap_m > p->safety_margin_m)) {
+        const double stray_m = (2.0 * hw_corridor_at(model, model->highest_speed_mps).position_m) +
+                               (p->max_speed_mps * (pair->deadline_s - pair->first_s)) +
+                               p->car_length_m;
+        const hw_range wide_m = {hw_min(model->stretch_m.low, row.other_brake_position_m - stray_m),
+                                 hw_max(model->stretch_m.high, row.other_stop_m + stray_m)};
+        hw_assume_grades(model, hw_grades_on(model, wide_m));
+        row = solve_gap(pair);
+        row.gap_m = hw_max(row.gap_m, p->safety_margin_m);
+    }
+    return row;
+}
+
 hw_status hw_encounter(const hw_guideway *guideway, hw_hazard hazard, int32_t loop,
                        double headway_s, hw_row *row)
 {
@@ -296,7 +316,7 @@ hw_status hw_encounter(const hw_guideway *guideway, hw_hazard hazard, int32_t lo
     if ((row == NULL) || !open_pair(&pair, &model, hazard, loop, guideway->loop_count, headway_s)) {
         return HW_BAD_ARGUMENT;
     }
-    *row = solve_gap(&pair);
+    *row = solve_wide_gap(&pair);
     return model.status;
 }
 

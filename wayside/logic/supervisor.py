@@ -232,7 +232,6 @@ class Supervisor:
         self._events.append(Stopped(now_s, added, cause))
         self.stopped = sectors
         loops = self._site.layout.loops_of(sectors)
-        self._tracker.excuse(mask_of(loops))
         self._waves.append(stop_plan.Wave(self._tracker.check, loops.start))
         self._next_wave_check = self._tracker.check + self._site.upstream_checks
 

@@ -21,8 +21,7 @@ class Bench:
         self.check += 1
         occupied = sum(1 << loop for loop in self.loops() - set(without) | set(extra))
         self.now_s = self.site.guideway.check_time_s(self.check) + self.site.budget.collection_s
-        sample = Sample(self.check, occupied, frozenset(silent))
-        return self._keep(self.supervisor.on_sample(sample, self.now_s))
+        return self.give(Sample(self.check, occupied, frozenset(silent)))
 
     def run_to(self, check):
         while self.check < check:
@@ -30,7 +29,10 @@ class Bench:
         return self
 
     def command(self, command):
-        return self._keep(self.supervisor.on_command(command, self.now_s))
+        return self.give(command)
+
+    def give(self, given):
+        return self._keep(self.supervisor.step(given, self.now_s))
 
     def close_window(self):
         self.now_s = self.supervisor.window_closes_s

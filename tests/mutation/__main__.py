@@ -10,13 +10,20 @@ parser = argparse.ArgumentParser(prog="python -m tests.mutation", description=__
 parser.add_argument("targets", nargs="*", metavar="TARGET", help=f"any of {', '.join(TARGETS)}")
 parser.add_argument("--only", default="", metavar="REGEX", help="the mutants whose keys match")
 parser.add_argument("--every", type=int, default=1, metavar="N", help="every Nth mutant")
+parser.add_argument(
+    "--thorough", action="store_true", help="give explained survivors the slow tests too"
+)
 options = parser.parse_args()
 if not set(options.targets) <= set(TARGETS) or options.every < 1:
     parser.error(f"the targets are {', '.join(TARGETS)}, and N is at least 1")
 
 statuses = [
     Scratch(f"mutants-{name}", TARGETS[name].flags).run(
-        "tests.mutation.campaign", name, options.only, str(options.every)
+        "tests.mutation.campaign",
+        name,
+        options.only,
+        str(options.every),
+        str(int(options.thorough)),
     )
     for name in options.targets or TARGETS
 ]

@@ -16,7 +16,7 @@ from tests.mutation.trial import Fate, Result
 _PROGRESS_EVERY = 100
 
 
-def main(name: str, pattern: str, every: int) -> int:
+def main(name: str, pattern: str, every: int, thorough: bool) -> int:
     mutants = TARGETS[name].mutants()
     chosen = [mutant for mutant in mutants if re.search(pattern, mutant.key)][::every]
     explained = explained_keys(Path(__file__).with_name("survivors") / f"{name}.toml")
@@ -34,7 +34,7 @@ def main(name: str, pattern: str, every: int) -> int:
 
     print(f"{name}: trying {len(chosen)} of {len(mutants)} mutants", flush=True)
     try:
-        Runner(TARGETS[name], order).run(chosen, tell)
+        Runner(TARGETS[name], order, spared=() if thorough else explained).run(chosen, tell)
     finally:
         order.save()
     found = complaints(fates, explained, [mutant.key for mutant in mutants])
@@ -45,7 +45,7 @@ def main(name: str, pattern: str, every: int) -> int:
 
 if __name__ == "__main__":
     try:
-        sys.exit(main(sys.argv[1], sys.argv[2], int(sys.argv[3])))
+        sys.exit(main(sys.argv[1], sys.argv[2], int(sys.argv[3]), sys.argv[4] == "1"))
     except Exception:
         traceback.print_exc()
         sys.exit(2)

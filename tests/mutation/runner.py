@@ -1,7 +1,8 @@
 """Tries mutants in the scratch copy, each in a fork of one warmed process.
 
 For C the tests are collected once, against a binding that has no C in it yet. Each fork loads
-its mutant's library. For Python, each fork imports the mutated file and collects afresh.
+its mutant's library. For Python too they are collected once, and each fork grafts its mutant on.
+A mutant of code that runs on import cannot be grafted, so its fork imports and collects afresh.
 """
 
 import contextlib
@@ -13,7 +14,7 @@ import itertools
 import os
 import shutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 import hypothesis
 import pytest
@@ -22,6 +23,7 @@ from hypothesis import strategies
 from controller.guideway.reading import read_guideway
 from tests.c_checks.compiler import ROOT, CompileError, ToolError, compiled, link
 from tests.c_checks.modules import CORE_MODULE, KERNEL_MODULE
+from tests.mutation.graft import can_graft, graft
 from tests.mutation.mutant import Mutant
 from tests.mutation.order import Order
 from tests.mutation.targets import Target
@@ -63,31 +65,43 @@ class _Plugin:
 
 
 class Runner:
-    def __init__(self, target: Target, order: Order) -> None:
+    def __init__(self, target: Target, order: Order, spared: Collection[str]) -> None:
+        """The mutants whose keys are `spared` meet only the target's quick tests."""
+        self._spared = spared
         self._target = target
         self._order = order
         self._items: list[pytest.Item] = []
+        self._timed_alone: set[str] = set()
         self._plugin = _Plugin(self._collected)
         self._on_collection: Callable[[], None] = lambda: None
 
     def run(self, mutants: list[Mutant], tell: Callable[[Mutant, Result | None], None]) -> None:
         """Tells each mutant's result, which is None if it does not compile."""
 
-        def try_all() -> None:
-            _warm_up_hypothesis()
+        def try_all(batch: list[Mutant]) -> None:
+            if self._items:  # Before a collection, it would make pytest warn.
+                _warm_up_hypothesis()
             gc.freeze()  # Or a collection in a fork would copy every page.
-            self._require_a_pass()
-            for mutant in mutants:
-                with _planted(mutant):
-                    tell(mutant, self._try(mutant))
+            self._order.usual_s = self._require_a_pass()
+            self._timed_alone.clear()
+            for mutant in batch:
+                tell(mutant, self._try(mutant))
 
         for module in (KERNEL_MODULE, CORE_MODULE):
             module.build(hollow=module == self._target.module)
         _warm_up(self._target)
-        if not self._target.module:
-            try_all()
-        elif status := self._collect(try_all):
+        afresh = [mutant for mutant in mutants if self._runs_on_import(mutant)]
+        if afresh:
+            try_all(afresh)
+        rest = [mutant for mutant in mutants if mutant not in afresh]
+        if rest and (status := self._collect(lambda: try_all(rest))):
             raise HarnessError(f"pytest ended with status {status}")
+
+    def _runs_on_import(self, mutant: Mutant) -> bool:
+        try:
+            return not (self._target.module or can_graft(mutant.path.read_bytes(), mutant.source))
+        except SyntaxError:
+            return False
 
     def _collect(self, then: Callable[[], None]) -> int:
         self._on_collection = then
@@ -97,23 +111,49 @@ class Runner:
         self._items = items
         self._on_collection()
 
-    def _require_a_pass(self) -> None:
+    def _require_a_pass(self, only: str | None = None) -> dict[str, float]:
+        """Returns how long the tests take without a mutant."""
+
+        def choose(tests: list[str]) -> list[str]:
+            return [only] if only else tests
+
         self._compile()
-        result = run_trial(lambda reporter: self._test(reporter, lambda _: 0.0), {})
+        result = run_trial(lambda reporter: self._test(reporter, choose, None), {})
         if result.fate != Fate.SURVIVED:
             raise HarnessError(f"without a mutant, {result.last_test} {result.fate}")
-        self._order.usual_s = result.durations_s
+        return result.durations_s
 
     def _try(self, mutant: Mutant) -> Result | None:
-        try:
-            self._compile(mutant)
-        except (CompileError, SyntaxError):
-            return None
-        cost = functools.partial(self._order.cost, mutant)
-        result = run_trial(lambda reporter: self._test(reporter, cost), self._order.usual_s)
+        def choose(tests: list[str]) -> list[str]:
+            if mutant.key in self._spared:
+                tests = [test for test in tests if test.startswith(self._target.quick_tests)]
+            return sorted(tests, key=functools.partial(self._order.cost, mutant))
+
+        with _planted(mutant):
+            try:
+                self._compile(mutant)
+            except (CompileError, SyntaxError):
+                return None
+            usual_s = self._order.usual_s
+            result = run_trial(lambda reporter: self._test(reporter, choose, mutant), usual_s)
+        if result.fate == Fate.CRASHED and not self._target.module:
+            raise HarnessError(f"Python crashed in {result.last_test}, with {mutant.key}")
+        if result.fate == Fate.TIMED_OUT and self._is_slower_alone(result.last_test):
+            return self._try(mutant)
         if result.fate != Fate.SURVIVED:
             self._order.record(mutant, result.last_test)
         return result
+
+    def _is_slower_alone(self, test: str) -> bool:
+        """A test that is moved forward pays for the fixtures and caches that others had filled."""
+        if test == _COLLECTION or test in self._timed_alone:
+            return False
+        self._timed_alone.add(test)
+        alone_s = self._require_a_pass(only=test)[test]
+        if alone_s <= self._order.usual_s[test]:
+            return False
+        self._order.usual_s[test] = alone_s
+        return True
 
     def _compile(self, mutant: Mutant | None = None) -> None:
         if module := self._target.module:
@@ -123,11 +163,14 @@ class Runner:
         elif mutant:
             compile(mutant.source, mutant.path, "exec")
 
-    def _test(self, reporter: Reporter, cost: Callable[[str], float]) -> None:
+    def _test(
+        self, reporter: Reporter, choose: Callable[[list[str]], list[str]], mutant: Mutant | None
+    ) -> None:
         """In the fork."""
 
         def run_items() -> None:
-            items = sorted(self._items, key=lambda item: cost(item.nodeid))
+            by_name = {item.nodeid: item for item in self._items}
+            items = [by_name[test] for test in choose(list(by_name))]
             for item, following in itertools.pairwise([*items, None]):
                 assert item is not None
                 reporter.start(item.nodeid)
@@ -137,6 +180,12 @@ class Runner:
         self._plugin.reporter = reporter
         if self._target.module:
             ctypes.CDLL(str(_LIBRARY), os.RTLD_GLOBAL)
+            run_items()
+        elif self._items:
+            # Without a mutant the unchanged files are grafted, to show that this breaks nothing.
+            for path in [mutant.path] if mutant else self._target.paths():
+                name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+                graft(importlib.import_module(name.removesuffix(".__init__")), path.read_bytes())
             run_items()
         else:
             reporter.start(_COLLECTION)

@@ -19,13 +19,17 @@ class Target:
     tests: tuple[str, ...]
     flags: str
     module: Module | None = None
+    quick_tests: str = ""  # Where the tests are that an explained survivor meets; by default, all.
+
+    def paths(self) -> list[Path]:
+        folder = ROOT / self.folder
+        return sorted(path for pattern in self.patterns for path in folder.glob(pattern))
 
     def mutants(self) -> list[Mutant]:
         edits = c_edits if self.module else python_edits
-        paths = [path for pattern in self.patterns for path in (ROOT / self.folder).glob(pattern)]
         return [
             mutant
-            for path in sorted(paths)
+            for path in self.paths()
             for mutant in mutants_of(path, path.read_bytes(), edits(path))
         ]
 
@@ -39,6 +43,10 @@ TARGETS = {
     # Without the sanitizers, an overrun by one byte would mostly go unseen.
     "firmware": Target(CORE, ("*.c",), CORE_TESTS, f"{_QUICK} {SANITIZERS}", CORE_MODULE),
     "logic": Target(
-        Path("wayside/logic"), ("*.py",), ("tests/wayside", "tests/hil/test_closed_loop.py"), "-O2"
+        Path("wayside/logic"),
+        ("*.py",),
+        ("tests/wayside", "tests/hil/test_closed_loop.py"),
+        "-O2",
+        quick_tests="tests/wayside/logic/",
     ),
 }

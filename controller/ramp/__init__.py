@@ -1,0 +1,1 @@
+"""Shaping a ramp for the least headway within a length."""

@@ -30,7 +30,7 @@ SHAPE_POINTS = 12
 _MOST_JUDGED = 10
 _MOST_FLOORS = 3
 _REACH_IN_HEADWAYS = 1.5
-_CURVE_POINTS = 8
+_CURVE_POINTS = 7
 _CURVE_BEYOND = 1.3
 
 
@@ -45,9 +45,9 @@ class Option(NamedTuple):
     governing_segment: int
 
     @property
-    def rank(self) -> tuple[int, float]:
-        """Other ramps do not count, or of two alike neither would ever be worth shaping."""
-        return max(self.ramp_loops, self.floor_loops), self.ramp.length_m
+    def rank(self) -> tuple[int, int, float]:
+        """Other ramps come second, or of two alike neither would ever be worth shaping."""
+        return max(self.ramp_loops, self.floor_loops), self.required_loops, self.ramp.length_m
 
 
 class TradeOff(NamedTuple):
@@ -156,7 +156,6 @@ class _Designer:
         refusal = self._refusal or self._shaped.refusal
         if best is None:
             raise InputError(f"the guideway takes no ramp that was tried in that length: {refusal}")
-        shown_m = [option.ramp.length_m for option in (best, uniform) if option]
         return Design(
             self._bench.index,
             self._limit_m,
@@ -165,7 +164,7 @@ class _Designer:
             uniform,
             best,
             refusal,
-            lambda: self._trade_off(shown_m),
+            lambda: self._trade_off(best.ramp.length_m),
         )
 
     def _choose(self, search: Search, rivals: Sequence[Option | None]) -> Option | None:
@@ -177,11 +176,15 @@ class _Designer:
         for _ in range(_MOST_FLOORS):
             found = search.candidates(self._limit_m, floor_loops)
             for shape, loops in itertools.islice(found, _MOST_JUDGED):
+                if any(option.rank[0] < loops for option in options):
+                    break
                 option = self._judge(shape)
                 fits = option and option.ramp.length_m <= self._limit_m
                 if option and fits and option.required_loops <= most_loops:
                     options.append(option)
-                    if option.ramp_loops <= loops:
+                    # A later ramp may be a loop worse only for where its loops now fall.
+                    tipped = option.required_loops == loops + 1
+                    if option.ramp_loops <= loops and not tipped:
                         break
             best = min(options, key=lambda option: option.rank, default=None)
             # The floor moves when the ramp shifts what follows it onto other grades.
@@ -201,13 +204,15 @@ class _Designer:
                 self._judged[key], self._refusal = None, str(error).removeprefix(f"{source}: ")
         return self._judged[key]
 
-    def _trade_off(self, shown_m: Sequence[float]) -> TradeOff:
-        """A little past the ramps on show, which is past the limit unless that is far too long."""
+    def _trade_off(self, best_m: float) -> TradeOff:
+        """A little past the limit, unless that is far more than the best ramp takes."""
         shortest_m = self._bench.shortest_m
-        longest_m = _CURVE_BEYOND * max(*shown_m, min(self._limit_m, 2 * shortest_m))
+        longest_m = _CURVE_BEYOND * max(best_m, min(self._limit_m, 2 * shortest_m))
         # Closer together at first, where the curve is steep.
         shares = np.linspace(0, 1, _CURVE_POINTS) ** 1.5
-        lengths_m = np.unique([*(shortest_m + shares * (longest_m - shortest_m)), *shown_m])
+        lengths_m = np.union1d(
+            shortest_m + shares * (longest_m - shortest_m), [min(self._limit_m, longest_m)]
+        )
         uniform_s, shaped_s = (
             np.array([search.least_headway_s(length_m) for length_m in lengths_m.tolist()])
             for search in (self._uniform, self._shaped)

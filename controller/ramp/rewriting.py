@@ -6,7 +6,7 @@ from typing import Any
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import Array
+from tomlkit.items import Array, Table
 
 
 def rewritten(text: str, document: dict[str, Any]) -> str:
@@ -41,7 +41,13 @@ def _update(layout: Any, old: dict[str, Any], new: dict[str, Any]) -> None:
 def _add(layout: Any, key: str, value: object) -> None:
     if key in layout and not isinstance(layout[key], Array):
         del layout[key]
+    # Comments that end a table are about the next one, so the new key goes above them.
+    body = layout.value.body if isinstance(layout, Table) else []
+    trailing = []
+    while body and body[-1][0] is None:
+        trailing.append(body.pop())
     layout[key] = value
+    body.extend(reversed(trailing))
 
 
 def _a_line_each(values: list[Any]) -> Array:

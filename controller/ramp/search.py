@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
+from threadpoolctl import threadpool_limits
 
 from controller import units
 from controller.errors import InputError
@@ -24,7 +25,7 @@ _PROBE = 1e-4
 _STEEPEST = 100.0  # A greater slope is a row that has joined or left the ramp's.
 _WIDEST_MOVE = 2.0  # Keeps a wild step from making a ramp of very many loops.
 _FEWEST_STEPS, _MOST_STEPS = 4, 40
-_ROWS_A_DESCENT = 600_000  # Work is bounded by a count, so that any machine finds the same shape.
+_ROWS_A_DESCENT = 600_000  # Work is bounded by a count, so that every run finds the same shape.
 _BISECTIONS = 12
 _FIRST_RUNG = 1.6
 
@@ -127,14 +128,14 @@ class Search:
     def _descend(self, start: Trial, limit_m: float, ceiling_s: float | None = None) -> Trial:
         """To the least headway within the limit, or else the least length under the ceiling."""
         count, rows, first = len(start.logs), len(start.needs_s) * 3 // 2, len(self._trials)
-        scale_s = ceiling_s or start.headway_s
+        scale_m, scale_s = (start.length_m, ceiling_s) if ceiling_s else (limit_m, start.headway_s)
         latest: dict[bytes, Floats] = {}
 
         def outcome(logs: Floats, *, keep: bool) -> Floats:
             """The length and every need, each over what it is held against."""
             values = np.full(1 + rows, 2.0)  # A refusal reads as far too much of everything.
             if trial := self._try(logs, keep=keep):
-                values[0], values[1:] = trial.length_m / limit_m, 0.0
+                values[0], values[1:] = trial.length_m / scale_m, 0.0
                 places = np.minimum(np.arange(len(trial.needs_s)), rows - 1)
                 np.maximum.at(values, 1 + places, trial.needs_s / scale_s)
             return values
@@ -158,7 +159,8 @@ class Search:
 
         steps = _ROWS_A_DESCENT // (len(start.needs_s) * (count + 2))
         lowest = np.maximum(start.logs - _WIDEST_MOVE, self._lowest_log)
-        with warnings.catch_warnings():
+        # More threads only spin, and their number would show in the last digits of the shape.
+        with threadpool_limits(1, "blas"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             optimize.minimize(
                 lambda point: float(point[-1]),

@@ -51,6 +51,10 @@ def draw(ramp: Ramp, display: Display) -> Figure:
         va="bottom",
     )
     unit = display.length_unit
+    # A uniform ramp may be many times as long, and would squeeze the rest into a corner.
+    shortest, longest = ramp.trade_off()[0][[0, -1]] / display.length_m
+    trade_off.set_xlim(shortest - 0.05 * (longest - shortest), 1.02 * longest)
+    rates.set_xlim(0, min(rates.get_xlim()[1], longest))
     trade_off.set(xlabel=f"ramp length ({unit})", ylabel="headway that the ramp needs (s)")
     speeds.set(ylabel=f"speed ({display.speed_unit})")
     speeds.tick_params(labelbottom=False)
@@ -58,7 +62,9 @@ def draw(ramp: Ramp, display: Display) -> Figure:
     for axes in (trade_off, speeds, rates):
         axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
         axes.grid(color="0.92")
-    trade_off.legend(loc="best", framealpha=1, edgecolor="none")
+    figure.legend(
+        *trade_off.get_legend_handles_labels(), loc="outside lower left", ncols=3, frameon=False
+    )
     speeds.legend(loc="lower left", frameon=False)
     return figure
 

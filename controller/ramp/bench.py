@@ -60,7 +60,7 @@ class Bench:
         self._speed_unit = unit_of(written.get("speed"), units.SPEED)
         self._rate_unit = unit_of(written.get("acceleration"), units.ACCELERATION)
         self.limit_mps2 = guideway.file.profile.segments[index].acceleration_mps2 or math.inf
-        self.shortest_m = self.length_m([])
+        self.shortest_m = self.alone([]).length_m
 
     def speeds_mps(self, count: int) -> Floats:
         """For a shape's points: closer at low speed, where headway is dear, and short to write."""
@@ -86,11 +86,11 @@ class Bench:
             for speed, rate in zip(speeds_mps / self._speed_unit.size, rates, strict=True)
         ]
 
-    def length_m(self, shape: Shape) -> float:
+    def alone(self, shape: Shape) -> Stretch:
         profile = self.guideway.file.profile
         points = [ShapePoint.model_validate(point) for point in shape]
         shaped = profile.segments[self.index].model_copy(update={"shape": points})
-        return stretch_of(profile, shaped, 0.0, 0.0, self.stretch.entry_mps).length_m
+        return stretch_of(profile, shaped, 0.0, 0.0, self.stretch.entry_mps)
 
     def measure(self, shape: Shape) -> tuple[Stretch, Floats]:
         """The ramp, and each row's need near it: zero for a row that it has no part in."""

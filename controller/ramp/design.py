@@ -41,6 +41,7 @@ class Option(NamedTuple):
     ramp: Stretch
     required_loops: int
     ramp_loops: int  # For the rows that the ramp has a part in.
+    other_loops: int  # For all the rest.
     floor_loops: int  # For those that no ramp that could be shaped has a part in.
     governing_segment: int
 
@@ -73,11 +74,13 @@ class Design:
 def judge(table: Table, segment: int) -> Option:
     stretches, needs = stretches_of(table.guideway.file.profile), needs_of(table)
     ramps = [stretch for stretch in stretches if stretch.can_be_shaped]
+    own = needs.involve([stretches[segment]])
     return Option(
         table.guideway,
         stretches[segment],
         table.required_loops,
-        int(needs.loops[needs.involve([stretches[segment]])].max(initial=1)),
+        int(needs.loops[own].max(initial=1)),
+        int(needs.loops[~own].max(initial=1)),
         int(needs.loops[~needs.involve(ramps)].max(initial=1)),
         _governing_segment(needs, stretches, segment, table.interval_s),
     )
@@ -177,13 +180,13 @@ class _Designer:
             found = search.candidates(self._limit_m, floor_loops)
             for shape, loops in itertools.islice(found, _MOST_JUDGED):
                 if any(option.rank[0] < loops for option in options):
-                    break
+                    continue
                 option = self._judge(shape)
                 fits = option and option.ramp.length_m <= self._limit_m
                 if option and fits and option.required_loops <= most_loops:
                     options.append(option)
                     # A later ramp may be a loop worse only for where its loops now fall.
-                    tipped = option.required_loops == loops + 1
+                    tipped = option.required_loops > max(loops, self._original.other_loops)
                     if option.ramp_loops <= loops and not tipped:
                         break
             best = min(options, key=lambda option: option.rank, default=None)

@@ -24,8 +24,10 @@ def excerpt(
     written = guideway.document["guideway"]["segments"]
     segments = [written[index] for index in kept]
     first, last = stretches[kept[0]], stretches[kept[-1]]
+    end_m = last.start_m + last.length_m + longest_m + reach_s * guideway.max_speed_mps
     if _holds(segments[-1]) and last.end_s > to_s:
         segments[-1] = _hold(to_s - last.start_s)
+        end_m -= (last.end_s - to_s) * last.exit_mps
     # A hold is cut at a loop's edge. A change of speed is kept whole, with a hold back to an edge.
     cut = _holds(segments[0])
     edge_s = max(from_s, first.start_s) if cut else first.start_s
@@ -33,7 +35,6 @@ def excerpt(
     lead_in_s = (first.end_s if cut else first.start_s) - start_s
     segments[:cut] = [_hold(lead_in_s)]
     start_m = first.start_m + (start_s - first.start_s) * first.entry_mps
-    end_m = last.start_m + last.length_m + longest_m + reach_s * guideway.max_speed_mps
     profile = {"entry_speed": f"{first.entry_mps!r} m/s", "segments": segments}
     document = guideway.document | {
         "protection": _protection(guideway, first.entry_mps),

@@ -21,6 +21,7 @@ from controller.ramp.bench import Bench, Shape
 
 _ROUNDING_SLACK = 5e-4  # Of a headway, for writing the shape to four digits.
 _AIM_INSIDE = 1e-4  # The solver closes in on a constraint from outside.
+_TOLERANCE = 3e-5
 _PROBE = 1e-4
 _STEEPEST = 100.0  # A greater slope is a row that has joined or left the ramp's.
 _WIDEST_MOVE = 2.0  # Keeps a wild step from making a ramp of very many loops.
@@ -61,7 +62,9 @@ class Search:
         if best := next(self._ranked(limit_m, rank), None):
             ceiling_s = rank(best)[0] * self._bench.guideway.interval_s / (1 + _ROUNDING_SLACK)
             if best.logs.any():
-                self._descend(best, limit_m, ceiling_s)
+                shorter = self._descend(best, limit_m, ceiling_s)
+                if not self._admits(shorter.logs):
+                    self._descend(best, limit_m, ceiling_s, int(np.argmax(best.logs < 0)))
         # Ramps that take the same time leave the rest of the guideway on the same loops.
         given_s: list[float] = []
         alike_s = self._bench.guideway.interval_s / 10
@@ -69,6 +72,27 @@ class Search:
             if all(abs(trial.duration_s - other_s) > alike_s for other_s in given_s):
                 given_s.append(trial.duration_s)
                 yield self._shape(trial.logs, rounded=True), rank(trial)[0]
+                for other in self._in_step(trial) if len(given_s) == 1 else ():
+                    if other.length_m <= limit_m and self._admits(other.logs):
+                        yield self._shape(other.logs, rounded=True), rank(other)[0]
+
+    def _in_step(self, trial: Trial) -> Iterator[Trial]:
+        """The nearest longer and shorter shapes that leave later loops as they lay at first."""
+        interval_s = self._bench.guideway.interval_s
+        over_s = (trial.duration_s - self._bench.stretch.duration_s) % interval_s
+
+        def scaled(scale: float) -> Floats:
+            return np.maximum(scale * trial.logs, self._lowest_log)
+
+        def late_s(scale: float, wanted_s: float) -> float:
+            shape = self._shape(scaled(scale), rounded=False)
+            return self._bench.alone(shape).duration_s - wanted_s
+
+        for wanted_s in (trial.duration_s - over_s + interval_s, trial.duration_s - over_s):
+            if late_s(0.0, wanted_s) < 0 < late_s(2.0, wanted_s):
+                scale = optimize.brentq(late_s, 0.0, 2.0, args=(wanted_s,), xtol=1e-7)
+                if other := self._try(scaled(scale)):
+                    yield other
 
     def least_headway_s(self, limit_m: float) -> float:
         """Unrounded. Infinite if the guideway takes no shape that was tried within this length."""
@@ -97,11 +121,27 @@ class Search:
         best = start and self._descend(start, limit_m)
         if best and self._admits(best.logs):
             return
+        refused = best.logs if best else self._first_guess(limit_m)
         # Find how far the guideway lets the ramp go that way, and make the most of that length.
         known = next(self._ranked(limit_m, lambda trial: (0, trial.headway_s)), None)
-        edge = known and self._edge(known.logs, best.logs if best else self._first_guess(limit_m))
-        if edge and not self._admits((best := self._descend(edge, edge.length_m)).logs):
-            self._edge(edge.logs, best.logs)
+        edge = known and self._edge(known.logs, refused)
+        if edge:
+            self._descend_to_edge(edge, edge.length_m)
+        self._hurry(refused, limit_m)
+
+    def _descend_to_edge(self, start: Trial, limit_m: float, pinned: int = 0) -> None:
+        best = self._descend(start, limit_m, pinned=pinned)
+        if not self._admits(best.logs):
+            self._edge(start.logs, best.logs)
+
+    def _hurry(self, refused: Floats, limit_m: float) -> None:
+        """A curve on the ramp may ask only that the cars slow at the limit until they reach it."""
+        for count in range(1, len(refused)):
+            logs = np.where(np.arange(len(refused)) < count, 0.0, refused)
+            if self._admits(logs):
+                if start := self._try(logs):
+                    self._descend_to_edge(start, limit_m, count)
+                return
 
     def _first_guess(self, limit_m: float) -> Floats:
         """A deceleration in proportion to the speed, scaled to fill the length."""
@@ -111,7 +151,7 @@ class Search:
             return np.asarray(np.clip(slope + shift, self._lowest_log, 0.0))
 
         def spare_m(shift: float) -> float:
-            length_m = self._bench.length_m(self._shape(logs(shift), rounded=False))
+            length_m = self._bench.alone(self._shape(logs(shift), rounded=False)).length_m
             return limit_m * (1 - _AIM_INSIDE) - length_m
 
         gentlest, hardest = self._lowest_log, float(-slope[-1])
@@ -120,13 +160,23 @@ class Search:
         return logs(optimize.brentq(spare_m, gentlest, hardest, xtol=1e-6))
 
     def _edge(self, admitted: Floats, refused: Floats) -> Trial | None:
+        """The furthest shape on the way from one to the other that the guideway takes."""
+        furthest = None
         for _ in range(_BISECTIONS):
             middle = (admitted + refused) / 2
-            admitted, refused = (middle, refused) if self._admits(middle) else (admitted, middle)
-        return self._try(admitted)
+            if self._admits(middle) and (trial := self._try(middle)):
+                admitted, furthest = middle, trial
+            else:
+                refused = middle
+        return furthest
 
-    def _descend(self, start: Trial, limit_m: float, ceiling_s: float | None = None) -> Trial:
-        """To the least headway within the limit, or else the least length under the ceiling."""
+    def _descend(
+        self, start: Trial, limit_m: float, ceiling_s: float | None = None, pinned: int = 0
+    ) -> Trial:
+        """To the least headway within the limit, or else the least length under the ceiling.
+
+        The first `pinned` points stay at the segment's limit.
+        """
         count, rows, first = len(start.logs), len(start.needs_s) * 3 // 2, len(self._trials)
         scale_m, scale_s = (start.length_m, ceiling_s) if ceiling_s else (limit_m, start.headway_s)
         latest: dict[bytes, Floats] = {}
@@ -159,21 +209,26 @@ class Search:
 
         steps = _ROWS_A_DESCENT // (len(start.needs_s) * (count + 2))
         lowest = np.maximum(start.logs - _WIDEST_MOVE, self._lowest_log)
+        lowest[:pinned] = 0.0
         # More threads only spin, and their number would show in the last digits of the shape.
         with threadpool_limits(1, "blas"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             optimize.minimize(
                 lambda point: float(point[-1]),
                 np.append(start.logs, (minimised * remembered(start.logs)).max()),
-                jac=lambda _: np.eye(count + 1)[-1],
+                jac=lambda point: np.eye(len(point))[-1],
                 method="SLSQP",
-                bounds=optimize.Bounds(np.append(lowest, 0.0), np.append(np.zeros(count), np.inf)),
-                constraints={"type": "ineq", "fun": room, "jac": room_slopes},
-                options={"maxiter": max(_FEWEST_STEPS, min(steps, _MOST_STEPS)), "ftol": 3e-5},
+                bounds=[*((low, 0.0) for low in lowest.tolist()), (0.0, None)],
+                constraints=optimize.NonlinearConstraint(room, 0.0, np.inf, jac=room_slopes),
+                options={"maxiter": max(_FEWEST_STEPS, min(steps, _MOST_STEPS))},
+                tol=_TOLERANCE,
             )
         # The solver's last point need be neither its best nor within the limit.
         fitting = [trial for trial in self._trials[first:] if trial.length_m <= limit_m]
-        return min([start, *fitting], key=lambda trial: trial.headway_s)
+        return min(
+            [start, *fitting],
+            key=lambda trial: (max(trial.headway_s, ceiling_s or 0.0), trial.length_m),
+        )
 
     def _try(self, logs: Floats, *, keep: bool = True) -> Trial | None:
         self._on_trial()

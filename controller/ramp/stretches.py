@@ -1,7 +1,7 @@
 """Where each segment lies, and which of a table's rows it has a part in."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,7 +69,7 @@ class Needs(NamedTuple):
 def needs_of(table: Table) -> Needs:
     stop, runaway = table.stop, table.overspeed
     follower_s = np.minimum(stop.onset_time_s, stop.brake_time_s - stop.headway_s)
-    pairs = (
+    pairs: tuple[tuple[NDArray[Any], NDArray[Any]], ...] = (
         (stop.headway_s, runaway.headway_s),
         (stop.loops, runaway.loops),
         (follower_s, runaway.onset_time_s),

@@ -39,6 +39,14 @@ class Trial(NamedTuple):
     needs_s: Floats
 
 
+def _last(point: Floats) -> float:
+    return float(point[-1])
+
+
+def _slopes_of_last(point: Floats) -> Floats:
+    return np.append(np.zeros(len(point) - 1), 1.0)
+
+
 class Search:
     """Among shapes of this many points. One point makes a uniformly gentler ramp."""
 
@@ -214,9 +222,9 @@ class Search:
         with threadpool_limits(1, "blas"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             optimize.minimize(
-                lambda point: float(point[-1]),
+                _last,
                 np.append(start.logs, (minimised * remembered(start.logs)).max()),
-                jac=lambda point: np.eye(len(point))[-1],
+                jac=_slopes_of_last,
                 method="SLSQP",
                 bounds=[*((low, 0.0) for low in lowest.tolist()), (0.0, None)],
                 constraints=optimize.NonlinearConstraint(room, 0.0, np.inf, jac=room_slopes),

@@ -65,7 +65,7 @@ def draw(ramp: Ramp, display: Display) -> Figure:
     figure.legend(
         *trade_off.get_legend_handles_labels(), loc="outside lower left", ncols=3, frameon=False
     )
-    speeds.legend(loc="lower left", frameon=False)
+    speeds.legend(loc="best", frameon=False)
     return figure
 
 

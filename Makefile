@@ -96,6 +96,7 @@ bench: $(VENV)/installed-dev
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/links.py
 	$(BIN)/python benchmarks/campaign.py
+	$(BIN)/python benchmarks/ramp.py
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info controller/kernel/_native.* hil/virtual/_firmware.*

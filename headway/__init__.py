@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from headway.plotting import plot
     from headway.reporting import report
     from headway.review import Report
+    from headway.shaping import Ramp, ramp
     from headway.simulation import simulate
     from headway.sources import load, table
     from headway.studies import sensitivity, solve, sweep
@@ -30,6 +31,7 @@ __all__ = [
     "Guideway",
     "HazardRows",
     "InputError",
+    "Ramp",
     "Report",
     "Run",
     "Sensitivity",
@@ -41,6 +43,7 @@ __all__ = [
     "explain",
     "load",
     "plot",
+    "ramp",
     "report",
     "sensitivity",
     "simulate",
@@ -55,6 +58,7 @@ _HOMES = {
     "Guideway": "controller.guideway.model",
     "HazardRows": "controller.table",
     "InputError": "controller.errors",
+    "Ramp": "headway.shaping",
     "Report": "headway.review",
     "Run": "headway.outcome",
     "Sensitivity": "controller.studies.sensitivity",
@@ -66,6 +70,7 @@ _HOMES = {
     "explain": "headway.output.explanation",
     "load": "headway.sources",
     "plot": "headway.plotting",
+    "ramp": "headway.shaping",
     "report": "headway.reporting",
     "sensitivity": "headway.studies",
     "simulate": "headway.simulation",

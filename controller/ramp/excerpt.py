@@ -40,6 +40,10 @@ def excerpt(
         "protection": _protection(guideway, first.entry_mps),
         "guideway": profile | _grades(guideway.file.profile, start_m, end_m),
     }
+    if not guideway.conditions.ideal:  # The default for a level part would be another.
+        adhesion = guideway.conditions.adhesion
+        stated = {"adhesion": adhesion if math.isfinite(adhesion) else "unlimited"}
+        document["conditions"] = document.get("conditions", {}) | stated
     return document, ramp - kept[0] + (not cut)
 
 

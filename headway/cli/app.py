@@ -11,6 +11,7 @@ from controller.errors import InputError
 from headway.cli.compare_command import compare
 from headway.cli.control_command import control
 from headway.cli.examples_command import examples
+from headway.cli.ramp_command import ramp
 from headway.cli.replay_command import replay
 from headway.cli.report_command import report
 from headway.cli.run_command import run
@@ -33,7 +34,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_DESIGN = (table, report, sweep, sensitivity, solve, compare)
+_DESIGN = (table, report, sweep, sensitivity, solve, ramp, compare)
 for command in (*_DESIGN, sim, verify, hil, site, probe, run, control, replay, examples):
     app.command()(command)
 

@@ -66,7 +66,7 @@ def test_a_car_at_rest_stays_there(internal, kind):
     brake = brake_of(*kind)
     rest = internal.hw_brake_stopping(brake, 0.0)
     assert (rest.distance_m, rest.per_speed_s) == (0, 0)
-    assert 0 <= rest.per_speed_squared_s2pm < math.inf
+    assert 0 <= rest.per_speed_squared_s2pm < (math.inf if any(kind) else 1e-300)
     assert internal.hw_brake_duration(brake, 0.0) == internal.hw_brake_travel(brake, 0.0, 1.0) == 0
 
 

@@ -13,7 +13,7 @@ import headway
 from controller.guideway.model import HAZARDS
 from controller.kernel.binding import Kernel
 from tests import generated
-from tests.controller.internals import Opened
+from tests.controller.internals import Opened, ffi
 
 G = 9.80665
 TOP_MPS = 33 * 0.44704
@@ -125,6 +125,79 @@ def test_the_stretch_is_a_stop_either_way(internal, leader_fails):
         )
         pulls = model.weak_brake.pull_mps2, model.strong_brake.pull_mps2
         assert pulls == pytest.approx(G * np.sin(np.arctan(grades)))
+
+
+@pytest.mark.parametrize("clamp", [False, True])
+def test_the_two_brakes_in_full(internal, clamp):
+    opened = Opened(internal, line({"guideway.entry_grade": "3 %"} | (CLAMP if clamp else {})))
+    pull = G * 0.03 / math.hypot(1, 0.03)
+    for brake, factor in [(opened.model.weak_brake, 0.95), (opened.model.strong_brake, 1.05)]:
+        floor = pull * (factor > 1 and not clamp)
+        expected = [
+            0.25 * G * factor + pull * clamp,
+            0.375 * G * factor,
+            floor,
+            pull * clamp,
+            clamp,
+        ]
+        found = [getattr(brake, name) for name, _ in ffi.typeof("hw_brake").fields]
+        assert found == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("grade", "stop", "floor_mps2"), [(5, "1 g", G), (-20, "0.1 g", 0.0)])
+def test_a_failed_leader_gets_no_help_from_a_climb_and_may_lose_all_to_a_fall(
+    internal, grade, stop, floor_mps2
+):
+    changes = {"guideway.entry_grade": f"{grade} %", "failure.stop_deceleration": stop}
+    opened = Opened(internal, line(changes | CLAMP))
+    model, stretch_m = opened.model, opened.model.stretch_m
+    internal.hw_assume_stretch(model, [0.0, 0.0, True])
+    brake = ffi.new("hw_brake *", model.weak_brake)
+    behind_m = internal.hw_brake_stopping(brake, TOP_MPS).distance_m
+    brake.floor_mps2 = floor_mps2
+    ahead_m = internal.hw_brake_stopping(brake, TOP_MPS).distance_m
+    assert stretch_m.high + stretch_m.low == pytest.approx(ahead_m - behind_m, abs=1e-9)
+
+
+@pytest.mark.parametrize("hazard", [0, 1, "string"])
+def test_rows_and_strings_set_their_own_scenes(internal, hazard):
+    found, wanted, level = (
+        Opened(internal, line(LONG | more)) for more in [{"guideway.grades": DIP}] * 2 + [{}]
+    )
+    if hazard == "string":
+        internal.assume_slice(found.model, 25.0, 0.3)
+        scene = [25 * 44 * 0.3048, 0.3, False]
+    else:
+        for opened in (found, level):
+            internal.fail_at(ffi.new("car_pair *", internal.pair_for(opened.model, hazard)), 100)
+        scene = [100 * 3.048, 2.5 * 10 / 44 + 0.2, hazard == 0]
+    internal.hw_assume_stretch(wanted.model, scene)
+    ends_m = [(o.model.stretch_m.low, o.model.stretch_m.high) for o in (found, wanted, level)]
+    assert ends_m[0] == pytest.approx(ends_m[1])
+    assert ends_m[2][1] > 1e300
+
+
+def test_the_first_grade_holds_before_its_point_and_none_is_level(internal):
+    opened = Opened(internal, line({"guideway.grades": DIP}))
+    opened.model.grades[0].grade = 0.02
+    for count, grade in [(5, 0.02), (0, 0.0)]:
+        opened.model.grade_count = count
+        found = internal.hw_grades_on(opened.model, [-90, -80])
+        assert (found.low, found.high) == (grade, grade)
+
+
+def test_a_failure_begins_before_the_stretch_as_soon_as_its_tail_does(internal):
+    grades, outcomes = [{"start": "9 km", "grade": "-1 %"}], set()
+    for rate_mps2 in np.linspace(0.2, 0.5, 16):
+        changes = LONG | {"failure.overspeed_acceleration": f"{rate_mps2} m/s^2"}
+        changes |= {"car.correction_acceleration": "0 g", "car.max_speed": "34.5 mph"}
+        opened = Opened(internal, line(changes | {"guideway.grades": grades}))
+        internal.hw_assume_stretch(opened.model, [304.8, 0.0, False])
+        level, hilly = (k.table()["overspeed"][100] for k in (Kernel(line(changes)), opened.kernel))
+        before = level["onset_position_m"] - 15 * 0.3048 < opened.model.stretch_m.low
+        assert (hilly["failure_mps2"] > level["failure_mps2"]) == before
+        outcomes.add(before)
+    assert len(outcomes) == 2
 
 
 @given(generated.seeds, st.floats(-0.2, 1.2), st.floats(0, 0.5))

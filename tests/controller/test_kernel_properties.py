@@ -172,6 +172,12 @@ def test_brakes_that_act_sooner_than_the_delay_can_need_more(seed, hazard, loop,
     assert met["gap_m"] < guideway.file.protection.safety_margin_m
 
 
+def test_where_every_brake_time_is_as_bad_a_row_spends_the_whole_delay():
+    table = baseline_with({"car.max_speed": "30 mph", "ramp.speed": "30 mph"})
+    deadlines_s = (np.arange(table.guideway.loop_count) + 1.5) * table.interval_s + 0.2
+    np.testing.assert_allclose(table.overspeed.brake_time_s, deadlines_s)
+
+
 def test_a_row_that_sooner_brakes_set_says_so():
     guideway = generated.guideway(19)
     assert "worse than the whole delay" in " ".join(

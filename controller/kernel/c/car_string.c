@@ -72,6 +72,7 @@ static bool slice_may_run_on(const car_string *cars, double from_s, double to_s)
     return clear;
 }
 
+/* About the leader. A follower that brakes further back cannot reach it, even if it runs on. */
 static void assume_slice(hw_model *model, double from_s, double slice_s)
 {
     hw_assume_stretch(model, (hw_scene){hw_nominal(model, from_s).position_m, slice_s, false});
@@ -114,9 +115,6 @@ hw_status hw_string(const hw_guideway *guideway, double headway_s, hw_cell *work
             (void)hw_reach_index(&cars.follower_stopping, cells);
         }
         limits->upstream_delay_s = slice_delay(&cars, from_s, to_s, limits->upstream_delay_s);
-        if (hw_grade_changes(&model)) {
-            assume_slice(&model, from_s - headway_s, slice_s);
-        }
         limits->leader_may_run_on =
             limits->leader_may_run_on && slice_may_run_on(&cars, from_s, to_s);
     }

@@ -70,8 +70,9 @@ def _check_that_the_brake_holds(file: GuidewayFile, conditions: Conditions) -> N
     """The kernel would refuse too, but it cannot say where or why."""
     brake = file.brake
     angles = np.arctan(conditions.grade_points[:, 1])
-    tailwind_mps2 = conditions.drag_per_m * conditions.wind_mps**2
-    pushes_mps2 = tailwind_mps2 - GRAVITY_MPS2 * np.sin(angles)
+    wind_mps2 = conditions.drag_per_m * conditions.wind_mps**2
+    # On a climb, a car that is not held rolls back into its follower.
+    pushes_mps2 = wind_mps2 + GRAVITY_MPS2 * np.abs(np.sin(angles))
     grips_mps2 = conditions.adhesion * GRAVITY_MPS2 * np.cos(angles)
     clamp_mps2 = math.inf
     if brake.kind == "clamp":
@@ -82,13 +83,13 @@ def _check_that_the_brake_holds(file: GuidewayFile, conditions: Conditions) -> N
     point = int(failing[0])
     position_m, grade = conditions.grade_points[point]
     key = f"grades[{(point - 1) // 2}].grade" if point else "entry_grade"
-    key = f"guideway.{key}" if grade < 0 else "conditions.wind"
+    key = f"guideway.{key}" if grade else "conditions.wind"
     limit = f"an adhesion of {conditions.adhesion:g} allows {grips_mps2[point] / GRAVITY_MPS2:.3f}"
     if clamp_mps2 < grips_mps2[point]:
         limit = f"the weakest clamp gives a full car {clamp_mps2 / GRAVITY_MPS2:.3f}"
     raise InputError(
         f"{key}: there is no safe headway, since the brake cannot hold a car on the grade of "
         f"{grade * 100:.4g} % at {position_m:.6g} m ({position_m / 0.3048:.6g} ft): the grade"
-        f"{' and a tailwind push' if tailwind_mps2 else ' pushes'} with "
+        f"{' and the wind push' if wind_mps2 else ' pushes'} with "
         f"{pushes_mps2[point] / GRAVITY_MPS2:.3f} g, and {limit} g"
     )

@@ -119,7 +119,7 @@ class Kernel:
                 "brake.deceleration, brake.jerk, car.length and the lowest speed"
             )
         elif status == lib.HW_BRAKE_CANNOT_HOLD:
-            cause = "the weakest brake cannot hold a car on the steepest downgrade"
+            cause = "the weakest brake cannot hold a car on the steepest grade"
         else:
             name = ffi.string(ffi.cast("hw_status", status))
             cause = f"the kernel cannot solve this guideway ({name})"

@@ -123,8 +123,9 @@ def test_the_stretch_is_a_stop_either_way(internal, leader_fails):
         assert (model.stretch_m.low, model.stretch_m.high) == pytest.approx(
             (place_m - stop_m(grade) - spare_m, place_m + ahead_m + spare_m)
         )
-        pulls = model.weak_brake.pull_mps2, model.strong_brake.pull_mps2
+        pulls = model.weak_brake.pull_mps2, model.strong_brake.deceleration_mps2 - 0.25 * G * 1.05
         assert pulls == pytest.approx(G * np.sin(np.arctan(grades)))
+        assert model.strong_brake.pull_mps2 == 0
 
 
 @pytest.mark.parametrize("clamp", [False, True])
@@ -194,7 +195,8 @@ def test_a_failure_begins_before_the_stretch_as_soon_as_its_tail_does(internal):
         opened = Opened(internal, line(changes | {"guideway.grades": grades}))
         internal.hw_assume_stretch(opened.model, [304.8, 0.0, False])
         level, hilly = (k.table()["overspeed"][100] for k in (Kernel(line(changes)), opened.kernel))
-        before = level["onset_position_m"] - 15 * 0.3048 < opened.model.stretch_m.low
+        onset_m = internal.straying_failure(opened.model, 1, 100).onset.position_m
+        before = onset_m - 15 * 0.3048 < opened.model.stretch_m.low
         assert (hilly["failure_mps2"] > level["failure_mps2"]) == before
         outcomes.add(before)
     assert len(outcomes) == 2
@@ -210,6 +212,40 @@ def test_the_grades_on_a_stretch_are_its_least_and_greatest(internal, seed, star
     opened = Opened(internal, guideway)
     found = internal.hw_grades_on(opened.model, [from_m, to_m])
     assert (found.low, found.high) == pytest.approx((grades.min(), grades.max()), abs=1e-7)
+
+
+@pytest.mark.parametrize(("hazard", "side"), [("stop", -1), ("overspeed", 1)])
+@pytest.mark.parametrize("ramp_g", [0.0, 0.1])
+def test_where_the_grade_changes_a_failure_starts_from_beyond_its_loop(hazard, side, ramp_g):
+    """Whatever the corridor. It has the whole way from there to the other edge to gain speed."""
+    changes = {"protection.corridor_length": "1 ft", "car.correction_acceleration": "0 g"}
+    changes |= {"car.max_speed": "60 mph", "guideway.segments[0].length": "1500 m"}
+    changes |= {"ramp.speed": "5 mph" if ramp_g else "30 mph", "protection.interval": "0.25 s"}
+    changes["guideway.grades"] = [{"start": "335 m", "grade": f"{-side} %"}]
+    kernel, speed_mps = Kernel(line(changes), late_sample_s=0.02), 44 * 0.3048
+    near, far = kernel.table()[hazard][[100, 20]]
+    rate_mps2, lead_s, beam_m = near["failure_mps2"], 0.125 + 0.01 + 0.02, 0.5 * 0.3048
+    beyond_m = (rate_mps2 + ramp_g * G) * 0.25**2 / 8 + ramp_g * G * lead_s**2 / 2
+    start_m = near["onset_position_m"] - speed_mps * near["onset_time_s"]
+    assert start_m == pytest.approx(-side * (speed_mps * lead_s + beam_m / 2 + beyond_m))
+    sample_s = 100.5 * 0.25 - 0.01 + 0.02 * (side < 0)
+    edge_m = speed_mps * 0.25 * (100 + (side > 0)) + side * beam_m / 2
+    age_s = sample_s - near["onset_time_s"]
+    assert speed_mps * sample_s + start_m + side * rate_mps2 * age_s**2 / 2 == pytest.approx(edge_m)
+    later_s = near["brake_time_s"] - near["onset_time_s"]
+    assert near["failed_brake_position_m"] == pytest.approx(
+        near["onset_position_m"] + speed_mps * later_s + side * rate_mps2 * later_s**2 / 2
+    )
+    assert abs(far["onset_position_m"] - speed_mps * far["onset_time_s"]) < 0.1
+
+
+def test_a_brick_wall_strays_by_no_more_than_a_loop():
+    changes = LONG | {"failure.stop_deceleration": "brick wall"}
+    level, dipped = (Kernel(line(changes | more)) for more in ({}, {"guideway.grades": DIP}))
+    flat, near = (kernel.table()["stop"][131] for kernel in (level, dipped))
+    assert near["headway_s"] == pytest.approx(flat["headway_s"])
+    lead_m = near["onset_position_m"] - 44 * 0.3048 * near["onset_time_s"]
+    assert lead_m == pytest.approx((5.44 + 0.25 + 11) * 0.3048)
 
 
 def test_a_failure_that_drifts_in_from_afar_takes_the_whole_lines_worst():
@@ -279,7 +315,9 @@ def test_a_string_is_as_limited_as_on_its_worst_stretch():
         (0, "grade", math.nan, lib.HW_BAD_GRADES),
         (4, "grade", 1.01, lib.HW_BAD_GRADES),
         (4, "grade", -1.01, lib.HW_BAD_GRADES),
-        (4, "grade", 1.0, lib.HW_OK),
+        (4, "grade", 1.0, lib.HW_BRAKE_CANNOT_HOLD),
+        (4, "grade", 0.5001, lib.HW_BRAKE_CANNOT_HOLD),
+        (4, "grade", 0.49, lib.HW_OK),
         (0, "position_m", -1e300, lib.HW_OK),
         (2, "grade", -0.5001, lib.HW_BRAKE_CANNOT_HOLD),
         (2, "grade", -0.49, lib.HW_OK),

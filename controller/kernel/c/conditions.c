@@ -37,8 +37,9 @@ void hw_assume_grades(hw_model *model, hw_range grades)
     if (p->clamp_brake) {
         model->weak_brake = (hw_brake){hw_min(weak_mps2, grip_mps2) + least_mps2,
                                        p->brake_jerk_mps3 * weak, 0.0, least_mps2, true};
-        model->strong_brake =
-            (hw_brake){strong_mps2 + most_mps2, p->brake_jerk_mps3 * strong, 0.0, most_mps2, true};
+        /* A leader need not roll on while its clamp closes: one at rest may well stay there. */
+        model->strong_brake = (hw_brake){strong_mps2 + most_mps2, p->brake_jerk_mps3 * strong, 0.0,
+                                         hw_max(most_mps2, 0.0), true};
     } else { /* It makes up for everything that the tyres allow, but it cannot push. */
         model->weak_brake = (hw_brake){hw_min(weak_mps2, grip_mps2 + least_mps2),
                                        p->brake_jerk_mps3 * weak, 0.0, 0.0, false};
@@ -49,6 +50,15 @@ void hw_assume_grades(hw_model *model, hw_range grades)
         failure_rate(model, HW_STOP, p->stop_deceleration_mps2, most_mps2);
     model->failure_mps2[HW_OVERSPEED] =
         failure_rate(model, HW_OVERSPEED, p->overspeed_acceleration_mps2, -least_mps2);
+}
+
+bool hw_brake_holds(hw_model *model)
+{
+    /* A car that rolls back down a climb meets the mirror image of the line. */
+    hw_assume_grades(model, (hw_range){-model->all_grades.high, -model->all_grades.low});
+    const bool uphill = model->weak_brake.deceleration_mps2 > 0.0;
+    hw_assume_grades(model, model->all_grades);
+    return uphill && (model->weak_brake.deceleration_mps2 > 0.0);
 }
 
 /* The first point past a place, or grade_count. */

@@ -39,35 +39,14 @@ static car_pair pair_for(hw_model *model, hw_hazard hazard)
     };
 }
 
-/* The worst failure, in the worst conditions that the pair can meet by its deadline. */
-static void find_failure(car_pair *pair)
-{
-    hw_model *const model = pair->model;
-    const hw_parameters *const p = model->parameters;
-    if (!hw_grade_changes(model)) {
-        pair->failure = hw_worst_failure(model, pair->hazard, pair->loop);
-        return;
-    }
-    const double start_s = (double)pair->loop * p->interval_s;
-    /* The extra interval is for a car at the loop's far end. */
-    const hw_scene scene = {hw_nominal(model, start_s).position_m,
-                            (pair->deadline_s - start_s) + p->interval_s, pair->hazard == HW_STOP};
-    hw_assume_stretch(model, scene);
-    pair->failure = hw_worst_failure(model, pair->hazard, pair->loop);
-    /* One that drifts in from before the stretch may have been harder there. */
-    const bool levelled = !(hw_abs(pair->failure.speed_mps - pair->failure.limit_mps) > 0.0);
-    if (!levelled && ((pair->failure.onset.position_m - p->car_length_m) < model->stretch_m.low)) {
-        hw_assume_whole_line(model, scene);
-        pair->failure = hw_worst_failure(model, pair->hazard, pair->loop);
-    }
-}
-
 static void fail_at(car_pair *pair, int32_t loop)
 {
     const hw_parameters *const p = pair->model->parameters;
     pair->loop = loop;
     pair->deadline_s = (((double)loop + 1.5) * p->interval_s) + p->reaction_delay_s; /* III-41 */
-    find_failure(pair);
+    pair->failure = hw_grade_changes(pair->model)
+                        ? hw_graded_failure(pair->model, pair->hazard, loop, pair->deadline_s)
+                        : hw_worst_failure(pair->model, pair->hazard, loop);
     pair->first_s = pair->failure.sample_s;
 }
 
@@ -331,7 +310,8 @@ static int32_t longest_wait(car_pair *pair, int32_t most)
         pair->first_s = pair->deadline_s;
         pair->deadline_s += p->interval_s;
         if (hw_grade_changes(pair->model)) {
-            find_failure(pair);
+            pair->failure =
+                hw_graded_failure(pair->model, pair->hazard, pair->loop, pair->deadline_s);
         }
     }
     return kept;

@@ -27,7 +27,7 @@ typedef enum {
     HW_NO_CONVERGENCE,     /* A solver reached its bound on iterations. */
     HW_NO_SAFE_HEADWAY,    /* No headway of up to HW_MAX_HEADWAY_LOOPS keeps the margin. */
     HW_BAD_GRADES,         /* The points break the rules given at hw_grade_point. */
-    HW_BRAKE_CANNOT_HOLD   /* Somewhere the weakest brake would never stop its car. */
+    HW_BRAKE_CANNOT_HOLD   /* Somewhere the weakest brake would not stop its car, or hold it. */
 } hw_status;
 
 enum { HW_CELLS_PER_PIECE = 32, HW_MAX_HEADWAY_LOOPS = 10000000 };

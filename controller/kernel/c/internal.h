@@ -131,6 +131,8 @@ static inline bool hw_grade_changes(const hw_model *model)
 
 hw_range hw_grades_on(const hw_model *model, hw_range stretch_m);
 void hw_assume_grades(hw_model *model, hw_range grades);
+/* Whether the weakest brake holds a car everywhere, both ways. Leaves the line's worst grades. */
+bool hw_brake_holds(hw_model *model);
 /* Both set the stretch that a scene covers. They take the worst grades of the line, or of that. */
 void hw_assume_whole_line(hw_model *model, hw_scene scene);
 void hw_assume_stretch(hw_model *model, hw_scene scene);
@@ -154,6 +156,11 @@ hw_failure hw_worst_failure(hw_model *model, hw_hazard hazard, int32_t loop);
 /* The failed car at a time between its sample and its brakes. */
 hw_state hw_failure_state(const hw_failure *failure, double time_s);
 double hw_failure_stop(const hw_model *model, const hw_failure *failure, double brake_s);
+
+/* graded_failure.c */
+
+/* Also leaves the model in the worst conditions that the pair can meet by the deadline. */
+hw_failure hw_graded_failure(hw_model *model, hw_hazard hazard, int32_t loop, double deadline_s);
 
 /* reach.c */
 

@@ -125,8 +125,7 @@ hw_status hw_model_open(hw_model *model, const hw_guideway *guideway)
         return HW_BAD_GRADES;
     }
     model->all_grades = hw_grades_on(model, model->stretch_m);
-    hw_assume_grades(model, model->all_grades);
-    return (model->weak_brake.deceleration_mps2 > 0.0) ? HW_OK : HW_BRAKE_CANNOT_HOLD;
+    return hw_brake_holds(model) ? HW_OK : HW_BRAKE_CANNOT_HOLD;
 }
 
 bool hw_is_headway(const hw_model *model, double headway_s)

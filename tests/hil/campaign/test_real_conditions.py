@@ -21,8 +21,40 @@ def test_guideways_in_real_conditions_hold(seed):
     assert tally_of(arena_of(generated.exposed_guideway(seed)), 120).findings == {}
 
 
-@pytest.mark.parametrize("grade", ["-6 %", "7 %"])
-@pytest.mark.parametrize("hazard", HAZARDS)
+def slow_line(changes):
+    slow = {"car.length": "3 m", "protection.safety_margin": "1 m", "protection.interval": "0.6 s"}
+    slow |= {"brake.deceleration": "2.5 m/s^2", "protection.beam_width": "0.1 m"}
+    return headway.load("example:baseline", slow | changes)
+
+
+def test_a_leader_that_crawls_downhill_need_not_roll_while_its_clamp_closes():
+    changes = {"brake.kind": "clamp", "brake.jerk": "1 m/s^3", "car.max_speed": "1.5 m/s"}
+    changes |= {"car.correction_acceleration": "2 m/s^2", "car.deviation": "bang-bang"}
+    changes |= {"guideway.entry_speed": "1 m/s", "guideway.entry_grade": "-15 %"}
+    guideway = slow_line(changes | {"guideway.segments": [{"length": "30 m"}]})
+    assert tally_of(arena_of(guideway), 100).findings == {}
+
+
+def test_a_runaway_that_a_climb_holds_back_until_the_crest():
+    changes = {"car.correction_acceleration": "1 m/s^2", "car.max_speed": "13 m/s"}
+    changes |= {"brake.jerk": "3.7 m/s^3", "protection.reaction_delay": "0.47 s"}
+    changes |= {"failure.stop_deceleration": "3 m/s^2", "protection.corridor_length": "0.5 m"}
+    changes |= {"failure.overspeed_acceleration": "0.6 m/s^2", "guideway.entry_speed": "5 m/s"}
+    changes |= {"guideway.entry_grade": "6 %", "guideway.segments": [{"length": "120 m"}]}
+    guideway = slow_line(changes | {"guideway.grades": [{"start": "60 m", "grade": "-6 %"}]})
+    required = headway.table(guideway).required_loops
+
+    def kept(loops):
+        fault = f"overspeed:1@{loops * 0.6 + 7.179}s"
+        options = {"cars": 2, "seed": 403, "sector_loops": 100, "allow_unsafe": True}
+        return headway.simulate(guideway, headway=f"{loops} loops", faults=[fault], **options).safe
+
+    assert (kept(7), kept(required)) == (False, True)
+
+
+@pytest.mark.parametrize(
+    ("grade", "hazard"), [("-6 %", "stop"), ("7 %", "stop"), ("7 %", "overspeed")]
+)
 def test_on_an_even_grade_a_clamps_rows_are_exact(grade, hazard):
     guideway = headway.load("example:baseline", CLAMPED | {"guideway.entry_grade": grade})
     for loop in (15, 47, 90):

@@ -1,14 +1,18 @@
 """From a file's bytes to a TOML document, however an editor saved it."""
 
-import codecs
 import contextlib
-import re
-import tomllib
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from controller.errors import InputError, quoted
+from pydantic import BaseModel
+
+from controller.canonical import canonical, texts
+from controller.errors import InputError, InputWarning, quoted
+from controller.notation.encodings import decode, judge_western
+from controller.notation.numerals import evident_mark, read_number, split_number
+from controller.notation.toml_text import parse_toml
 
 MAX_FILE_BYTES = 4 * 1024 * 1024
 
@@ -31,40 +35,56 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
 
 
-def parse_document(content: bytes) -> dict[str, Any]:
+def check_size(content: bytes) -> None:
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
-    text = as_text(content)
-    if not text.strip():
-        raise InputError("is empty")
-    try:
-        return tomllib.loads(text)
-    except ValueError as error:
-        raise InputError(f"is not valid TOML: {error}{_culprit(text, str(error))}") from None
-    except RecursionError:
-        raise InputError("is nested too deeply") from None
 
 
 def as_text(content: bytes) -> str:
-    try:
-        return _decode(content).replace("\r\n", "\n").replace("\r", "\n")
-    except UnicodeDecodeError:
-        raise InputError("is not text; save it as UTF-8") from None
+    return decode(content).text
 
 
-def _culprit(text: str, complaint: str) -> str:
-    """The line that the parser names, with any invisible character in it spelt out."""
-    place = re.search(r"at line ([0-9]+)", complaint)
-    return ": " + quoted(text.split("\n")[int(place[1]) - 1]) if place else ""
+def parse_document(content: bytes) -> dict[str, Any]:
+    check_size(content)
+    text = as_text(content)
+    if not text.strip():
+        raise InputError("is empty")
+    return parse_toml(text)
 
 
-def _decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    if b"\0" in content:
-        raise UnicodeDecodeError("utf-8", content, 0, 1, "null byte")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # A wrong guess can garble only the name: digits and keys are ASCII in every code page.
-        return content.decode("cp1252")
+def parse_form(content: bytes, form: type[BaseModel], source: str) -> dict[str, Any]:
+    """A document with the form's own spelling of every key and choice. It is not yet valid."""
+    document = canonical(parse_document(content), form)
+    found = list(texts(document, form))
+    _check_decimal_marks([(key, text) for key, text, is_free in found if not is_free])
+    if decode(content).assumed_western:
+        for key, text, is_free in found:
+            if is_free:
+                _check_code_page(key, text, source)
+    return document
+
+
+def _check_decimal_marks(quantities: list[tuple[str, str]]) -> None:
+    """Whoever writes 0,5 may mean a thousand by 1.000."""
+    numbers = [(key, parts) for key, text in quantities if (parts := split_number(text))]
+    if any(evident_mark(numeral) == "," for _, (numeral, _) in numbers):
+        for key, (numeral, unit) in numbers:
+            with blaming(f"{key}, in a file with decimal commas"):
+                read_number(numeral, unit, marks=".,")
+
+
+def _check_code_page(key: str, text: str, source: str) -> None:
+    verdict = judge_western(text)
+    shown = quoted(text) if key.endswith("name") else "this"  # A URL may hold a password.
+    if verdict == "garbled":
+        raise InputError(
+            f"{key}: the file is not UTF-8, and {shown} makes no sense as Windows-1252; "
+            "save the file as UTF-8"
+        )
+    if verdict == "doubtful":
+        warnings.warn(
+            f"{source}: {key}: the file is not UTF-8, so {shown} was read as Windows-1252; "
+            "if a letter is wrong, save the file as UTF-8",
+            InputWarning,
+            stacklevel=1,
+        )

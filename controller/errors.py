@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message says where it is and what is wrong with it."""
 
 
+class InputWarning(UserWarning):
+    """Input that was used, but may not have been read as its author meant it."""
+
+
 def quoted(value: object) -> str:
     """A user's value as it should appear in a message: short, with control codes escaped."""
     text = repr(value)

@@ -5,22 +5,23 @@ import re
 
 from controller import units
 from controller.errors import InputError, quoted
+from controller.notation.typography import plain
 from controller.table import Table
 
 
 def parse_headway_loops(text: str, table: Table) -> int:
     """A time is rounded up to whole loops, unless it is the required headway as printed."""
-    match = re.fullmatch(r"\s*(\S+?)\s*loops?\s*", str(text))
+    match = re.fullmatch(r"(.+?) ?loops?", plain(str(text)), re.IGNORECASE)
     if match is None:
         headway_s = parse_time_s(text, "headway")
         if headway_s == round(table.required_headway_s, 2):
             return table.required_loops
         return math.ceil(headway_s / table.interval_s - 1e-9)
-    if not re.fullmatch(r"[0-9]{1,9}", match[1]):
+    if not re.fullmatch(r"[0-9]{1,9}|[0-9]{1,3}(?: [0-9]{3}){1,2}", match[1]):
         raise InputError(
             f'headway: {quoted(text)} is not a whole number of loops such as "21 loops"'
         )
-    return int(match[1])
+    return int(match[1].replace(" ", ""))
 
 
 def parse_time_s(text: str, what: str) -> float:

@@ -4,12 +4,11 @@ import functools
 import math
 import re
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
-
-import pint
 
 from controller.errors import InputError, quoted
+from controller.notation.numerals import read_number, split_number
+from controller.notation.typography import folded, plain
+from controller.notation.unit_spellings import is_one_unit, measure, respelt
 
 
 @dataclass(frozen=True)
@@ -30,25 +29,30 @@ JERK = Dimension("a jerk", "m/s^3", "g/s", 1e-4, 1e7)
 MASS = Dimension("a mass", "kg", "kg", 1e-3, 1e8)
 AREA = Dimension("an area", "m^2", "m^2", 1e-6, 1e4)
 DENSITY = Dimension("a density", "kg/m^3", "kg/m^3", 1e-6, 1e4)
-_DIMENSIONS = (LENGTH, TIME, SPEED, ACCELERATION, JERK, MASS, AREA, DENSITY)
+DIMENSIONS = (LENGTH, TIME, SPEED, ACCELERATION, JERK, MASS, AREA, DENSITY)
+_BY_SI_UNIT = {dimension.si_unit: dimension for dimension in DIMENSIONS}
 
 GRAVITY_MPS2 = 9.80665
+PERCENT = ("%", "percent", "pct")
 
-_LONGEST_QUANTITY = 100
-_QUANTITY = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)\s*(.*)", re.DOTALL)
-# pint evaluates whole expressions, so it is only ever given names with one-digit powers.
-_FACTOR = r"[^\W\d²³]+(?:(?:\^|\*\*)-?[1-9]|[23²³])?"
-_UNIT = re.compile(rf"{_FACTOR}(?:(?:\s*[/*·]\s*|\s+){_FACTOR})*")
+_FEET_AND_INCHES = re.compile(
+    r"""(?:'|ft\.?|feet|foot)[ -]?([0-9]{1,2}(?:[.,][0-9]{1,2})?) ?(?:"|''|in\.?|inch|inches)""",
+    re.IGNORECASE,
+)
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)\b", re.IGNORECASE)
 
 
 def to_si(text: object, dimension: Dimension) -> float:
     """The SI value of a number with its unit. The sign is the caller's to judge."""
-    number, unit = _split(text, dimension)
-    value = number * _factor(unit, dimension, quoted(text))
+    numeral, unit = _split(text, dimension)
+    number = read_number(numeral, unit)
+    if (inches := _FEET_AND_INCHES.fullmatch(unit)) and number.is_integer():
+        number, unit = number + math.copysign(read_number(inches[1]) / 12, number), "ft"
+    value = number * unit_size(unit, dimension, text)
     if abs(value) > dimension.largest or 0 < abs(value) < dimension.smallest:
+        mega = " (a capital M means mega, and m milli)" if unit[:2] in ("Mm", "Ms") else ""
         raise InputError(
-            f"{quoted(text)} is out of range: {dimension.noun} must lie between "
+            f"{quoted(text)} is out of range{mega}: {dimension.noun} must lie between "
             f"{dimension.smallest:g} and {dimension.largest:g} {dimension.si_unit}"
         )
     return value
@@ -70,66 +74,67 @@ def non_negative_si(text: object, dimension: Dimension) -> float:
 
 def deceleration_or_brick_wall(text: object) -> float:
     """A brick wall is an infinite deceleration."""
-    if isinstance(text, str) and re.fullmatch(r"\s*brick[\s_-]*wall\s*", text, re.IGNORECASE):
+    if isinstance(text, str) and folded(text) == "brickwall":
         return math.inf
     return positive_si(text, ACCELERATION)
 
 
-def _split(text: object, dimension: Dimension) -> tuple[float, str]:
-    wanted = f'write {dimension.noun} such as "5 {dimension.example_unit}"'
-    if isinstance(text, bool) or not isinstance(text, str | int | float):
-        raise InputError(f"{quoted(text)} is not a quantity; {wanted}")
-    written = str(text).strip()
-    if _NOT_FINITE.match(written):
-        raise InputError(f"{quoted(text)} is not a finite number")
-    match = _QUANTITY.fullmatch(written) if len(written) <= _LONGEST_QUANTITY else None
-    if match is None:
-        raise InputError(f"{quoted(text)} is not a number with a unit; {wanted}")
-    number, unit = match.groups()
-    if not unit:
-        raise InputError(
-            f'{number} has no unit; write it as in "{number} {dimension.example_unit}"'
-        )
-    if re.match(r",[0-9]", unit):
-        raise InputError(
-            f"the comma in {quoted(text)} is ambiguous; use a decimal point and no thousands mark"
-        )
-    if not _UNIT.fullmatch(unit):
-        raise InputError(f"{quoted(text)} is not one number with one unit; {wanted}")
-    return float(number), unit
+def fraction(value: object) -> float | None:
+    """A plain number or a percentage, if the value is either."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        return None
+    numeral, unit = split_number(str(value)) or ("", None)
+    if unit is None or folded(unit) not in ("", *PERCENT):
+        return None
+    return read_number(numeral, unit) / (100 if unit else 1)
 
 
-def _factor(unit: str, dimension: Dimension, shown: str) -> float:
-    found = _identify(unit)
+def unit_size(unit: str, dimension: Dimension, text: object) -> float:
+    """One of this unit, in SI. A refusal quotes the text that the unit came from."""
+    found = _identify(unit, dimension)
+    if found is None and not is_one_unit(respelt(unit)):
+        raise InputError(f"{quoted(text)} is not one number with one unit; {_wanted(dimension)}")
     if found is None:
-        raise InputError(f"{shown} has an unknown unit, {unit!r}")
-    actual, factor = found
-    if actual is not dimension:
-        what = f"is {actual.noun}, not" if actual else "is not"
-        raise InputError(f'{shown} {what} {dimension.noun} such as "5 {dimension.example_unit}"')
-    return factor
+        raise InputError(f"{quoted(text)} has an unknown unit, {unit!r}")
+    si_unit, size = found
+    if si_unit != dimension.si_unit:
+        what = f"is {_BY_SI_UNIT[si_unit].noun}, not" if si_unit else "is not"
+        raise InputError(
+            f'{quoted(text)} {what} {dimension.noun} such as "5 {dimension.example_unit}"'
+        )
+    return size
+
+
+def is_everyday_unit(unit: str, dimension: Dimension) -> bool:
+    """Whether a word can be taken for a unit. pint's whole list has one for nearly every letter."""
+    found = measure(respelt(unit), (dimension.si_unit,), everyday_only=True)
+    return found is not None and found[0] is not None
 
 
 @functools.lru_cache(maxsize=256)
-def _identify(unit: str) -> tuple[Dimension | None, float] | None:
-    """A unit's dimension, if it is one of ours, and its size in SI. None for an unknown unit."""
-    expression = re.sub(r"(?<=[^\W\d])([23])", r"^\1", unit)
-    expression = re.sub(r"\b[gG]\b", "standard_gravity", expression)
-    for complete in (False, True):
-        registry = _registry(complete)
-        try:
-            one = registry.Quantity(1.0, registry.parse_units(expression))
-            for dimension in _DIMENSIONS:
-                if one.dimensionality == registry.parse_units(dimension.si_unit).dimensionality:
-                    return dimension, float(one.to(dimension.si_unit).magnitude)
-        except Exception:  # pint raises many kinds on text that is no plain unit.
-            continue
-        return None, math.nan
-    return None
+def _identify(unit: str, dimension: Dimension) -> tuple[str | None, float] | None:
+    """A unit that suits as it stands is never respelt, so Mm is a megametre."""
+    exact = measure(unit, tuple(_BY_SI_UNIT))
+    if exact and exact[0] == dimension.si_unit:
+        return exact
+    return measure(respelt(unit), tuple(_BY_SI_UNIT)) or exact
 
 
-@functools.cache
-def _registry(complete: bool) -> Any:
-    if complete:
-        return pint.UnitRegistry()
-    return pint.UnitRegistry(Path(__file__).with_name("unit_definitions.txt"))
+def _wanted(dimension: Dimension) -> str:
+    return f'write {dimension.noun} such as "5 {dimension.example_unit}"'
+
+
+def _split(text: object, dimension: Dimension) -> tuple[str, str]:
+    if isinstance(text, bool) or not isinstance(text, str | int | float):
+        raise InputError(f"{quoted(text)} is not a quantity; {_wanted(dimension)}")
+    parts = split_number(str(text))
+    if parts is None:
+        if _NOT_FINITE.match(plain(str(text))):
+            raise InputError(f"{quoted(text)} is not a finite number")
+        raise InputError(f"{quoted(text)} is not a number with a unit; {_wanted(dimension)}")
+    numeral, unit = parts
+    if not unit:
+        raise InputError(
+            f'{numeral} has no unit; write it as in "{numeral} {dimension.example_unit}"'
+        )
+    return parts

@@ -1,13 +1,14 @@
 """Holds a parsed document against its form, and words the first problem for its author."""
 
-import typing
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from controller.canonical import key_name, keys_of
 from controller.errors import InputError, quoted, suggestion
+from controller.notation.typography import folded
 
 _Form = TypeVar("_Form", bound=BaseModel)
 
@@ -33,7 +34,7 @@ def validate(document: dict[str, Any], form: type[_Form], newest_format: int) ->
     except ValidationError as failure:
         # A misspelt key is also reported as a missing one; the misspelling is the cause.
         first = min(failure.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise InputError(f"{_key_name(first['loc'])}: {_cause(first, form)}") from None
+        raise InputError(f"{key_name(first['loc'])}: {_cause(first, form)}") from None
 
 
 def check_format(version: object, newest: int) -> None:
@@ -46,16 +47,6 @@ def check_format(version: object, newest: int) -> None:
             f"format: this file has format {quoted(version)}, which is newer than format {newest} "
             "that this version reads; upgrade headway"
         )
-
-
-def _key_name(location: Sequence[str | int]) -> str:
-    parts = (
-        f"[{part}]"
-        if isinstance(part, int)
-        else f".{part if part.isidentifier() else quoted(part)}"
-        for part in location
-    )
-    return "".join(parts).removeprefix(".")
 
 
 def _cause(problem: ErrorDetails, form: type[BaseModel]) -> str:
@@ -72,18 +63,8 @@ def _near_key(location: Sequence[str | int], form: type[BaseModel]) -> str:
     *parents, key = (part for part in location if isinstance(part, str))
     section: type[BaseModel] | None = form
     for parent in parents:
-        section = _keys(section)[parent]
-    homes = [name for name, other in _keys(form).items() if key in _keys(other)]
+        section = keys_of(section)[folded(parent)].section
+    homes = [home.name for home in keys_of(form).values() if folded(key) in keys_of(home.section)]
     if homes:
         return f"it belongs under [{homes[0]}]"
-    return suggestion(key, _keys(section))
-
-
-def _keys(section: type[BaseModel] | None) -> dict[str, type[BaseModel] | None]:
-    """A section's keys, each with the section that it opens, if any."""
-    keys: dict[str, type[BaseModel] | None] = {}
-    for name, field in section.model_fields.items() if section else ():
-        kinds = (field.annotation, *typing.get_args(field.annotation))
-        nested = (kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel))
-        keys[field.alias or name] = next(nested, None)
-    return keys
+    return suggestion(key, (known.name for known in keys_of(section).values()))

@@ -1,4 +1,4 @@
-"""The example guideways that ship with the package."""
+"""The example guideways that ship with the package, and the data that they name."""
 
 from importlib import resources
 
@@ -8,13 +8,28 @@ PREFIX = "example:"
 _FOLDER = resources.files("headway") / "examples"
 
 
+def is_example(name: str) -> bool:
+    return name.lower().startswith(PREFIX)
+
+
 def example_names() -> list[str]:
-    files = (entry.name for entry in _FOLDER.iterdir())
-    return sorted(name.removesuffix(".toml") for name in files if name.endswith(".toml"))
+    return [name.removesuffix(".toml") for name in _files(".toml")]
 
 
 def example_text(name: str) -> str:
-    name = name.removeprefix(PREFIX)
-    if name not in example_names():
-        raise InputError(f"there is no example {quoted(name)}; {suggestion(name, example_names())}")
-    return (_FOLDER / f"{name}.toml").read_text(encoding="utf-8")
+    return (_FOLDER / f"{_known(name, example_names())}.toml").read_text(encoding="utf-8")
+
+
+def data_bytes(name: str) -> bytes:
+    return (_FOLDER / _known(name, _files(".csv"))).read_bytes()
+
+
+def _files(suffix: str) -> list[str]:
+    return sorted(entry.name for entry in _FOLDER.iterdir() if entry.name.endswith(suffix))
+
+
+def _known(name: str, names: list[str]) -> str:
+    name = name.lower().removeprefix(PREFIX).strip()
+    if name not in names:
+        raise InputError(f"there is no example {quoted(name)}; {suggestion(name, names)}")
+    return name

@@ -4,8 +4,10 @@ import os
 import secrets
 from pathlib import Path
 
-from controller.documents import blaming, parse_document, read_bytes
-from controller.errors import InputError, quoted, suggestion
+from controller.documents import blaming, parse_form, read_bytes
+from controller.errors import InputError
+from controller.fields import choose
+from controller.notation.typography import folded
 from controller.spacing import parse_headway_loops
 from controller.validation import validate
 from headway import bundled, sources
@@ -28,8 +30,8 @@ _PORT_DEFAULTS: dict[str, dict[str, object]] = {
 def read_site_file(path: Path) -> SiteFile:
     content = read_bytes(path)
     with blaming(path):
-        document = parse_document(content)
-        if "car" in document:
+        document = parse_form(content, SiteFile, str(path))
+        if "car" in map(folded, document):
             raise InputError("this is a guideway; `headway site` writes a site file for it")
         return validate(document, SiteFile, FORMAT)
 
@@ -39,9 +41,7 @@ def load_site(path: Path) -> tuple[SiteFile, Installation]:
     with blaming(path):
         with blaming("guideway"):
             named = file.guideway
-            table = sources.table(
-                named if named.startswith(bundled.PREFIX) else path.parent / named
-            )
+            table = sources.table(named if bundled.is_example(named) else path.parent / named)
         return file, install(file, table, path.parent)
 
 
@@ -55,9 +55,8 @@ def write_site(
     sector_loops: int | None,
 ) -> list[Path]:
     """Gives the files that it made. It overwrites none, and keeps any key that is there."""
-    kind = "modbus-tcp" if link == "modbus" else link
-    if kind not in PORT_KINDS:
-        raise InputError(f"link: {quoted(link)} is not known; {suggestion(link, PORT_KINDS)}")
+    with blaming("link"):
+        kind = "modbus-tcp" if folded(link) == "modbus" else choose(link, PORT_KINDS)
     table = sources.table(source)
     with blaming(source):
         loops = table.required_loops if headway is None else parse_headway_loops(headway, table)
@@ -68,7 +67,7 @@ def write_site(
         if headway is None:
             loops = wired_headway_loops(table, draft.budget)
         build_site(table, layout, draft.budget, loops, uneven_stops=True)
-    if not source.startswith(bundled.PREFIX):
+    if not bundled.is_example(source):
         source = Path(os.path.relpath(Path(source).resolve(), path.parent.resolve())).as_posix()
     head: dict[str, object] = {
         "name": table.guideway.name,

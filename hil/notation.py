@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from controller import units
 from controller.errors import InputError, quoted, suggestion
 from controller.guideway.model import HAZARDS, Guideway, Hazard
+from controller.notation.typography import folded, plain
 from vehicle_sim.faults import FAULT_KINDS, Fault
 
 _SILENT = "silent"
-_FAULT = re.compile(r"\s*([\w-]+)\s*:\s*([0-9]{1,9})\s*@([^:]*)(?::(.*))?")
+_FAULT = re.compile(r"([\w -]+): ?([0-9]{1,9}) ?@([^:]*)(?::(.*))?")
 
 
 @dataclass(frozen=True)
@@ -26,12 +27,12 @@ def parse_fault(text: str, guideway: Guideway) -> Fault | SilentReceiver:
 
 
 def _fault(text: str, guideway: Guideway) -> Fault | SilentReceiver:
-    match = _FAULT.fullmatch(text)
+    match = _FAULT.fullmatch(plain(text))
     if match is None:
         raise InputError("write KIND:CAR@TIME or KIND:CAR@TIME:STRENGTH, as in stop:0@5s")
     word, number, time, strength = match.groups()
-    kind = next((known for known in FAULT_KINDS if known == word), None)
-    if kind is None and word != _SILENT:
+    kind = next((known for known in FAULT_KINDS if folded(known) == folded(word)), None)
+    if kind is None and folded(word) != _SILENT:
         raise InputError(f"unknown kind; {suggestion(word, [*FAULT_KINDS, _SILENT])}")
     time_s = units.non_negative_si(time, units.TIME)
     if kind == "stop" or kind == "overspeed":
@@ -48,10 +49,10 @@ def _fault(text: str, guideway: Guideway) -> Fault | SilentReceiver:
 
 
 def parse_worst_case(text: str, guideway: Guideway) -> tuple[Hazard, int]:
-    match = re.fullmatch(r"\s*(\w+)\s*:\s*(-?[0-9]{1,9})\s*", text)
+    match = re.fullmatch(r"\s*(\w+)\s*:\s*(-?[0-9]{1,9})\s*", plain(text))
     if match is None:
         raise InputError(f"worst case {quoted(text)}: write HAZARD:LOOP, as in overspeed:47")
     for hazard in HAZARDS:
-        if hazard == match[1]:
+        if hazard == folded(match[1]):
             return hazard, guideway.checked_loop(int(match[2]))
     raise InputError(f"worst case {quoted(text)}: unknown hazard; {suggestion(match[1], HAZARDS)}")

@@ -1,58 +1,84 @@
 """Changes to a document by dotted key, as `--set` makes them."""
 
 import contextlib
+import os
 import re
 from collections.abc import Mapping
 from typing import Any
 
+from controller.canonical import Key, canonical_value, find_key
 from controller.errors import InputError, quoted
+from controller.guideway.schema import GuidewayFile
+from controller.guideway.segments import CHANGE_KEYS, FILE_KEYS, HOLD_KEYS
+from controller.notation.toml_text import MAX_DEPTH
+from controller.notation.typography import folded, plain
 
-# Setting one of a pair means replacing the other.
+# Setting a key means replacing those that cannot stand beside it.
 _ALTERNATIVES = {
-    ("protection", "loop_length"): "interval",
-    ("protection", "interval"): "loop_length",
-    ("guideway", "length"): "duration",
-    ("guideway", "duration"): "length",
+    ("protection", "loop_length"): ("interval",),
+    ("protection", "interval"): ("loop_length",),
+    ("segments", "length"): ("duration",),
+    ("segments", "duration"): ("length",),
+    ("segments", "profile"): (*HOLD_KEYS, *CHANGE_KEYS, "points"),
+    ("segments", "points"): (*HOLD_KEYS, *CHANGE_KEYS, *FILE_KEYS),
+    ("segments", "time_column"): ("distance_column",),
+    ("segments", "distance_column"): ("time_column",),
 }
-_NUMBERS = {"format": int, "tolerance": float, "adhesion": float}
+_NUMBERS = {"format": int, "first_row": int, "last_row": int, "tolerance": float, "adhesion": float}
 
 
 def apply_overrides(document: dict[str, Any], overrides: Mapping[str, object]) -> None:
+    """The document's keys are canonical, and stay so however the overrides are spelt."""
     for key, value in overrides.items():
-        *parents, last = _path(document, key)
+        *parents, last = _keys(_path(document, key))
         table: Any = document
-        for part in parents:
-            table = _descend(table, part, key)
+        for parent in parents:
+            table = _descend(table, parent.name, key)
         if not isinstance(table, dict):
             raise InputError(
                 f"{quoted(key)} cannot be set: name a key such as guideway.segments[0].length"
             )
-        if parents and (other := _ALTERNATIVES.get((parents[0], last))):
+        names = [parent.name for parent in parents if not parent.name.isdigit()]
+        for other in _ALTERNATIVES.get((names[-1], last.name), ()) if names else ():
             table.pop(other, None)
-        table[last] = value
-        if isinstance(value, str) and last in _NUMBERS:
+        if isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        if isinstance(value, str) and last.name in _NUMBERS:
             with contextlib.suppress(ValueError):  # The schema words what is wrong with it.
-                table[last] = _NUMBERS[last](value)
+                value = _NUMBERS[last.name](value)
+        table[last.name] = canonical_value(value, last, (*names, last.name))
+
+
+def _keys(path: list[str]) -> list[Key]:
+    keys = [Key("", GuidewayFile)]
+    for part in path:
+        section = keys[-1].section
+        keys.append(Key(part, section) if part.isdigit() else find_key(section, part))
+    return keys[1:]
 
 
 def _path(document: dict[str, Any], key: str) -> list[str]:
-    parts = re.sub(r"\[([0-9]+)\]", r".\1", key.strip()).split(".")
-    if not all(parts):
+    parts = [part.strip() for part in re.sub(r"\[ ?([0-9]+) ?]", r".\1", plain(key)).split(".")]
+    if not all(parts) or len(parts) > MAX_DEPTH:
         raise InputError(f"{quoted(key)} is not a key such as car.length")
-    if parts[0] != "ramp":
+    if folded(parts[0]) != "ramp":
         return parts
     segments = _descend(_descend(document, "guideway", key), "segments", key)
-    ramps = [
-        str(index)
-        for index, segment in enumerate(segments if isinstance(segments, list) else ())
-        if isinstance(segment, dict) and "speed" in segment
-    ]
+    ramps = _having(segments, "speed") or _having(segments, "profile", "points")
     if len(ramps) != 1:
         raise InputError(
             f"{quoted(key)}: 'ramp' means the only change of speed, but there are {len(ramps)}; "
             "name a segment, as in guideway.segments[1].speed"
         )
     return ["guideway", "segments", *ramps, *parts[1:]]
+
+
+def _having(segments: object, *keys: str) -> list[str]:
+    return [
+        str(index)
+        for index, segment in enumerate(segments if isinstance(segments, list) else ())
+        if isinstance(segment, dict) and not segment.keys().isdisjoint(keys)
+    ]
 
 
 def _descend(container: object, part: str, key: str) -> object:

@@ -3,17 +3,30 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from controller.documents import blaming, parse_document, read_bytes
+from controller.documents import blaming, parse_form, read_bytes
+from controller.errors import InputError
 from controller.guideway.model import Guideway, lay_out
 from controller.guideway.overrides import apply_overrides
+from controller.guideway.profile_files import ReadNamed, inline_profiles
+from controller.guideway.schema import GuidewayFile
 
 
 def read_guideway(path: Path, overrides: Mapping[str, object]) -> Guideway:
-    return parse_guideway(read_bytes(path), str(path), overrides)
+    return parse_guideway(
+        read_bytes(path), str(path), overrides, lambda name: read_bytes(path.parent / name)
+    )
 
 
-def parse_guideway(content: bytes, source: str, overrides: Mapping[str, object]) -> Guideway:
+def parse_guideway(
+    content: bytes,
+    source: str,
+    overrides: Mapping[str, object],
+    read_named: ReadNamed = lambda name: read_bytes(Path(name)),
+) -> Guideway:
     with blaming(source):
-        document = parse_document(content)
+        document = parse_form(content, GuidewayFile, source)
+        if "receivers" in document and isinstance(document.get("guideway"), str):
+            raise InputError("this is a site file; name its guideway instead")
         apply_overrides(document, overrides)
+        inline_profiles(document, read_named)
         return lay_out(document, source)

@@ -7,6 +7,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from controller.documents import blaming
+from controller.errors import InputError
+from controller.guideway.measured import Stretch, follow
 from controller.guideway.schema import Profile
 from controller.guideway.segments import Segment
 from controller.guideway.shaped_change import shaped_stages
@@ -87,13 +90,51 @@ def nominal_trajectory(profile: Profile) -> Trajectory:
     """A car that passes the entry at time 0. Its last piece starts at the guideway's end."""
     end = Piece(0.0, 0.0, profile.entry_speed_mps)
     pieces = [end]
-    for segment in profile.segments:
+    for index, segment in enumerate(profile.segments):
+        if segment.profile is not None:
+            raise InputError(
+                f"guideway.segments[{index}].profile: a file can be named only as a guideway is "
+                "loaded"
+            )
+        if segment.points:
+            with blaming(f"guideway.segments[{index}]"):
+                *measured, end = _measured_pieces(follow(segment, end.speed_mps)[0], end)
+            pieces += measured
+            continue
         for duration_s, jerk_mps3 in _stages(segment, end.speed_mps):
             pieces.append(end._replace(jerk_mps3=jerk_mps3))
             end = pieces[-1].after(duration_s)
         # Exact values here keep rounding from building up along the line.
         end = Piece(end.start_s, end.position_m, segment.speed_mps or end.speed_mps)
     return Trajectory(np.array([*pieces, end]))
+
+
+def measured_notes(profile: Profile) -> list[str]:
+    """What was done to each measured segment's points, and what looks wrong with them."""
+    notes = []
+    speed_mps = profile.entry_speed_mps
+    for index, segment in enumerate(profile.segments):
+        speed_mps = segment.speed_mps or speed_mps
+        if segment.points:
+            stretch, remarks = follow(segment, speed_mps)
+            speed_mps = float(stretch.speeds_mps[-1])
+            if remarks:
+                notes.append(" ".join([f"Segment {index} is measured.", *remarks]))
+    return notes
+
+
+def _measured_pieces(stretch: Stretch, start: Piece) -> list[Piece]:
+    """The last one holds its speed."""
+    times_s = start.start_s + stretch.times_s
+    # The rates follow from the times as they were rounded, so that the pieces meet.
+    shifted = Stretch(times_s, stretch.speeds_mps)
+    columns = (
+        times_s,
+        start.position_m + shifted.distances_m,
+        stretch.speeds_mps,
+        np.append(shifted.rates_mps2, 0.0),
+    )
+    return [Piece(*row) for row in np.column_stack(columns).tolist()]
 
 
 def _stages(segment: Segment, speed_mps: float) -> list[tuple[float, float]]:

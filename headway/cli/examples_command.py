@@ -7,7 +7,10 @@ import typer
 
 def examples(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="Print this one.", show_default=False)
+        str | None,
+        typer.Argument(
+            metavar="[NAME]", help="Print this one, or its CSV file.", show_default=False
+        ),
     ] = None,
 ) -> None:
     """List the bundled guideways, or print one to start your own from.
@@ -19,7 +22,8 @@ def examples(
     from headway import bundled
 
     if name is not None:
-        print(bundled.example_text(name), end="")
+        is_data = name.lower().endswith(".csv")
+        print(bundled.data_bytes(name).decode() if is_data else bundled.example_text(name), end="")
         return
     for example in bundled.example_names():
         print(

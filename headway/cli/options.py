@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from controller.errors import InputError, quoted
+from controller.notation.typography import unquoted
 
 File = Annotated[
     str,
@@ -38,11 +39,9 @@ Ports = Annotated[
 def parse_settings(settings: list[str] | None) -> dict[str, str]:
     overrides: dict[str, str] = {}
     for setting in settings or ():
-        key, equals, value = (part.strip() for part in setting.partition("="))
+        key, equals, value = (part.strip() for part in unquoted(setting).partition("="))
         if not equals:
             raise InputError(f'--set {quoted(setting)}: write KEY=VALUE, as in "car.length=10 ft"')
-        if len(value) >= 2 and value[0] == value[-1] and value[0] in "\"'":
-            value = value[1:-1]
         overrides.pop(key, None)  # The last one given is also the last applied.
-        overrides[key] = value
+        overrides[key] = unquoted(value)
     return overrides

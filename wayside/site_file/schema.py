@@ -1,12 +1,21 @@
 """The site file's form. Keys are the file's; attributes are SI and name their units."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, StrictBool, StrictInt, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, StrictBool, StrictInt, model_validator
 
 from controller import units
 from controller.errors import InputError, quoted
-from controller.fields import Section, non_negative, one_of, positive
+from controller.fields import (
+    NUMBER_PATTERN,
+    Section,
+    Written,
+    lacks,
+    needs,
+    non_negative,
+    one_of,
+    positive,
+)
 from wayside.protocol.frames import LAST_ADDRESS
 
 FORMAT = 1
@@ -34,39 +43,87 @@ def _topic(text: str) -> str:
 
 
 _Delay = Annotated[float, non_negative(units.TIME)]
+_SPACING = {"type": "string", "pattern": rf"^\s*{NUMBER_PATTERN}[^0-9.,\s]"}
+_Spacing = Annotated[str, Written(lambda text: text, _SPACING)]  # Read once the loops are known.
 _Loop = Annotated[StrictInt, Field(ge=0)]
 _Address = Annotated[StrictInt, Field(ge=1, le=LAST_ADDRESS)]
 _Register = Annotated[StrictInt, Field(ge=0, le=65_500)]
 
 
 class Budget(Section):
-    sampling_skew_s: _Delay = Field(alias="sampling_skew")
-    collection_s: _Delay = Field(alias="collection")
-    recognition_s: _Delay = Field(alias="recognition")
-    override_window_s: _Delay = Field(alias="override_window")
-    signalling_s: _Delay = Field(alias="signalling")
-    brake_application_s: _Delay = Field(alias="brake_application")
+    sampling_skew_s: _Delay = Field(
+        alias="sampling_skew",
+        description="How long after its check a loop may be sampled; at most the collection",
+    )
+    collection_s: _Delay = Field(alias="collection", description="The time to gather every reading")
+    recognition_s: _Delay = Field(alias="recognition", description="The time to judge the readings")
+    override_window_s: _Delay = Field(
+        alias="override_window", description="The time in which central control may defer a stop"
+    )
+    signalling_s: _Delay = Field(
+        alias="signalling", description="From the decision until the last carrier is down"
+    )
+    brake_application_s: _Delay = Field(
+        alias="brake_application", description="The cars' time from losing the carrier to braking"
+    )
 
 
 class Endpoint(Section):
     """Something at a URL. The other keys are for brokers."""
 
-    url: str
-    topic: Annotated[str, AfterValidator(_topic)] = "headway"
-    credentials_file: str | None = None
-    ca_file: str | None = None
-    certificate_file: str | None = None
+    url: str = Field(
+        description="A device or pyserial URL, mqtt://HOST:PORT, mqtts://HOST:PORT or tcp://HOST:PORT"
+    )
+    topic: Annotated[str, AfterValidator(_topic)] = Field(
+        "headway", description="MQTT: the start of every topic"
+    )
+    credentials_file: str | None = Field(
+        None, description="MQTT: a TOML file with username and password"
+    )
+    ca_file: str | None = Field(None, description="MQTT: the authority to trust for TLS")
+    certificate_file: str | None = Field(
+        None, description="MQTT: a client certificate and its key, in one PEM file"
+    )
+
+
+def _foreign_keys(kind: str) -> set[str]:
+    return set().union(*_KEYS_OF_KIND.values()) - _KEYS_OF_KIND[kind]
+
+
+def _add_rules_of_kinds(schema: dict[str, Any]) -> None:
+    schema["allOf"] = [
+        {
+            "if": needs("kind") | {"properties": {"kind": {"const": kind}}},
+            "then": lacks(*sorted(_foreign_keys(kind)))
+            | (needs("watchdog") if "watchdog" in keys else {}),
+        }
+        for kind, keys in _KEYS_OF_KIND.items()
+    ]
 
 
 class Port(Endpoint):
-    name: str
-    kind: Annotated[PortKind, one_of(*PORT_KINDS)]
-    latency_s: _Delay = Field(0.016, alias="latency")
-    release_s: _Delay = Field(0.002, alias="release")
-    baud: Annotated[StrictInt, Field(ge=300, le=12_000_000)] = 115_200
-    parity: Annotated[Literal["none", "even", "odd"], one_of("none", "even", "odd")] = "none"
-    echo: StrictBool = False
-    watchdog_s: Annotated[float, positive(units.TIME)] | None = Field(None, alias="watchdog")
+    model_config = ConfigDict(json_schema_extra=_add_rules_of_kinds)
+
+    name: str = Field(description="What receivers call this port")
+    kind: Annotated[PortKind, one_of(*PORT_KINDS)] = Field(description="The kind of link")
+    latency_s: _Delay = Field(
+        0.016, alias="latency", description="What a round trip adds to the time on the wire"
+    )
+    release_s: _Delay = Field(
+        0.002,
+        alias="release",
+        description="How long a carrier takes to die, plus the firmware watchdog's period",
+    )
+    baud: Annotated[StrictInt, Field(ge=300, le=12_000_000)] = Field(
+        115_200, description="Serial and Modbus RTU: bits a second"
+    )
+    parity: Annotated[Literal["none", "even", "odd"], one_of("none", "even", "odd")] = Field(
+        "none", description="Modbus RTU: the parity"
+    )
+    echo: StrictBool = Field(False, description="Modbus RTU: whether the adapter hears itself")
+    watchdog_s: Annotated[float, positive(units.TIME)] | None = Field(
+        None, alias="watchdog", description="Modbus: when the relays open by themselves"
+    )
 
     @property
     def modbus(self) -> bool:
@@ -75,7 +132,7 @@ class Port(Endpoint):
     @model_validator(mode="after")
     def _keys_suit_its_kind(self) -> Self:
         given = {name.removesuffix("_s") for name in self.model_fields_set}
-        foreign = given & set().union(*_KEYS_OF_KIND.values()) - _KEYS_OF_KIND[self.kind]
+        foreign = given & _foreign_keys(self.kind)
         if foreign:
             raise InputError(f"{min(foreign)} has no meaning for a port of kind {self.kind!r}")
         if self.modbus and self.watchdog_s is None:
@@ -87,28 +144,46 @@ class Port(Endpoint):
 
 
 class Receiver(Section):
-    port: str
-    address: _Address
-    loops: list[_Loop] = Field(min_length=2, max_length=2)  # The first and the last.
-    first_input: _Register = 0
-    relay_address: _Address | None = None
-    coil: _Register = 0
+    port: str = Field(description="A port's name")
+    address: _Address = Field(description="Its address on the port; for Modbus, the input module's")
+    loops: list[_Loop] = Field(
+        min_length=2, max_length=2, description="Its first loop and its last"
+    )
+    first_input: _Register = Field(0, description="Modbus: the discrete input of the first loop")
+    relay_address: _Address | None = Field(
+        None, description="Modbus: the relay module's address, if it is another"
+    )
+    coil: _Register = Field(0, description="Modbus: the coil of the carrier's relay")
 
 
 class Control(Endpoint):
-    key_file: str
-    embedded: StrictBool = False
+    key_file: str = Field(description="The key for commands. It may not be the receivers'.")
+    embedded: StrictBool = Field(
+        False, description="Whether `headway run` starts the broker itself"
+    )
 
 
 class SiteFile(Section):
-    format: int = FORMAT
-    name: str = ""
-    guideway: str
-    headway: str | None = None
-    upstream_delay_s: _Delay | None = Field(None, alias="upstream_delay")
-    key_file: str | None = None
-    sectors: list[_Loop] = Field(min_length=1)
-    receivers: list[Receiver] = Field(min_length=1, max_length=MAX_RECEIVERS)
-    budget: Budget
-    ports: list[Port] = Field(min_length=1, max_length=256)
-    control: Control
+    format: int = Field(FORMAT, ge=1, le=FORMAT, description="The format's version")
+    name: str = Field("", description="A title for output")
+    guideway: str = Field(description="A guideway file, or example:NAME")
+    headway: _Spacing | None = Field(
+        None, description='The running headway, such as "20 s" or "88 loops"'
+    )
+    upstream_delay_s: _Delay | None = Field(
+        None, alias="upstream_delay", description="From one upstream stop to the next"
+    )
+    key_file: str | None = Field(None, description="The receivers' key, as 64 hexadecimal digits")
+    sectors: list[_Loop] = Field(
+        min_length=1, description="Each sector's first loop, which must be a receiver's first"
+    )
+    receivers: list[Receiver] = Field(
+        min_length=1,
+        max_length=MAX_RECEIVERS,
+        description="In order, covering every loop and the exit loop",
+    )
+    budget: Budget = Field(description="The parts of the guideway's reaction delay")
+    ports: list[Port] = Field(
+        min_length=1, max_length=256, description="The links to the receivers"
+    )
+    control: Control = Field(description="Where `headway control` meets the processor")

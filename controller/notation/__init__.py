@@ -1,0 +1,1 @@
+"""Text as people type and save it: encodings, typography, numbers, units and loose TOML."""

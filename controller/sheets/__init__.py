@@ -1,0 +1,1 @@
+"""Tables of quantities in CSV and XLSX files, as loggers and spreadsheets save them."""

@@ -1,0 +1,63 @@
+"""Which column is which, and the unit that its heading gives."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from controller import units
+from controller.notation.typography import folded
+from controller.sheets.grid import Row
+
+_LONGEST_HEADING = 100
+_BRACKETED = re.compile(r"([^(\[{]*?)[ ,/_]*[(\[{] ?(?:in )?(.*?) ?[)\]}]", re.IGNORECASE)
+_BREAK = re.compile(r"[ _,/:.-]+(?:in[ _])?|[ _,/:.-]+|(?<=[a-z])(?=[A-Z])")
+_SCALE = re.compile(r"(?<![0-9])(?:0[.,]0*1|10+)$")
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """A column to look for. Messages tell users to choose it with the key `ROLE_column`."""
+
+    role: str
+    dimension: units.Dimension
+    names: tuple[str, ...]  # What it is usually called.
+    heading: str | None = None  # The user's choice, with or without its unit.
+
+
+def matching_columns(row: Row, wanted: Wanted) -> list[int]:
+    headings = {
+        column: cell.lstrip("# ")
+        for column, cell in enumerate(row.cells)
+        if isinstance(cell, str) and 0 < len(cell) <= _LONGEST_HEADING
+    }
+    if wanted.heading is not None:
+        names = {folded(wanted.heading)}
+        if whole := [column for column, text in headings.items() if folded(text) in names]:
+            return whole
+    else:
+        names = set(map(folded, wanted.names))
+    return [
+        column
+        for column, text in headings.items()
+        if folded(text).startswith(tuple(names))
+        and folded(split_heading(text, wanted.dimension)[0]) in names
+    ]
+
+
+def split_heading(heading: str, dimension: units.Dimension) -> tuple[str, str]:
+    """Its name and its unit, as in "Speed (mph)", "speed_km_h" or "t/s". The unit may be ""."""
+    if bracketed := _BRACKETED.fullmatch(heading):
+        return bracketed[1], bracketed[2]
+    for name, unit in _splits(heading):
+        # In time_100_ms, the unit is not the millisecond.
+        if not _SCALE.search(name) and units.is_everyday_unit(unit, dimension):
+            return name, unit
+    return heading, ""
+
+
+def _splits(heading: str) -> Iterator[tuple[str, str]]:
+    yield "", heading
+    for gap in _BREAK.finditer(heading):
+        unit = heading[gap.end() :]
+        yield heading[: gap.start()], unit
+        yield heading[: gap.start()], unit.replace("_", "/")

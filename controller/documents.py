@@ -46,10 +46,16 @@ def as_text(content: bytes) -> str:
 
 def parse_document(content: bytes) -> dict[str, Any]:
     check_size(content)
-    text = as_text(content)
+    text, assumed_western = decode(content)
     if not text.strip():
         raise InputError("is empty")
-    return parse_toml(text)
+    try:
+        return parse_toml(text)
+    except InputError as error:
+        # The second byte of a Japanese or Chinese character can pass for a backslash.
+        if assumed_western and not str(error).isascii():
+            raise InputError(f"is not UTF-8, and as Windows-1252 it {error}") from None
+        raise
 
 
 def parse_form(content: bytes, form: type[BaseModel], source: str) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-# The newest draft that the usual TOML editors all follow.
+# Editors follow this draft more widely than the later ones.
 _DRAFT = "http://json-schema.org/draft-07/schema#"
 
 

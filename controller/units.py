@@ -114,6 +114,8 @@ def is_everyday_unit(unit: str, dimension: Dimension) -> bool:
 @functools.lru_cache(maxsize=256)
 def _identify(unit: str, dimension: Dimension) -> tuple[str | None, float] | None:
     """A unit that suits as it stands is never respelt, so Mm is a megametre."""
+    if unit.lower() in ("mt", "mts"):  # pint would read a thousandth of a tonne.
+        raise InputError(f"{quoted(unit)} is ambiguous: write t for tonnes, or m for metres")
     exact = measure(unit, tuple(_BY_SI_UNIT))
     if exact and exact[0] == dimension.si_unit:
         return exact

@@ -112,8 +112,9 @@ def _smoothed(raw: Stretch, window_s: float) -> Stretch:
             f"smoothing of {window_s:g} s is over half of the {end_s:.3g} s that the points last"
         )
     step_s = window_s / _KNOTS_PER_WINDOW
-    _, thinned = np.unique(np.floor(raw.times_s / step_s + 1e-6), return_index=True)
-    inner_s = raw.times_s[thinned]
+    # The average bends only within half a window of a point, and is straight elsewhere.
+    reach = np.arange(-_KNOTS_PER_WINDOW // 2, _KNOTS_PER_WINDOW // 2 + 1)
+    inner_s = step_s * np.unique(np.round(raw.times_s / step_s)[:, None] + reach)
     inner_s = inner_s[(inner_s > half_s + step_s / 2) & (inner_s < end_s - half_s - step_s / 2)]
     middles_s = np.concatenate([[half_s], inner_s, [end_s - half_s]])
     # No window fits round an end, so a line through the means of two half windows leads to it.

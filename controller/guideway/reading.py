@@ -9,6 +9,7 @@ from controller.guideway.model import Guideway, lay_out
 from controller.guideway.overrides import apply_overrides
 from controller.guideway.profile_files import ReadNamed, inline_profiles
 from controller.guideway.schema import GuidewayFile
+from controller.notation.typography import folded
 
 
 def read_guideway(path: Path, overrides: Mapping[str, object]) -> Guideway:
@@ -25,7 +26,7 @@ def parse_guideway(
 ) -> Guideway:
     with blaming(source):
         document = parse_form(content, GuidewayFile, source)
-        if "receivers" in document and isinstance(document.get("guideway"), str):
+        if "receivers" in map(folded, document) and isinstance(document.get("guideway"), str):
             raise InputError("this is a site file; name its guideway instead")
         apply_overrides(document, overrides)
         inline_profiles(document, read_named)

@@ -1,5 +1,6 @@
 """The guideway file's form. Keys are the file's; attributes are SI and name their units."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
@@ -27,9 +28,16 @@ from controller.guideway.values import (
 FORMAT = 1
 MAX_SEGMENTS = 10_000
 
+_CAR_PRESETS = ("correction_acceleration",)
+_BRAKE_PRESETS = ("deceleration", "jerk")
+
+
+def _not_required(keys: tuple[str, ...]) -> Callable[[dict[str, Any]], None]:
+    return lambda schema: schema.update(required=[k for k in schema["required"] if k not in keys])
+
 
 class Car(Section):
-    model_config = ConfigDict(json_schema_extra=needs("length", "max_speed"))
+    model_config = ConfigDict(json_schema_extra=_not_required(_CAR_PRESETS))
 
     length_m: Length = Field(alias="length", description="Nose to tail")
     correction_acceleration_mps2: Annotated[float, non_negative(units.ACCELERATION)] = Field(
@@ -64,7 +72,7 @@ class Car(Section):
 
 
 class Brake(Section):
-    model_config = ConfigDict(json_schema_extra=needs("tolerance"))
+    model_config = ConfigDict(json_schema_extra=_not_required(_BRAKE_PRESETS))
 
     deceleration_mps2: Acceleration = Field(
         alias="deceleration", description="The emergency brake's deceleration"
@@ -220,8 +228,8 @@ def _allow_for_presets(schema: dict[str, Any]) -> None:
     schema["if"] = {"properties": {"car": needs("passengers")}}
     schema["else"] = {
         "properties": {
-            "car": needs("correction_acceleration"),
-            "brake": needs("deceleration", "jerk"),
+            "car": needs(*_CAR_PRESETS),
+            "brake": needs(*_BRAKE_PRESETS),
             "guideway": {"properties": {"segments": {"items": change}}},
         }
     }

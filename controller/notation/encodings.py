@@ -35,7 +35,8 @@ def decode(content: bytes) -> Decoded:
         little = content[1::2].count(0) > content[::2].count(0)
         encoding = "utf-16-le" if little else "utf-16-be"
         if content.count(0) < len(content) / 8:
-            raise InputError(_NOT_TEXT)
+            line = content.count(b"\n", 0, content.index(0)) + 1
+            raise InputError(f"is not text: line {line} has a zero byte")
     try:
         text, assumed = content.decode(encoding or "utf-8"), False
     except UnicodeDecodeError as error:

@@ -21,10 +21,10 @@ _STRING_OR_COMMENT = (
 )
 _END_OF_VALUE = r"(?=[^\S\n]*+;?[^\S\n]*+(?:#|$))"
 _SLIP = re.compile(
-    rf'(?P<sound>"(?:[^"\\\n]|\\.)*+"(?!")|#.*+)'
+    rf'(?P<sound>"(?:[^"\\\n]|\\.)*+"(?=[^\S\n]*+(?:[],}}#=.;]|$))|#.*+)'
     rf'|(?:[{DOUBLE_QUOTES}]|"(?!"))(?P<double>[^\n"{DOUBLE_QUOTES}]*+)["{DOUBLE_QUOTES}]'
     rf"|[{SINGLE_QUOTES}](?P<single>[^\n'{SINGLE_QUOTES}]*+)['{SINGLE_QUOTES}]"
-    rf"|(?P<other>{_STRING_OR_COMMENT})"
+    rf"|(?P<other>{_STRING_OR_COMMENT}|\\.)"  # An escaped quote must not start a scan of its own.
     rf"|=[^\S\n]*+(?P<fraction>[0-9]++,[0-9]++|[0-9.,]++[^\S\n]*+%){_END_OF_VALUE}"
     rf"|=[^\S\n]*+(?P<boolean>(?i:true|false))\b"
     rf"|(?P<semicolon>^[^\S\n]*+;.*+|;(?=[^\S\n]*+(?:#|$)))"

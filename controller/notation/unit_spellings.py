@@ -32,7 +32,7 @@ _RESPELLINGS = [
         (r"(?<=/[hs])psps\b", "/s/s"),
         (r"(?<=/[hs])ps(?=[23]|\b)|(?<=/s)s\b", "/s"),
         (r"^gps$", "g/s"),
-        (r"\b(?:sq|square) ?([a-z]+)", r"\1^2"),
+        (r"\b(?:sq(?!uare)|square(?!d\b)) ?([a-z]+)", r"\1^2"),
         (r"\b(?:cu|cubic) ([a-z]+)", r"\1^3"),
         (r" ?(?:squared|sq)\b", "^2"),
         (r" ?cubed\b", "^3"),

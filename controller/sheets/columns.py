@@ -83,7 +83,7 @@ class DataTable:
         column = self._column(wanted)
         with self._blaming(self.headings, column):
             above = split_heading(self.heading(wanted).lstrip("# "), wanted.dimension)[1]
-            below = str(self.units_row.cell(column)).strip("()[] ") if self.units_row else ""
+            below = str(self.units_row.cell(column)).strip("()[]- ") if self.units_row else ""
             if above and below and above != below:
                 _agreed_size(below, above, wanted.dimension)
         return above or below
@@ -248,7 +248,7 @@ def _quantity(cell: Cell, column_unit: str, wanted: Wanted, marks: str) -> float
     elif parts := split_number(cell):
         number, unit = read_number(*parts, marks=marks), parts[1]
     else:
-        raise InputError(f"{quoted(cell)} is not a number")
+        raise InputError(f"{quoted(cell)} is not a number; mend or delete the row")
     if not math.isfinite(number):
         raise InputError("is not a finite number")
     if not unit and not column_unit:

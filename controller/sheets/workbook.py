@@ -127,7 +127,8 @@ def _cell(cell: Any, source: Any, epoch: datetime.datetime) -> Cell:
                 f"it is a date or time that shows no seconds ({quoted(str(value))}), so may not "
                 "be what was typed; format it as a number, or as h:mm:ss"
             )
-        return Clock(round(float(to_excel(value, epoch)) * _DAY_S, 4))
+        days: float = to_excel(value, epoch)  # type: ignore[no-untyped-call]
+        return Clock(round(days * _DAY_S, 4))
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Number(float(value), _shown_unit(cell.number_format))
     return plain(str(value))

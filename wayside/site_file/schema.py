@@ -149,11 +149,13 @@ class Receiver(Section):
     loops: list[_Loop] = Field(
         min_length=2, max_length=2, description="Its first loop and its last"
     )
-    first_input: _Register = Field(0, description="Modbus: the discrete input of the first loop")
+    first_input: _Register = Field(
+        default=0, description="Modbus: the discrete input of the first loop"
+    )
     relay_address: _Address | None = Field(
         None, description="Modbus: the relay module's address, if it is another"
     )
-    coil: _Register = Field(0, description="Modbus: the coil of the carrier's relay")
+    coil: _Register = Field(default=0, description="Modbus: the coil of the carrier's relay")
 
 
 class Control(Endpoint):

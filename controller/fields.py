@@ -15,6 +15,7 @@ from controller.notation.typography import folded
 # For editors, whose patterns are JavaScript's. The reader itself is the judge of a number.
 NUMBER_PATTERN = r"[.,]?[0-9][0-9.,\s]*([eE][+-]?[0-9]+)?\s*"
 SIGN_PATTERN = "[+\u2212\u2013-]?\\s*"
+_PLUS_PATTERN = r"\+?"
 
 
 class Section(BaseModel):
@@ -37,7 +38,7 @@ class Written:
         return {**self.json_schema, **({"unit": self.unit} if self.unit else {})}
 
 
-def quantity_schema(dimension: units.Dimension, sign: str = r"\+?") -> dict[str, object]:
+def quantity_schema(dimension: units.Dimension, sign: str = _PLUS_PATTERN) -> dict[str, object]:
     """No pattern can list every unit, but one can tell the usual units of other dimensions."""
     others = (other for other in units.DIMENSIONS if other is not dimension)
     wrong = sorted({unit for other in others for unit in (other.si_unit, other.example_unit)})
@@ -49,8 +50,11 @@ def quantity_schema(dimension: units.Dimension, sign: str = r"\+?") -> dict[str,
     }
 
 
-def quantity(dimension: units.Dimension, read: Callable[[object], float]) -> Written:
-    return Written(read, quantity_schema(dimension), dimension.si_unit)
+def quantity(
+    dimension: units.Dimension, read: Callable[[object], float], sign: str = _PLUS_PATTERN
+) -> Written:
+    canonical = units.in_one_unit if dimension is units.LENGTH else None
+    return Written(read, quantity_schema(dimension, sign), dimension.si_unit, canonical)
 
 
 def positive(dimension: units.Dimension) -> Written:
@@ -62,8 +66,7 @@ def non_negative(dimension: units.Dimension) -> Written:
 
 
 def signed(dimension: units.Dimension) -> Written:
-    schema = quantity_schema(dimension, SIGN_PATTERN)
-    return Written(lambda text: units.to_si(text, dimension), schema, dimension.si_unit)
+    return quantity(dimension, lambda text: units.to_si(text, dimension), SIGN_PATTERN)
 
 
 def choose(word: object, choices: tuple[str, ...]) -> str:

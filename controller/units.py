@@ -44,11 +44,8 @@ _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)\b", re.IGNORECASE)
 
 def to_si(text: object, dimension: Dimension) -> float:
     """The SI value of a number with its unit. The sign is the caller's to judge."""
-    numeral, unit = _split(text, dimension)
-    number = read_number(numeral, unit)
-    if (inches := _FEET_AND_INCHES.fullmatch(unit)) and number.is_integer():
-        number, unit = number + math.copysign(read_number(inches[1]) / 12, number), "ft"
-    value = number * unit_size(unit, dimension, text)
+    numeral, unit = _split(in_one_unit(text), dimension)
+    value = read_number(numeral, unit) * unit_size(unit, dimension, text)
     if abs(value) > dimension.largest or 0 < abs(value) < dimension.smallest:
         mega = " (a capital M means mega, and m milli)" if unit[:2] in ("Mm", "Ms") else ""
         raise InputError(
@@ -56,6 +53,16 @@ def to_si(text: object, dimension: Dimension) -> float:
             f"{dimension.smallest:g} and {dimension.largest:g} {dimension.si_unit}"
         )
     return value
+
+
+def in_one_unit(text: object) -> object:
+    """Feet and inches become feet, so that every quantity is one number that can be scaled."""
+    parts = split_number(text) if isinstance(text, str) else None
+    if parts and (inches := _FEET_AND_INCHES.fullmatch(parts[1])):
+        feet = read_number(*parts)
+        if feet.is_integer():
+            return f"{feet + math.copysign(read_number(inches[1]) / 12, feet):.15g} ft"
+    return text
 
 
 def positive_si(text: object, dimension: Dimension) -> float:

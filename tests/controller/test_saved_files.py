@@ -128,6 +128,7 @@ def test_overrides_are_respelt_too():
         "Example:Baseline",
         {
             "Car.Deviation": "Bang Bang",
+            "car.length": "15' 3\"",
             "CAR.passengers": "SEATED",
             "Protection.Interval": "0,25 S",
             "Guideway.Segments[0].Duration": "2 Secs",
@@ -138,6 +139,7 @@ def test_overrides_are_respelt_too():
     ).document
     assert json.loads(json.dumps(document, allow_nan=False)) == document
     assert (document["car"]["deviation"], document["car"]["passengers"]) == ("bang-bang", "seated")
+    assert document["car"]["length"] == "15.25 ft"
     assert "loop_length" not in document["protection"]
     assert document["guideway"]["segments"][0] == {"duration": "2 Secs"}
     assert list(document["guideway"]["segments"][1]["shape"][0]) == ["speed", "acceleration"]

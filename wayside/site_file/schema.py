@@ -153,7 +153,7 @@ class Receiver(Section):
         default=0, description="Modbus: the discrete input of the first loop"
     )
     relay_address: _Address | None = Field(
-        None, description="Modbus: the relay module's address, if it is another"
+        default=None, description="Modbus: the relay module's address, if it is another"
     )
     coil: _Register = Field(default=0, description="Modbus: the coil of the carrier's relay")
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from controller.guideway.condition_notes import condition_notes
 from controller.guideway.model import HAZARDS, Guideway, Hazard
-from controller.guideway.trajectory import Floats
+from controller.guideway.trajectory import Floats, measured_notes
 from controller.kernel.binding import Kernel, Rows
 
 
@@ -135,7 +135,7 @@ def _named(guideway: Guideway, raw: Rows) -> HazardRows:
 def _notes(guideway: Guideway) -> tuple[str, ...]:
     """What a reader must know before trusting the numbers."""
     file = guideway.file
-    notes = []
+    notes = measured_notes(file.profile)
     if file.phases.mode == "fixed":
         notes.append("Phases are fixed, so these headways may be short of the worst case.")
     if file.protection.corridor_length_m is not None:

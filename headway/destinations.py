@@ -11,9 +11,12 @@ from controller.errors import InputError
 from controller.guideway.model import Guideway
 
 
-def check_destination(path: Path, guideway: Guideway, *suffixes: str) -> None:
-    if suffixes and path.suffix.lower() not in suffixes:
+def check_suffix(path: Path, *suffixes: str) -> None:
+    if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}")
+
+
+def check_destination(path: Path, guideway: Guideway) -> None:
     with _refusing(path):
         if not path.parent.is_dir():
             raise InputError(f"{path}: there is no folder {path.parent}")
@@ -51,8 +54,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 def _inputs(guideway: Guideway) -> list[Path]:
     """The guideway's file, and any that its segments name."""
     source = Path(guideway.source)
-    segments = guideway.document.get("guideway", {}).get("segments", ())
-    return [source, *(source.parent / str(s["profile"]) for s in segments if "profile" in s)]
+    return [source, *(source.parent / name for name in guideway.data_files)]
 
 
 @contextlib.contextmanager

@@ -2,7 +2,7 @@
 
 import contextlib
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
@@ -10,7 +10,7 @@ from controller.errors import InputError
 from controller.guideway.model import Guideway
 from controller.studies.points import Progress
 from headway import sources
-from headway.destinations import check_destination, make_folder, replacing
+from headway.destinations import check_destination, check_suffix, make_folder, replacing
 from headway.output import table_rows
 from headway.output.display import display_for
 from headway.output.report import figures, page, schedule, workbook
@@ -48,12 +48,11 @@ def write_report(
     folder: Path | None,
     sector_loops: int | None,
     units: str,
-    overrides: Sequence[str] = (),
     progress: Progress | None = None,
 ) -> tuple[Report, list[Path]]:
     display = display_for(units)
     _check_destinations(guideway, out, xlsx, folder)
-    result = review(sources.table(guideway), sector_loops, overrides, progress)
+    result = review(sources.table(guideway), sector_loops, progress)
     pictures = figures.draw_all(result, display)
     with _text_file(out) as file:
         file.write(page.render(result, pictures, display))
@@ -85,14 +84,16 @@ def _check_destinations(
             f"{xlsx}: a sheet has room for {workbook.MOST_LOOPS:,} loops, not "
             f"{guideway.loop_count:,}; --files writes them as CSV"
         )
+    named = [(out, ".html", ".htm"), *([(xlsx, ".xlsx")] if xlsx else [])]
+    for path, *suffixes in named:
+        check_suffix(path, *suffixes)
     if folder is not None:
         make_folder(folder)
         pictures = [f"{name}.{kind}" for name in figures.NAMES for kind in _PICTURE_FORMATS]
         for name in (*pictures, *_CSV_FILES):
             check_destination(folder / name, guideway)
-    check_destination(out, guideway, ".html", ".htm")
-    if xlsx is not None:
-        check_destination(xlsx, guideway, ".xlsx")
+    for path, *_ in named:
+        check_destination(path, guideway)
 
 
 @contextlib.contextmanager

@@ -1,6 +1,5 @@
 """What a design review needs to know of a guideway, gathered once for every form of report."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from controller.documents import blaming
@@ -27,7 +26,6 @@ class Report:
     sensitivity: Sensitivity | None = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     _layout: Layout | None = field(repr=False)
-    _overrides: tuple[str, ...] = field(repr=False)
 
 
 def lay_out_site(table: Table, sector_loops: int | None) -> tuple[Layout | None, list[str]]:
@@ -43,7 +41,6 @@ def lay_out_site(table: Table, sector_loops: int | None) -> tuple[Layout | None,
 def review(
     table: Table,
     sector_loops: int | None,
-    overrides: Sequence[str] = (),
     progress: Progress | None = None,
 ) -> Report:
     with blaming(table.guideway.source):
@@ -65,7 +62,7 @@ def review(
     if run and not run.safe:
         remarks.insert(0, f"{verdict(run)} when the worst case was replayed.")
     notes = dict.fromkeys([*table.notes, *remarks, *(run.notes if run else ())])
-    return Report(table, run, sensitivity, tuple(notes), layout, tuple(overrides))
+    return Report(table, run, sensitivity, tuple(notes), layout)
 
 
 def _replay(table: Table, case: str, sector_loops: int | None) -> Run:

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import os
 import re
-import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +16,7 @@ from controller.ramp.design import Design, Option, design_ramp, judge
 from controller.ramp.rewriting import rewritten
 from controller.table import Table, compute_table
 from headway import bundled
+from headway.destinations import check_destination, replacing
 from headway.sources import Source, load
 
 _HEADER = "# Written by headway ramp, which may replace this file while this line heads it.\n"
@@ -106,7 +106,7 @@ def shape_ramp(
     if isinstance(segment, bool) or not isinstance(segment, int | None):
         raise InputError(f"segment: {quoted(segment)} is not a whole number")
     if out is not None:
-        _check_out(out, guideway.source)
+        _check_out(out, guideway)
     design = design_ramp(guideway, max_length, segment, on_trial)
     text = _HEADER + rewritten(_source_text(guideway.source), design.best.guideway.document)
     source = guideway.source if out is None else str(out)
@@ -119,56 +119,27 @@ def shape_ramp(
     if design.refusal is not None:
         notes += (f"The guideway refused some shapes, as in: {design.refusal}",)
     if out is not None:
-        _check_out(out, guideway.source)
-        _write(out, text)
+        _check_out(out, guideway)
+        with replacing(out) as file:
+            file.write(text.encode(errors="replace"))
     return Ramp(text, table, notes, design, judge(table, design.segment))
-
-
-def same_file(one: str | Path, other: str | Path) -> bool:
-    with contextlib.suppress(OSError, ValueError):
-        return os.path.realpath(one) == os.path.realpath(other) or Path(one).samefile(other)
-    return False
 
 
 def _source_text(source: str) -> str:
     """Wanted only for its comments, so a file that has gone since does no harm."""
     with contextlib.suppress(InputError, OSError):
-        if source.startswith(bundled.PREFIX):
+        if bundled.is_example(source):
             return bundled.example_text(source)
         if Path(source).is_file():  # A pipe cannot be read twice.
             return _OLD_HEADER.sub("", as_text(read_bytes(Path(source))))
     return ""
 
 
-def _check_out(out: Path, source: str) -> None:
-    if same_file(out, source):
-        raise InputError(f"{out}: is the guideway being read, so it is left alone; name another")
-    try:
-        if not out.parent.is_dir():
-            raise InputError(f"{out}: there is no folder {out.parent}")
-        if out.exists() and not (out.is_file() and _is_replaceable(read_bytes(out))):
-            raise InputError(
-                f"{out}: exists and was not written by headway ramp, so it is left alone"
-            )
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written: {error.strerror}") from None
-    if not os.access(out if out.exists() else out.parent, os.W_OK):
-        raise InputError(f"{out}: cannot be written: Permission denied")
+def _check_out(out: Path, guideway: Guideway) -> None:
+    check_destination(out, guideway)
+    if out.exists() and not _is_replaceable(read_bytes(out)):
+        raise InputError(f"{out}: exists and was not written by headway ramp, so it is left alone")
 
 
 def _is_replaceable(content: bytes) -> bool:
     return not content or content.startswith(_HEADER.rstrip().encode())
-
-
-def _write(out: Path, text: str) -> None:
-    try:
-        target = Path(os.path.realpath(out))
-        draft = target.with_name(f".ramp-{secrets.token_hex(8)}")
-        try:
-            draft.write_bytes(text.encode(errors="replace"))
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise InputError(f"{out}: cannot be written: {cause}") from None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from controller import units
 from controller.comparison.injury import RESTRAINTS
 from controller.comparison.monitoring import Response
-from controller.comparison.steady_line import line_speed_mps
+from controller.comparison.steady_line import level_rates, line_speed_mps
 from controller.documents import blaming
 from controller.errors import InputError, quoted, suggestion
 from controller.guideway.model import Guideway
@@ -27,8 +27,9 @@ _STROKE_M = 0.5  # After 7.2.10, and 7.6.
 class Assumptions:
     monitor_delay_s: float
     speed_tolerance_mps: float
-    brake_mps2: float  # The weakest that the tolerance allows, as the kernel gives a follower.
+    brake_mps2: float  # The weakest, as the kernel gives a follower.
     brake_jerk_mps3: float
+    push_mps2: float  # Of a tailwind, which a clamp must first overcome.
     dwell_s: float
     platoon: int
     safety_factor: float
@@ -41,8 +42,10 @@ class Assumptions:
 
     @property
     def response(self) -> Response:
+        pushed_s = self.push_mps2 / self.brake_jerk_mps3
+        faster_mps = self.speed_tolerance_mps + self.push_mps2 * pushed_s / 2
         return Response(
-            self.monitor_delay_s, self.brake_mps2, self.brake_jerk_mps3, self.speed_tolerance_mps
+            self.monitor_delay_s + pushed_s, self.brake_mps2, self.brake_jerk_mps3, faster_mps
         )
 
 
@@ -64,13 +67,17 @@ def assume(
     brake, protection = guideway.file.brake, guideway.file.protection
     service_mps2, service_jerk_mps3 = _service(guideway, service_rate)
     quickest_s = protection.sample_time_s + protection.reaction_delay_s
+    conditions, clamp = guideway.conditions, brake.kind == "clamp"
     return Assumptions(
         monitor_delay_s=_read("monitor delay", monitor_delay, units.TIME, quickest_s),
         speed_tolerance_mps=_read(
             "speed tolerance", speed_tolerance, units.SPEED, _SPEED_TOLERANCE_MPS
         ),
-        brake_mps2=brake.deceleration_mps2 * (1 - brake.tolerance),
-        brake_jerk_mps3=brake.jerk_mps3 * (1 - brake.tolerance),
+        brake_mps2=level_rates(guideway, line_speed_mps(guideway)).weakest_brake_mps2,
+        brake_jerk_mps3=brake.jerk_mps3
+        * (1 - brake.tolerance)
+        / (conditions.load_ratio if clamp else 1),
+        push_mps2=conditions.drag_per_m * conditions.wind_mps**2 if clamp else 0.0,
         dwell_s=_read("dwell", dwell, units.TIME, _DWELL_S),
         platoon=_platoon(1 if platoon is None else platoon),
         safety_factor=_safety_factor(_SAFETY_FACTOR if safety_factor is None else safety_factor),

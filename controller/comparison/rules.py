@@ -10,7 +10,7 @@ import numpy as np
 from controller.comparison.assumptions import Assumptions
 from controller.comparison.closing import Closing
 from controller.comparison.monitoring import sudden_acceleration, sudden_deceleration
-from controller.comparison.steady_line import steady_line
+from controller.comparison.steady_line import level_rates, steady_line
 from controller.guideway.model import Guideway, Hazard
 from controller.kernel.binding import Kernel
 
@@ -47,25 +47,26 @@ def position_error(guideway: Guideway, _: Assumptions, replay: Replay) -> Rule:
 
 
 def monitoring(guideway: Guideway, assumptions: Assumptions) -> Rule:
-    return _monitored(guideway, assumptions, guideway.design_failure_mps2("stop"))
+    return _monitored(guideway, assumptions, math.isinf(guideway.design_failure_mps2("stop")))
 
 
 def brick_wall(guideway: Guideway, assumptions: Assumptions) -> Rule:
-    return _monitored(guideway, assumptions, math.inf)
+    return _monitored(guideway, assumptions, dead_stop=True)
 
 
-def _monitored(guideway: Guideway, assumptions: Assumptions, stop_mps2: float) -> Rule:
+def _monitored(guideway: Guideway, assumptions: Assumptions, dead_stop: bool) -> Rule:
     spacing_m = guideway.file.car.length_m + guideway.file.protection.safety_margin_m
-    runaway = sudden_acceleration(guideway.design_failure_mps2("overspeed"), assumptions.response)
 
     def needs(speed_mps: float) -> dict[Hazard, Need]:
+        rates = level_rates(guideway, speed_mps)
+        stop_mps2 = math.inf if dead_stop else rates.stop_mps2
         closings: dict[Hazard, Closing] = {
             "stop": sudden_deceleration(speed_mps, stop_mps2, assumptions.response),
-            "overspeed": runaway,
+            "overspeed": sudden_acceleration(rates.overspeed_mps2, assumptions.response),
         }
         return {  # Anderson 7.2.1, with the margin.
             hazard: Need((closing.distance_m + spacing_m) / speed_mps, closing.collision_mps)
             for hazard, closing in closings.items()
         }
 
-    return Rule(needs, math.isinf(stop_mps2))
+    return Rule(needs, dead_stop)

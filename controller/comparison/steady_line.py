@@ -1,10 +1,17 @@
-"""A guideway's car and protection, on level track in still air at one speed."""
+"""A guideway's car and protection, on level and straight track at one speed."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from controller.documents import blaming
-from controller.guideway.model import Guideway, lay_out
+from controller.guideway.model import HAZARDS, Guideway, lay_out
+from controller.kernel.binding import Kernel
+
+
+class Rates(NamedTuple):
+    stop_mps2: float
+    overspeed_mps2: float
+    weakest_brake_mps2: float
 
 
 def line_speed_mps(guideway: Guideway) -> float:
@@ -12,10 +19,7 @@ def line_speed_mps(guideway: Guideway) -> float:
 
 
 def steady_line(guideway: Guideway, speed_mps: float) -> Guideway:
-    """One loop stands for all. Loops, corridor and top speed scale with speed, as in Figure 4-7.
-
-    Only the keys named here carry over, so no real condition can slip in.
-    """
+    """One loop stands for all. Loops, corridor and top speed scale with speed, as in Figure 4-7."""
     file = guideway.file
     protection = file.protection
     stop_mps2 = guideway.design_failure_mps2("stop")
@@ -47,6 +51,8 @@ def steady_line(guideway: Guideway, speed_mps: float) -> Guideway:
             "segments": [{"duration": f"{guideway.interval_s} s"}],
         },
     }
+    for section, keys in _conditions(guideway).items():
+        document[section] = document.get(section, {}) | keys
     if protection.corridor_length_m is not None:
         span_s = protection.corridor_length_m / file.profile.entry_speed_mps
         document["protection"]["corridor_length"] = f"{span_s * speed_mps} m"
@@ -59,16 +65,38 @@ def steady_line(guideway: Guideway, speed_mps: float) -> Guideway:
         return lay_out(document, source)
 
 
-def left_out(guideway: Guideway) -> list[str]:
-    """The file's real conditions, none of which a steady line has."""
-    file = guideway.file
-    present = {
-        "grades": file.profile.entry_grade or file.profile.grades,
-        "curves": file.profile.curves,
-        "wind": file.conditions.wind_mps,
-        "drag": file.car.drag_area_m2,
-        "payload": file.car.payload_kg,
-        "adhesion": file.conditions.adhesion not in (None, math.inf),
-        "clamp brake": file.brake.kind == "clamp",
+def _conditions(guideway: Guideway) -> dict[str, dict[str, Any]]:
+    car, conditions = guideway.file.car, guideway.conditions
+    if conditions.ideal:
+        return {}
+    sections: dict[str, dict[str, Any]] = {
+        "brake": {"kind": guideway.file.brake.kind},
+        "conditions": {
+            "wind": f"{conditions.wind_mps} m/s",
+            "air_density": f"{guideway.file.conditions.air_density_kgpm3} kg/m^3",
+            "adhesion": conditions.adhesion if math.isfinite(conditions.adhesion) else "unlimited",
+        },
     }
+    if car.empty_mass_kg is not None:
+        sections["car"] = {
+            "empty_mass": f"{car.empty_mass_kg} kg",
+            "payload": f"{car.payload_kg} kg",
+            "drag_area": f"{car.drag_area_m2} m^2",
+        }
+    return sections
+
+
+def level_rates(guideway: Guideway, speed_mps: float) -> Rates:
+    """What the kernel makes of the air, the load and the grip at that speed."""
+    brake = guideway.file.brake
+    if guideway.conditions.ideal:
+        stop_mps2, overspeed_mps2 = map(guideway.design_failure_mps2, HAZARDS)
+        return Rates(stop_mps2, overspeed_mps2, brake.deceleration_mps2 * (1 - brake.tolerance))
+    (stop,), (overspeed,) = Kernel(steady_line(guideway, speed_mps)).table().values()
+    rates_mps2 = stop["failure_mps2"], overspeed["failure_mps2"], stop["follower_brake_mps2"]
+    return Rates(*map(float, rates_mps2))
+
+
+def left_out(guideway: Guideway) -> list[str]:
+    present = {"grades": guideway.conditions.grade_points[:, 1].any(), "curves": guideway.curves}
     return [name for name, value in present.items() if value]

@@ -194,8 +194,8 @@ def _notes(
     notes = []
     if conditions := left_out(guideway):
         notes.append(
-            "The comparison is for level track in still air, with the file's nominal brake. "
-            f"It leaves out the file's {', '.join(conditions)}."
+            "The comparison is for level, straight track. "
+            f"It leaves out the file's {' and '.join(conditions)}."
         )
     if (guideway.file.car.passengers or "").startswith("standing"):
         notes.append(

@@ -37,6 +37,8 @@ class Guideway:
     interval_s: float
     loop_count: int
     max_speed_mps: float
+    overrides: tuple[str, ...] = ()  # How it differs from its file, as "key = value".
+    data_files: tuple[str, ...] = ()  # The others that were read, as the file names them.
 
     def __repr__(self) -> str:
         return f"<Guideway {self.name!r}: {self.loop_count} loops of {self.interval_s:.4g} s>"

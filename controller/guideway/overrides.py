@@ -83,12 +83,16 @@ def _having(segments: object, *keys: str) -> list[str]:
 
 def _descend(container: object, part: str, key: str) -> object:
     if isinstance(container, dict):
+        if part.isdigit():
+            raise InputError(
+                f"{quoted(key)}: the file has no such list, and an override cannot start one"
+            )
         return container.setdefault(part, {})
     if not isinstance(container, list):
         raise InputError(f"{quoted(key)} cannot be set: it goes on past a plain value")
     if not re.fullmatch(r"[0-9]{1,9}", part) or int(part) >= len(container):
         raise InputError(
-            f"{quoted(key)}: there is no segment {quoted(part)}; "
+            f"{quoted(key)}: there is no entry {quoted(part)}; "
             f"they count from 0 to {len(container) - 1}"
         )
     return container[int(part)]

@@ -1,6 +1,7 @@
 """From a file's bytes to a checked guideway."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from controller.documents import blaming, parse_form, read_bytes
@@ -29,5 +30,12 @@ def parse_guideway(
         if "receivers" in map(folded, document) and isinstance(document.get("guideway"), str):
             raise InputError("this is a site file; name its guideway instead")
         apply_overrides(document, overrides)
-        inline_profiles(document, read_named)
-        return lay_out(document, source)
+        names: list[str] = []
+
+        def read_and_note(name: str) -> bytes:
+            names.append(name)
+            return read_named(name)
+
+        inline_profiles(document, read_and_note)
+        changes = tuple(f"{key} = {value}" for key, value in overrides.items())
+        return replace(lay_out(document, source), overrides=changes, data_files=tuple(names))

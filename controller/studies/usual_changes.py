@@ -28,7 +28,6 @@ WHITTEN = _WHITTEN_COMBINED | {
 _LISTED = {
     "every ramp's acceleration": ("guideway.segments", "acceleration"),
     "every ramp's jerk": ("guideway.segments", "jerk"),
-    "every grade": ("guideway.grades", "grade"),
     "every curve's radius": ("guideway.curves", "radius"),
 }
 _TOP_SPEED, _ENTRY_SPEED = "car.max_speed", "guideway.entry_speed"
@@ -44,12 +43,17 @@ def usual_changes(guideway: Guideway, fraction: Decimal) -> tuple[dict[str, Vari
     ]
     groups = {entry.key: [entry] for entry in plain if entry.key != _ENTRY_SPEED}
     groups |= {label: _in_each(guideway, *place) for label, place in _LISTED.items()}
+    # Apart, since a steeper climb can hide what a steeper fall costs.
+    grades = _in_each(guideway, "guideway.grades", "grade")
+    groups["every downgrade"] = [entry for entry in grades if entry.value < 0]
+    groups["every upgrade"] = [entry for entry in grades if entry.value > 0]
     speeds = [entry for entry in plain if entry.key == _ENTRY_SPEED]
     speeds += _in_each(guideway, "guideway.segments", "speed")
     lowest, highest = min(e.value for e in speeds), max(e.value for e in speeds)
     [top] = groups[_TOP_SPEED]
-    groups["line speed and top speed"] = [*(e for e in speeds if e.value == highest), top]
-    groups["lowest speed"] = [e for e in speeds if e.value == lowest < highest]
+    if not any(segment.points for segment in guideway.file.profile.segments):  # A log fixes them.
+        groups["line speed and top speed"] = [*(e for e in speeds if e.value == highest), top]
+        groups["lowest speed"] = [e for e in speeds if e.value == lowest < highest]
 
     ramp = f"guideway.segments[{found[0]}]." if len(found := ramps(guideway)) == 1 else None
     changes = {}

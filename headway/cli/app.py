@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -15,6 +16,7 @@ from headway.cli.ramp_command import ramp
 from headway.cli.replay_command import replay
 from headway.cli.report_command import report
 from headway.cli.run_command import run
+from headway.cli.schema_command import schema
 from headway.cli.sim_command import hil, sim
 from headway.cli.site_commands import probe, site
 from headway.cli.study_commands import sensitivity, solve, sweep
@@ -35,7 +37,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _DESIGN = (table, report, sweep, sensitivity, solve, ramp, compare)
-for command in (*_DESIGN, sim, verify, hil, site, probe, run, control, replay, examples):
+for command in (*_DESIGN, sim, verify, hil, site, probe, run, control, replay, examples, schema):
     app.command()(command)
 
 
@@ -64,6 +66,7 @@ def headway(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name that the terminal cannot show.
+    warnings.showwarning = _show_warning
     try:
         app(prog_name="headway")
     except SystemExit as ending:
@@ -81,6 +84,10 @@ def main() -> None:
         if os.environ.get("HEADWAY_TRACEBACK"):
             raise
         _fail(f"{error!r}; set HEADWAY_TRACEBACK=1 to see where", _OWN_FAULT)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"Note: {printable(str(message))}", file=sys.stderr)
 
 
 def _fail(message: str, status: int) -> None:

@@ -94,15 +94,13 @@ def compare(
     from headway.output.display import display_for, printable
 
     if as_csv and as_json:
-        raise InputError("--csv does not go with --json")
+        raise InputError("give --csv or --json, not both")
     display = display_for(units)
     guideway = sources.load(file, options.parse_settings(settings))
     if plot is not None:
         from headway.output import comparison_curves, pictures
 
-        pictures.check_plot_path(plot)
-        if plot.resolve() == Path(file).resolve():
-            raise InputError(f"{plot}: is the guideway file; give the plot another name")
+        pictures.check_plot_path(plot, guideway)
     result = comparison.compare(
         guideway,
         speeds=speeds or (),

@@ -53,15 +53,15 @@ def ramp(
     from headway.output.display import display_for, printable
 
     if as_csv and as_json:
-        raise InputError("--csv does not go with --json")
+        raise InputError("give --csv or --json, not both")
     display = display_for(units)
+    guideway = sources.load(file, options.parse_settings(settings))
     if plot is not None:
         from headway.output import pictures, ramp_picture
 
-        pictures.check_plot_path(plot)
-        if any(other and shaping.same_file(plot, other) for other in (file, out)):
+        pictures.check_plot_path(plot, guideway)
+        if out is not None and plot.resolve() == out.resolve():
             raise InputError(f"{plot}: is a guideway's name too; give the plot another")
-    guideway = sources.load(file, options.parse_settings(settings))
     with _progress() as on_trial:
         result = shaping.shape_ramp(guideway, max_length, segment, out, on_trial)
         if as_csv or plot is not None:

@@ -61,7 +61,6 @@ def report(
             files,
             sector_loops,
             units,
-            [f"{key} = {value}" for key, value in overrides.items()],
             progress,
         )
     table, run = result.table, result.worst_case

@@ -182,7 +182,6 @@ class _Request:
         from rich.console import Console
 
         from headway import sources
-        from headway.destinations import check_destination
         from headway.output.display import display_for, printable
         from headway.output.studies import records
         from headway.output.studies.progress import study_progress
@@ -195,8 +194,7 @@ class _Request:
             from headway import plotting
             from headway.output.pictures import check_plot_path
 
-            check_plot_path(self.plot)
-            check_destination(self.plot, guideway)
+            check_plot_path(self.plot, guideway)
         with study_progress("Working") as progress:
             result = run(guideway, progress)
         if self.plot is not None:

@@ -46,11 +46,9 @@ def table(
     guideway = sources.load(file, options.parse_settings(settings))
     if plot is not None:
         from headway import plotting
-        from headway.destinations import check_destination
         from headway.output.pictures import check_plot_path
 
-        check_plot_path(plot)
-        check_destination(plot, guideway)
+        check_plot_path(plot, guideway)
     result = sources.table(guideway)
     story = None if explain is None else explanation.explain(result, explain, units=units)
     if plot is not None:

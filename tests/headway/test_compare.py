@@ -149,7 +149,7 @@ def test_an_overrun_spreads_a_platoon():
     assert longer_s > 1
 
 
-def test_real_conditions_are_left_out_and_named(cli):
+def test_grades_are_left_out_and_named_but_the_cars_conditions_count(cli):
     Path("real.toml").write_text(
         cli("examples baseline").out
         + '[[guideway.grades]]\nstart = "10 m"\ngrade = "-2 %"\n'
@@ -158,10 +158,28 @@ def test_real_conditions_are_left_out_and_named(cli):
     load = "--set car.empty_mass=2t --set car.payload=500kg --set car.drag_area=3m^2"
     real = cli(f"compare real.toml --json --speed 20mph {load} --set brake.kind=clamp").json
     level = cli("compare example:baseline --json --speed 20mph").json
-    assert real["rows"] == level["rows"]
+    for hard, easy in zip(real["rows"], level["rows"], strict=True):
+        assert hard["headway_s"] > easy["headway_s"] or hard["rule"] == "station"
     assert level["notes"] == []
-    assert "level track in still air" in real["notes"][0]
-    assert "grades, wind, drag, payload, adhesion, clamp brake." in real["notes"][0]
+    assert real["notes"][0].endswith("level, straight track. It leaves out the file's grades.")
+
+
+def test_poor_grip_and_a_heavy_load_are_a_weaker_brake():
+    def headways_s(changes):
+        guideway = headway.load("example:baseline", {"brake.tolerance": 0} | changes)
+        return headway.compare(guideway, speeds="30 mph").hazard_headway_s
+
+    weak = headways_s({"brake.deceleration": "0.125 g"})
+    icy = headways_s({"conditions.adhesion": 0.125})
+    load = {"brake.kind": "clamp", "car.empty_mass": "1 t", "car.payload": "1 t"}
+    heavy = headways_s(load | {"brake.jerk": "0.75 g/s"})
+    for rule in ("position-error", "monitoring", "brick-wall"):
+        assert icy[rule]["stop"] == pytest.approx(weak[rule]["stop"])
+        assert heavy[rule]["stop"] == pytest.approx(weak[rule]["stop"], abs=1e-3)
+    full = headway.compare(
+        "example:hillside", speeds="40 km/h", rules="brick-wall", headway="2.9 s"
+    )
+    assert not full.safe
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import pytest
 
 import headway
 from controller.guideway.model import lay_out
-from headway import review
+from headway import bundled, review
 from headway.bundled import example_text
 from headway.destinations import replacing
 from headway.output import headway_plot
@@ -204,3 +204,17 @@ def test_a_failed_write_keeps_the_earlier_file(tmp_path):
     with pytest.raises(headway.InputError, match="No space left"):
         fill_the_disk()
     assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"earlier"]
+
+
+def test_a_report_from_python_names_its_overrides_and_spares_a_profile(tmp_path):
+    (tmp_path / "log.csv").write_text("time (s),speed (mph)\n0,30\n2,29\n")
+    (tmp_path / "line.toml").write_text(bundled.example_text("baseline"))
+    changes = {"ramp.profile": "log.csv"}
+    guideway = headway.load(tmp_path / "line.toml", changes)
+    (tmp_path / "link.html").symlink_to(tmp_path / "log.csv")
+    with pytest.raises(headway.InputError, match="is an input"):
+        headway.report(guideway, tmp_path / "link.html")
+    headway.report(guideway, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "with ramp.profile = log.csv" in page
+    assert "line speed and top speed" not in page

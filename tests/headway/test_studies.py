@@ -46,7 +46,7 @@ def test_the_users_words_stay_text(cli):
 
 def test_solve_prints_a_value_that_table_confirms(cli):
     out = cli('solve example:baseline --vary "ramp.speed=7..9 mph" --target "12 s"').out
-    assert "The safe side is above" in out
+    assert "It holds above too" in out
     [setting] = re.findall(r"To use it, add: (.*)", out)
     assert 11.5 < cli(f"table example:baseline {setting} --json").json["required_headway_s"] <= 12
 

@@ -45,7 +45,7 @@ def render(report: Report, pictures: Mapping[str, Figure], display: Display) -> 
         display=display,
         name=clipped(guideway.name, 200),
         notes=report.notes,
-        overrides=report._overrides,
+        overrides=guideway.overrides,
         layout=report._layout,
         not_certified=NOT_CERTIFIED,
         made=made_by(),

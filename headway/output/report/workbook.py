@@ -67,7 +67,7 @@ def _summary(report: Report) -> Iterator[Row]:
         yield name, getattr(table, name)
     yield "governing_loop", table.governing_loop
     yield "file", table.guideway.source
-    yield from (("override", override) for override in report._overrides)
+    yield from (("override", override) for override in report.table.guideway.overrides)
     yield "made", made_by()
 
 

@@ -28,7 +28,7 @@ def draw(sweep: Sweep, display: Display) -> Figure:
     headline = f"Sweep of {' and '.join(keys)}"
     if followers:
         headline += clipped(f", with {', '.join(followers)} following", 150)
-    notes = [*wording.problems(sweep.points), *sweep.notes]
+    notes = [*wording.problems(sweep.points), *wording.labelled_notes(sweep.notes, sweep.points)]
     add_captions(figure, sweep.guideway.name, headline, notes)
     return figure
 

@@ -41,6 +41,19 @@ def problems(points: Sequence[StudyPoint]) -> list[str]:
     return [f"No answer at {counted(len(failed), 'point')}, such as {_problem(failed[0])}"]
 
 
+def labelled_notes(notes: Sequence[str], points: Sequence[StudyPoint]) -> list[str]:
+    """For a picture. A note that only some points have says which, or it would seem the design's."""
+    answered = [point for point in points if not point.problem]
+    labelled = []
+    for note in notes:
+        having = [point for point in answered if note in point.notes]
+        if 0 < len(having) < len(answered) and having[0].settings:
+            more = f" and {len(having) - 1:,} more" if len(having) > 1 else ""
+            note = f"At {next(iter(having[0].settings))} = {values_of(having[0])}{more}: {note}"
+        labelled.append(note)
+    return labelled
+
+
 def verdict(solution: Solution) -> str:
     goal = f"{solution.target_s:.12g} s"
     if solution.measure != "required":
@@ -53,7 +66,7 @@ def verdict(solution: Solution) -> str:
 
 
 def account(solution: Solution) -> list[str]:
-    """What the answer needs, which side of it is safe, and what lies on the other."""
+    """What the answer needs, on which side it holds, and what lies on the other."""
     key, points = solution.key, solution.points
     if solution.point is None or solution.safe_range is None:
         best = least(points, solution.measure)
@@ -68,10 +81,10 @@ def account(solution: Solution) -> list[str]:
         whole = f"{needed_s(point.headway_s['required'])} s"
         lines.append(f"That is one measure only: the guideway as a whole requires {whole}.")
     if solution.safe_side == "neither":
-        lines.append("Neither side is safe: use exactly this value.")
+        lines.append("It misses on both sides: use exactly this value.")
     elif solution.safe_side != "both":
         end = f"up to {high}" if solution.safe_side == "above" else f"down to {low}"
-        lines.append(f"The safe side is {solution.safe_side}: every value tried {end} reaches it.")
+        lines.append(f"It holds {solution.safe_side} too: every value tried {end} reaches it.")
     values = [each.settings[key] for each in points]
     for beyond in (values.index(low) - 1, values.index(high) + 1):
         if 0 <= beyond < len(points):

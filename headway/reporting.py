@@ -84,15 +84,15 @@ def _check_destinations(
             f"{xlsx}: a sheet has room for {workbook.MOST_LOOPS:,} loops, not "
             f"{guideway.loop_count:,}; --files writes them as CSV"
         )
-    named = [(out, ".html", ".htm"), *([(xlsx, ".xlsx")] if xlsx else [])]
-    for path, *suffixes in named:
-        check_suffix(path, *suffixes)
+    check_suffix(out, ".html", ".htm")
+    if xlsx is not None:
+        check_suffix(xlsx, ".xlsx")
     if folder is not None:
         make_folder(folder)
         pictures = [f"{name}.{kind}" for name in figures.NAMES for kind in _PICTURE_FORMATS]
         for name in (*pictures, *_CSV_FILES):
             check_destination(folder / name, guideway)
-    for path, *_ in named:
+    for path in filter(None, (out, xlsx)):
         check_destination(path, guideway)
 
 

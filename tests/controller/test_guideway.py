@@ -155,7 +155,7 @@ def test_overrides():
         ("car.length.x", "cannot be set"),
         ("car..length", "is not a key"),
         ("guideway.segments[3].length", "count from 0 to 2"),
-        ("guideway.segments.x.length", "no segment 'x'"),
+        ("guideway.segments.x.length", "no entry 'x'"),
         ("guideway.segments[0]", "cannot be set"),
         ("ramp", "cannot be set"),
     ],

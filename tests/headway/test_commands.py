@@ -67,6 +67,7 @@ def test_a_printed_example_is_a_working_file(cli):
     assert re.findall(r"example:\w+", cli("examples").out) == [
         "example:advanced",
         "example:baseline",
+        "example:hillside",
         "example:measured",
     ]
     Path("mine.toml").write_text(cli("examples example:advanced").out)

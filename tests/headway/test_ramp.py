@@ -121,14 +121,14 @@ def test_the_picture_shows_the_ramp(few_points, tmp_path):
         (f"{QUICK} --segment 3", "there is no segment 3"),
         (f'{QUICK} --set "ramp.speed=30 mph"', "there is no ramp to shape"),
         (f'{QUICK} --set "ramp.speed=32 mph"', "there is no ramp to shape"),
-        (f"{QUICK} --out in.toml", "is the guideway being read"),
-        (f"{QUICK} --out link.toml", "is the guideway being read"),
+        (f"{QUICK} --out in.toml", "is an input"),
+        (f"{QUICK} --out link.toml", "is an input"),
         (f"{QUICK} --out mine.toml", "was not written by headway ramp"),
-        (f"{QUICK} --out .", "was not written by headway ramp"),
+        (f"{QUICK} --out .", "not a plain file"),
         (f"{QUICK} --out none/new.toml", "there is no folder"),
         (f"{QUICK} --out new.svg --plot new.svg", "give the plot another"),
         (f"{QUICK} --out new.toml --plot new.gif", "must end in"),
-        (f"{QUICK} --csv --json", "does not go with"),
+        (f"{QUICK} --csv --json", "not both"),
     ],
 )
 def test_bad_input_writes_nothing(cli, options, words):

@@ -42,7 +42,7 @@ def problems(points: Sequence[StudyPoint]) -> list[str]:
 
 
 def labelled_notes(notes: Sequence[str], points: Sequence[StudyPoint]) -> list[str]:
-    """For a picture. A note that only some points have says which, or it would seem the design's."""
+    """A note that only some points have says which, or in a picture it would seem general."""
     answered = [point for point in points if not point.problem]
     labelled = []
     for note in notes:

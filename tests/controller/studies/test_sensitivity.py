@@ -33,7 +33,9 @@ def test_presets_and_lists_are_varied_too():
     study = headway.sensitivity(lay_out(awkward_document(), "awkward"), by="20%")
     assert study.groups["brake.deceleration"][0].settings == {"brake.deceleration": "0.32 g"}
     assert list(study.groups["every ramp's jerk"][1].settings.values()) == ["0.24 g/s"] * 2
-    assert list(study.groups["every grade"][0].settings.values()) == ["-1.6 %", "0.8 %"]
+    for number, value in enumerate(["-1.6 %", "0.8 %"]):  # A fall and a climb are never mixed.
+        key = f"guideway.grades[{number}].grade"
+        assert study.groups[key][0].settings == {key: value}
 
 
 @pytest.mark.parametrize(

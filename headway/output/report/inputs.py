@@ -62,7 +62,9 @@ def _listings(entry: Entry, most_rows: int) -> Iterator[Listing]:
     shown = range(count)
     numbers = shown if count <= most_rows else [*shown[:head], *shown[head - most_rows :]]
     items = {number: _cells(entry.item(number)) for number in numbers}
-    names = [name for name in items[0] if any(_is_set(cells.get(name)) for cells in items.values())]
+    names = [
+        name for name in items[0] if any(_is_told(cells.get(name)) for cells in items.values())
+    ]
     rows = [
         [str(number), *(_cell(cells.get(name)) for name in names)]
         for number, cells in items.items()
@@ -87,6 +89,11 @@ def _is_set(entry: Entry | None) -> bool:
     return entry is not None and (
         len(entry.value) > 0 if _is_list(entry) else entry.value is not None
     )
+
+
+def _is_told(entry: Entry | None) -> bool:
+    """A column of nothing but defaults mostly belongs to another kind of entry."""
+    return entry is not None and _is_set(entry) and entry.origin != "default"
 
 
 def _cell(entry: Entry | None) -> str:

@@ -288,6 +288,13 @@ def test_a_distant_other_car_brakes_on_its_own_grade(hazard, loop, side):
     assert (lost_m(touches_s - 0.01), lost_m(touches_s + 0.01) > 5) == (0, True)
 
 
+def test_on_level_track_a_slow_drift_is_deferred_within_its_narrowed_corridor():
+    slow = {"failure.overspeed_acceleration": "0.02 m/s^2", "protection.corridor_length": "1 ft"}
+    guideway = line(LONG | slow)
+    later = Kernel(guideway, extra_delay_s=5 * guideway.interval_s).table()["overspeed"]
+    assert Kernel(guideway).longest_deferral(200, 99, later["headway_s"][200] + 1e-6, 50) == 5
+
+
 def test_a_deferral_ends_before_the_runaway_can_reach_a_downgrade():
     level, dipped = (Kernel(line(LONG | CLAMP | more)) for more in ({}, {"guideway.grades": DIP}))
     assert dipped.longest_deferral(400, 99, 4.5, 200) == level.longest_deferral(400, 99, 4.5, 200)

@@ -99,7 +99,7 @@ def test_the_index_finds_when_a_reach_first_gets_to_a_place(internal, name, side
 @pytest.mark.parametrize("side", [1.0, -1.0])
 def test_an_index_for_a_stretch_takes_just_its_pieces_and_gives_the_same_times(internal, side):
     whole, part = (Opened(internal, variant("baseline")) for _ in range(2))
-    places_m = [piece.position_m for piece in whole.model.pieces[0:6]]
+    places_m = [piece.position_m for piece in whole.model.pieces[0:7]]
     reaches = [ffi.new("hw_reach *", {"model": o.model, "side": side}) for o in (whole, part)]
     internal.hw_reach_index(reaches[0], whole.cells)
     for low_m, high_m, first, last in [
@@ -107,8 +107,8 @@ def test_an_index_for_a_stretch_takes_just_its_pieces_and_gives_the_same_times(i
         (-50, 50, 0, 2),
         (10, 50, 0, 2),
         (places_m[2] + 1, places_m[3] + 20, 1, 4),
-        (places_m[3] + 1, places_m[5] + 50, 2, 5),
-        (places_m[5] + 10, places_m[5] + 50, 3, 5),
+        (places_m[3] + 1, places_m[6] + 50, 2, 6),
+        (places_m[6] + 10, places_m[6] + 50, 4, 6),
     ]:
         part.model.stretch_m, reaches[1].first_piece = [low_m, high_m], 3
         internal.hw_reach_index(reaches[1], part.cells)

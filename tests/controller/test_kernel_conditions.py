@@ -215,16 +215,20 @@ def test_the_grades_on_a_stretch_are_its_least_and_greatest(internal, seed, star
 
 
 @pytest.mark.parametrize(("hazard", "side"), [("stop", -1), ("overspeed", 1)])
-@pytest.mark.parametrize("ramp_g", [0.0, 0.1])
-def test_where_the_grade_changes_a_failure_starts_from_beyond_its_loop(hazard, side, ramp_g):
+@pytest.mark.parametrize(("exit_mph", "ramp_g"), [(30, 0.0), (5, 0.1), (45, 0.1)])
+def test_where_the_grade_changes_a_failure_starts_from_beyond_its_loop(
+    hazard, side, exit_mph, ramp_g
+):
     """Whatever the corridor. It has the whole way from there to the other edge to gain speed."""
     changes = {"protection.corridor_length": "1 ft", "car.correction_acceleration": "0 g"}
     changes |= {"car.max_speed": "60 mph", "guideway.segments[0].length": "1500 m"}
-    changes |= {"ramp.speed": "5 mph" if ramp_g else "30 mph", "protection.interval": "0.25 s"}
+    changes |= {"ramp.speed": f"{exit_mph} mph", "protection.interval": "0.25 s"}
     changes["guideway.grades"] = [{"start": "335 m", "grade": f"{-side} %"}]
+    changes["guideway.grades"].append({"start": "1200 m", "grade": f"{-5 * side} %"})
     kernel, speed_mps = Kernel(line(changes), late_sample_s=0.02), 44 * 0.3048
     near, far = kernel.table()[hazard][[100, 20]]
     rate_mps2, lead_s, beam_m = near["failure_mps2"], 0.125 + 0.01 + 0.02, 0.5 * 0.3048
+    assert rate_mps2 == pytest.approx(G * (1.01 if side < 0 else 0.26), rel=1e-5)
     beyond_m = (rate_mps2 + ramp_g * G) * 0.25**2 / 8 + ramp_g * G * lead_s**2 / 2
     start_m = near["onset_position_m"] - speed_mps * near["onset_time_s"]
     assert start_m == pytest.approx(-side * (speed_mps * lead_s + beam_m / 2 + beyond_m))
@@ -290,7 +294,7 @@ def test_a_distant_other_car_brakes_on_its_own_grade(hazard, loop, side):
 
 def test_on_level_track_a_slow_drift_is_deferred_within_its_narrowed_corridor():
     slow = {"failure.overspeed_acceleration": "0.02 m/s^2", "protection.corridor_length": "1 ft"}
-    guideway = line(LONG | slow)
+    guideway = line(LONG | slow | {"car.correction_acceleration": "0 g"})
     later = Kernel(guideway, extra_delay_s=5 * guideway.interval_s).table()["overspeed"]
     assert Kernel(guideway).longest_deferral(200, 99, later["headway_s"][200] + 1e-6, 50) == 5
 

@@ -292,6 +292,17 @@ def test_a_distant_other_car_brakes_on_its_own_grade(hazard, loop, side):
     assert (lost_m(touches_s - 0.01), lost_m(touches_s + 0.01) > 5) == (0, True)
 
 
+def test_a_climb_beyond_a_rows_stretch_cannot_take_its_margin_away():
+    hill = {"guideway.grades": [{"start": "400 m", "grade": "40 %"}], "conditions.adhesion": 0.9}
+    kernel = Kernel(line(LONG | CLAMP | hill | {"brake.deceleration": "0.45 g"}))
+    rows = kernel.table()["overspeed"]
+    loop = int(np.argmax(rows["leader_brake_mps2"] > 0.5 * G)) - 1
+    spares_s = np.linspace(0.02, 3, 150)
+    gaps_m = [kernel.encounter("overspeed", loop, rows["headway_s"][loop] + s) for s in spares_s]
+    assert min(met["gap_m"] for met in gaps_m) >= 5 * 0.3048 - 1e-9
+    assert any(met["gap_m"] == pytest.approx(5 * 0.3048) for met in gaps_m)
+
+
 def test_on_level_track_a_slow_drift_is_deferred_within_its_narrowed_corridor():
     slow = {"failure.overspeed_acceleration": "0.02 m/s^2", "protection.corridor_length": "1 ft"}
     guideway = line(LONG | slow | {"car.correction_acceleration": "0 g"})

@@ -45,8 +45,14 @@ def _posed(
     return Scenario(site, cars, (fault,), {}, float(row["gap_m"]), alarm_s)
 
 
-def posed_pair(guideway: Guideway, hazard: Hazard, row: np.void) -> tuple[list[Car], Fault]:
-    """The leader and the follower of one of the kernel's rows."""
+def posed_pair(
+    guideway: Guideway, hazard: Hazard, row: np.void, *, watched: bool = True
+) -> tuple[list[Car], Fault]:
+    """The leader and the follower of one of the kernel's rows.
+
+    A row's failure may start off its loop. If a check looks just then, a `watched` car is kept on
+    the loop, which makes it another failure: one that an earlier check may catch.
+    """
     headway_s = float(row["headway_s"])
     failed, other = (0, 1) if hazard == "stop" else (1, 0)
     onset_s = float(row["onset_time_s"])
@@ -66,6 +72,10 @@ def posed_pair(guideway: Guideway, hazard: Hazard, row: np.void) -> tuple[list[C
         failed: passing_through(guideway, onset),
         other: passing_through(guideway, answering),
     }
+    if not watched:
+        kept_m = deviations[failed].at(onset_s).position_m + guideway.nominal.at(onset_s).position_m
+        shift = np.array([0.0, onset_m - kept_m, 0.0, 0.0, 0.0])
+        deviations[failed] = Trajectory(deviations[failed].pieces + shift)
     tolerance = guideway.file.brake.tolerance
     extremes = (1 + tolerance, STOPS_SHORT), (1 - tolerance, stops_long(guideway))
     return [

@@ -89,7 +89,7 @@ def _check_that_the_brake_holds(file: GuidewayFile, conditions: Conditions) -> N
         limit = f"the weakest clamp gives a full car {clamp_mps2 / GRAVITY_MPS2:.3f}"
     raise InputError(
         f"{key}: there is no safe headway, since the brake cannot hold a car on the grade of "
-        f"{grade * 100:.4g} % at {position_m:.6g} m ({position_m / 0.3048:.6g} ft): the grade"
+        f"{grade * 100:.4g} % at {position_m:.6g} m ({position_m / 0.3048:,.0f} ft): the grade"
         f"{' and the wind push' if wind_mps2 else ' pushes'} with "
         f"{pushes_mps2[point] / GRAVITY_MPS2:.3f} g, and {limit} g"
     )

@@ -60,7 +60,7 @@ def _at_its_own_headway(arena: Arena, hazard: Hazard, loop: int) -> OwnHeadway:
     """No wayside takes part, since the rest of the line may not bear so short a headway."""
     guideway, loops = arena.guideway, int(arena.table.rows(hazard).loops[loop])
     row = Kernel(guideway).encounter(hazard, loop, loops * guideway.interval_s)
-    (leader, follower), _ = posed_pair(guideway, hazard, row)
+    (leader, follower), _ = posed_pair(guideway, hazard, row, watched=False)
     failed, other = (leader, follower) if hazard == "stop" else (follower, leader)
     sample_s = failed.entry_s + float(guideway.sample_times_s(loop))
     brake_s = failed.entry_s + float(row["brake_time_s"])

@@ -13,6 +13,8 @@ from headway.output.display import Display
 from headway.output.pictures import COLOURS
 from headway.output.studies import curves, wording
 
+_WIDEST_LINEAR_RATIO = 50
+
 
 def draw(sweep: Sweep, display: Display) -> Figure:
     """Keys keep the units that they were given in, whatever the display's."""
@@ -54,6 +56,10 @@ def _draw_curves(axes: Axes, sweep: Sweep, measure: str) -> None:
     for start, colour in zip(range(0, len(sweep.points), count), COLOURS, strict=False):
         points = sweep.points[start : start + count]
         curves.draw_curve(axes, _places(first), points, measure, style, colour)
+    figures = curves.figures(sweep.points, measure, whole=False)
+    known = figures[np.isfinite(figures)]
+    if len(known) and known.max() > _WIDEST_LINEAR_RATIO * known.min() > 0:
+        axes.set_yscale("log")  # Next to "no answer" a need can soar, and flatten all the rest.
     title = second[0].key if second else ""
     colours = dict(zip(second[0].values[title], COLOURS, strict=False)) if second else {}
     curves.add_legend(axes, colours, sweep.points, measure, style, title)

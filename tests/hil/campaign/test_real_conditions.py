@@ -21,6 +21,16 @@ def test_guideways_in_real_conditions_hold(seed):
     assert tally_of(arena_of(generated.exposed_guideway(seed)), 120).findings == {}
 
 
+def test_a_row_whose_failure_starts_off_its_loop_at_a_sample_is_replayed_as_it_is():
+    arena = arena_of(generated.exposed_guideway(35))
+    row = arena.table.stop
+    assert row.onset_time_s[29] == pytest.approx(arena.guideway.sample_times_s(25), abs=1e-4)
+    expected_m = binding.Kernel(arena.guideway).encounter(
+        "stop", 29, row.loops[29] * arena.guideway.interval_s
+    )["gap_m"]
+    assert 0 <= play(arena, row_case(arena, "stop", 29)).own_headway.gap_m - expected_m < 0.1
+
+
 def slow_line(changes):
     slow = {"car.length": "3 m", "protection.safety_margin": "1 m", "protection.interval": "0.6 s"}
     slow |= {"brake.deceleration": "2.5 m/s^2", "protection.beam_width": "0.1 m"}

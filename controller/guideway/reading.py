@@ -13,12 +13,6 @@ from controller.guideway.schema import GuidewayFile
 from controller.notation.typography import folded
 
 
-def read_guideway(path: Path, overrides: Mapping[str, object]) -> Guideway:
-    return parse_guideway(
-        read_bytes(path), str(path), overrides, lambda name: read_bytes(path.parent / name)
-    )
-
-
 def parse_guideway(
     content: bytes,
     source: str,

@@ -1,8 +1,10 @@
 """What every picture shares: its colours, and the way to a file."""
 
+import io
 import os
 import warnings
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -26,6 +28,13 @@ def check_plot_path(path: Path, guideway: Guideway | None = None) -> None:
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    with replacing(Path(path)) as file, warnings.catch_warnings():
+    with replacing(Path(path)) as file:
+        file.write(rendered(figure, format=Path(path).suffix[1:].lower(), dpi=110))
+
+
+def rendered(figure: Figure, **how: Any) -> bytes:
+    content = io.BytesIO()
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
-        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=110)
+        figure.savefig(content, **how)
+    return content.getvalue()

@@ -20,7 +20,7 @@ import hypothesis
 import pytest
 from hypothesis import strategies
 
-from controller.guideway.reading import read_guideway
+import headway
 from tests.c_checks.compiler import ROOT, CompileError, ToolError, compiled, link
 from tests.c_checks.modules import CORE_MODULE, KERNEL_MODULE
 from tests.mutation.graft import can_graft, graft
@@ -216,7 +216,7 @@ def _warm_up(target: Target) -> None:
         importlib.import_module(target.module.name)
         sys.setdlopenflags(flags)
         importlib.import_module("headway.simulation")
-    read_guideway(ROOT / "headway" / "examples" / "baseline.toml", {})
+    headway.load("example:baseline")
     if not target.module and any(name.startswith("wayside") for name in sys.modules):
         raise HarnessError("the code to be mutated is imported already")
 

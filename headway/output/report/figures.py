@@ -1,15 +1,13 @@
 """A report's pictures, for files and for the page."""
 
-import io
 import re
-import warnings
-from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
 from headway.output import headway_plot, time_distance
 from headway.output.display import Display
+from headway.output.pictures import rendered
 from headway.output.report import speed_plot
 from headway.output.studies import sensitivity_plot
 from headway.review import Report
@@ -36,20 +34,12 @@ def draw_all(report: Report, display: Display) -> dict[str, Figure]:
 
 
 def as_bytes(figure: Figure, kind: str) -> bytes:
-    return _saved(figure, format=kind, dpi=150)
+    return rendered(figure, format=kind, dpi=150)
 
 
 def inline_svg(figure: Figure, name: str) -> str:
     """Its words stay text, which matplotlib escapes, and its ids differ from other pictures'."""
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
         nothing = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        svg = _saved(figure, format="svg", metadata=nothing).decode()
+        svg = rendered(figure, format="svg", metadata=nothing).decode()
     return re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
-
-
-def _saved(figure: Figure, **how: Any) -> bytes:
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
-        figure.savefig(content, **how)
-    return content.getvalue()

@@ -27,7 +27,7 @@ demo: $(VENV)/installed
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest --numprocesses 2 -m 'not real_time'
-	$(BIN)/pytest --numprocesses 6 -m real_time
+	$(BIN)/pytest --numprocesses 4 -m real_time
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -92,11 +92,11 @@ packages: $(VENV)/installed-dev
 evidence: $(VENV)/installed-dev
 	$(BIN)/python -m tests.hil.campaign.full_size
 
+# Each of these is measured beside a peer or a limit. BENCH may name others in benchmarks/.
+BENCH ?= table closed_loop links processor scaling commands
 bench: $(VENV)/installed-dev
-	$(BIN)/python benchmarks/run.py
-	$(BIN)/python benchmarks/links.py
-	$(BIN)/python benchmarks/campaign.py
-	$(BIN)/python benchmarks/ramp.py
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[bench]'
+	for name in $(BENCH); do $(BIN)/python -m benchmarks.$$name || exit; done
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info controller/kernel/_native.* hil/virtual/_firmware.*

@@ -11,9 +11,9 @@ import psutil
 from hil.campaign.workers import core_count
 
 
-def measure(mode: str, runs: int) -> tuple[float, int]:
+def measure(example: str, mode: str, runs: int) -> tuple[float, int]:
     """The whole command's time, and the most memory that its processes held together."""
-    command = ["-m", "headway", "verify", "example:baseline", "--mode", mode, f"--runs={runs}"]
+    command = ["-m", "headway", "verify", f"example:{example}", "--mode", mode, f"--runs={runs}"]
     # Left to itself, a short campaign takes fewer workers, and so less memory.
     command.append(f"--workers={core_count()}")
     start_s, peak_bytes = time.perf_counter(), 0
@@ -34,10 +34,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=10_000, help="also run ten times as many")
     runs = parser.parse_args().runs
-    print("mode      runs   runs a second   peak memory, all processes")
-    for mode, count in (("cars", runs), ("cars", 10 * runs), ("links", max(runs // 10, 1))):
-        elapsed_s, peak_bytes = measure(mode, count)
-        print(f"{mode:6}{count:8,}{count / elapsed_s:16.0f}{peak_bytes / 1e6:11.0f} MB", flush=True)
+    print("example       mode      runs   runs a second   peak memory, all processes")
+    for example, mode, count in (
+        ("baseline", "cars", runs),
+        ("baseline", "cars", 10 * runs),
+        ("baseline", "links", max(runs // 10, 1)),
+        ("station-loop", "cars", runs),
+    ):
+        elapsed_s, peak_bytes = measure(example, mode, count)
+        rate, peak_mb = count / elapsed_s, peak_bytes / 1e6
+        print(f"{example:14}{mode:6}{count:8,}{rate:16.0f}{peak_mb:11.0f} MB", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,122 +1,177 @@
-"""Times each link from a sample to the drop of the last carrier, for docs/performance.md.
+"""Times each link from a sample to the drop of the last carrier, beside a bare exchange.
 
-Usage: python benchmarks/links.py [LINK ...]
+Usage: python -m benchmarks.links [--trips N] [LINK ...]
 """
 
-import sys
+import argparse
+import bisect
+import contextlib
+import math
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import headway
-from hil.bench import plan_bench, set_up, wake
-from hil.far_end.base import FarEnd
-from wayside.clock import SiteClock
+from benchmarks.links_bare import bare_trips
+from benchmarks.links_far_end import MOSQUITTO, mosquitto, set_up_apart
+from benchmarks.ratios import report
+from benchmarks.skipping_clock import SkippingClock
+from hil.bench import Plan, plan_bench, wake
+from hil.far_end.base import CarrierChange
 from wayside.event_loop import run_for_real
 from wayside.journal.writer import Journal
 from wayside.links.hardware import open_link
-from wayside.links.interface import Port
-from wayside.messages import Alarm, AlarmKind, Event, Reset
+from wayside.messages import Reset
 from wayside.processor import Processor
-from wayside.protocol.session import Reading
 from wayside.site_file.installation import Installation
 
-_TRIPS = 200
-_SIXTEEN_RECEIVERS = {
-    "ramp.speed": "30 mph",
-    "protection.interval": "0.15 s",
-    "guideway.segments[0].duration": "37 s",
+_TURN_TRIPS = 25  # The two sides take turns, so that both meet the same weather.
+# Longer deadlines, so that none cuts a slow trip short. Every figure is in real time all the same.
+_RATE = 0.2
+_LOOPS_PER_RECEIVER = 16
+
+
+class Trial(NamedTuple):
+    link: str
+    receivers: int
+    trips: int
+    pause_s: float  # Between two exchanges, for the far end to come to rest.
+
+
+_TRIALS = {
+    "serial": Trial("serial", 16, 500, 0.01),
+    "mqtt": Trial("mqtt", 64, 500, 0.02),
+    "mqtt-embedded": Trial("mqtt", 64, 200, 0.08),
+    "modbus": Trial("modbus", 16, 200, 0.04),
+    "modbus-rtu": Trial("modbus-rtu", 16, 200, 0.15),
+    # Sixteen emulators would fill two cores, and time the machine rather than the link.
+    "qemu": Trial("qemu", 4, 200, 0.04),
 }
-# Sixteen emulators would fill two cores, and time the machine rather than the link.
-_FOUR_RECEIVERS = _SIXTEEN_RECEIVERS | {"guideway.segments[0].duration": "8 s"}
-# A rate below 1 only loosens the budget. Every figure is in real time all the same.
-_RATES = {"serial": 1.0, "mqtt": 1.0, "modbus": 1.0, "modbus-rtu": 0.3, "qemu": 1.0}
 
 
-class TimedPort:
-    """Notes when a scan starts, when its last reading arrives, and when a stop is handed over."""
-
-    def __init__(self, port: Port) -> None:
-        self._port = port
-        self.counts = port.counts
-        self.open, self.close = port.open, port.close
-        self.asked_s = self.answered_s = self.stopped_s = 0.0
-
-    async def scan(self, deadline_s: float) -> dict[int, Reading | str]:
-        self.asked_s = time.monotonic()
-        results = await self._port.scan(deadline_s)
-        self.answered_s = max(
-            (r.arrival_s for r in results.values() if isinstance(r, Reading)), default=0.0
-        )
-        return results
-
-    def signal(self, stop: Sequence[int], permit: Sequence[int], expiry_s: float) -> None:
-        self._port.signal(stop, permit, expiry_s)
-        self.stopped_s = time.monotonic()
+def plan_trial(trial: Trial, broker_url: str | None) -> Plan:
+    length_ft = trial.receivers * _LOOPS_PER_RECEIVER * 10 - 100
+    line = {"ramp.speed": "30 mph", "guideway.segments[0].length": f"{length_ft} ft"}
+    table = headway.table(headway.load("example:baseline", line))
+    plan = plan_bench(
+        table,
+        trial.link,
+        table.required_loops + 1,
+        rate=_RATE,
+        broker_url=broker_url,
+        port_count=1,
+        upstream_delay_s=0.0,  # One stop reaches every receiver.
+    )
+    assert len(plan.site.layout.receivers) == trial.receivers
+    return plan
 
 
-async def trip_again_and_again(
-    far: FarEnd, installation: Installation, rate: float, journal: Journal
-) -> tuple[list[float], list[float], int]:
-    """The whole times, the processor's own shares, and how often the link missed its budget."""
-    whole_s: list[float] = []
-    own_s: list[float] = []
-    missed = 0
-    alarms: list[Alarm] = []
-    stray_beacon = 1 << installation.site.layout.exit_loop  # This alarm has no override window.
-
-    def hear(event: Event) -> None:
-        nonlocal missed
-        if isinstance(event, Alarm) and event.kind is AlarmKind.UNEXPLAINED:
-            alarms.append(event)
-            waking_s = port.asked_s - link.clock.loop_s(event.time_s)
-            own_s.append(waking_s + port.stopped_s - port.answered_s)
-        elif isinstance(event, Alarm):
-            missed += 1
+async def product_trips(
+    installation: Installation,
+    journal: Journal,
+    count: int,
+    pause_s: float,
+    set_beacon: Callable[[bool], None],
+) -> list[float]:
+    """Resets, permits and trips, `count` times. Gives when each failing sample was due."""
+    site = installation.site
+    samples_s: list[float] = []
+    running = False
 
     def after_check(check: int) -> bool:
-        # The beacon appears once permits have gone out, and goes when it has been seen.
-        far.set_loops(0 if processor.supervisor.stopped else stray_beacon)
-        # A check later than the alarm's own, so that every carrier has had time to drop.
-        settled = not alarms or alarms[-1].time_s < installation.site.guideway.check_time_s(check)
-        if processor.supervisor.stopped and settled:
-            if alarms:
-                whole_s.append(far.changes[-1].monotonic_s - link.clock.loop_s(alarms.pop().time_s))
+        nonlocal running
+        supervisor = processor.supervisor
+        if running:
+            assert supervisor.stopped
+            samples_s.append(clock.loop_s(site.clock.time_s(check)))
+        elif supervisor.stopped:
+            set_beacon(False)
             processor.submit(Reset())
-        return len(whole_s) < _TRIPS
+            clock.skip(site.clock.time_s(check + 1), pause_s)
+            return len(samples_s) < count
+        running = not running
+        set_beacon(running)
+        clock.skip(site.clock.time_s(check + 1), pause_s)
+        return True
 
-    async with open_link(installation, rate) as link:
+    async with open_link(installation, _RATE) as link:
         await wake(link)
-        wiring, plain = link.ports["port0"]
-        port = TimedPort(plain)
-        link.ports["port0"] = wiring, port
-        link.clock = SiteClock(time.monotonic(), rate)
-        processor = Processor(installation.site, link, hear, link.clock, journal.record)
+        link.clock = clock = SkippingClock(time.monotonic(), _RATE)
+        processor = Processor(site, link, lambda event: None, clock, journal.record)
+        clock.skip(site.clock.time_s(1), pause_s)
         await processor.run(after_check)
-    return whole_s, own_s, missed
+    return samples_s
+
+
+def latencies_s(
+    samples_s: Sequence[float], changes: Sequence[CarrierChange], receivers: int
+) -> list[float]:
+    """From each sample until every carrier has dropped, which must be before the next."""
+    drops = [change for change in changes if not change.up]
+    times_s = [drop.monotonic_s for drop in drops]
+    found_s = []
+    for sample_s, next_s in zip(samples_s, [*samples_s[1:], math.inf], strict=True):
+        own = drops[bisect.bisect(times_s, sample_s) : bisect.bisect(times_s, next_s)][-receivers:]
+        if len({drop.receiver for drop in own}) < receivers:
+            raise RuntimeError("a trip did not drop every carrier; is the machine stalling?")
+        found_s.append(own[-1].monotonic_s - sample_s)
+    return found_s
+
+
+def measure(trial: Trial, broker_url: str | None) -> tuple[list[float], list[float]]:
+    """The product's times, and the bare exchange's. Modbus has no bare one."""
+    plan = plan_trial(trial, broker_url)
+    product_s: list[float] = []
+    bare_s: list[float] = []
+    with set_up_apart(plan) as (far, installation), tempfile.TemporaryDirectory() as folder:
+        [wiring] = installation.wirings
+
+        def set_beacon(present: bool) -> None:
+            far.set_loops(present << plan.site.layout.exit_loop)  # A stray has no override window.
+
+        for turn, done in enumerate(range(0, trial.trips, _TURN_TRIPS)):
+            work = min(_TURN_TRIPS, trial.trips - done), trial.pause_s, set_beacon
+            journal = Journal(Path(folder, f"{turn}.mcap"), plan.site, about={})
+            with contextlib.closing(journal):
+                samples_s = run_for_real(product_trips(installation, journal, *work))
+            product_s += latencies_s(samples_s, far.take_changes(), trial.receivers)
+            if not wiring.port.modbus:
+                samples_s = bare_trips(wiring, installation.key, *work)
+                time.sleep(0.1)  # For the last drop to be seen.
+                bare_s += latencies_s(samples_s, far.take_changes(), trial.receivers)
+    return product_s, bare_s
+
+
+def _spread(times_s: Sequence[float]) -> str:
+    median, late, worst = np.percentile(times_s, [50, 99, 100]) * 1000
+    return f"median {median:.1f} ms, p99 {late:.1f} ms, worst {worst:.1f} ms"
 
 
 def main() -> None:
-    print("link      receivers   median      p99      max  own p99  missed budgets")
-    for name in sys.argv[1:] or _RATES:
-        rate, line = _RATES[name], _FOUR_RECEIVERS if name == "qemu" else _SIXTEEN_RECEIVERS
-        table = headway.table(headway.load("example:baseline", line))
-        plan = plan_bench(table, name, table.required_loops + 1, port_count=1, rate=rate)
-        with set_up(plan) as (far, installation), tempfile.TemporaryDirectory() as folder:
-            journal = Journal(Path(folder, "bench.mcap"), plan.site, about={})
-            trips = trip_again_and_again(far, installation, rate, journal)
-            whole_s, own_s, missed = run_for_real(trips)
-            journal.close()
-        figures_s = [*np.percentile(whole_s, [50, 99, 100]), np.percentile(own_s, 99)]
-        print(
-            f"{name:12}{len(far.receivers):7}"
-            + "".join(f"{s * 1000:6.1f} ms" for s in figures_s)
-            + f"{missed:6}",
-            flush=True,
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("links", nargs="*", metavar="LINK", help=", ".join(_TRIALS))
+    parser.add_argument("--trips", type=int, help="for each side")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.links) - set(_TRIALS):
+        parser.error(f"no link is named {min(unknown)}; there are {', '.join(_TRIALS)}")
+    for asked in arguments.links or ("serial", "mqtt"):
+        name = "mqtt-embedded" if asked == "mqtt" and not MOSQUITTO else asked
+        trial = _TRIALS[name]._replace(trips=arguments.trips or _TRIALS[name].trips)
+        with mosquitto() if name == "mqtt" else contextlib.nullcontext() as broker_url:
+            product_s, bare_s = measure(trial, broker_url)
+        work = (
+            f"Sample to carrier drop, {name}{' (Mosquitto)' * (name == 'mqtt')}, "
+            f"{trial.receivers} receivers, {trial.trips} trips\n    product: {_spread(product_s)}"
         )
+        if bare_s:
+            ratio = float(np.percentile(product_s, 99) / np.percentile(bare_s, 99))
+            report(f"{work}\n    bare exchange: {_spread(bare_s)}", "p99", ratio, at_most=2)
+        else:
+            print(work, flush=True)
 
 
 if __name__ == "__main__":

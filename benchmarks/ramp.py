@@ -1,4 +1,4 @@
-"""Measures the ramps in docs/performance.md. Run it with `make bench`."""
+"""Measures the ramps in docs/performance.md."""
 
 import time
 

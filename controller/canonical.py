@@ -73,7 +73,7 @@ def texts(
     for name, value in table.items():
         key, here = find_key(form, name), (*location, name)
         if isinstance(value, str):
-            yield key_name(here), value, key.written is None
+            yield key_name(here), value, key.written is None or key.written.free_text
         elif key.section and isinstance(value, dict):
             yield from texts(value, key.section, here)
         elif key.section and isinstance(value, list):

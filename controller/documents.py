@@ -59,8 +59,14 @@ def parse_document(content: bytes) -> dict[str, Any]:
 
 
 def parse_form(content: bytes, form: type[BaseModel], source: str) -> dict[str, Any]:
+    return in_form(parse_document(content), content, form, source)
+
+
+def in_form(
+    parsed: dict[str, Any], content: bytes, form: type[BaseModel], source: str
+) -> dict[str, Any]:
     """A document with the form's own spelling of every key and choice. It is not yet valid."""
-    document = canonical(parse_document(content), form)
+    document = canonical(parsed, form)
     found = list(texts(document, form))
     _check_decimal_marks([(key, text) for key, text, is_free in found if not is_free])
     if decode(content).assumed_western:

@@ -30,6 +30,7 @@ class Written:
     json_schema: Mapping[str, object]
     unit: str = ""  # Of the value that is held.
     canonical: Callable[[Any], object] | None = None  # What a document keeps, if not the original.
+    free_text: bool = False  # It holds names, and no quantity or choice.
 
     def __get_pydantic_core_schema__(self, held: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         return core_schema.no_info_before_validator_function(self.read, handler(held))
@@ -67,6 +68,12 @@ def non_negative(dimension: units.Dimension) -> Written:
 
 def signed(dimension: units.Dimension) -> Written:
     return quantity(dimension, lambda text: units.to_si(text, dimension), SIGN_PATTERN)
+
+
+def spacing() -> Written:
+    """A time or a number of loops, kept as text until the loops are known."""
+    pattern = rf"^\s*{NUMBER_PATTERN}[^0-9.,\s]"
+    return Written(lambda text: text, {"type": "string", "pattern": pattern})
 
 
 def choose(word: object, choices: tuple[str, ...]) -> str:

@@ -1,15 +1,26 @@
-"""Headways and other times as users write them."""
+"""Headways, speeds and times as users write them."""
 
 import math
 import re
+from typing import Protocol
 
 from controller import units
 from controller.errors import InputError, quoted
 from controller.notation.typography import plain
-from controller.table import Table
+
+LOWEST_SPEED = 0.01
 
 
-def parse_headway_loops(text: str, table: Table) -> int:
+class _Required(Protocol):
+    @property
+    def interval_s(self) -> float: ...
+    @property
+    def required_loops(self) -> int: ...
+    @property
+    def required_headway_s(self) -> float: ...
+
+
+def parse_headway_loops(text: str, table: _Required) -> int:
     """A time is rounded up to whole loops, unless it is the required headway as printed."""
     match = re.fullmatch(r"(.+?) ?loops?", plain(str(text)), re.IGNORECASE)
     if match is None:
@@ -22,6 +33,17 @@ def parse_headway_loops(text: str, table: Table) -> int:
             f'headway: {quoted(text)} is not a whole number of loops such as "21 loops"'
         )
     return int(match[1].replace(" ", ""))
+
+
+def parse_speed(text: object) -> float:
+    """A share of the file's speeds."""
+    speed = units.fraction(text)
+    if speed is None or not LOWEST_SPEED <= speed <= 1:
+        raise InputError(
+            f"speed: {quoted(text)} is not a share of the file's speeds from 1 % to 100 %, "
+            'such as "50 %" or 0.5'
+        )
+    return speed
 
 
 def parse_time_s(text: str, what: str) -> float:

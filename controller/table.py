@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.errors import InputError, quoted, suggestion
 from controller.guideway.condition_notes import condition_notes
 from controller.guideway.model import HAZARDS, Guideway, Hazard
 from controller.guideway.trajectory import Floats, measured_notes
 from controller.kernel.binding import Kernel, Rows
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,26 +86,33 @@ class Table:
         return bool(self.rows(hazard).brake_time_s[loop] < deadline_s - 1e-6)
 
     def rows(self, hazard: Hazard) -> HazardRows:
-        return {"stop": self.stop, "overspeed": self.overspeed}[hazard]
+        return self.stop if known_hazard(hazard) == "stop" else self.overspeed
+
+
+def known_hazard(hazard: Hazard) -> Hazard:
+    """For a caller with no type checker."""
+    if hazard not in HAZARDS:
+        raise InputError(f"{quoted(hazard)} is not a hazard; {suggestion(str(hazard), HAZARDS)}")
+    return hazard
 
 
 def compute_table(guideway: Guideway) -> Table:
     """The least safe headway at every loop, for both hazards."""
-    rows = {hazard: _named(guideway, raw) for hazard, raw in Kernel(guideway).table().items()}
+    rows = {hazard: named_rows(guideway, raw) for hazard, raw in Kernel(guideway).table().items()}
     hazard = max(HAZARDS, key=lambda hazard: rows[hazard].headway_s.max())
     boundaries_m = guideway.boundaries_m(guideway.loop_count)
     checks_s = (np.arange(guideway.loop_count) + 0.5) * guideway.interval_s
     return Table(
         guideway=guideway,
-        start_m=_frozen(boundaries_m[:-1].copy()),
-        length_m=_frozen(np.diff(boundaries_m)),
-        speed_mps=_frozen(guideway.nominal.speed_mps(checks_s).copy()),
+        start_m=frozen(boundaries_m[:-1].copy()),
+        length_m=frozen(np.diff(boundaries_m)),
+        speed_mps=frozen(guideway.nominal.speed_mps(checks_s).copy()),
         stop=rows["stop"],
         overspeed=rows["overspeed"],
         governing_hazard=hazard,
         governing_loop=worst_loop(rows[hazard]),
         required_loops=int(rows[hazard].loops.max()),
-        notes=_notes(guideway),
+        notes=notes_on(guideway),
     )
 
 
@@ -113,15 +123,15 @@ def worst_loop(rows: HazardRows) -> int:
     return int(worst.argmax())
 
 
-def _frozen(array: Floats) -> Floats:
+def frozen(array: _Array) -> _Array:
     array.flags.writeable = False
     return array
 
 
-def _named(guideway: Guideway, raw: Rows) -> HazardRows:
+def named_rows(guideway: Guideway, raw: Rows) -> HazardRows:
     raw.flags.writeable = False
     angles: dict[str, NDArray[Any]] = {
-        f"{name}_deg": _frozen(
+        f"{name}_deg": frozen(
             guideway.corridor.phase_deg(raw[name]["position"], raw[name]["speed"])
         )
         for name in ("failed_phase", "other_phase")
@@ -132,10 +142,12 @@ def _named(guideway: Guideway, raw: Rows) -> HazardRows:
     return HazardRows(**(plain | angles))
 
 
-def _notes(guideway: Guideway) -> tuple[str, ...]:
+def notes_on(guideway: Guideway) -> tuple[str, ...]:
     """What a reader must know before trusting the numbers."""
     file = guideway.file
     notes = measured_notes(file.profile)
+    if guideway.speed != 1:
+        notes.append(f"The master clock runs at {guideway.speed * 100:g} % of the file's speed.")
     if file.phases.mode == "fixed":
         notes.append("Phases are fixed, so these headways may be short of the worst case.")
     if file.protection.corridor_length_m is not None:

@@ -29,7 +29,8 @@ JERK = Dimension("a jerk", "m/s^3", "g/s", 1e-4, 1e7)
 MASS = Dimension("a mass", "kg", "kg", 1e-3, 1e8)
 AREA = Dimension("an area", "m^2", "m^2", 1e-6, 1e4)
 DENSITY = Dimension("a density", "kg/m^3", "kg/m^3", 1e-6, 1e4)
-DIMENSIONS = (LENGTH, TIME, SPEED, ACCELERATION, JERK, MASS, AREA, DENSITY)
+FORCE = Dimension("a force", "N", "kN", 1e-6, 1e9)
+DIMENSIONS = (LENGTH, TIME, SPEED, ACCELERATION, JERK, MASS, AREA, DENSITY, FORCE)
 _BY_SI_UNIT = {dimension.si_unit: dimension for dimension in DIMENSIONS}
 
 GRAVITY_MPS2 = 9.80665
@@ -123,6 +124,10 @@ def _identify(unit: str, dimension: Dimension) -> tuple[str | None, float] | Non
     """A unit that suits as it stands is never respelt, so Mm is a megametre."""
     if unit.lower() in ("mt", "mts"):  # pint would read a thousandth of a tonne.
         raise InputError(f"{quoted(unit)} is ambiguous: write t for tonnes, or m for metres")
+    if unit.lower() in ("ton", "tons"):
+        raise InputError(f"{quoted(unit)} is ambiguous: write t, short ton or long ton")
+    if dimension is FORCE and unit.lower().removesuffix(".") in ("lb", "lbs", "pound", "pounds"):
+        unit = "lbf"
     exact = measure(unit, tuple(_BY_SI_UNIT))
     if exact and exact[0] == dimension.si_unit:
         return exact

@@ -3,12 +3,13 @@
 import functools
 import math
 from collections.abc import Callable, Iterable
+from typing import Unpack
 
 import numpy as np
 
 from controller import units
 from controller.comparison import rules as separation
-from controller.comparison.assumptions import Assumptions, assume
+from controller.comparison.assumptions import Assumptions, Options, assume
 from controller.comparison.closing import Closing
 from controller.comparison.steady_line import line_speed_mps
 from controller.comparison.study import (
@@ -20,6 +21,7 @@ from controller.comparison.study import (
 from controller.documents import blaming
 from controller.errors import InputError, quoted, suggestion
 from controller.guideway.model import Guideway, Hazard
+from controller.option_values import listed
 from controller.spacing import parse_headway_loops, parse_time_s
 from controller.table import Table, compute_table
 from headway.sources import Source, load
@@ -49,6 +51,8 @@ RULES: dict[str, Callable[[Guideway, Assumptions], separation.Rule]] = {
     POSITION_ERROR: functools.partial(separation.position_error, replay=_replay),
     "monitoring": separation.monitoring,
     "brick-wall": separation.brick_wall,
+    "moving-block": separation.moving_block,
+    "fixed-block": separation.fixed_block,
 }
 
 
@@ -59,43 +63,20 @@ def compare(
     up_to: str | None = None,
     rules: Iterable[str] = (),
     headway: str | None = None,
-    monitor_delay: str | None = None,
-    speed_tolerance: str | None = None,
-    dwell: str | None = None,
-    platoon: int | None = None,
-    safety_factor: float | None = None,
-    service_rate: str | None = None,
-    station_speed: str | None = None,
-    turnback: str | None = None,
-    restraint: str | None = None,
-    stroke: str | None = None,
+    **options: Unpack[Options],
 ) -> Comparison:
-    """Headway and capacity against speed under each rule. Quantities are text, such as "5 s"."""
+    """Headway and capacity against speed under each rule. Quantities are text, such as "5 s".
+
+    The options are those of `headway compare`, as in `monitor_delay="0.7 s"`.
+    """
     if not isinstance(guideway, Guideway):
         guideway = load(guideway)
-    assumptions = assume(
-        guideway,
-        monitor_delay=monitor_delay,
-        speed_tolerance=speed_tolerance,
-        dwell=dwell,
-        platoon=platoon,
-        safety_factor=safety_factor,
-        service_rate=service_rate,
-        station_speed=station_speed,
-        turnback=turnback,
-        restraint=restraint,
-        stroke=stroke,
-    )
-    speeds_mps = _speeds_mps(guideway, _listed(speeds), up_to)
-    chosen = {name: RULES[name](guideway, assumptions) for name in _rule_names(_listed(rules))}
+    assumptions = assume(guideway, options)
+    speeds_mps = _speeds_mps(guideway, listed(speeds), up_to)
+    chosen = {name: RULES[name](guideway, assumptions) for name in _rule_names(listed(rules))}
     table = compute_table(guideway)
     tried_s = None if headway is None else _headway_s(headway, table)
     return compare_rules(table, chosen, speeds_mps, assumptions, tried_s)
-
-
-def _listed(texts: Iterable[str]) -> list[str]:
-    """A lone string is one entry, not its letters."""
-    return [texts] if isinstance(texts, str) or not isinstance(texts, Iterable) else list(texts)
 
 
 def _rule_names(texts: list[str]) -> list[str]:

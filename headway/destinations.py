@@ -7,8 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from controller.documents import read_bytes
 from controller.errors import InputError
-from controller.guideway.model import Guideway
+from controller.network.model import Track
+from controller.rail.railway import Railway
 
 
 def check_suffix(path: Path, *suffixes: str) -> None:
@@ -16,7 +18,7 @@ def check_suffix(path: Path, *suffixes: str) -> None:
         raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}")
 
 
-def check_destination(path: Path, guideway: Guideway) -> None:
+def check_destination(path: Path, subject: Track | Railway) -> None:
     with _refusing(path):
         if not path.parent.is_dir():
             raise InputError(f"{path}: there is no folder {path.parent}")
@@ -24,13 +26,29 @@ def check_destination(path: Path, guideway: Guideway) -> None:
             raise InputError(f"{path}: cannot be written: it is not a plain file")
         if not os.access(path if path.exists() else path.parent, os.W_OK):
             raise InputError(f"{path}: cannot be written: permission denied")
-    for source in _inputs(guideway):
+    for source in _inputs(subject):
         with contextlib.suppress(OSError, ValueError):
             if path.samefile(source):
                 break
     else:
         return
-    raise InputError(f"{path}: is an input of this guideway; name another file")
+    kind = "railway" if isinstance(subject, Railway) else "guideway"
+    raise InputError(f"{path}: is an input of this {kind}; name another file")
+
+
+def written_by(command: str) -> str:
+    """It has no comma, so that it can head a CSV file too."""
+    return f"# Written by headway {command}. It may replace this file while this line heads it.\n"
+
+
+def check_replaceable(path: Path, subject: Track | Railway, command: str) -> None:
+    """A command replaces no file but its own."""
+    check_destination(path, subject)
+    content = read_bytes(path) if path.exists() else b""
+    if content and not content.startswith(written_by(command).rstrip().encode()):
+        raise InputError(
+            f"{path}: exists and was not written by headway {command}, so it is left alone"
+        )
 
 
 def make_folder(path: Path) -> None:
@@ -51,10 +69,11 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             draft.unlink(missing_ok=True)
 
 
-def _inputs(guideway: Guideway) -> list[Path]:
-    """The guideway's file, and any that its segments name."""
-    source = Path(guideway.source)
-    return [source, *(source.parent / name for name in guideway.data_files)]
+def _inputs(subject: Track | Railway) -> list[Path]:
+    if isinstance(subject, Railway):
+        return [Path(name) for name in subject.files]
+    source = Path(subject.source)
+    return [source, *(source.parent / name for name in subject.data_files)]
 
 
 @contextlib.contextmanager

@@ -1,33 +1,47 @@
 """A simulated run, from the user's words."""
 
 import contextlib
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from controller.documents import blaming
 from controller.errors import InputError
-from controller.guideway.model import Guideway
+from controller.guideway.model import Guideway, Hazard
+from controller.network.model import Track
+from controller.network.table import NetworkTable
 from controller.spacing import parse_headway_loops, parse_time_s
 from controller.table import Table
 from headway import sources
-from headway.outcome import Run, judge
+from headway.run_result import Run, judge
 from hil import notation
-from hil.rig import Rig, Watcher, run_scenario
-from hil.scenario import Scenario, seeded_traffic
+from hil.driving import AnyRecord, BaseRig
+from hil.rig import Record, Rig
+from hil.scenario import Scenario, link_share_for, seeded_traffic
+from hil.system.posing import network_worst_case
+from hil.system.record import SystemRecord
+from hil.system.rig import SystemRig
+from hil.system.script import Script, usual_car_count
 from hil.worst_case import worst_case
-from vehicle_sim.faults import Fault
-from wayside.site import Site, derive_site
+from wayside.interruption import interrupted_once
+from wayside.logic.supervisor import Supervisor
+from wayside.site import Site
+from wayside.siting import AnyTable, derive_site, network_of, usual_headway_loops
 
 if TYPE_CHECKING:  # Links and journals are imported only for the runs that use them.
+    from headway.console.sessions import RigConsole
     from hil.bench import Plan
 
+Watcher = Callable[[Record | SystemRecord, Supervisor], None]
+
 _USUAL_CARS = 3
+_USUAL_DURATION_S = 120.0
 
 
 def simulate(
-    guideway: Guideway | sources.Source,
+    guideway: Guideway | NetworkTable | sources.Source,
     *,
     cars: int | None = None,
     headway: str | None = None,
@@ -39,6 +53,9 @@ def simulate(
     sector_loops: int | None = None,
     upstream_delay: str | None = None,
     journal: sources.Source | None = None,
+    speed: str | float | None = None,
+    restart: bool = False,
+    duration: str | None = None,
 ) -> Run:
     """Runs cars under protection. The arguments are the options of `headway sim`."""
     request = Request(
@@ -52,8 +69,11 @@ def simulate(
         sector_loops,
         upstream_delay,
         journal,
+        speed=speed,
+        restart=restart,
+        duration=duration,
     )
-    return request.run(sources.table(guideway))
+    return request.run(request.table(guideway))
 
 
 @dataclass(frozen=True)
@@ -77,13 +97,24 @@ class Request:
     upstream_delay: str | None
     journal: sources.Source | None
     hardware: Hardware | None = None
+    speed: str | float | None = None
+    restart: bool = False
+    duration: str | None = None
+    console: "RigConsole | None" = None
 
-    def run(self, table: Table, *, real_time: bool = False, watch: Watcher | None = None) -> Run:
-        with blaming(table.guideway.source):
+    def table(self, track: Track | NetworkTable | sources.Source) -> AnyTable:
+        """On a network, the headway is the slot."""
+        return sources.any_table(track, self.speed, self.headway, in_step=not self.allow_unsafe)
+
+    def run(self, table: AnyTable, *, real_time: bool = False, watch: Watcher | None = None) -> Run:
+        with blaming(network_of(table).source):
             defer_s = _optional_time_s(self.defer, "deferral")
             site, plan = self._site(table)
-            scenario = self._scenario(site, defer_s)
+            staged = self._stage(site, defer_s)
+        console_notes: list[str] = []
         with contextlib.ExitStack() as stack:
+            if plan:  # A second Ctrl-C must not cut the journal short.
+                stack.enter_context(interrupted_once())
             journal = None
             if self.journal is not None:
                 from wayside.journal.writer import Journal
@@ -98,40 +129,49 @@ class Request:
                 journal = Journal(Path(self.journal), site, about=about, lossless=plan is None)
                 stack.callback(journal.close)
             recorder = journal.record if journal else None
-            if plan is None:
-                record = run_scenario(
-                    scenario, defer_s=defer_s, real_time=real_time, watch=watch, recorder=recorder
-                )
+            record: Record | SystemRecord
+            if isinstance(staged, Script):
+                with blaming(site.network.source):
+                    system = SystemRig(staged, defer_s=defer_s, watch=watch, recorder=recorder)
+                if self.console:
+                    until_s = _optional_time_s(self.duration, "duration")
+                    attending = self.console.attending(system, journal, plan, until_s)
+                    console_notes = stack.enter_context(attending)
+                record = _drive(system, plan, real_time)
             else:
-                from hil.hardware_rig import run_on_hardware
-
-                record = run_on_hardware(
-                    plan, Rig(scenario, defer_s=defer_s, watch=watch, recorder=recorder)
-                )
+                rig = Rig(staged, defer_s=defer_s, watch=watch, recorder=recorder)
+                record = _drive(rig, plan, real_time)
         remarks = [journal.problem] if journal and journal.problem else []
         if plan and site.headway_loops < plan.wired_loops:
             remarks.append(
                 f"A real site needs {plan.wired_loops} loops, since its carriers may drop unevenly."
+                + " Its slot must also keep the network in step." * (not site.network.is_line)
             )
-        if self.worst_case is not None and table._brakes_sooner(
-            *notation.parse_worst_case(self.worst_case, site.guideway)
+        if (
+            self.worst_case is not None
+            and isinstance(table, Table)
+            and table._brakes_sooner(*notation.parse_worst_case(self.worst_case))
         ):
             remarks.append(
                 "This run spends the whole delay, but that row's headway is set by sooner brakes. "
                 "`headway verify` tries those."
             )
-        return judge(table, record, remarks)
+        return judge(table, record, remarks + console_notes)
 
-    def _site(self, table: Table) -> tuple[Site, "Plan | None"]:
-        loops = (
-            table.required_loops
-            if self.headway is None
-            else parse_headway_loops(self.headway, table)
-        )
+    @property
+    def _cars_come_round(self) -> bool:
+        """Otherwise a string of cars passes once along a single line."""
+        return self.restart or self.duration is not None or self.console is not None
+
+    def _site(self, table: AnyTable) -> tuple[Site, "Plan | None"]:
+        loops = usual_headway_loops(table)
+        if self.headway is not None and isinstance(table, Table):
+            loops = parse_headway_loops(self.headway, table)
         shared: dict[str, Any] = {
             "sector_loops": self.sector_loops,
             "upstream_delay_s": _optional_time_s(self.upstream_delay, "upstream delay"),
             "allow_unsafe": self.allow_unsafe,
+            "for_restart": self.restart or self.console is not None,
         }
         if (hardware := self.hardware) is None:
             return derive_site(table, loops, **shared), None
@@ -148,21 +188,55 @@ class Request:
         )
         return plan.site, plan
 
-    def _scenario(self, site: Site, defer_s: float | None) -> Scenario:
+    def _stage(self, site: Site, defer_s: float | None) -> Scenario | Script:
         texts = [self.faults] if isinstance(self.faults, str) else self.faults
-        faults = [notation.parse_fault(text, site.guideway) for text in texts]
-        if self.worst_case is None:
-            # Enough cars for each failed one to have a follower.
-            enough = max([_USUAL_CARS, *(f.car + 2 for f in faults if isinstance(f, Fault))])
-            return seeded_traffic(
-                site, enough if self.cars is None else self.cars, faults, self.seed
+        upsets = [notation.parse_fault(text, site.network.sections[0].line) for text in texts]
+        if self.worst_case is not None:
+            if upsets:
+                raise InputError("a worst case brings its own fault; give one or the other")
+            return self._worst_case(site, *notation.parse_worst_case(self.worst_case), defer_s)
+        # Enough cars for each failed one to have a follower.
+        named = [each.car + 2 for each in upsets if not isinstance(each, notation.SilentReceiver)]
+        if site.network.is_line and not self._cars_come_round:
+            cars = max([_USUAL_CARS, *named]) if self.cars is None else self.cars
+            return seeded_traffic(site, cars, upsets, self.seed)
+        if self.restart and site.paced and site.pacing.rates and site.pacing.restart_problem:
+            raise InputError(
+                f"no car can restart here: {site.pacing.restart_problem}; try a longer --headway"
             )
-        if faults:
-            raise InputError("a worst case brings its own fault; give one or the other")
-        hazard, loop = notation.parse_worst_case(self.worst_case, site.guideway)
-        return worst_case(
-            site, hazard, loop, 2 if self.cars is None else self.cars, self.seed, defer_s
-        )
+        cars = max([usual_car_count(site), *named]) if self.cars is None else self.cars
+        duration_s = _optional_time_s(self.duration, "duration")
+        if self.console:  # It ends the run itself, so that a stop can be followed by a reset.
+            duration_s = math.inf
+        elif duration_s is None:
+            duration_s = 0.0 if upsets else _USUAL_DURATION_S
+        share = link_share_for(self.seed)
+        return Script(site, cars, duration_s, tuple(upsets), self.seed, self.restart, (), share)
+
+    def _worst_case(
+        self, site: Site, hazard: Hazard, loop: int, defer_s: float | None
+    ) -> Scenario | Script:
+        if self.console:
+            raise InputError(
+                "a worst case is over with its stop, and takes no console; "
+                "record it with --journal, and watch that with `headway replay --console`"
+            )
+        if self._cars_come_round:
+            raise InputError("a worst case ends with its stop; it takes no restart or duration")
+        if site.network.is_line:
+            cars = 2 if self.cars is None else self.cars
+            return worst_case(site, hazard, loop, cars, self.seed, defer_s)
+        if self.cars not in (None, 2):
+            raise InputError("on a network, a worst case has 2 cars")
+        return network_worst_case(site, hazard, loop, self.seed)
+
+
+def _drive(rig: BaseRig[AnyRecord], plan: "Plan | None", real_time: bool) -> AnyRecord:
+    if plan is None:
+        return rig.simulate(real_time=real_time)
+    from hil.hardware_rig import run_on_hardware
+
+    return run_on_hardware(plan, rig)
 
 
 def _optional_time_s(text: str | None, what: str) -> float | None:

@@ -11,14 +11,22 @@ from controller.notation.typography import folded
 from controller.spacing import parse_headway_loops
 from controller.validation import validate
 from headway import bundled, sources
+from headway.mistaken_files import naming_its_kind
 from wayside.mqtt.embedded import HOST
 from wayside.protocol.frames import KEY_BYTES
-from wayside.site import build_site, derive_layout, wired_headway_loops
 from wayside.site_file.draft import draft_site, site_text
-from wayside.site_file.installation import Installation, install
+from wayside.site_file.installation import Installation, install, running_headway_loops
 from wayside.site_file.schema import FORMAT, PORT_KINDS, SiteFile
+from wayside.siting import (
+    build_site,
+    derive_layout,
+    network_of,
+    stricter_rules,
+    usual_headway_loops,
+)
 
 _CONTROL_PORT = 18830
+_SHARED_BROKER = "mqtt://localhost:1883"
 _PORT_DEFAULTS: dict[str, dict[str, object]] = {
     "serial": {"baud": 115_200, "latency": "16 ms", "release": "2 ms"},
     "mqtt": {"latency": "20 ms", "release": "2 ms"},
@@ -28,11 +36,15 @@ _PORT_DEFAULTS: dict[str, dict[str, object]] = {
 
 
 def read_site_file(path: Path) -> SiteFile:
+    if bundled.is_example(str(path)) and not os.path.lexists(path):
+        raise InputError(f"{path}: no example is a site; `headway site` writes one for a guideway")
     content = read_bytes(path)
-    with blaming(path):
+    with naming_its_kind(path, content), blaming(path):
         document = parse_form(content, SiteFile, str(path))
         if "car" in map(folded, document):
             raise InputError("this is a guideway; `headway site` writes a site file for it")
+        if {"train", "path"} & set(map(folded, document)) and "guideway" not in document:
+            raise InputError("this is a rail file, which runtime, blocks and line take")
         return validate(document, SiteFile, FORMAT)
 
 
@@ -41,7 +53,8 @@ def load_site(path: Path) -> tuple[SiteFile, Installation]:
     with blaming(path):
         with blaming("guideway"):
             named = file.guideway
-            table = sources.table(named if bundled.is_example(named) else path.parent / named)
+            source = named if bundled.is_example(named) else path.parent / named
+            table = sources.any_table(source, file.speed, file.headway)
         return file, install(file, table, path.parent)
 
 
@@ -51,27 +64,31 @@ def write_site(
     *,
     link: str,
     headway: str | None,
+    speed: str | None,
     ports: int | None,
     sector_loops: int | None,
-) -> list[Path]:
-    """Gives the files that it made. It overwrites none, and keeps any key that is there."""
+    processors: int,
+) -> tuple[list[Path], tuple[str, ...]]:
+    """Gives the files that it made, and notes. It overwrites none, and keeps any key it finds."""
     with blaming("link"):
         kind = "modbus-tcp" if folded(link) == "modbus" else choose(link, PORT_KINDS)
-    table = sources.table(source)
+    table = sources.any_table(source, speed, headway)
+    network = network_of(table)
     with blaming(source):
-        loops = table.required_loops if headway is None else parse_headway_loops(headway, table)
-        layout = derive_layout(table.guideway, loops, sector_loops)
-        draft = draft_site(
-            table.guideway, layout, {"kind": kind, **_PORT_DEFAULTS[kind]}, port_count=ports
-        )
-        if headway is None:
-            loops = wired_headway_loops(table, draft.budget)
-        build_site(table, layout, draft.budget, loops, uneven_stops=True)
+        loops = usual_headway_loops(table)
+        if headway is not None:
+            loops = parse_headway_loops(headway, table)
+        layout = derive_layout(network, loops, sector_loops)
+        port_keys = {"kind": kind, **_PORT_DEFAULTS[kind]}
+        draft = draft_site(layout, port_keys, port_count=ports, processors=processors)
+        loops = running_headway_loops(table, draft.budget, headway)
+        site = build_site(table, layout, draft.budget, loops, uneven_stops=True)
     if not bundled.is_example(source):
         source = Path(os.path.relpath(Path(source).resolve(), path.parent.resolve())).as_posix()
     head: dict[str, object] = {
-        "name": table.guideway.name,
+        "name": network.name,
         "guideway": source,
+        **({} if speed is None else {"speed": f"{network.speed * 100:.12g} %"}),
         "headway": f"{loops} loops",
     }
     keys = [f"{path.stem}-control.key"]
@@ -84,11 +101,16 @@ def write_site(
     if not kind.startswith("modbus"):
         keys.append(f"{path.stem}-receivers.key")
         head["key_file"] = keys[1]
-    _create(path, site_text(draft, layout, head, control), 0o666)
+    exchange = {}
+    if processors > 1:
+        keys.append(f"{path.stem}-exchange.key")
+        exchange = {"url": _SHARED_BROKER, "topic": "headway/exchange", "key_file": keys[-1]}
+        control |= {"url": _SHARED_BROKER, "embedded": False}
+    _create(path, site_text(draft, layout, head, control, exchange), 0o666)
     new_keys = [path.parent / name for name in keys if not os.path.lexists(path.parent / name)]
     for key_path in new_keys:
         _create(key_path, secrets.token_hex(KEY_BYTES) + "\n", 0o600)
-    return [path, *new_keys]
+    return [path, *new_keys], stricter_rules(table, site)
 
 
 def _create(path: Path, text: str, mode: int) -> None:

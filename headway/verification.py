@@ -8,18 +8,21 @@ from dataclasses import dataclass
 
 from controller.documents import blaming
 from controller.errors import InputError, quoted, suggestion
-from controller.spacing import parse_headway_loops
+from controller.guideway.model import titled
+from controller.spacing import parse_headway_loops, parse_speed
 from headway import sources
 from headway.cli.options import parse_settings
 from hil.campaign import workers
-from hil.campaign.arena import MODES, Arena, Setup, arena_for
-from hil.campaign.checkers import CHECKS, Check
+from hil.campaign.arena import MODES, Arena, Setup
+from hil.campaign.checkers import CHECKS, RESTART_CHECKS, Check
+from hil.campaign.repertoire import AnyArena, arena_for
 from hil.campaign.schedule import Stages, run_campaign, share_out
 from hil.campaign.tally import Finding, Tally
 
-_USUAL_RUNS = {"cars": 5_000, "links": 400}
+_USUAL_RUNS = {"cars": 5_000, "links": 400, "restarts": 1_000}
 # Below this, starting the other processes takes longer than they would save.
-_RUNS_FOR_A_WORKER = {"cars": 300, "links": 12}
+_RUNS_FOR_A_WORKER = {"cars": 300, "links": 12, "restarts": 100}
+_USUAL_NETWORK_RUNS = 2_000
 _MOST_SEED = 2**63
 
 
@@ -33,8 +36,9 @@ class Target:
     seed: int
     headway: str | None
     sector_loops: int | None
+    speed: str | None = None
 
-    def arena(self) -> Arena:
+    def arena(self) -> AnyArena:
         mode = next((mode for mode in MODES if mode == self.mode), None)
         if mode is None:
             raise InputError(
@@ -42,14 +46,16 @@ class Target:
             )
         if not 0 <= self.seed < _MOST_SEED:
             raise InputError(f"the seed must lie between 0 and {_MOST_SEED - 1}")
-        guideway = sources.load(self.file, parse_settings(list(self.settings)))
-        with blaming(guideway.source):
+        speed = 1.0 if self.speed is None else parse_speed(self.speed)
+        track = sources.load_track(self.file, parse_settings(list(self.settings)))
+        with blaming(track.source):
             loops = None
             if self.headway is not None:
-                loops = parse_headway_loops(self.headway, sources.table(guideway))
-            document = json.dumps(guideway.document)
+                table = sources.any_table(track, self.speed, self.headway, in_step=False)
+                loops = parse_headway_loops(self.headway, table)
+            document = json.dumps(track.document)
             return arena_for(
-                Setup(document, guideway.source, mode, self.seed, loops, self.sector_loops)
+                Setup(document, track.source, mode, self.seed, loops, self.sector_loops, speed)
             )
 
     def replay_command(self, case: str) -> str:
@@ -60,6 +66,7 @@ class Target:
             ("--mode", self.mode, "cars"),
             ("--seed", self.seed, 0),
             ("--headway", self.headway, None),
+            ("--speed", self.speed, None),
             ("--sector-loops", self.sector_loops, None),
         ):
             words += [option, str(value)] * (value != usual)
@@ -69,14 +76,26 @@ class Target:
 @dataclass(frozen=True)
 class Campaign:
     target: Target
-    arena: Arena
+    arena: AnyArena
     stages: Stages
     tally: Tally
     elapsed_s: float
 
     @property
+    def title(self) -> str:
+        settings = parse_settings(list(self.target.settings))
+        changes = tuple(f"{key} = {value}" for key, value in settings.items())
+        return titled(self.arena.usual_site.network.name, changes)
+
+    @property
     def safe(self) -> bool:
         return not self.tally.breaches
+
+    @property
+    def checks(self) -> list[Check]:
+        """Those that its runs were put to."""
+        on_a_line = isinstance(self.arena, Arena)
+        return [check for check in CHECKS if not (on_a_line and check in RESTART_CHECKS)]
 
     def findings(self) -> Iterator[tuple[Check, Finding]]:
         for check in CHECKS:
@@ -84,14 +103,16 @@ class Campaign:
                 yield check, finding
 
 
-def usual_runs(arena: Arena) -> int:
+def usual_runs(arena: AnyArena) -> int:
     rows = arena.row_count if arena.setup.mode == "cars" else 0
+    if arena.setup.mode == "cars" and not isinstance(arena, Arena):
+        return _USUAL_NETWORK_RUNS
     return max(_USUAL_RUNS[arena.setup.mode], 2 * rows)
 
 
 def verify(
     target: Target,
-    arena: Arena,
+    arena: AnyArena,
     runs: int,
     *,
     worker_count: int | None,

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from controller.errors import InputError, quoted, suggestion
-from controller.table import Table
 from wayside.links.hardware import HardwareLink
 from wayside.protocol.frames import KEY_BYTES
-from wayside.site import Site, build_site, derive_layout, wired_headway_loops
+from wayside.site import Site
 from wayside.site_file.draft import Draft, draft_site
 from wayside.site_file.installation import Installation
+from wayside.siting import AnyTable, build_site, derive_layout, network_of, wired_headway_loops
 
 if TYPE_CHECKING:  # Far ends need a POSIX system, and are imported only once that is known.
     from hil.far_end.base import FarEnd
@@ -46,7 +46,7 @@ class Plan:
 
 
 def plan_bench(
-    table: Table,
+    table: AnyTable,
     link: str,
     headway_loops: int,
     *,
@@ -56,6 +56,7 @@ def plan_bench(
     sector_loops: int | None = None,
     upstream_delay_s: float | None = None,
     allow_unsafe: bool = False,
+    for_restart: bool = False,
 ) -> Plan:
     if link not in _PORT_KEYS:
         raise InputError(f"link: {quoted(link)} is not known; {suggestion(link, _PORT_KEYS)}")
@@ -63,12 +64,12 @@ def plan_bench(
         raise InputError("a broker goes with --link mqtt")
     if not 0.01 <= rate <= 1:
         raise InputError("the clock rate must lie between 0.01 and 1")
-    layout = derive_layout(table.guideway, headway_loops, sector_loops)
+    layout = derive_layout(network_of(table), headway_loops, sector_loops)
     keys = _PORT_KEYS[link] | {"release": f"{_RELEASE_S / rate} s"}
     if link == "mqtt":  # A topic of its own keeps a rig clear of any real site on the same broker.
         keys["topic"] = f"headway/rig-{secrets.token_hex(4)}"
     try:
-        draft = draft_site(table.guideway, layout, keys, port_count=port_count, rate=rate)
+        draft = draft_site(layout, keys, port_count=port_count, rate=rate)
     except InputError as error:
         raise InputError(f"{error}; a lower --clock-rate gives the link more time") from None
     # A rig may try the table's own headway, which a real site would refuse.
@@ -81,6 +82,8 @@ def plan_bench(
         uneven_stops=headway_loops >= wired_loops,
         upstream_delay_s=upstream_delay_s,
         allow_unsafe=allow_unsafe,
+        paced=not link.startswith("modbus"),
+        for_restart=for_restart,
     )
     return Plan(link, site, draft, rate, broker_url, wired_loops)
 

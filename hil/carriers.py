@@ -1,16 +1,21 @@
-"""Simulated run carriers, one for each sector. A carrier that has dropped stays down."""
+"""Simulated run carriers, one for each sector."""
 
 import math
 
+from vehicle_sim.system.world import SystemWorld
 from vehicle_sim.world import World
-from wayside.layout import Layout, mask_of
+from wayside.layout import Layout
+from wayside.masks import mask_of, runs_of
 from wayside.messages import Signals
 
 
 class Carriers:
-    """Every carrier is up until `first_expiry_s`, so cars that start without a permit stop."""
+    """Every carrier is up until `first_expiry_s`, so cars that start without a permit stop.
 
-    def __init__(self, layout: Layout, world: World, first_expiry_s: float) -> None:
+    One that has dropped stays down.
+    """
+
+    def __init__(self, layout: Layout, world: World | SystemWorld, first_expiry_s: float) -> None:
         self._layout = layout
         self._world = world
         # When each set of sectors runs out. No sector is in two sets.
@@ -51,10 +56,28 @@ class Carriers:
             self.next_expiry_s = min(expiries_s.values(), default=math.inf)
 
     def _drop(self, sectors: int, time_s: float) -> None:
-        while sectors:
-            lowest = sectors & -sectors
-            run = sectors & ~(sectors + lowest)  # The lowest unbroken run of sectors.
-            members = range(lowest.bit_length() - 1, run.bit_length())
-            self._world.drop_carrier(self._layout.loops_of(members), time_s)
-            self.dropped_s.update(dict.fromkeys(members, time_s))
-            sectors ^= run
+        for run in runs_of(sectors):
+            self._world.drop_carrier(self._layout.loops_of(run), time_s)
+            for sector in run:
+                self.dropped_s.setdefault(sector, time_s)
+
+
+class RisingCarriers(Carriers):
+    """They start down, and a permit raises one again."""
+
+    def __init__(self, layout: Layout, world: SystemWorld, dropped_s: dict[int, float]) -> None:
+        super().__init__(layout, world, math.inf)
+        self._raise = world.raise_carrier
+        self._expiries_s = {}
+        self.dropped_s = dropped_s
+
+    def hear(
+        self, signals: Signals, arrival_s: float, permits_heard: int, stops_heard: int
+    ) -> None:
+        super().hear(signals, arrival_s, permits_heard, stops_heard)
+        risen = signals.permit & permits_heard & ~signals.stop & ~sum(self._expiries_s)
+        if risen and signals.expiry_s > arrival_s:
+            self._expiries_s[risen] = signals.expiry_s
+            self.next_expiry_s = min(self.next_expiry_s, signals.expiry_s)
+            for run in runs_of(risen):
+                self._raise(self._layout.loops_of(run), arrival_s)

@@ -1,12 +1,11 @@
 """Hardware in the loop: simulated cars that feed real receivers and obey their carriers."""
 
 import asyncio
-import math
 from typing import TYPE_CHECKING
 
 from controller.errors import InputError
 from hil.bench import Plan, set_up, wake
-from hil.rig import Record, Rig
+from hil.driving import AnyRecord, BaseRig
 from wayside.clock import SiteClock
 from wayside.event_loop import run_for_real
 from wayside.links.hardware import HardwareLink, open_link
@@ -19,20 +18,22 @@ if TYPE_CHECKING:
 _SPARE_BOOT_CHECKS = 3
 
 
-def run_on_hardware(plan: Plan, rig: Rig) -> Record:
+def run_on_hardware(plan: Plan, rig: BaseRig[AnyRecord]) -> AnyRecord:
     with set_up(plan) as (far, installation):
         return run_against(far, installation, rig, plan.rate)
 
 
-def run_against(far: "FarEnd", installation: Installation, rig: Rig, rate: float) -> Record:
-    async def main() -> Record:
+def run_against(
+    far: "FarEnd", installation: Installation, rig: BaseRig[AnyRecord], rate: float
+) -> AnyRecord:
+    async def main() -> AnyRecord:
         async with open_link(installation, rate) as link:
             await wake(link)
-            boot_s = rig.boot_s - _SPARE_BOOT_CHECKS * installation.site.guideway.interval_s
+            boot_s = rig.boot_s - _SPARE_BOOT_CHECKS * installation.site.network.interval_s
             link.clock = SiteClock(asyncio.get_running_loop().time() - boot_s / rate, rate)
             track = _Track(far, rig, link.clock)
             feeding = asyncio.create_task(track.feed_loops())
-            driven = _WithoutStops(link) if rig.record.scenario.slowest else link
+            driven = _WithoutStops(link) if rig.record.slowest else link
             record = await rig.drive(driven, link.clock, track.follow_carriers)
             feeding.cancel()
             await asyncio.wait([feeding])
@@ -60,28 +61,38 @@ class _WithoutStops:
 
 
 class _Track:
-    """Joins the world to the far end. Nothing here sees what the processor decides."""
+    """Joins the world to the far end. It shares the master clock, and no decision."""
 
-    def __init__(self, far: "FarEnd", rig: Rig, clock: SiteClock) -> None:
+    def __init__(self, far: "FarEnd", rig: BaseRig[AnyRecord], clock: SiteClock) -> None:
         self._far = far
         self._rig = rig
         self._clock = clock
-        self._site = rig.record.scenario.site
+        self._site = rig.record.site
         self._up = dict.fromkeys(far.carriers, False)
         self._started = False
+        self._killed: set[int] = set()
 
     async def feed_loops(self) -> None:
-        """Each check's reading is set half an interval before it, and held for a whole one."""
-        loop, record = asyncio.get_running_loop(), self._rig.record
-        interval_s = self._site.guideway.interval_s
-        for receiver, from_s in record.scenario.silent_from_s.items():
-            loop.call_at(self._clock.loop_s(from_s), self._far.silenced.add, receiver)
-        check = math.ceil(self._clock.site_s(loop.time()) / interval_s)
+        """Each poll's reading is set half a tick after the last poll, and held until the next."""
+        loop, rig, record = asyncio.get_running_loop(), self._rig, self._rig.record
+        poll = rig.master_clock.first_poll_from(self._clock.site_s(loop.time()))
         while True:
-            await asyncio.sleep(self._clock.loop_s(check * interval_s) - loop.time())
+            setting_s = rig.master_clock.time_s(poll) + self._site.network.tick_s / 2
+            await asyncio.sleep(self._clock.loop_s(setting_s) - loop.time())
+            poll += 1
+            poll_s = rig.master_clock.time_s(poll)
             self.follow_carriers()
-            self._far.set_loops(record.world.sense(check))
-            check += 1
+            self._far.set_loops(record.sense(poll, poll_s))
+            self._silence(setting_s, poll_s + self._site.network.tick_s)
+
+    def _silence(self, now_s: float, until_s: float) -> None:
+        record, silenced = self._rig.record, self._far.silenced
+        silenced -= self._killed - record.silent_at(until_s)
+        self._killed &= record.silent_at(until_s)
+        for receiver in record.silent_at(until_s) - self._killed:
+            self._killed.add(receiver)
+            dies_s = self._clock.loop_s(max(record.silent_from_s[receiver], now_s))
+            asyncio.get_running_loop().call_at(dies_s, silenced.add, receiver)
 
     def follow_carriers(self) -> None:
         if self._rig.over:
@@ -94,6 +105,8 @@ class _Track:
                 self._start()
                 if not up:
                     self._rig.record.lose_carrier(receiver, time_s)
+                else:
+                    self._rig.record.regain_carrier(receiver, time_s)
             self._up[receiver] = up
         if self._clock.site_s(asyncio.get_running_loop().time()) >= start_s:
             self._start()
@@ -101,6 +114,7 @@ class _Track:
     def _start(self) -> None:
         """The cars appear, and those that find no carrier brake."""
         for receiver in () if self._started else self._up:
-            if not self._up[receiver]:
-                self._rig.record.lose_carrier(receiver, self._rig.record.start_s)
+            record = self._rig.record
+            switch = record.regain_carrier if self._up[receiver] else record.lose_carrier
+            switch(receiver, record.start_s)
         self._started = True

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Literal
 
 from controller import units
 from controller.errors import InputError, quoted, suggestion
@@ -9,7 +10,8 @@ from controller.guideway.model import HAZARDS, Guideway, Hazard
 from controller.notation.typography import folded, plain
 from vehicle_sim.faults import FAULT_KINDS, Fault
 
-_SILENT = "silent"
+_OTHER_KINDS = ("silent", "ramp", "merge")
+UPSET_KINDS = (*FAULT_KINDS, *_OTHER_KINDS)
 _FAULT = re.compile(r"([\w -]+): ?([0-9]{1,9}) ?@([^:]*)(?::(.*))?")
 
 
@@ -19,21 +21,38 @@ class SilentReceiver:
     time_s: float
 
 
-def parse_fault(text: str, guideway: Guideway) -> Fault | SilentReceiver:
+@dataclass(frozen=True)
+class Misdispatch:
+    """The car is sent onto a ramp too soon after another, or into a merge slot that is taken."""
+
+    kind: Literal["ramp", "merge"]
+    car: int
+    time_s: float
+
+    @property
+    def opening(self) -> str:
+        """Of the chain on which the two come too close."""
+        return "branch" if self.kind == "ramp" else "merge"
+
+
+Upset = Fault | SilentReceiver | Misdispatch
+
+
+def parse_fault(text: str, guideway: Guideway) -> Upset:
     try:
         return _fault(text, guideway)
     except InputError as error:
         raise InputError(f"fault {quoted(text)}: {error}") from None
 
 
-def _fault(text: str, guideway: Guideway) -> Fault | SilentReceiver:
+def _fault(text: str, guideway: Guideway) -> Upset:
     match = _FAULT.fullmatch(plain(text))
     if match is None:
         raise InputError("write KIND:CAR@TIME or KIND:CAR@TIME:STRENGTH, as in stop:0@5s")
     word, number, time, strength = match.groups()
     kind = next((known for known in FAULT_KINDS if folded(known) == folded(word)), None)
-    if kind is None and folded(word) != _SILENT:
-        raise InputError(f"unknown kind; {suggestion(word, [*FAULT_KINDS, _SILENT])}")
+    if kind is None and folded(word) not in _OTHER_KINDS:
+        raise InputError(f"unknown kind; {suggestion(word, UPSET_KINDS)}")
     time_s = units.non_negative_si(time, units.TIME)
     if kind == "stop" or kind == "overspeed":
         if strength is None:
@@ -45,14 +64,18 @@ def _fault(text: str, guideway: Guideway) -> Fault | SilentReceiver:
         return Fault(kind, int(number), time_s, strength_mps2)
     if strength is not None:
         raise InputError("only a stop or an overspeed has a strength")
-    return Fault(kind, int(number), time_s) if kind else SilentReceiver(int(number), time_s)
+    if kind:
+        return Fault(kind, int(number), time_s)
+    if folded(word) == "silent":
+        return SilentReceiver(int(number), time_s)
+    return Misdispatch("ramp" if folded(word) == "ramp" else "merge", int(number), time_s)
 
 
-def parse_worst_case(text: str, guideway: Guideway) -> tuple[Hazard, int]:
+def parse_worst_case(text: str) -> tuple[Hazard, int]:
     match = re.fullmatch(r"\s*(\w+)\s*:\s*(-?[0-9]{1,9})\s*", plain(text))
     if match is None:
         raise InputError(f"worst case {quoted(text)}: write HAZARD:LOOP, as in overspeed:47")
     for hazard in HAZARDS:
         if hazard == folded(match[1]):
-            return hazard, guideway.checked_loop(int(match[2]))
+            return hazard, int(match[2])
     raise InputError(f"worst case {quoted(text)}: unknown hazard; {suggestion(match[1], HAZARDS)}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from controller.errors import InputError
-from hil.notation import SilentReceiver
+from hil.notation import Misdispatch, SilentReceiver, Upset
 from vehicle_sim.car import Car
 from vehicle_sim.faults import Fault
 from vehicle_sim.forces import Exposure
@@ -35,9 +35,7 @@ class Scenario:
         return self.implied_gap_m is not None
 
 
-def seeded_traffic(
-    site: Site, car_count: int, faults: Sequence[Fault | SilentReceiver], seed: int
-) -> Scenario:
+def seeded_traffic(site: Site, car_count: int, faults: Sequence[Upset], seed: int) -> Scenario:
     check_size(site, car_count, seed)
     car_faults = tuple(fault for fault in faults if isinstance(fault, Fault))
     silent_from_s: dict[int, float] = {}
@@ -49,8 +47,11 @@ def seeded_traffic(
     if len(set(moving)) < len(moving):
         raise InputError("a car can have only one fault of motion (stop, overspeed or no-slow)")
     cars = wandering_cars(site, range(car_count), car_faults, seed)
-    link_share = np.random.default_rng([seed, MAX_CARS]).uniform(0.01, 0.99)
-    return Scenario(site, cars, car_faults, silent_from_s, link_share=link_share)
+    return Scenario(site, cars, car_faults, silent_from_s, link_share=link_share_for(seed))
+
+
+def link_share_for(seed: int) -> float:
+    return np.random.default_rng([max(seed, 0), MAX_CARS]).uniform(0.01, 0.99)
 
 
 def wandering_cars(site: Site, numbers: range, faults: Sequence[Fault], seed: int) -> list[Car]:
@@ -85,7 +86,9 @@ def check_size(site: Site, car_count: int, seed: int) -> None:
         raise InputError(f"the run would take {checks:,} checks, and the limit is {MAX_CHECKS:,}")
 
 
-def _check_fault(site: Site, car_count: int, fault: Fault | SilentReceiver) -> None:
+def _check_fault(site: Site, car_count: int, fault: Upset) -> None:
+    if isinstance(fault, Misdispatch):
+        raise InputError(f"a {fault.kind} fault needs a junction, and a single line has none")
     if isinstance(fault, SilentReceiver):
         what, number, count = "receiver", fault.receiver, len(site.layout.receivers)
         last_car = car_count - 1

@@ -10,7 +10,7 @@ from hil.rig import run_scenario
 from hil.scenario import Scenario, check_size, wandering_cars
 from vehicle_sim.car import Car
 from vehicle_sim.faults import Fault
-from vehicle_sim.forces import STOPS_SHORT, stops_long
+from vehicle_sim.forces import STOPS_SHORT, Exposure, stops_long
 from vehicle_sim.wander import passing_through
 from wayside.site import Site
 
@@ -22,6 +22,7 @@ def worst_case(
     site: Site, hazard: Hazard, loop: int, car_count: int, seed: int, defer_s: float | None = None
 ) -> Scenario:
     """Cars 0 and 1 start from the kernel's worst states; the simulator works out the rest."""
+    site.guideway.checked_loop(loop)
     check_size(site, car_count, seed)
     if car_count < 2:
         raise InputError("a worst case needs at least 2 cars")
@@ -55,19 +56,10 @@ def posed_pair(
     """
     headway_s = float(row["headway_s"])
     failed, other = (0, 1) if hazard == "stop" else (1, 0)
-    onset_s = float(row["onset_time_s"])
-    inward_m = (other - failed) * _JUST_INSIDE_M
-    onset_m = float(row["onset_position_m"]) + inward_m
-    onset = Piece(onset_s, onset_m, float(row["onset_speed_mps"]))
+    onset, answering = worst_states(guideway, guideway, hazard, row)
+    onset_s, onset_m = onset[:2]
     fault_s = failed * headway_s + onset_s
     fault = Fault(hazard, failed, fault_s, guideway.design_failure_mps2(hazard))
-
-    due = guideway.nominal.at(float(row["phase_time_s"]) + (failed - other) * headway_s)
-    offset_m = row["other_phase"]["position"] * guideway.corridor.half_width_m(due.speed_mps)
-    rate_mps = row["other_phase"]["speed"] * guideway.corridor.speed_deviation_mps(due.speed_mps)
-    speed_mps = float(np.clip(due.speed_mps + rate_mps, 0.0, guideway.max_speed_mps))
-    answering = Piece(due.start_s, due.position_m + float(offset_m) - inward_m, speed_mps)
-
     deviations: dict[int, Trajectory] = {
         failed: passing_through(guideway, onset),
         other: passing_through(guideway, answering),
@@ -76,9 +68,28 @@ def posed_pair(
         kept_m = deviations[failed].at(onset_s).position_m + guideway.nominal.at(onset_s).position_m
         shift = np.array([0.0, onset_m - kept_m, 0.0, 0.0, 0.0])
         deviations[failed] = Trajectory(deviations[failed].pieces + shift)
-    tolerance = guideway.file.brake.tolerance
-    extremes = (1 + tolerance, STOPS_SHORT), (1 - tolerance, stops_long(guideway))
     return [
         Car(guideway, n * headway_s, deviations[n], factor, [fault] * (n == failed), exposure)
-        for n, (factor, exposure) in enumerate(extremes)
+        for n, (factor, exposure) in enumerate(extremes(guideway))
     ], fault
+
+
+def worst_states(
+    line: Guideway, other: Guideway, hazard: Hazard, row: np.void
+) -> tuple[Piece, Piece]:
+    """The failed car's at its onset, and the other's, each on its own clock."""
+    ahead = -1 if hazard == "stop" else 1  # Of the other car.
+    inward_m = -ahead * _JUST_INSIDE_M
+    onset_m = float(row["onset_position_m"]) + inward_m
+    onset = Piece(float(row["onset_time_s"]), onset_m, float(row["onset_speed_mps"]))
+    due = other.nominal.at(float(row["phase_time_s"]) + ahead * float(row["headway_s"]))
+    offset_m = row["other_phase"]["position"] * other.corridor.half_width_m(due.speed_mps)
+    rate_mps = row["other_phase"]["speed"] * other.corridor.speed_deviation_mps(due.speed_mps)
+    speed_mps = float(np.clip(due.speed_mps + rate_mps, 0.0, other.max_speed_mps))
+    return onset, Piece(due.start_s, due.position_m + float(offset_m) - inward_m, speed_mps)
+
+
+def extremes(guideway: Guideway) -> list[tuple[float, Exposure]]:
+    """The brakes of a leader that stops short, and of a follower that stops long."""
+    tolerance = guideway.file.brake.tolerance
+    return [(1 + tolerance, STOPS_SHORT), (1 - tolerance, stops_long(guideway))]

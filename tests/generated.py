@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from controller.errors import InputError
 from controller.guideway.model import lay_out
 from controller.table import compute_table
-from wayside.site import derive_site
+from wayside.siting import derive_site
 
 
 def document(seed, *, fixed_phases=False):

@@ -2,34 +2,34 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
+from controller.errors import InputError
 from controller.guideway.model import Guideway
 from controller.guideway.trajectory import Trajectory
 from vehicle_sim.bodies import body_of
-from vehicle_sim.faults import Fault, with_fault
+from vehicle_sim.faults import Fault, next_slowing_s, with_fault
 from vehicle_sim.forces import EMPTY_IN_STILL_AIR, Exposure
 from vehicle_sim.motion import arrival_s, continued, superpose
 
 
-class Car:
+class Vehicle:
     """`motion` covers all time, and is planned again when the car is to lose the carrier."""
 
     def __init__(
         self,
         guideway: Guideway,
-        entry_s: float,
-        deviation: Trajectory,
+        plan: Trajectory,
         brake_factor: float,
         faults: Sequence[Fault] = (),
         exposure: Exposure = EMPTY_IN_STILL_AIR,
     ) -> None:
-        self.entry_s = entry_s
         self._limit_mps2 = guideway.file.brake.deceleration_mps2 * brake_factor
         self._body = body_of(guideway, exposure, brake_factor)
         self._faults = sorted(faults, key=lambda fault: fault.time_s)
-        self._unbraked = superpose(guideway.nominal, deviation, entry_s)
+        self._unbraked = plan
         for fault in self._faults:
-            self._unbraked = with_fault(self._unbraked, fault, guideway, entry_s, self._body)
+            self._unbraked = with_fault(self._unbraked, fault, guideway.max_speed_mps, self._body)
         self.motion = self._unbraked
         self.brake_s = math.inf
         self.beacon_lost_s = min(
@@ -62,3 +62,30 @@ class Car:
                 self.motion = continued(
                     self.motion, self._body.skid(self.motion.at(fault.time_s), harder_mps2)
                 )
+
+
+class Car(Vehicle):
+    """On a single line, under a master clock that keeps its rate."""
+
+    def __init__(
+        self,
+        guideway: Guideway,
+        entry_s: float,
+        deviation: Trajectory,
+        brake_factor: float,
+        faults: Sequence[Fault] = (),
+        exposure: Exposure = EMPTY_IN_STILL_AIR,
+    ) -> None:
+        self.entry_s = entry_s
+        plan = superpose(guideway.nominal, deviation, entry_s)
+        faults = [_at_its_onset(fault, guideway, entry_s) for fault in faults]
+        super().__init__(guideway, plan, brake_factor, faults, exposure)
+
+
+def _at_its_onset(fault: Fault, guideway: Guideway, entry_s: float) -> Fault:
+    if fault.kind != "no-slow":
+        return fault
+    ramp_s = next_slowing_s(guideway.nominal, fault.time_s - entry_s)
+    if ramp_s is None:
+        raise InputError(f"car {fault.car} has no ramp left to slow for at {fault.time_s:g} s")
+    return replace(fault, time_s=entry_s + ramp_s)

@@ -54,11 +54,18 @@ def superpose(base: Trajectory, deviation: Trajectory, delay_s: float) -> Trajec
 # Many cars are on schedule, and a search keeps most of its cars from one run to the next.
 @functools.lru_cache(maxsize=16)
 def _summed(base: Trajectory, deviation: Trajectory) -> Floats:
-    starts_s = sorted({*base.starts_s.tolist(), *deviation.starts_s.tolist()})
-    times_s = np.array([starts_s[0] - 1, *starts_s])
+    starts_s = _starts_of_either(base, deviation)
+    times_s = np.concatenate([starts_s[:1] - 1, starts_s])
     pieces = base.split_at(times_s) + deviation.split_at(times_s)
     pieces[:, 0] = times_s
     return pieces
+
+
+def _starts_of_either(one: Trajectory, other: Trajectory) -> Floats:
+    """In order, and each once. A stable sort only has to merge the two."""
+    starts_s = np.concatenate([one.starts_s, other.starts_s])
+    starts_s.sort(kind="stable")
+    return np.concatenate([starts_s[:1], starts_s[1:][starts_s[1:] != starts_s[:-1]]])
 
 
 def continued(motion: Trajectory, pieces: Sequence[Piece]) -> Trajectory:
@@ -108,26 +115,24 @@ def closest_approach(
     leader: Trajectory, follower: Trajectory, from_s: float, to_s: float
 ) -> tuple[float, float]:
     """The least distance between two beacons, and its time. Exact: the distance is a spline."""
-    starts_s = {*leader.starts_s.tolist(), *follower.starts_s.tolist()}
-    knots_s = [from_s, *sorted([s for s in starts_s if from_s < s < to_s]), to_s]
-    froms_s = np.array(knots_s[:-1])
-    closing = (leader.split_at(froms_s) - follower.split_at(froms_s))[:, 2:].tolist()
-    turns_s = [
-        start_s + turn_s
-        for (start_s, end_s), rates in zip(itertools.pairwise(knots_s), closing, strict=True)
-        for turn_s in _standstills_s(*rates)
-        if 0 < turn_s < end_s - start_s
-    ]
-    times_s = np.array(sorted(knots_s + turns_s))
+    starts_s = _starts_of_either(leader, follower)
+    knots_s = np.concatenate([[from_s], starts_s[(from_s < starts_s) & (starts_s < to_s)], [to_s]])
+    froms_s = knots_s[:-1]
+    turns_s = _standstills_s(*(leader.split_at(froms_s) - follower.split_at(froms_s)).T[2:])
+    inside = (turns_s > 0) & (turns_s < knots_s[1:] - froms_s)
+    times_s = np.concatenate([knots_s, (froms_s + turns_s)[inside]])
+    times_s.sort(kind="stable")
     distances_m = leader.position_m(times_s) - follower.position_m(times_s)
     closest = int(distances_m.argmin())
     return float(distances_m[closest]), float(times_s[closest])
 
 
-def _standstills_s(speed: float, acceleration: float, jerk: float) -> tuple[float, ...]:
-    """When a piece's speed is nil, in the form that stays accurate without jerk."""
-    square = acceleration * acceleration - 2 * jerk * speed
-    if square < 0 or square == acceleration == 0:
-        return ()
-    pivot = -(acceleration + math.copysign(math.sqrt(square), acceleration))
-    return (pivot / jerk, 2 * speed / pivot) if jerk else (2 * speed / pivot,)
+def _standstills_s(speed: Floats, acceleration: Floats, jerk: Floats) -> Floats:
+    """The two times at which each piece's speed is nil, in the form that is accurate without jerk.
+
+    A time that does not exist is not finite.
+    """
+    with np.errstate(all="ignore"):
+        root = np.sqrt(acceleration * acceleration - 2 * jerk * speed)
+        pivot = -(acceleration + np.copysign(root, acceleration))
+        return np.array([pivot / jerk, 2 * speed / pivot])

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,24 +22,35 @@ _CLEAR_M = 1e-6
 
 
 class Wander:
-    """Draws deviations that swing through the corridor without ever leaving it."""
+    """Draws deviations that swing through the corridor without ever leaving it.
 
-    def __init__(self, guideway: Guideway) -> None:
+    Where loops are shorter, by up to `division`, `narrowing` gives the share of the lead that is
+    left at each time.
+    """
+
+    def __init__(
+        self,
+        guideway: Guideway,
+        narrowing: Callable[[Floats], Floats] = np.ones_like,
+        division: int = 1,
+    ) -> None:
         self._guideway = guideway
         corridor = guideway.corridor
         interval_s = guideway.interval_s
         sample_time_s = guideway.file.protection.sample_time_s
         beyond = min(math.ceil(_BEYOND_ENDS_S / interval_s), 1000) + 4
         # Every other one of these is an instant that a check looks at.
-        steps = np.arange(-2 * beyond, 2 * (guideway.loop_count + beyond))
-        self._times_s = steps * interval_s / 2 - sample_time_s
+        steps = np.arange(-2 * beyond * division, 2 * (guideway.loop_count + beyond) * division)
+        step_s = interval_s / 2 / division
+        self._times_s = steps * step_s - sample_time_s
+        shares = self._shares = narrowing(self._times_s)
         speeds_mps = guideway.nominal.speed_mps(self._times_s)
         # On a ramp a loop's ends lie a little inside the corridor, which assumes a steady speed.
         steepest_mps2 = float(np.abs(guideway.nominal.pieces[:, 3]).max())
-        bend_m = steepest_mps2 * (interval_s / 2 + sample_time_s) ** 2 / 2
-        self._half_width_m = corridor.half_width_m(speeds_mps)
+        bend_m = steepest_mps2 * (interval_s / 2 * shares + sample_time_s * (2 - shares)) ** 2 / 2
+        self._half_width_m = corridor.half_width_m(speeds_mps * shares)
         self._room_m = np.maximum(self._half_width_m - bend_m, self._half_width_m * 1e-6)
-        self._swing_mps = corridor.speed_deviation_mps(speeds_mps)
+        self._swing_mps = corridor.speed_deviation_mps(speeds_mps * shares)
         self._spare_mps = np.minimum(speeds_mps, guideway.max_speed_mps - speeds_mps)
         self._possible = bool(self._swing_mps.min() > 0 and self._spare_mps.min() > 0)
         if self._possible:
@@ -46,16 +58,21 @@ class Wander:
             steepest_per_deg = 1 / 45 if corridor.bang_bang else math.pi / 180
             rate_deg_per_s = self._swing_mps / self._half_width_m / steepest_per_deg
             self._pace = np.minimum(1.0, 90 / interval_s / rate_deg_per_s)
-            self._turned_deg = np.cumsum(rate_deg_per_s * self._pace) * interval_s / 2
+            self._turned_deg = np.cumsum(rate_deg_per_s * self._pace) * step_s
         # Further ahead than this at the check before its own, a car would be heard a slot early.
         self._entry_s = -interval_s / 2 - sample_time_s
         self._entry_lead_m = -float(guideway.nominal.position_m(self._entry_s)) - corridor.offset_m
 
-    def draw(self, random: np.random.Generator) -> Trajectory:
+    def draw(
+        self, random: np.random.Generator, from_s: float = -math.inf, to_s: float = math.inf
+    ) -> Trajectory:
+        """It is nil outside these times."""
         if not self._possible:
             return ON_SCHEDULE
         fullness = _FULLEST * math.sqrt(random.uniform(0.1, 1.0))
-        deviation = self._oscillation(random.uniform(0.7, 1.0), random.uniform(0.0, 360.0))
+        deviation = self._oscillation(
+            random.uniform(0.7, 1.0), random.uniform(0.0, 360.0), from_s, to_s
+        )
         if deviation is None:
             return ON_SCHEDULE
         scale = fullness / self._fullness(deviation)
@@ -63,11 +80,21 @@ class Wander:
             scale = -scale
         return Trajectory(deviation.pieces * [1.0, scale, scale, scale, scale])
 
-    def _oscillation(self, tempo: float, first_deg: float) -> Trajectory | None:
+    def fitted(self, deviation: Trajectory) -> Trajectory:
+        """Scaled down, if it would leave the corridor."""
+        if not self._possible:
+            return ON_SCHEDULE
+        scale = _FULLEST / max(self._fullness(deviation), _FULLEST)
+        return Trajectory(deviation.pieces * [1.0, scale, scale, scale, scale])
+
+    def _oscillation(
+        self, tempo: float, first_deg: float, from_s: float, to_s: float
+    ) -> Trajectory | None:
         corridor = self._guideway.corridor
         turned_deg = first_deg + tempo * self._turned_deg
+        first, last = np.ceil(np.interp([from_s, to_s], self._times_s, turned_deg) / _KNOT_DEG)
         knots_deg = _KNOT_DEG * np.arange(
-            math.ceil(turned_deg[0] / _KNOT_DEG), math.ceil(turned_deg[-1] / _KNOT_DEG)
+            first + 3 * math.isfinite(from_s), last - 3 * math.isfinite(to_s)
         )
         if len(knots_deg) < 5:
             return None
@@ -75,12 +102,13 @@ class Wander:
         _, _, speeds_mps, accelerations_mps2, _ = self._guideway.nominal.split_at(times_s).T
         position, speed = corridor.fractions(knots_deg)
         pace = tempo * np.interp(times_s, self._times_s, self._pace)
-        offsets_m = position * corridor.half_width_m(speeds_mps)
-        rates_mps = pace * speed * corridor.speed_deviation_mps(speeds_mps)
-        rates_mps += position * corridor.lead_s * accelerations_mps2
+        shares = np.interp(times_s, self._times_s, self._shares)
+        offsets_m = position * corridor.half_width_m(speeds_mps * shares)
+        rates_mps = pace * speed * corridor.speed_deviation_mps(speeds_mps * shares)
+        rates_mps += position * corridor.lead_s * accelerations_mps2 * shares
         # Long first and last steps let the swing rise from nothing and die away gently.
-        times_s[0] -= 3 * (times_s[1] - times_s[0])
-        times_s[-1] += 3 * (times_s[-1] - times_s[-2])
+        times_s[0] = max(times_s[0] - 3 * (times_s[1] - times_s[0]), from_s)
+        times_s[-1] = min(times_s[-1] + 3 * (times_s[-1] - times_s[-2]), to_s)
         offsets_m[[0, -1]] = rates_mps[[0, -1]] = 0.0
         return through(times_s, offsets_m, rates_mps)
 

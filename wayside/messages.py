@@ -38,11 +38,38 @@ class Stop:
 
 @dataclass(frozen=True)
 class Reset:
-    """The operator's word that the line is clear."""
+    """The operator's word that the loops hear every car, and that none stands just past an exit."""
 
 
-Command = Defer | Stop | Reset
-Input = Sample | WindowClosed | LinkFault | Command
+@dataclass(frozen=True)
+class Remove:
+    """The operator's word that one car, the failed one if there is one, is off the track."""
+
+
+@dataclass(frozen=True)
+class Speed:
+    speed: float  # As a share of the file's speeds.
+
+
+class Memory(NamedTuple):
+    """What a supervisor with every sector stopped knows, and could not learn from the loops."""
+
+    cars: int
+    end_loops: tuple[int, ...]  # Those that were occupied when the cars were last counted.
+    failed_loop: int | None
+    rate: float | None  # The master clock's, if it has ever changed.
+
+
+@dataclass(frozen=True)
+class Join:
+    """Several processors start afresh from this check, stopped, and with one memory."""
+
+    check: int
+    memory: Memory
+
+
+Command = Defer | Stop | Reset | Remove | Speed
+Input = Sample | WindowClosed | LinkFault | Join | Command
 
 
 class AlarmKind(StrEnum):
@@ -51,6 +78,8 @@ class AlarmKind(StrEnum):
     LATE = "late"
     UNEXPLAINED = "unexplained"
     CLOSE_ENTRY = "close-entry"
+    RAMP_TOO_SOON = "ramp-too-soon"
+    MERGE_CONFLICT = "merge-conflict"
     SILENT_RECEIVER = "silent-receiver"
     LINK_FAULT = "link-fault"
 
@@ -87,6 +116,22 @@ class Refused:
 @dataclass(frozen=True)
 class Cleared:
     time_s: float
+    # For each car that was found: its loop, and the master time at which it is due at the middle.
+    starts: tuple[tuple[int, float], ...] = ()
+
+
+@dataclass(frozen=True)
+class Removed:
+    time_s: float
+
+
+@dataclass(frozen=True)
+class Paced:
+    """The master clock's plan: rows of site time, master time, rate, and the rate's slope."""
+
+    time_s: float
+    speed: float  # The last that it reaches, as a share of the file's speeds.
+    plan: tuple[tuple[float, float, float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -99,7 +144,14 @@ class Released:
     time_s: float
 
 
-Event = Alarm | Stopped | Deferred | Refused | Cleared | Admitted | Released
+@dataclass(frozen=True)
+class Joined:
+    time_s: float
+
+
+Event = (
+    Alarm | Stopped | Deferred | Refused | Cleared | Removed | Paced | Admitted | Released | Joined
+)
 
 
 class Signals(NamedTuple):

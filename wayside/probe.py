@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from wayside.layout import members_of
 from wayside.links.framed_port import FramedPort
 from wayside.links.hardware import open_link
 from wayside.links.interface import Port
+from wayside.masks import members_of
 from wayside.site_file.installation import Installation, Wiring
 
 _PATIENCE_S = 0.25  # Beyond the budget, so that a slow receiver is timed rather than missed.
@@ -97,6 +97,6 @@ async def _probe_port(
                 on_live(live)
         if ending.is_set():
             break
-        await asyncio.sleep(start_s + installation.site.guideway.interval_s - loop.time())
+        await asyncio.sleep(start_s + installation.site.network.tick_s - loop.time())
     strangers = await port.strangers(_PATIENCE_S) if isinstance(port, FramedPort) else []
     return PortReport(wiring.port.name, list(reports.values()), strangers, +port.counts)

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import math
 from collections.abc import Callable
 
 from wayside.clock import SiteClock
@@ -12,6 +11,14 @@ from wayside.messages import Command, Decision, Event, Input, LinkFault, Refused
 from wayside.site import Site
 
 Recorder = Callable[[float, Input, Decision], None]
+
+
+def both(first: Recorder, second: Recorder) -> Recorder:
+    def record(now_s: float, given: Input, decision: Decision) -> None:
+        first(now_s, given, decision)
+        second(now_s, given, decision)
+
+    return record
 
 
 class Processor:
@@ -52,25 +59,25 @@ class Processor:
 
     async def run(self, after_check: Callable[[int], bool]) -> None:
         """Polls until `after_check` returns False. However this ends, every sector is stopped."""
-        guideway, budget = self._site.guideway, self._site.budget
-        check = math.ceil(self.now_s / guideway.interval_s - 0.5)
+        supervisor, budget = self.supervisor, self._site.budget
+        check = supervisor.clock.first_poll_from(self.now_s)
         try:
             while True:
                 await asyncio.sleep(
-                    self._clock.loop_s(guideway.check_time_s(check)) - self._loop.time()
+                    self._clock.loop_s(supervisor.clock.time_s(check)) - self._loop.time()
                 )
                 self._step(await self._poll(check), self.now_s)
                 if not after_check(check):
                     return
                 # Checks that are already past are skipped; the supervisor trips on the gap.
-                timely = (self.now_s - budget.collection_s) / guideway.interval_s - 0.5
-                check = max(check + 1, math.ceil(timely))
+                timely = supervisor.clock.first_poll_from(self.now_s - budget.collection_s)
+                check = max(check + 1, timely)
         finally:
             self.submit(Stop())
 
     async def _poll(self, check: int) -> Input:
         budget = self._site.budget
-        deadline_s = self._site.guideway.check_time_s(check) + budget.collection_s
+        deadline_s = self.supervisor.clock.time_s(check) + budget.collection_s
         if self.now_s > deadline_s:
             return LinkFault(f"the processor was too late to make check {check}")
         try:

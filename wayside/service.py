@@ -11,23 +11,33 @@ from controller.documents import blaming
 from controller.errors import InputError
 from wayside.clock import SiteClock
 from wayside.control.server import ControlServer, Desk
+from wayside.exchange.meeting import Meeting
+from wayside.exchange.member import Member
 from wayside.journal.records import event_to_json
 from wayside.journal.writer import Journal
 from wayside.links.hardware import open_link
+from wayside.masks import members_of
 from wayside.messages import Alarm, Cleared, Event
 from wayside.mqtt import embedded
 from wayside.mqtt.connection import Broker, find_broker
-from wayside.processor import Processor
+from wayside.onlooker import Onlooker, Workings
+from wayside.processor import Processor, both
+from wayside.site_file.group import check_name
 from wayside.site_file.installation import Installation, read_key
-from wayside.site_file.schema import Control, SiteFile
+from wayside.site_file.schema import SiteFile
 
 
-def control_access(control: Control, folder: Path) -> tuple[Broker, str, bytes]:
+def control_access(file: SiteFile, folder: Path, name: str | None) -> tuple[Broker, str, bytes]:
+    """The lead of several processors is where a single one would be."""
+    check_name(file, name)
+    control = file.control
+    follows = file.processors and name != file.processors[0].name
+    topic = f"{control.topic}/{name}" if follows else control.topic
     with blaming("control"):
         broker = find_broker(control, folder)
         if control.embedded and (broker.host != embedded.HOST or broker.tls):
             raise InputError(f"url: an embedded broker listens only at mqtt://{embedded.HOST}:PORT")
-        return broker, control.topic, read_key(folder / control.key_file)
+        return broker, topic, read_key(folder / control.key_file)
 
 
 async def protect(
@@ -35,6 +45,8 @@ async def protect(
     installation: Installation,
     journal_path: Path,
     *,
+    name: str | None = None,
+    onlooker: Onlooker | None = None,
     on_start: Callable[[], None],
     on_event: Callable[[Event], None],
     on_problem: Callable[[str], None],
@@ -42,11 +54,14 @@ async def protect(
     """Runs until cancelled, leaves every sector stopped, and gives the counts of bad traffic."""
     site = installation.site
     installation.check_timing()
-    broker, topic, key = control_access(file.control, installation.folder)
+    broker, topic, key = control_access(file, installation.folder, name)
     if key == installation.key:
         raise InputError(
             "control: key_file: any receiver could sign a reset with the receivers' key"
         )
+    meeting = None if name is None else Meeting(file, installation, name)
+    if site.paced:  # No reset or change of speed may do slow work between two polls.
+        site.pacing.prepare()
     alarms: list[dict[str, Any]] = []
 
     def hear(event: Event) -> None:
@@ -65,15 +80,22 @@ async def protect(
         on_problem(text)
 
     def status() -> dict[str, Any]:
-        stopped = processor.supervisor.stopped
+        supervisor, now_s = processor.supervisor, processor.now_s
         return {
-            "time_s": processor.now_s,
-            "state": processor.supervisor.state,
-            "stopped_sectors": list(stopped),
+            "time_s": now_s,
+            "state": supervisor.state,
+            "stopped_sectors": list(members_of(supervisor.stopped)),
+            "speed": supervisor.clock.rate_at(now_s) * site.network.speed,
+            "target_speed": supervisor.clock.rate * site.network.speed,
+            "failed_loop": supervisor.failed_loop,
             "first_alarm": alarms[0] if alarms else None,
             "journal_problem": journal.problem,
-            "counts": link.counts + control.counts,
+            "counts": counts(),
+            **(member.status() if member else {}),
         }
+
+    def counts() -> Counter[str]:
+        return link.counts + control.counts + (member.counts if member else Counter())
 
     async with contextlib.AsyncExitStack() as stack:
         # The ports may use the embedded broker, so it starts first. If it cannot, a second
@@ -84,22 +106,31 @@ async def protect(
                 stack.enter_context(embedded.embedded_broker(broker.port))
         except InputError as error:
             broker_error = error
-        link = await stack.enter_async_context(open_link(installation))
+        link = await stack.enter_async_context(open_link(installation.share_of(name)))
         with blaming("control"):
             if broker_error:
                 raise broker_error
             control = ControlServer(broker, topic, key)
             await control.connection.open()
         stack.push_async_callback(control.connection.close)
-        about = {"site_file": file.model_dump(mode="json", exclude_unset=True)}
+        about = {"site_file": file.model_dump(mode="json", exclude_unset=True), "processor": name}
         journal = Journal(journal_path, site, about=about, on_problem=on_problem)
         stack.push_async_callback(asyncio.to_thread, journal.close)
         link.clock = SiteClock(asyncio.get_running_loop().time())
-        processor = Processor(site, link, hear, link.clock, journal.record)
+        record = both(journal.record, onlooker.record) if onlooker else journal.record
+        member: Member | None = None
+        if meeting:
+            member = await stack.enter_async_context(meeting.join(link, hear, record, warn))
+        processor = member or Processor(site, link, hear, link.clock, record)
         desk = Desk(processor.submit, status, remark, warn)
+        if member:
+            desk = desk._replace(when_ready=member.when_ready)
         stack.callback(asyncio.create_task(control.serve(desk)).cancel)
+        if onlooker:
+            workings = Workings(processor.supervisor, link, desk, control)
+            stack.callback(asyncio.create_task(onlooker.attend(workings)).cancel)
         on_start()
         with contextlib.suppress(asyncio.CancelledError):
             await processor.run(lambda check: True)
         remark("the processor was told to end, and sent its parting stop")
-        return link.counts + control.counts
+        return counts()

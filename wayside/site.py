@@ -1,207 +1,187 @@
 """An installation that the kernel has shown to be safe: layout, headway and timing."""
 
+import functools
 import math
 from dataclasses import dataclass
 
-from controller.errors import InputError
 from controller.guideway.model import Guideway
 from controller.kernel.binding import MAX_HEADWAY_LOOPS, Kernel
-from controller.table import Table
-from wayside.budget import DelayBudget, derive_budget
-from wayside.layout import Layout, wired_loop_count
+from controller.network.model import Network, Section
+from controller.network.needs import Needs, Timing
+from controller.network.pacing import Pacing
+from controller.network.pairings import Survey
+from controller.network.rules import Gate
+from wayside.budget import DelayBudget
+from wayside.layout import Layout
+from wayside.logic.master_clock import MasterClock
+from wayside.masks import mask_of
 
-_LOOPS_PER_RECEIVER = 16
-_RECEIVERS_PER_SECTOR = 2
 # Bounds the kernel's work between two checks.
 _LONGEST_DEFERRAL_CHECKS = 2_000
+
+# Sites that differ only in their sectors share these, which are slow to work out.
+survey_of = functools.lru_cache(maxsize=4)(Survey)
+_pacing_of = functools.lru_cache(maxsize=8)(Pacing)
 
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    guideway: Guideway
+    """Checks are the master clock's ticks, and a headway counts its whole intervals."""
+
     layout: Layout
     budget: DelayBudget
-    headway_loops: int
+    headway_loops: int  # On a network, the slot.
     upstream_checks: int  # Between one upstream stop and the next; 0 stops them all at once.
     longest_upstream_checks: int  # The most that cars at the running headway can bear.
     downstream_runs_on: bool
     uneven_stops: bool  # Whether the carriers of one stop may drop at different times.
-    kernel: Kernel
+    spacings: tuple[int, ...]  # For each chain.
+    gates: tuple[Gate, ...]
+    paced: bool  # Whether the links can follow a master clock that changes its rate.
+
+    @property
+    def network(self) -> Network:
+        return self.layout.network
+
+    @property
+    def guideway(self) -> Guideway:
+        """Of a single line."""
+        [section] = self.layout.network.sections
+        return section.line
 
     @property
     def headway_s(self) -> float:
-        return self.headway_loops * self.guideway.interval_s
+        return self.headway_loops * self.network.interval_s
 
-    def permit_expiry_s(self, check: int) -> float:
-        """The moment at which a stop for the next check would have to be in force."""
-        return self.guideway.check_time_s(check + 1) + self.budget.carrier_drop_s
+    @property
+    def survey(self) -> Survey:
+        return survey_of(self.network)
+
+    @functools.cached_property
+    def timing(self) -> Timing:
+        return site_timing(self.network, self.budget, uneven_stops=self.uneven_stops)
+
+    @functools.cached_property
+    def pacing(self) -> Pacing:
+        return _pacing_of(self.survey, self.timing, self.spacings)
+
+    @functools.cached_property
+    def clock(self) -> MasterClock:
+        return MasterClock.at_full_rate(self.network.tick_s, self.network.ticks)
+
+    @functools.cached_property
+    def gate_numbers(self) -> dict[int, int]:
+        return {loop: number for number, gate in enumerate(self.gates) for loop in gate.loops}
+
+    @functools.cached_property
+    def inner_gate_loops(self) -> int:
+        return sum(1 << loop for loop in self.gate_numbers) & ~self.layout.entries
+
+    @functools.cached_property
+    def span_checks(self) -> int:
+        """Longer than from any car at its least spacing to the next."""
+        return (max(self.spacings) + 2 * self.layout.beam_reach + 2) * self.layout.ticks
+
+    @functools.cached_property
+    def junctions(self) -> tuple[int, ...]:
+        """For each, the sectors that stop as one, since their cars can meet from the side."""
+        zones = [*self._diverges, *(self._legs(g) for g in self.gates if g.kind == "merge")]
+        return tuple(map(self.layout.sectors_over, zones))
+
+    def permit_expiry_s(self, poll: int, clock: MasterClock | None = None) -> float:
+        """The moment at which a stop for the next poll would have to be in force."""
+        return (clock or self.clock).time_s(poll + 1) + self.budget.carrier_drop_s
 
     def whole_checks(self, duration_s: float) -> int:
         """Rounded down, so that nothing waits longer than it was asked to."""
-        return math.floor(duration_s / self.guideway.interval_s + 1e-9)
+        return math.floor(duration_s / self.network.tick_s + 1e-9)
+
+    def kernels(self, section: Section) -> list[Kernel]:
+        """For a car that fails there, with the other on each route through it."""
+        needs = Needs(self.survey, self.timing)
+        return [needs.kernel(pairing) for pairing in self.survey.on_one_route(section)]
 
     def longest_deferral_checks(
         self, passed_loop: int, follower_loops: int, leader_loops: int, wanted_checks: int
     ) -> int:
+        section = self.network.section_of(passed_loop)
+        stride = self.layout.ticks // section.division
         follower_s, leader_s = (
-            min(loops, MAX_HEADWAY_LOOPS) * self.guideway.interval_s
+            min(loops, MAX_HEADWAY_LOOPS // section.division) * self.network.interval_s
             for loops in (follower_loops, leader_loops)
         )
-        return self.kernel.longest_deferral(
-            passed_loop, follower_s, leader_s, min(wanted_checks, _LONGEST_DEFERRAL_CHECKS)
-        )
+        loops = min(wanted_checks, _LONGEST_DEFERRAL_CHECKS) // stride
+        for kernel in self.kernels(section):
+            own_loop = passed_loop - section.first_loop
+            loops = kernel.longest_deferral(own_loop, follower_s, leader_s, loops)
+        return loops * stride
+
+    def longest_clear_checks(self, loop: int) -> int:
+        """For how long a car that failed on this loop stays out of reach of other branches.
+
+        On a network it must also stop short of every exit, since a platform may lie beyond.
+        """
+        network, survey = self.network, self.survey
+        section = network.section_of(loop)
+        if loop == section.first_loop or any(zone >> loop & 1 for zone in self._diverges):
+            return 0
+        line = section.line
+        own_m = float(line.nominal.position_m((loop - section.first_loop + 1) * line.interval_s))
+        checks = _LONGEST_DEFERRAL_CHECKS
+        for route, at in survey.routes(section):
+            # A merge may lie just past the route's end.
+            places_m = [route.starts_m[-1] - survey.widest_clearance_m] * len(
+                route.sections[-1].next
+            )
+            if not route.sections[-1].next and not network.is_line:
+                places_m.append(route.starts_m[-1])
+            places_m += [
+                start_m - ahead.merge_clearance_m
+                for ahead, start_m in zip(route.sections, route.starts_m, strict=False)
+                if ahead.merge_clearance_m and start_m > route.starts_m[at]
+            ]
+            for place_m in places_m:
+                room_m = place_m - route.starts_m[at] - own_m - survey.run_m(network.interval_s)
+                checks = min(checks, math.floor(room_m / survey.top_speed_mps / network.tick_s))
+        return max(checks, 0)
+
+    @functools.cached_property
+    def _diverges(self) -> list[int]:
+        """For each, the loops of both branches on which a car has not yet cleared it."""
+        network, zones = self.network, []
+        for trunk in (chain for chain in network.chains if len(chain.sections[-1].next) == 2):
+            loops = 0
+            for branch in network.after(trunk):
+                to_go_m = trunk.sections[-1].diverge_clearance_m + network.file.car.length_m
+                for section in branch.sections:
+                    starts_m = section.line.boundaries_m(len(section.loops) - 1)
+                    count = int(starts_m.searchsorted(to_go_m + section.line.corridor.offset_m))
+                    loops |= mask_of(section.loops[:count])
+                    to_go_m -= section.line.length_m
+            zones.append(loops)
+        return zones
+
+    def _legs(self, gate: Gate) -> int:
+        trunk = self.network.chains[gate.chain].sections[0]
+        return self.layout.within(trunk.first_loop, -gate.interval * self.layout.ticks, "previous")
 
 
-def site_kernel(guideway: Guideway, budget: DelayBudget, *, uneven_stops: bool) -> Kernel:
-    """For brakes that act when the budget says, which may be before the reaction delay is up."""
-    delay_s = guideway.file.protection.reaction_delay_s
-    extra_s = budget.carrier_drop_s + budget.brake_application_s - delay_s
-    early_s = _spread_s(budget, guideway.interval_s, uneven_stops=True)
-    return Kernel(
-        guideway,
-        search_phases=True,
-        extra_delay_s=extra_s,
-        late_sample_s=budget.sampling_skew_s,
-        early_leader_s=early_s if uneven_stops else 0.0,
-    )
-
-
-def wired_headway_loops(table: Table, budget: DelayBudget) -> int:
-    """The least headway over real links, where samples are late and carriers drop unevenly."""
-    budget.check_fits(table.guideway.file.protection.reaction_delay_s, table.interval_s)
-    kernel = site_kernel(table.guideway, budget, uneven_stops=True)
-    loops, interval_s = max(table.required_loops, _needed_loops(kernel)), table.interval_s
-    delay_s = kernel.string_limits(loops * interval_s).upstream_delay_s
-    short_s = _spread_s(budget, interval_s, uneven_stops=True) - delay_s
-    return loops + max(0, math.ceil(short_s / interval_s))
-
-
-def _spread_s(budget: DelayBudget, interval_s: float, *, uneven_stops: bool) -> float:
+def spread_s(budget: DelayBudget, poll_s: float, *, uneven_stops: bool) -> float:
     """How far apart sectors that are stopped together may lose their carriers."""
-    if uneven_stops:  # One drops just after a check, and the next keeps that check's permit.
-        return interval_s + budget.carrier_drop_s
-    # A dead receiver's may lapse an interval before the others learn of it.
-    return max(budget.carrier_drop_s, interval_s)
+    if uneven_stops:  # One drops just after a poll, and the next keeps that poll's permit.
+        return poll_s + budget.carrier_drop_s
+    # A dead receiver's may lapse a poll before the others learn of it.
+    return max(budget.carrier_drop_s, poll_s)
 
 
-def _needed_loops(kernel: Kernel) -> int:
-    return max(int(rows["loops"].max()) for rows in kernel.table().values())
-
-
-def build_site(
-    table: Table,
-    layout: Layout,
-    budget: DelayBudget,
-    headway_loops: int,
-    *,
-    uneven_stops: bool,
-    upstream_delay_s: float | None = None,
-    allow_unsafe: bool = False,
-) -> Site:
-    """Refuses whatever the table does not cover. The upstream delay defaults to the longest."""
-    guideway = table.guideway
-    interval_s = guideway.interval_s
-    budget.check_fits(guideway.file.protection.reaction_delay_s, interval_s)
-    _check_headway(table, layout, headway_loops, allow_unsafe)
-    kernel = site_kernel(guideway, budget, uneven_stops=uneven_stops)
-    spread_s = _spread_s(budget, interval_s, uneven_stops=uneven_stops)
-    causes = []
-    if budget.sampling_skew_s > 0:
-        causes.append(f"samples up to {budget.sampling_skew_s:.3g} s late")
-    if uneven_stops:
-        causes.append(f"carriers that drop up to {spread_s:.3g} s apart")
-    if causes and not allow_unsafe and headway_loops < (needed := _needed_loops(kernel)):
-        raise InputError(
-            f"with {' and '.join(causes)}, the worst case needs {needed} loops; "
-            "use that headway, or a quicker link"
-        )
-    limits = kernel.string_limits(headway_loops * interval_s)
-    if limits.upstream_delay_s < spread_s and not allow_unsafe:
-        enough = headway_loops + math.ceil((spread_s - limits.upstream_delay_s) / interval_s)
-        raise InputError(
-            f"sectors may stop up to {spread_s:.3g} s apart, which healthy cars {headway_loops} "
-            f"loops apart cannot bear; use a headway of {enough} loops"
-        )
-    # One sector's carrier may drop at once, and the next one's at the end of its budget.
-    longest_s = limits.upstream_delay_s - budget.carrier_drop_s
-    longest_checks = math.floor(longest_s / interval_s)
-    upstream_checks = max(longest_checks, 0)
-    if upstream_delay_s is not None:
-        if not 0 <= upstream_delay_s <= max(longest_s, 0):
-            shown_s = math.floor(max(longest_s, 0) * 100) / 100
-            raise InputError(
-                f"an upstream delay of {upstream_delay_s:.4g} s is unsafe: at a headway of "
-                f"{headway_loops} loops the longest is {shown_s} s"
-            )
-        upstream_checks = min(upstream_checks, math.floor(upstream_delay_s / interval_s + 1e-9))
-    return Site(
-        guideway,
-        layout,
-        budget,
-        headway_loops,
-        upstream_checks,
-        longest_checks,
-        limits.leader_may_run_on,
-        uneven_stops,
-        kernel,
+def site_timing(network: Network, budget: DelayBudget, *, uneven_stops: bool) -> Timing:
+    """For brakes that act when the budget says, which may be before the reaction delay is up."""
+    file = network.file
+    extra_s = budget.carrier_drop_s + budget.brake_application_s - file.protection.reaction_delay_s
+    # At a merge, only the rows of a failure that outdoes the brake cover a dead receiver's stop.
+    gentle = any(chain.opening == "merge" for chain in network.chains) and (
+        file.failure.stop_deceleration_mps2
+        < file.brake.deceleration_mps2 * (1 + file.brake.tolerance)
     )
-
-
-def derive_site(
-    table: Table,
-    headway_loops: int,
-    *,
-    sector_loops: int | None = None,
-    upstream_delay_s: float | None = None,
-    uneven_stops: bool = False,
-    allow_unsafe: bool = False,
-) -> Site:
-    """A site for a guideway that has none: even receivers, even sectors, a stock budget."""
-    guideway = table.guideway
-    return build_site(
-        table,
-        derive_layout(guideway, headway_loops, sector_loops),
-        derive_budget(guideway.file.protection.reaction_delay_s, guideway.interval_s),
-        headway_loops,
-        uneven_stops=uneven_stops,
-        upstream_delay_s=upstream_delay_s,
-        allow_unsafe=allow_unsafe,
-    )
-
-
-def derive_layout(guideway: Guideway, headway_loops: int, sector_loops: int | None) -> Layout:
-    loop_count = wired_loop_count(guideway)
-    receiver_loops = max(1, min(_LOOPS_PER_RECEIVER, headway_loops))
-    if sector_loops is None:
-        sector_loops = _RECEIVERS_PER_SECTOR * receiver_loops
-    if sector_loops < 1:
-        raise InputError(f"a sector needs at least one loop, not {sector_loops}")
-    sector_starts = range(0, loop_count, sector_loops)
-    receiver_starts = [
-        loop
-        for start in sector_starts
-        for loop in range(start, min(start + sector_loops, loop_count), receiver_loops)
-    ]
-    return Layout(guideway, receiver_starts, sector_starts)
-
-
-def _check_headway(table: Table, layout: Layout, headway_loops: int, allow_unsafe: bool) -> None:
-    if headway_loops > MAX_HEADWAY_LOOPS:
-        raise InputError(f"the headway is over the limit of {MAX_HEADWAY_LOOPS:,} loops")
-    if headway_loops < table.required_loops and not allow_unsafe:
-        raise InputError(
-            f"a headway of {headway_loops} loops ({headway_loops * table.interval_s:.2f} s) is "
-            f"shorter than the required {table.required_loops} loops "
-            f"({table.required_headway_s:.2f} s); only a simulation may run it, with --allow-unsafe"
-        )
-    if headway_loops <= layout.beam_reach:
-        raise InputError(
-            f"the headway must be at least {layout.beam_reach + 1} loops, "
-            "or the loops cannot tell two cars from one"
-        )
-    for number, loops in enumerate(layout.receivers):
-        if len(loops) > headway_loops:
-            raise InputError(
-                f"receiver {number} spans {len(loops)} loops, more than the {headway_loops} "
-                "that separate two cars"
-            )
+    early_s = spread_s(budget, network.tick_s, uneven_stops=uneven_stops)
+    return Timing(True, extra_s, budget.sampling_skew_s, early_s if uneven_stops or gentle else 0.0)

@@ -1,6 +1,7 @@
 """What a comparison needs and a guideway file lacks. Sections are Anderson's (1978)."""
 
 from dataclasses import dataclass
+from typing import TypedDict
 
 from controller import units
 from controller.comparison.injury import RESTRAINTS
@@ -10,17 +11,37 @@ from controller.documents import blaming
 from controller.errors import InputError, quoted, suggestion
 from controller.guideway.model import Guideway
 from controller.guideway.passengers import CLASSES
+from controller.option_values import read_count
 
+MAX_BLOCKS = 1000
 MAX_PLATOON = 1000
 MAX_SAFETY_FACTOR = 100
 
 _SPEED_TOLERANCE_MPS = 0.5  # Table 7-1.
+_BLOCKS = 4  # The median that a block's top command needs in Gibbs & Hill's appendix.
 _DWELL_S = 15.0  # 4.2
 _SAFETY_FACTOR = 2.0  # 4.2
 _SERVICE_MPS2 = 1.25  # 4.2
 _SERVICE_RISE_S = 1.0  # After 7.2.10.
 _STATION_SPEED_MPS = 3.0  # After 7.2.10.
 _STROKE_M = 0.5  # After 7.2.10, and 7.6.
+
+
+class Options(TypedDict, total=False):
+    """As users write them, in the command and in Python. None takes the default."""
+
+    monitor_delay: str | None
+    speed_tolerance: str | None
+    blocks: int | None
+    block_length: str | None
+    dwell: str | None
+    platoon: int | None
+    safety_factor: float | None
+    service_rate: str | None
+    station_speed: str | None
+    turnback: str | None
+    restraint: str | None
+    stroke: str | None
 
 
 @dataclass(frozen=True)
@@ -30,6 +51,8 @@ class Assumptions:
     brake_mps2: float  # The weakest, as the kernel gives a follower.
     brake_jerk_mps3: float
     push_mps2: float  # Of a tailwind, which a clamp must first overcome.
+    blocks: int | None  # To a safe braking distance, unless they have a length.
+    block_length_m: float | None
     dwell_s: float
     platoon: int
     safety_factor: float
@@ -49,50 +72,49 @@ class Assumptions:
         )
 
 
-def assume(
-    guideway: Guideway,
-    *,
-    monitor_delay: str | None = None,
-    speed_tolerance: str | None = None,
-    dwell: str | None = None,
-    platoon: int | None = None,
-    safety_factor: float | None = None,
-    service_rate: str | None = None,
-    station_speed: str | None = None,
-    turnback: str | None = None,
-    restraint: str | None = None,
-    stroke: str | None = None,
-) -> Assumptions:
-    """Reads the options as users write them. None takes the default."""
+def assume(guideway: Guideway, options: Options) -> Assumptions:
+    for name in options.keys() - Options.__annotations__:
+        raise TypeError(f"{name!r} is no option; {suggestion(name, Options.__annotations__)}")
+
+    def read(name: str, dimension: units.Dimension, default: float) -> float:
+        text = options.get(name)
+        with blaming(name.replace("_", " ")):
+            return default if text is None else units.non_negative_si(text, dimension)
+
     brake, protection = guideway.file.brake, guideway.file.protection
-    service_mps2, service_jerk_mps3 = _service(guideway, service_rate)
+    service_mps2, service_jerk_mps3 = _service(guideway, options.get("service_rate"))
+    blocks, block_length_m = _blocks(options.get("blocks"), options.get("block_length"))
     quickest_s = protection.sample_time_s + protection.reaction_delay_s
     conditions, clamp = guideway.conditions, brake.kind == "clamp"
     return Assumptions(
-        monitor_delay_s=_read("monitor delay", monitor_delay, units.TIME, quickest_s),
-        speed_tolerance_mps=_read(
-            "speed tolerance", speed_tolerance, units.SPEED, _SPEED_TOLERANCE_MPS
-        ),
+        monitor_delay_s=read("monitor_delay", units.TIME, quickest_s),
+        speed_tolerance_mps=read("speed_tolerance", units.SPEED, _SPEED_TOLERANCE_MPS),
         brake_mps2=level_rates(guideway, line_speed_mps(guideway)).weakest_brake_mps2,
         brake_jerk_mps3=brake.jerk_mps3
         * (1 - brake.tolerance)
         / (conditions.load_ratio if clamp else 1),
         push_mps2=conditions.drag_per_m * conditions.wind_mps**2 if clamp else 0.0,
-        dwell_s=_read("dwell", dwell, units.TIME, _DWELL_S),
-        platoon=_platoon(1 if platoon is None else platoon),
-        safety_factor=_safety_factor(_SAFETY_FACTOR if safety_factor is None else safety_factor),
+        blocks=blocks,
+        block_length_m=block_length_m,
+        dwell_s=read("dwell", units.TIME, _DWELL_S),
+        platoon=read_count("platoon", options.get("platoon"), 1, MAX_PLATOON),
+        safety_factor=_safety_factor(options.get("safety_factor")),
         service_mps2=service_mps2,
         service_jerk_mps3=service_jerk_mps3,
-        station_speed_mps=_station_speed_mps(guideway, station_speed),
-        turnback_m=None if turnback is None else _read("turnback", turnback, units.LENGTH, 0.0),
-        restraint=_restraint("dashboard" if restraint is None else restraint),
-        stroke_m=_read("stroke", stroke, units.LENGTH, _STROKE_M),
+        station_speed_mps=_station_speed_mps(guideway, options.get("station_speed")),
+        turnback_m=None if options.get("turnback") is None else read("turnback", units.LENGTH, 0.0),
+        restraint=_restraint(options.get("restraint")),
+        stroke_m=read("stroke", units.LENGTH, _STROKE_M),
     )
 
 
-def _read(option: str, text: str | None, dimension: units.Dimension, default: float) -> float:
-    with blaming(option):
-        return default if text is None else units.non_negative_si(text, dimension)
+def _blocks(count: int | None, length: str | None) -> tuple[int | None, float | None]:
+    if length is None:
+        return read_count("blocks", count, _BLOCKS, MAX_BLOCKS), None
+    if count is not None:
+        raise InputError("blocks: give either their number or their length")
+    with blaming("block length"):
+        return None, units.positive_si(length, units.LENGTH)
 
 
 def _service(guideway: Guideway, text: str | None) -> tuple[float, float]:
@@ -122,15 +144,9 @@ def _station_speed_mps(guideway: Guideway, text: str | None) -> float:
     return lowest_mps if slows else min(lowest_mps, _STATION_SPEED_MPS)
 
 
-def _platoon(cars: object) -> int:
-    if isinstance(cars, bool) or not isinstance(cars, int) or not 1 <= cars <= MAX_PLATOON:
-        raise InputError(
-            f"platoon: {quoted(cars)} is not a whole number of cars from 1 to {MAX_PLATOON:,}"
-        )
-    return cars
-
-
 def _safety_factor(factor: object) -> float:
+    if factor is None:
+        return _SAFETY_FACTOR
     if not isinstance(factor, int | float) or not 1 <= factor <= MAX_SAFETY_FACTOR:
         raise InputError(
             f"safety factor: {quoted(factor)} is not a number from 1 to {MAX_SAFETY_FACTOR}"
@@ -138,8 +154,8 @@ def _safety_factor(factor: object) -> float:
     return float(factor)
 
 
-def _restraint(name: str) -> str:
-    word = str(name).strip().lower()
+def _restraint(name: str | None) -> str:
+    word = "dashboard" if name is None else str(name).strip().lower()
     if word not in RESTRAINTS:
         raise InputError(f"restraint: {quoted(name)} is not known; {suggestion(word, RESTRAINTS)}")
     return word

@@ -1,4 +1,4 @@
-"""The three failures of Anderson, Transit Systems Theory (1978), 7.2.
+"""The three failures of Anderson, Transit Systems Theory (1978), 7.2, and two of them at once.
 
 His motions are solved piece by piece. That equals each of his closed forms within its range, and
 stays right outside it: when a car stops before its brake is fully on, for one.
@@ -36,6 +36,17 @@ def sudden_deceleration(speed_mps: float, failure_mps2: float, response: Respons
 def sudden_acceleration(failure_mps2: float, response: Response) -> Closing:
     """Figure 7-2, 7.2.8 and 7.2.9, as seen from the leader, which keeps its speed."""
     return Closing(_AT_REST, _braking(response.speed_tolerance_mps, failure_mps2, response))
+
+
+def safe_braking(
+    speed_mps: float, reaction_s: float, failure_mps2: float, response: Response
+) -> Closing:
+    """Gibbs & Hill, appendix c: towards a dead stop, it holds its speed, runs away, and brakes."""
+    holding = Piece(0.0, 0.0, speed_mps + response.speed_tolerance_mps)
+    # Time counts from the start of the runaway.
+    running = _braking(holding.speed_mps, failure_mps2, response)
+    follower = Trajectory(np.vstack([holding.after(-reaction_s), running.pieces]))
+    return Closing(_AT_REST, follower, from_s=-reaction_s)
 
 
 def station_overrun_m(

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.comparison.assumptions import Assumptions
 from controller.comparison.closing import Closing
-from controller.comparison.monitoring import sudden_acceleration, sudden_deceleration
+from controller.comparison.monitoring import safe_braking, sudden_acceleration, sudden_deceleration
 from controller.comparison.steady_line import level_rates, steady_line
 from controller.guideway.model import Guideway, Hazard
 from controller.kernel.binding import Kernel
@@ -19,9 +19,19 @@ Replay = Callable[[Guideway, Hazard, np.void], Closing]
 
 
 @dataclass(frozen=True)
+class Signals:
+    """What a block system keeps clear ahead of a car."""
+
+    braking_m: float  # The safe braking distance, before the margin.
+    clear_m: float
+    block_m: float | None = None  # Only whole blocks count as clear.
+
+
+@dataclass(frozen=True)
 class Need:
     headway_s: float  # The least that keeps the file's margin.
     collision_mps: Callable[[float], float]  # For cars that would overlap by so many metres.
+    signals: Signals | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +62,40 @@ def monitoring(guideway: Guideway, assumptions: Assumptions) -> Rule:
 
 def brick_wall(guideway: Guideway, assumptions: Assumptions) -> Rule:
     return _monitored(guideway, assumptions, dead_stop=True)
+
+
+def moving_block(guideway: Guideway, assumptions: Assumptions) -> Rule:
+    length_m, margin_m = guideway.file.car.length_m, guideway.file.protection.safety_margin_m
+
+    def needs(speed_mps: float) -> dict[Hazard, Need]:
+        braking = _safe_braking(guideway, assumptions, speed_mps)
+        signals = Signals(braking.distance_m, braking.distance_m + margin_m)
+        headway_s = (signals.clear_m + length_m) / speed_mps
+        return {"stop": Need(headway_s, braking.collision_mps, signals)}
+
+    return Rule(needs, dead_stop=True)
+
+
+def fixed_block(guideway: Guideway, assumptions: Assumptions) -> Rule:
+    """A car keeps its speed into a block only if enough whole blocks beyond that one are clear."""
+    length_m, margin_m = guideway.file.car.length_m, guideway.file.protection.safety_margin_m
+
+    def needs(speed_mps: float) -> dict[Hazard, Need]:
+        braking = _safe_braking(guideway, assumptions, speed_mps)
+        clear_m = braking.distance_m + max(margin_m, 0.0)
+        block_m = assumptions.block_length_m or clear_m / (assumptions.blocks or 1)
+        blocks = assumptions.blocks or math.ceil(clear_m / block_m)
+        signals = Signals(braking.distance_m, blocks * block_m, block_m)
+        headway_s = (block_m + signals.clear_m + length_m) / speed_mps
+        return {"stop": Need(headway_s, braking.collision_mps, signals)}
+
+    return Rule(needs, dead_stop=True)
+
+
+def _safe_braking(guideway: Guideway, assumptions: Assumptions, speed_mps: float) -> Closing:
+    """One delay passes before the car is told to stop, and another before its runaway is seen."""
+    runaway_mps2 = level_rates(guideway, speed_mps).overspeed_mps2
+    return safe_braking(speed_mps, assumptions.monitor_delay_s, runaway_mps2, assumptions.response)
 
 
 def _monitored(guideway: Guideway, assumptions: Assumptions, dead_stop: bool) -> Rule:

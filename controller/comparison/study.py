@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from controller.comparison.assumptions import Assumptions
 from controller.comparison.injury import RESTRAINTS, berth_bump_mps, tolerable_mps
 from controller.comparison.monitoring import station_overrun_m
-from controller.comparison.rules import Rule
+from controller.comparison.rules import Need, Rule
 from controller.comparison.station import Station
 from controller.comparison.steady_line import left_out, line_speed_mps
 from controller.guideway.model import HAZARDS, Guideway, Hazard
@@ -39,6 +39,8 @@ class Comparison:
     gap_m: Mapping[str, Floats]
     collision_mps: Mapping[str, Floats]
     tolerable_mps: Mapping[str, float]
+    safe_braking_m: Mapping[str, Floats]  # Only for the two block rules.
+    block_m: Mapping[str, Floats]  # Only for fixed block.
     overrun_m: Floats
     berth_gap_m: float
     guideway_headway_s: float
@@ -73,6 +75,8 @@ class _Cell(NamedTuple):
     hazard_headway_s: dict[Hazard, float]
     gap_m: float
     collision_mps: float
+    safe_braking_m: float | None
+    block_m: float | None
 
 
 def compare_rules(
@@ -91,7 +95,8 @@ def compare_rules(
     }
 
     def column(field: str) -> dict[str, Floats]:
-        return {name: _array(getattr(c, field) for c in row) for name, row in cells.items()}
+        values = {name: [getattr(cell, field) for cell in row] for name, row in cells.items()}
+        return {name: _array(row) for name, row in values.items() if None not in row}
 
     berth_gap_m = _overrun_m(assumptions, assumptions.station_speed_mps) + max(margin_m, 0.0)
     headway_s = column("headway_s")
@@ -127,6 +132,8 @@ def compare_rules(
         gap_m=MappingProxyType(column("gap_m")),
         collision_mps=MappingProxyType(column("collision_mps")),
         tolerable_mps=MappingProxyType(tolerable),
+        safe_braking_m=MappingProxyType(column("safe_braking_m")),
+        block_m=MappingProxyType(column("block_m")),
         overrun_m=_array(_overrun_m(assumptions, speed) for speed in speeds_mps),
         berth_gap_m=berth_gap_m,
         guideway_headway_s=table.required_headway_s,
@@ -155,15 +162,29 @@ def _cell(rule: Rule, speed_mps: float, margin_m: float, tried_s: float | None) 
     if rule.step_s:
         headway_s = max(math.ceil(headway_s / rule.step_s), 1) * rule.step_s
     run_s = headway_s if tried_s is None else tried_s
-    # At one speed, a change of headway only shifts the follower's whole motion.
-    gaps_m = [margin_m + speed_mps * (run_s - need.headway_s) for need in needs.values()]
+    gaps_m = [_gap_m(need, speed_mps, run_s, margin_m) for need in needs.values()]
     collisions_mps = [
         need.collision_mps(-gap_m)
         for need, gap_m in zip(needs.values(), gaps_m, strict=True)
         if gap_m < -_ROUNDING_M
     ]
     by_hazard = {hazard: need.headway_s for hazard, need in needs.items()}
-    return _Cell(headway_s, by_hazard, min(gaps_m), max(collisions_mps, default=0.0))
+    signals = needs["stop"].signals
+    lengths_m = (signals.braking_m, signals.block_m) if signals else (None, None)
+    return _Cell(headway_s, by_hazard, min(gaps_m), max(collisions_mps, default=0.0), *lengths_m)
+
+
+def _gap_m(need: Need, speed_mps: float, run_s: float, margin_m: float) -> float:
+    """At one speed, a change of headway only shifts the follower's whole motion.
+
+    Signals are taken to keep as much track clear as that headway allows.
+    """
+    shift_m = speed_mps * (run_s - need.headway_s)
+    if (signals := need.signals) is None:
+        return margin_m + shift_m
+    if signals.block_m is not None:
+        shift_m = math.floor((shift_m + _ROUNDING_M) / signals.block_m) * signals.block_m
+    return signals.clear_m + shift_m - signals.braking_m
 
 
 def _overrun_m(assumptions: Assumptions, speed_mps: float, bump_mps: float = 0.0) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.errors import InputError
-from controller.guideway.schema import GuidewayFile, Profile
+from controller.guideway.schema import Grade, GuidewayFile
 from controller.guideway.trajectory import Floats
 from controller.units import GRAVITY_MPS2
 
@@ -32,7 +32,7 @@ class Conditions:
 
 def conditions_of(file: GuidewayFile) -> Conditions:
     car, stated = file.car, file.conditions
-    points = _grade_points(file.profile)
+    points = grade_points(file.profile.entry_grade, file.profile.grades, "guideway")
     level = not points[:, 1].any()
     if stated.wind_mps and not car.drag_area_m2:
         raise InputError("conditions.wind: a wind also needs car.drag_area and car.empty_mass")
@@ -52,13 +52,13 @@ def conditions_of(file: GuidewayFile) -> Conditions:
     return conditions
 
 
-def _grade_points(profile: Profile) -> Floats:
-    points = [(0.0, profile.entry_grade)]
-    for index, change in enumerate(profile.grades):
+def grade_points(entry_grade: float, grades: list[Grade], table: str) -> Floats:
+    points = [(0.0, entry_grade)]
+    for index, change in enumerate(grades):
         end_m, grade = points[-1]
         if change.start_m < end_m - _SAME_PLACE_M:
             raise InputError(
-                f"guideway.grades[{index}].start: {change.start_m:.6g} m is before the end of "
+                f"{table}.grades[{index}].start: {change.start_m:.6g} m is before the end of "
                 f"the last change of grade, at {end_m:.6g} m"
             )
         start_m = max(change.start_m, end_m)

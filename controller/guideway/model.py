@@ -1,7 +1,7 @@
 """A guideway ready for use: its file's values, its nominal trajectory and its loops."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -39,6 +39,7 @@ class Guideway:
     max_speed_mps: float
     overrides: tuple[str, ...] = ()  # How it differs from its file, as "key = value".
     data_files: tuple[str, ...] = ()  # The others that were read, as the file names them.
+    speed: float = 1.0  # As a share of the file's speeds.
 
     def __repr__(self) -> str:
         return f"<Guideway {self.name!r}: {self.loop_count} loops of {self.interval_s:.4g} s>"
@@ -48,8 +49,30 @@ class Guideway:
         return self.file.name or self.source
 
     @property
+    def title(self) -> str:
+        return titled(self.name, self.overrides)
+
+    @property
     def length_m(self) -> float:
         return float(self.nominal.pieces[-1, 1])
+
+    def at_speed(self, speed: float) -> "Guideway":
+        """The same loops, under a master clock at this share of its rate (Whitten 2.1).
+
+        The top speed, the brakes and the delays stay as they are.
+        """
+        if speed == 1:
+            return self
+        sample_s = self.file.protection.sample_time_s
+        lead_s = (self.corridor.lead_s + sample_s) / speed - sample_s
+        return replace(
+            self,
+            nominal=Trajectory(self.nominal.pieces * speed ** np.arange(-1.0, 4.0)),
+            corridor=replace(self.corridor, lead_s=lead_s),
+            curves=tuple(c._replace(speed_mps=c.speed_mps * speed) for c in self.curves),
+            interval_s=self.interval_s / speed,
+            speed=self.speed * speed,
+        )
 
     def boundaries_m(self, loop_count: int) -> Floats:
         """The ends of that many loops (III-6). Loops past the last go on at the exit speed."""
@@ -154,3 +177,8 @@ def _corridor(file: GuidewayFile, interval_s: float) -> Corridor:
         correction_mps2=file.car.correction_acceleration_mps2,
         bang_bang=file.car.deviation == "bang-bang",
     )
+
+
+def titled(name: str, overrides: tuple[str, ...]) -> str:
+    """A heading must not pass a changed guideway off as its file's."""
+    return f"{name}, but {' and '.join(overrides)}" if overrides else name

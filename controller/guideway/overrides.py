@@ -6,8 +6,10 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from pydantic import BaseModel
+
 from controller.canonical import Key, canonical_value, find_key
-from controller.errors import InputError, quoted
+from controller.errors import InputError, quoted, suggestion
 from controller.guideway.schema import GuidewayFile
 from controller.guideway.segments import CHANGE_KEYS, FILE_KEYS, HOLD_KEYS
 from controller.notation.toml_text import MAX_DEPTH
@@ -17,6 +19,8 @@ from controller.notation.typography import folded, plain
 _ALTERNATIVES = {
     ("protection", "loop_length"): ("interval",),
     ("protection", "interval"): ("loop_length",),
+    ("train", "effort"): ("initial_acceleration",),
+    ("train", "initial_acceleration"): ("effort",),
     ("segments", "length"): ("duration",),
     ("segments", "duration"): ("length",),
     ("segments", "profile"): (*HOLD_KEYS, *CHANGE_KEYS, "points"),
@@ -24,13 +28,16 @@ _ALTERNATIVES = {
     ("segments", "time_column"): ("distance_column",),
     ("segments", "distance_column"): ("time_column",),
 }
-_NUMBERS = {"format": int, "first_row": int, "last_row": int, "tolerance": float, "adhesion": float}
+_WHOLE_NUMBERS = ("format", "first_row", "last_row", "enter_every", "leave_every")
+_NUMBERS = dict.fromkeys(_WHOLE_NUMBERS, int) | {"tolerance": float, "adhesion": float}
 
 
-def apply_overrides(document: dict[str, Any], overrides: Mapping[str, object]) -> None:
+def apply_overrides(
+    document: dict[str, Any], overrides: Mapping[str, object], form: type[BaseModel] = GuidewayFile
+) -> None:
     """The document's keys are canonical, and stay so however the overrides are spelt."""
     for key, value in overrides.items():
-        *parents, last = _keys(_path(document, key))
+        *parents, last = _keys(_path(document, key), form)
         table: Any = document
         for parent in parents:
             table = _descend(table, parent.name, key)
@@ -49,8 +56,8 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, object]) -
         table[last.name] = canonical_value(value, last, (*names, last.name))
 
 
-def _keys(path: list[str]) -> list[Key]:
-    keys = [Key("", GuidewayFile)]
+def _keys(path: list[str], form: type[BaseModel]) -> list[Key]:
+    keys = [Key("", form)]
     for part in path:
         section = keys[-1].section
         keys.append(Key(part, section) if part.isdigit() else find_key(section, part))
@@ -61,8 +68,12 @@ def _path(document: dict[str, Any], key: str) -> list[str]:
     parts = [part.strip() for part in re.sub(r"\[ ?([0-9]+) ?]", r".\1", plain(key)).split(".")]
     if not all(parts) or len(parts) > MAX_DEPTH:
         raise InputError(f"{quoted(key)} is not a key such as car.length")
+    if folded(parts[0]) in ("sections", "stations") and len(parts) > 2:
+        parts[1] = _numbered(document.get(folded(parts[0])), parts[1], key)
     if folded(parts[0]) != "ramp":
         return parts
+    if "sections" in document:
+        raise InputError(f"{quoted(key)}: name a section, as in sections.NAME.segments[1].speed")
     segments = _descend(_descend(document, "guideway", key), "segments", key)
     ramps = _having(segments, "speed") or _having(segments, "profile", "points")
     if len(ramps) != 1:
@@ -71,6 +82,16 @@ def _path(document: dict[str, Any], key: str) -> list[str]:
             "name a segment, as in guideway.segments[1].speed"
         )
     return ["guideway", "segments", *ramps, *parts[1:]]
+
+
+def _numbered(entries: object, part: str, key: str) -> str:
+    """An entry of a list may be given by its name."""
+    if part.isdigit() or not isinstance(entries, list):
+        return part
+    names = [str(entry.get("name")) if isinstance(entry, dict) else "" for entry in entries]
+    if part not in names:
+        raise InputError(f"{quoted(key)}: none is named {quoted(part)}; {suggestion(part, names)}")
+    return str(names.index(part))
 
 
 def _having(segments: object, *keys: str) -> list[str]:

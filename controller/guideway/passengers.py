@@ -33,11 +33,18 @@ def with_presets(document: Any) -> Any:
     filled["car"] = {"correction_acceleration": ramp["acceleration"]} | document["car"]
     if isinstance(document.get("brake", {}), dict):
         filled["brake"] = brake | document.get("brake", {})
-    if isinstance(segments := _table(document, "guideway").get("segments"), list):
-        filled["guideway"] = document["guideway"] | {
-            "segments": [ramp | s if isinstance(s, dict) and "speed" in s else s for s in segments]
-        }
+    if "guideway" in document:
+        filled["guideway"] = _with_ramps(document["guideway"], ramp)
+    if isinstance(document.get("sections"), list):
+        filled["sections"] = [_with_ramps(section, ramp) for section in document["sections"]]
     return filled
+
+
+def _with_ramps(profile: Any, ramp: dict[str, str]) -> Any:
+    if not isinstance(profile, dict) or not isinstance(segments := profile.get("segments"), list):
+        return profile
+    changed = [ramp | s if isinstance(s, dict) and "speed" in s else s for s in segments]
+    return profile | {"segments": changed}
 
 
 def _table(document: Any, key: str) -> dict[str, Any]:

@@ -222,21 +222,24 @@ class Profile(Section):
         return self
 
 
-def _allow_for_presets(schema: dict[str, Any]) -> None:
+def allow_for_presets(track_key: str) -> dict[str, Any]:
     """In JSON Schema, the keys that `with_presets` supplies are required only without a class."""
     change = {"dependencies": {"speed": ["acceleration", "jerk"]}}
-    schema["if"] = {"properties": {"car": needs("passengers")}}
-    schema["else"] = {
-        "properties": {
-            "car": needs(*_CAR_PRESETS),
-            "brake": needs(*_BRAKE_PRESETS),
-            "guideway": {"properties": {"segments": {"items": change}}},
-        }
+    profile = {"properties": {"segments": {"items": change}}}
+    return {
+        "if": {"properties": {"car": needs("passengers")}},
+        "else": {
+            "properties": {
+                "car": needs(*_CAR_PRESETS),
+                "brake": needs(*_BRAKE_PRESETS),
+                track_key: profile if track_key == "guideway" else {"items": profile},
+            }
+        },
     }
 
 
-class GuidewayFile(Section):
-    model_config = ConfigDict(json_schema_extra=_allow_for_presets)
+class SharedKeys(Section):
+    """What a single line's file and a network's have in common."""
 
     format: int = Field(FORMAT, ge=1, le=FORMAT, description="The format's version")
     name: str = Field("", description="A title for output")
@@ -251,11 +254,16 @@ class GuidewayFile(Section):
     conditions: Conditions = Field(
         default_factory=lambda: Conditions.model_validate({}), description="Weather and adhesion"
     )
-    profile: Profile = Field(
-        alias="guideway", description="The line: its speeds, grades and curves"
-    )
 
     @model_validator(mode="before")
     @classmethod
     def _fill_in_presets(cls, document: Any) -> Any:
         return with_presets(document)
+
+
+class GuidewayFile(SharedKeys):
+    model_config = ConfigDict(json_schema_extra=allow_for_presets("guideway"))
+
+    profile: Profile = Field(
+        alias="guideway", description="The line: its speeds, grades and curves"
+    )

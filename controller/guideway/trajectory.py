@@ -16,6 +16,7 @@ from controller.guideway.shaped_change import shaped_stages
 
 Floats = NDArray[np.float64]
 _Real = TypeVar("_Real", float, Floats)
+_BISECTIONS = 44
 
 
 class Piece(NamedTuple):
@@ -81,6 +82,19 @@ class Trajectory:
 
     def speed_mps(self, times_s: ArrayLike) -> Floats:
         return self.split_at(times_s)[..., 2]
+
+    def time_s(self, positions_m: ArrayLike) -> Floats:
+        """When a car that never halts is at these places. It errs late, by rounding."""
+        places = np.asarray(positions_m, dtype=np.float64)
+        index = self.pieces[1:, 1].searchsorted(places, side="right")
+        start, position, speed, acceleration, jerk = self.pieces.take(index, axis=0).T
+        steady = (places - position) / speed
+        low, high = np.zeros_like(steady), np.append(np.diff(self.starts_s), 0.0)[index]
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            short = _travel(speed, acceleration, jerk * middle, middle) < places - position
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return np.asarray(start + np.where((acceleration == 0) & (jerk == 0), steady, high))
 
     def _pieces_at(self, times_s: Floats) -> Floats:
         return self.pieces.take(self.pieces[1:, 0].searchsorted(times_s, side="right"), axis=0)

@@ -1,7 +1,7 @@
 """Calls the kernel. headway_kernel.h is the contract for everything here."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,13 +40,25 @@ class StringLimits:
     leader_may_run_on: bool
 
 
+class Allowance(NamedTuple):
+    """What is added to a file's values, for something that the kernel does not model."""
+
+    stop_mps2: float = 0.0
+    overspeed_mps2: float = 0.0
+    margin_m: float = 0.0
+
+
+NO_ALLOWANCE = Allowance()
+
+
 class Kernel:
     """One guideway in the kernel's terms.
 
     `search_phases` overrules a file's fixed phases. `extra_delay_s` adds to its reaction delay.
     `late_sample_s` is how long after its check a sample may be taken, and `early_leader_s` how
     long before its follower a leader may brake. `whole_delay` leaves out brakes that act sooner
-    than the delay allows, which suits a replay and nothing else.
+    than the delay allows, which suits a replay and nothing else. `other` is the route and the
+    corridor of the car that does not fail, and `early_check_s` brings the next check forward.
     """
 
     def __init__(
@@ -58,19 +70,37 @@ class Kernel:
         late_sample_s: float = 0.0,
         early_leader_s: float = 0.0,
         whole_delay: bool = False,
+        other: Guideway | None = None,
+        early_check_s: float = 0.0,
+        allowance: Allowance = NO_ALLOWANCE,
     ) -> None:
         self._guideway = guideway
+        other = other or guideway
         # The struct only points at the pieces and the grades, so they are kept alive here.
         self._grades = ffi.from_buffer("hw_grade_point[]", guideway.conditions.grade_points)
         self._pieces = ffi.from_buffer("hw_piece[]", np.ascontiguousarray(guideway.nominal.pieces))
+        self._others = ffi.from_buffer("hw_piece[]", np.ascontiguousarray(other.nominal.pieces))
+        stop_mps2, overspeed_mps2 = (
+            max(guideway.design_failure_mps2(hazard), other.design_failure_mps2(hazard))
+            for hazard in HAZARDS
+        )
+        pair = {
+            "stop_deceleration_mps2": stop_mps2 + allowance.stop_mps2,
+            "overspeed_acceleration_mps2": overspeed_mps2 + allowance.overspeed_mps2,
+            "safety_margin_m": guideway.file.protection.safety_margin_m + allowance.margin_m,
+            "other_lead_s": other.corridor.lead_s,
+        }
         self.struct = ffi.new(
             "hw_guideway *",
             {
                 "parameters": _parameters(guideway, search_phases, extra_delay_s)
                 | {"late_sample_s": late_sample_s, "early_leader_s": early_leader_s}
-                | {"whole_delay": whole_delay},
+                | {"whole_delay": whole_delay, "early_check_s": early_check_s}
+                | pair,
                 "pieces": self._pieces,
                 "piece_count": len(self._pieces),
+                "other_pieces": ffi.NULL if other is guideway else self._others,
+                "other_piece_count": len(self._others),
                 "grades": self._grades,
                 "grade_count": len(self._grades),
                 "loop_count": guideway.loop_count,
@@ -107,7 +137,7 @@ class Kernel:
         return StringLimits(limits.upstream_delay_s, limits.leader_may_run_on)
 
     def _workspace(self) -> tuple[Any, int]:
-        count = lib.HW_CELLS_PER_PIECE * len(self._pieces)
+        count = lib.HW_CELLS_PER_PIECE * len(self._others)
         return ffi.new("hw_cell[]", count), count
 
     def _check(self, status: int) -> None:
@@ -139,13 +169,10 @@ def _parameters(guideway: Guideway, search_phases: bool, extra_delay_s: float) -
         "beam_width_m": file.protection.beam_width_m,
         "reaction_delay_s": file.protection.reaction_delay_s + extra_delay_s,
         "car_length_m": file.car.length_m,
-        "safety_margin_m": file.protection.safety_margin_m,
         "max_speed_mps": guideway.max_speed_mps,
         "brake_deceleration_mps2": file.brake.deceleration_mps2,
         "brake_jerk_mps3": file.brake.jerk_mps3,
         "brake_tolerance": file.brake.tolerance,
-        "stop_deceleration_mps2": guideway.design_failure_mps2("stop"),
-        "overspeed_acceleration_mps2": guideway.design_failure_mps2("overspeed"),
         "correction_acceleration_mps2": corridor.correction_mps2,
         "corridor_lead_s": corridor.lead_s,
         "load_ratio": guideway.conditions.load_ratio,

@@ -10,6 +10,7 @@ _SOURCES = Path("controller/kernel/c")
 _HEADER = (_SOURCES / "headway_kernel.h").read_text(encoding="utf-8")
 # Fused multiply-adds would make results differ between processors.
 _FLAGS = ["-std=c11", "-O2", "-fno-math-errno", "-ffp-contract=off", "-fvisibility=hidden"]
+_FLAGS.append("-fno-tree-vectorize")  # Packing the small structs into vectors only slows them.
 
 builder = FFI()
 builder.cdef(re.sub(r"^#.*$", "", _HEADER, flags=re.MULTILINE))

@@ -31,6 +31,8 @@ _RESPELLINGS = [
         (r"\bmps(?=p?s|[23]|\b)", "m/s"),
         (r"(?<=/[hs])psps\b", "/s/s"),
         (r"(?<=/[hs])ps(?=[23]|\b)|(?<=/s)s\b", "/s"),
+        (r"^(short|long|metric)[ -]?(ton)s?$", r"\1_\2"),
+        (r"^kn$", "kilonewton"),
         (r"^gps$", "g/s"),
         (r"\b(?:sq(?!uare)|square(?!d\b)) ?([a-z]+)", r"\1^2"),
         (r"\b(?:cu|cubic) ([a-z]+)", r"\1^3"),

@@ -16,6 +16,7 @@ SI_UNITS = {
     "mps2": "m/s^2",
     "mps3": "m/s^3",
     "kg": "kg",
+    "n": "N",
     "m2": "m^2",
     "kgpm3": "kg/m^3",
     "deg": "deg",
@@ -27,6 +28,7 @@ _DIMENSIONS = {
     "mps2": units.ACCELERATION,
     "mps3": units.JERK,
     "kg": units.MASS,
+    "n": units.FORCE,
     "m2": units.AREA,
     "kgpm3": units.DENSITY,
 }

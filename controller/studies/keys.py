@@ -13,10 +13,14 @@ from pydantic import BaseModel
 from controller.errors import InputError, quoted, suggestion
 from controller.guideway.model import Guideway
 from controller.guideway.passengers import with_presets
+from controller.network.model import Track
+from controller.rail.railway import Railway
 from controller.studies.amounts import SI_UNITS, Amount, decimal, parse_amount
 
 # Read as rise over run, but never written without a unit.
 _SLOPES = ("entry_grade", "grade", "superelevation")
+
+Varied = Guideway | Railway
 
 
 @dataclass(frozen=True)
@@ -75,14 +79,15 @@ class Entry:
         return next((entry for entry in self.fields() if entry.name == name), None)
 
 
-def whole_file(guideway: Guideway) -> Entry:
+def whole_file(guideway: Track | Railway) -> Entry:
     return Entry("", guideway.file, "", guideway.document, with_presets(guideway.document))
 
 
-def full_key(guideway: Guideway, key: str) -> str:
+def full_key(guideway: Varied, key: str) -> str:
     """One spelling for each key: `ramp.speed` becomes `guideway.segments.1.speed`."""
     key = re.sub(r"\[0*([0-9]+)\]", r".\1", key.strip().lower())
-    if key.startswith("ramp.") and len(found := ramps(guideway)) == 1:
+    is_ramp = key.startswith("ramp.")
+    if is_ramp and isinstance(guideway, Guideway) and len(found := ramps(guideway)) == 1:
         return f"guideway.segments.{found[0]}{key.removeprefix('ramp')}"
     return key
 
@@ -92,7 +97,7 @@ def ramps(guideway: Guideway) -> list[int]:
     return [index for index, segment in enumerate(segments) if segment.speed_mps is not None]
 
 
-def find(guideway: Guideway, key: str) -> Entry | None:
+def find(guideway: Varied, key: str) -> Entry | None:
     entry: Entry | None = whole_file(guideway)
     for part in full_key(guideway, key).split("."):
         if entry is None:
@@ -104,7 +109,7 @@ def find(guideway: Guideway, key: str) -> Entry | None:
     return entry
 
 
-def present_amount(guideway: Guideway, key: str) -> Amount:
+def present_amount(guideway: Varied, key: str) -> Amount:
     """The value that multiples are taken of."""
     entry = find(guideway, key)
     if entry is None:
@@ -112,7 +117,8 @@ def present_amount(guideway: Guideway, key: str) -> Amount:
         section = find(guideway, parent)
         names = [field.name for field in section.fields()] if section else []
         hint = f"; {suggestion(name, names)}" if names else ""
-        raise InputError(f"this guideway has no key {quoted(key)}{hint}")
+        kind = "guideway" if isinstance(guideway, Guideway) else "railway"
+        raise InputError(f"this {kind} has no key {quoted(key)}{hint}")
     if entry.amount is None or entry.amount.number == 0:
         raise InputError(
             f"{key} has no number other than zero to take multiples of; give values with a unit"

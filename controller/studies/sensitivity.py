@@ -27,6 +27,8 @@ _USUAL_CHANGE = "10 %"
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
+    """The headway as one key, or one group of keys, changes at a time."""
+
     guideway: Guideway
     base: StudyPoint = field(repr=False)
     groups: Mapping[str, tuple[StudyPoint, ...]] = field(repr=False)

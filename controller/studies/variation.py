@@ -8,9 +8,8 @@ from decimal import Decimal
 
 from controller.documents import blaming
 from controller.errors import InputError, quoted
-from controller.guideway.model import Guideway
 from controller.studies.amounts import Amount, parse_amount
-from controller.studies.keys import full_key, present_amount
+from controller.studies.keys import Varied, find, full_key, present_amount
 
 MAX_POINTS = 10_000
 UNCHANGED = "unchanged"
@@ -60,7 +59,7 @@ class Tie:
     leader: str
 
 
-def parse_variation(text: str, guideway: Guideway) -> Variation:
+def parse_variation(text: str, guideway: Varied) -> Variation:
     """As in "car.length=10, 25 ft; protection.safety_margin=0, 15 ft"."""
     with blaming(quoted(text)):
         pairs = [split_setting(part) for part in text.strip("; ").split(";")]
@@ -74,14 +73,28 @@ def parse_variation(text: str, guideway: Guideway) -> Variation:
     return Variation(values)
 
 
+def parse_grid(
+    guideway: Varied, vary: Sequence[str], tie: Sequence[str]
+) -> tuple[tuple[Variation, ...], list[dict[str, str]]]:
+    """One or two axes, and each point's settings. The first runs through for each of the second."""
+    axes = tuple(parse_variation(text, guideway) for text in vary)
+    check_count(math.prod(map(len, axes)))
+    varied = [key for axis in axes for key in axis.values]
+    ties = parse_ties(tie, guideway, varied)
+    check_distinct(guideway, [*varied, *(each.key for each in ties)])
+    first, *second = ([axis.settings(step) for step in range(len(axis))] for axis in axes)
+    outers = second[0] if second else [{}]
+    return axes, [with_ties(inner | outer, ties) for outer in outers for inner in first]
+
+
 def split_setting(text: str) -> tuple[str, str]:
     key, _, words = (part.strip() for part in text.partition("="))
     if not re.fullmatch(_KEY, key):
-        raise InputError('start with a key, as in "ramp.speed=3..9 mph"')
+        raise InputError('start with a key of the file, as in "KEY=3..9 mph"')
     return key, words
 
 
-def parse_ends(words: str, key: str, guideway: Guideway) -> tuple[Amount, Amount]:
+def parse_ends(words: str, key: str, guideway: Varied) -> tuple[Amount, Amount]:
     """Both ends of "3..9 mph", in one unit."""
     ends = [parse_amount(end) for end in re.split(r"\.\.|\sto\s", words)]
     if len(ends) != 2 or ends[0] is None or ends[1] is None or "..." in words:
@@ -96,7 +109,7 @@ def parse_ends(words: str, key: str, guideway: Guideway) -> tuple[Amount, Amount
     return first, last
 
 
-def parse_ties(texts: Sequence[str], guideway: Guideway, varied: Sequence[str]) -> list[Tie]:
+def parse_ties(texts: Sequence[str], guideway: Varied, varied: Sequence[str]) -> list[Tie]:
     """As in "car.max_speed=1.1*guideway.entry_speed"."""
     spellings = {full_key(guideway, key): key for key in varied}
     ties = []
@@ -125,7 +138,7 @@ def with_ties(settings: dict[str, str], ties: Sequence[Tie]) -> dict[str, str]:
     return tied
 
 
-def check_distinct(guideway: Guideway, keys: Sequence[str]) -> None:
+def check_distinct(guideway: Varied, keys: Sequence[str]) -> None:
     """Of two keys that set one thing only the last would count, under the label of both."""
     seen: dict[tuple[str, str], str] = {}
     for key in keys:
@@ -141,7 +154,7 @@ def check_count(points: int) -> None:
         raise InputError(f"this is over the limit of {MAX_POINTS:,} points; take longer steps")
 
 
-def _values(words: str, key: str, guideway: Guideway) -> tuple[str, ...]:
+def _values(words: str, key: str, guideway: Varied) -> tuple[str, ...]:
     if _AMBIGUOUS.search(words):
         raise InputError(
             "a comma between digits is ambiguous; use a decimal point, no thousands mark, "
@@ -166,18 +179,20 @@ def _values(words: str, key: str, guideway: Guideway) -> tuple[str, ...]:
     return tuple(reversed(values))
 
 
-def _absolute(amount: Amount, key: str, guideway: Guideway) -> Amount:
+def _absolute(amount: Amount, key: str, guideway: Varied) -> Amount:
     if amount.unit == _MULTIPLE:
         return present_amount(guideway, key).times(amount.number)
     return amount
 
 
-def _range(words: str, key: str, guideway: Guideway) -> list[Amount]:
+def _range(words: str, key: str, guideway: Varied) -> list[Amount]:
     span, stepped, step_words = (part.strip() for part in words.partition("step"))
     first, last = parse_ends(span, key, guideway)
     width = abs(last.number - first.number)
     if not stepped:
-        step = _round_step(width)
+        entry = find(guideway, key)
+        is_count = entry is not None and isinstance(entry.value, int)
+        step = max(_round_step(width), Decimal(is_count))
     elif (given := parse_amount(step_words)) is None or given.number <= 0:
         raise InputError('the step must be greater than zero, as in "3..9 mph step 0.5"')
     else:

@@ -4,41 +4,51 @@ import io
 import os
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
 from controller.errors import InputError
+from headway.cli.blocks_commands import blocks
 from headway.cli.compare_command import compare
 from headway.cli.control_command import control
 from headway.cli.examples_command import examples
+from headway.cli.help_pages import Command, Grouped
+from headway.cli.line_command import line
 from headway.cli.ramp_command import ramp
 from headway.cli.replay_command import replay
 from headway.cli.report_command import report
 from headway.cli.run_command import run
+from headway.cli.runtime_command import runtime
 from headway.cli.schema_command import schema
 from headway.cli.sim_command import hil, sim
 from headway.cli.site_commands import probe, site
 from headway.cli.study_commands import sensitivity, solve, sweep
 from headway.cli.table_command import table
+from headway.cli.transfer_command import transfer
 from headway.cli.verify_command import verify
 from headway.output.display import printable
 
 _BAD_INPUT = 2
 # Python's own status for a crash is 1, which here would claim that something unsafe was found.
 _OWN_FAULT = 70
+_INTERRUPTED = 130
 _CLOSED_PIPE = 141
 
 app = typer.Typer(
+    cls=Grouped,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_DESIGN = (table, report, sweep, sensitivity, solve, ramp, compare)
-for command in (*_DESIGN, sim, verify, hil, site, probe, run, control, replay, examples, schema):
-    app.command()(command)
+for command in (
+    *(table, report, sweep, sensitivity, solve, ramp, compare, transfer, sim, verify, hil, replay),
+    *(site, probe, run, control, runtime, line, examples, schema),
+):
+    app.command(cls=Command)(command)
+app.add_typer(blocks)
 
 
 def _print_version(wanted: bool) -> None:
@@ -59,7 +69,9 @@ def headway(
 
     A design and test-track tool. It is not certified to carry passengers.
 
-    Start with: headway table example:baseline
+    Exits with 0 if done and safe, 1 if something unsafe was found, and 2 for bad input.
+
+    Example: headway table example:baseline
     """
 
 
@@ -68,7 +80,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # A name that the terminal cannot show.
     warnings.showwarning = _show_warning
     try:
-        app(prog_name="headway")
+        status = app(prog_name="headway", standalone_mode=False)
     except SystemExit as ending:
         # typer and rich both answer a closed pipe with status 1.
         if isinstance(ending.__context__, BrokenPipeError):
@@ -81,15 +93,30 @@ def main() -> None:
     except MemoryError:
         _fail("this needs more memory than the machine has; use fewer loops or cars", _BAD_INPUT)
     except Exception as error:
+        if hasattr(error, "format_message"):  # Its class has moved between releases of typer.
+            _refuse_usage(error.format_message(), getattr(error, "ctx", None))
         if os.environ.get("HEADWAY_TRACEBACK"):
             raise
         _fail(f"{error!r}; set HEADWAY_TRACEBACK=1 to see where", _OWN_FAULT)
+    if status == _INTERRUPTED:
+        print("Interrupted", file=sys.stderr)
+    sys.exit(status or 0)
+
+
+def _refuse_usage(message: str, context: typer.Context | None) -> NoReturn:
+    if message.startswith("Usage:"):  # The help, for a command line with nothing on it.
+        print(message, file=sys.stderr)
+        sys.exit(_BAD_INPUT)
+    if "unexpected extra argument" in message:
+        message += '; a value with a space in it needs quotes, as in "5 s"'
+    hint = f"; see {context.command_path} --help" if context else ""
+    _fail(f"{message[:1].lower()}{message[1:].rstrip('.')}{hint}".replace("?;", "? Or"), _BAD_INPUT)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"Note: {printable(str(message))}", file=sys.stderr)
 
 
-def _fail(message: str, status: int) -> None:
+def _fail(message: str, status: int) -> NoReturn:
     print(f"error: {printable(message)}", file=sys.stderr)
     sys.exit(status)

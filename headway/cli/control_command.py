@@ -7,42 +7,56 @@ import typer
 from controller.errors import InputError, quoted, suggestion
 from headway.cli import options
 
-_ACTIONS = ("status", "watch", "reset", "stop", "defer")
+_ACTIONS = ("status", "watch", "reset", "stop", "defer", "remove", "speed")
+_AMOUNTS = {"defer": 'a time, such as "3 s"', "speed": 'a share, such as "50 %"'}
 
 
 def control(
     site: options.SitePath,
     action: Annotated[str, typer.Argument(metavar="ACTION", help=", ".join(_ACTIONS) + ".")],
-    duration: Annotated[
+    amount: Annotated[
         str | None,
-        typer.Argument(metavar="[TIME]", help="How long to defer. With watch: defer every stop."),
+        typer.Argument(
+            metavar="[AMOUNT]",
+            help='The speed, as in "50 %", or how long to defer. With watch: defer every stop.',
+        ),
     ] = None,
+    processor: options.Processor = None,
     as_json: options.Json = False,
 ) -> None:
     """Act as central control for a running processor.
 
+    Of several processors, stop and status go to all, and the rest to the lead.
     Exits with 1 if the processor refuses the command.
 
     Example: headway control site.toml reset
     """
+    import asyncio
     import contextlib
     import json
 
     from controller.documents import blaming
-    from controller.spacing import parse_time_s
+    from controller.spacing import parse_speed, parse_time_s
     from headway import sites
-    from headway.output import story
     from headway.output.display import printable
+    from headway.output.runs import story
     from wayside.control.client import ControlClient, Report, connect
     from wayside.event_loop import run_for_real
-    from wayside.messages import Command, Defer, Reset, Stop
+    from wayside.messages import Command, Defer, Remove, Reset, Speed, Stop
     from wayside.service import control_access
 
     if action not in _ACTIONS:
         raise InputError(f"{quoted(action)} is not an action; {suggestion(action, _ACTIONS)}")
-    if action != "watch" and (duration is None) == (action == "defer"):
-        raise InputError('only defer and watch take a time, and defer needs one, such as "3 s"')
-    deferral = None if duration is None else Defer(parse_time_s(duration, "deferral"))
+    if amount is None and action in _AMOUNTS:
+        raise InputError(f"{action} needs {_AMOUNTS[action]}")
+    if amount is not None and action not in (*_AMOUNTS, "watch"):
+        raise InputError(f"{action} takes nothing after it; only defer, speed and watch do")
+    plain: dict[str, Command] = {"reset": Reset(), "stop": Stop(), "remove": Remove()}
+    command = plain.get(action)
+    if amount is not None and action == "speed":
+        command = Speed(parse_speed(amount))
+    elif amount is not None:
+        command = Defer(parse_time_s(amount, "deferral"))
     file = sites.read_site_file(site)
 
     def show(body: dict[str, object], text: str) -> None:
@@ -66,26 +80,47 @@ def control(
     async def follow(client: ControlClient) -> None:
         while True:
             report = await client.next_news()
-            if deferral and report["event"] in ("alarm", "stopped"):
-                client.send(deferral, report)
+            if command and report["event"] in ("alarm", "stopped"):
+                client.send(command, report)
             if report["event"] not in ("status", "answer"):
                 show(report, story.log_line(report))
 
+    async def ask(name: str | None) -> Report | InputError:
+        try:
+            async with connect(*control_access(file, site.parent, name)) as client:
+                if action == "watch":
+                    await watch(client)
+                if command is None:
+                    return await client.status()
+                refusal = await client.command(command)
+                return {"accepted": refusal is None, "refusal": refusal}
+        except InputError as error:
+            if file.control.embedded and str(error).startswith("no broker"):
+                return InputError(f"{error}; start `headway run` first, which brings the broker")
+            return error
+
     async def act() -> int:
-        async with connect(*control_access(file.control, site.parent)) as client:
-            if action == "watch":
-                await watch(client)
-            if action == "status":
-                status = await client.status()
-                show(status, story.describe_status(status))
-                return 0
-            command: Command = deferral or (Reset() if action == "reset" else Stop())
-            refusal = await client.command(command)
-            show(
-                {"accepted": refusal is None, "refusal": refusal},
-                f"Refused: {refusal}" if refusal else "Done",
-            )
-            return 1 if refusal else 0
+        names = [processor]
+        if file.processors and processor is None:
+            to_all = action in ("stop", "status")
+            names = [each.name for each in file.processors[: None if to_all else 1]]
+        replies = dict(zip(names, await asyncio.gather(*map(ask, names)), strict=True))
+        answers = {name: r for name, r in replies.items() if not isinstance(r, InputError)}
+        if not answers:
+            raise InputError(str(replies[names[0]]))
+        # One processor's stop is every processor's.
+        first = min(answers.values(), key=lambda answer: bool(answer.get("refusal")))
+        if command is not None:
+            show(first, f"Refused: {first['refusal']}" if first["refusal"] else "Done")
+        elif len(names) == 1:
+            show(first, story.describe_status(first))
+        elif as_json:
+            show(first | {"processors": {name: answers.get(name) for name in names}}, "")
+        else:
+            for name in names:
+                told = story.describe_status(answers[name]) if name in answers else replies[name]
+                show({}, f"{name}: {told}")
+        return 1 if first.get("refusal") else 0
 
     with blaming(site):
         raise typer.Exit(run_for_real(act()))

@@ -13,7 +13,7 @@ def examples(
         ),
     ] = None,
 ) -> None:
-    """List the bundled guideways, or print one to start your own from.
+    """List the bundled files, or print one to start from.
 
     Example: headway examples baseline > my-line.toml
     """
@@ -27,5 +27,5 @@ def examples(
         return
     for example in bundled.example_names():
         print(
-            f"{bundled.PREFIX + example:20}{tomllib.loads(bundled.example_text(example))['name']}"
+            f"{bundled.PREFIX + example:22}{tomllib.loads(bundled.example_text(example))['name']}"
         )

@@ -1,12 +1,18 @@
 """Arguments and options that the commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from controller.errors import InputError, quoted
 from controller.notation.typography import unquoted
+
+
+def ties(example: str) -> Any:
+    words = f'Make a key follow: "{example}". May be repeated.'
+    return typer.Option("--tie", metavar="KEY=N*KEY", help=words)
+
 
 File = Annotated[
     str,
@@ -20,12 +26,34 @@ Units = Annotated[
     str, typer.Option("--units", metavar="metric|us", help="Units for all output but JSON.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI.")]
+Plot = Annotated[
+    Path | None, typer.Option("--plot", metavar="PATH", help="Draw it too: .png, .svg, .pdf.")
+]
+Rows = Annotated[bool, typer.Option("--rows", help="Print every row too.")]
+Ties = Annotated[list[str] | None, ties("car.max_speed=1.1*guideway.entry_speed")]
+Csv = Annotated[bool, typer.Option("--csv", help="Print every row as CSV.")]
+RailFile = Annotated[
+    str,
+    typer.Argument(metavar="FILE", help="A rail file, or example:NAME.", show_default=False),
+]
+Train = Annotated[
+    str | None,
+    typer.Option("--train", metavar="TRAIN", help="Take the train from this file instead."),
+]
 SitePath = Annotated[Path, typer.Argument(metavar="SITE", help="A site file.", show_default=False)]
+Processor = Annotated[
+    str | None,
+    typer.Option("--processor", metavar="NAME", help="Which one, on a site that has several."),
+]
 Headway = Annotated[
     str | None,
     typer.Option(
         "--headway", metavar="SPACING", help='"5 s" or "21 loops". Default: the required one.'
     ),
+]
+Speed = Annotated[
+    str | None,
+    typer.Option("--speed", metavar="SHARE", help='Run the master clock slower, as in "50 %".'),
 ]
 SectorLoops = Annotated[
     int | None,
@@ -34,6 +62,23 @@ SectorLoops = Annotated[
 Ports = Annotated[
     int | None, typer.Option("--ports", metavar="N", help="Default: as few as fit the budget.")
 ]
+Console = Annotated[
+    bool, typer.Option("--console", help="Serve a web page on this machine, until Ctrl-C.")
+]
+ConsolePort = Annotated[
+    int | None,
+    typer.Option("--console-port", metavar="N", help="The console's port. Default: a free one."),
+]
+
+
+def option(name: str, metavar: str, words: str) -> Any:
+    """For an option whose words give its default."""
+    return typer.Option(name, metavar=metavar, help=words, show_default=False)
+
+
+def console_port(console: bool, port: int | None) -> int | None:
+    """None for no console, and 0 for any free port. To name a port is to ask for a console."""
+    return 0 if console and port is None else port
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, str]:

@@ -1,15 +1,12 @@
 """headway ramp"""
 
-import contextlib
-import sys
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from controller.errors import InputError
 from headway.cli import options
+from headway.cli.answering import Answer, dumping
 
 
 def ramp(
@@ -25,12 +22,7 @@ def ramp(
         int | None,
         typer.Option("--segment", metavar="N", help="Counts from 0. Default: the neediest ramp."),
     ] = None,
-    plot: Annotated[
-        Path | None,
-        typer.Option(
-            "--plot", metavar="PATH", help="Draw length against headway: .png, .svg, .pdf."
-        ),
-    ] = None,
+    plot: options.Plot = None,
     as_csv: Annotated[
         bool, typer.Option("--csv", help="Print length against headway as CSV.")
     ] = False,
@@ -44,57 +36,26 @@ def ramp(
 
     Example: headway ramp example:baseline --max-length "400 ft" --out shaped.toml
     """
-    import json
+    import itertools
 
-    from rich.console import Console
+    from headway import ramps, sources
+    from headway.output.progress import progress_bar
+    from headway.output.studies import ramp_summary
 
-    from headway import shaping, sources
-    from headway.output import ramp_summary
-    from headway.output.display import display_for, printable
-
-    if as_csv and as_json:
-        raise InputError("give --csv or --json, not both")
-    display = display_for(units)
+    answer = Answer(plot, as_csv, as_json, units)
     guideway = sources.load(file, options.parse_settings(settings))
-    if plot is not None:
-        from headway.output import pictures, ramp_picture
-
-        pictures.check_plot_path(plot, guideway)
-        if out is not None and plot.resolve() == out.resolve():
-            raise InputError(f"{plot}: is a guideway's name too; give the plot another")
-    with _progress() as on_trial:
-        result = shaping.shape_ramp(guideway, max_length, segment, out, on_trial)
+    answer.check_plot(guideway, out)
+    with progress_bar("Trying shapes") as progress:
+        tried = itertools.count(1)
+        result = ramps.shape_ramp(
+            guideway, max_length, segment, out, lambda: progress(next(tried), 0)
+        )
         if as_csv or plot is not None:
             result.trade_off()
-    if plot is not None:
-        pictures.save(ramp_picture.draw(result, display), plot)
-    if as_json:
-        print(json.dumps(ramp_summary.as_json(result), allow_nan=False))
-    elif as_csv:
-        for note in result.notes:
-            print(f"Note: {printable(note)}", file=sys.stderr)
-        ramp_summary.write_csv(result, display, sys.stdout)
-    else:
-        Console().print(ramp_summary.summary(result, display))
-        print(ramp_summary.next_step(out))
-        if plot is not None:
-            print(f"Plot written to {printable(str(plot))}")
-
-
-@contextlib.contextmanager
-def _progress() -> Iterator[Callable[[], None]]:
-    from rich import progress
-    from rich.console import Console
-
-    console = Console(stderr=True)
-    counter = progress.Progress(
-        progress.SpinnerColumn(),
-        progress.TextColumn("Shaping the ramp: {task.completed:,} shapes tried"),
-        progress.TimeElapsedColumn(),
-        console=console,
-        transient=True,
-        refresh_per_second=4,
+    answer.give(
+        result,
+        lambda: ramp_summary.summary(result, answer.display),
+        dumping(lambda: ramp_summary.as_json(result)),
+        lambda stream: ramp_summary.write_csv(result, answer.display, stream),
+        next_step=ramp_summary.next_step(out),
     )
-    task = counter.add_task("", total=None)
-    with counter if console.is_terminal else contextlib.nullcontext():
-        yield lambda: counter.advance(task)

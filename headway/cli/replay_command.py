@@ -10,9 +10,11 @@ from headway.cli import options
 
 def replay(
     journal: Annotated[Path, typer.Argument(metavar="JOURNAL", help="From run, hil or sim.")],
+    console: options.Console = False,
+    console_port: options.ConsolePort = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run a journal through the decision logic again, and tell its story.
+    """Run a journal through the logic again, and tell its story.
 
     Exits with 1 if the logic now decides otherwise, or the journal is damaged.
 
@@ -22,12 +24,19 @@ def replay(
 
     from rich.console import Console
 
-    from headway.output import replay_summary
+    from headway.output.runs import replay_summary
     from wayside.journal import replay as journals
 
-    result = journals.replay(journal)
-    if as_json:
-        print(json.dumps(replay_summary.as_json(result)))
+    def show(result: journals.Replay) -> None:
+        if as_json:
+            print(json.dumps(replay_summary.as_json(result)))
+        else:
+            Console().print(replay_summary.summary(result))
+
+    if (port := options.console_port(console, console_port)) is None:
+        show(result := journals.replay(journal))
     else:
-        Console().print(replay_summary.summary(result))
+        from headway.console.sessions import browse_journal
+
+        result = browse_journal(journal, port, show, as_json=as_json)
     raise typer.Exit(0 if replay_summary.matches(result) else 1)

@@ -34,7 +34,8 @@ def report(
 ) -> None:
     """Write one HTML page for a design review.
 
-    Exits with 1 if the worst case, replayed in the simulator, breaks the margin.
+    Exits with 1 if the worst case, replayed in the simulator, breaks the margin, or if a
+    network's slot is too short.
 
     Example: headway report example:baseline --out review.html --xlsx loops.xlsx --units us
     """
@@ -43,9 +44,11 @@ def report(
     from rich.console import Console
     from rich.text import Text
 
-    from headway import reporting, sources
+    from controller.network.table import NetworkTable, track_of
+    from headway import reports, sources
     from headway.output.display import counted, printable
-    from headway.output.studies.progress import study_progress
+    from headway.output.notes import note_lines
+    from headway.output.progress import progress_bar
 
     overrides = options.parse_settings(settings)
     if as_csv:
@@ -53,9 +56,9 @@ def report(
             raise InputError("--csv only prints the schedule; --files writes it beside a report")
         _print_schedule(file, overrides, sector_loops, units)
         return
-    with study_progress("Writing the report") as progress:
-        result, written = reporting.write_report(
-            sources.load(file, overrides),
+    with progress_bar("Writing the report") as progress:
+        result, written = reports.write_report(
+            sources.any_table(sources.load_track(file, overrides)),
             out or Path("report.html"),
             xlsx,
             files,
@@ -63,39 +66,46 @@ def report(
             units,
             progress,
         )
-    table, run = result.table, result.worst_case
+    table, run, name = result.table, result.worst_case, track_of(result.table).name
+    spacings = {"Required headway": table.required_loops}
+    if isinstance(table, NetworkTable):
+        spacings = {"Slot": table.slot_loops} | spacings
     if as_json:
         names = "required_headway_s required_loops cars_per_hour governing_hazard governing_loop"
-        facts = {"name": table.guideway.name} | {n: getattr(table, n) for n in names.split()}
-        rest = {"worst_case_safe": run and run.safe, "notes": result.notes}
+        names += " slot_s slot_loops" * isinstance(table, NetworkTable)
+        facts = {"name": name} | {n: getattr(table, n) for n in names.split()}
+        rest = {"safe": result.safe, "worst_case_safe": run and run.safe, "notes": result.notes}
         print(json.dumps({**facts, **rest, "files": [str(path) for path in written]}))
     else:
         places = [str(path) for path in written[: 2 if xlsx else 1]]
         if files is not None:
             places.append(f"{len(written) - len(places)} files in {files}")
         Console().print(
-            Text(printable(table.guideway.name), style="bold"),
-            Text(
-                f"Required headway: {table.required_headway_s:.2f} s "
-                f"({counted(table.required_loops, 'loop')})"
+            Text(printable(name), style="bold"),
+            *(
+                Text(f"{what}: {loops * table.interval_s:.2f} s ({counted(loops, 'loop')})")
+                for what, loops in spacings.items()
             ),
-            *(Text(printable(f"Note: {note}"), style="yellow") for note in result.notes),
+            *note_lines(result.notes),
             sep="\n",
         )
         print(printable(f"Wrote {', '.join(places)}"))
-    raise typer.Exit(1 if run and not run.safe else 0)
+    raise typer.Exit(0 if result.safe else 1)
 
 
 def _print_schedule(
     file: str, overrides: dict[str, str], sector_loops: int | None, units: str
 ) -> None:
-    from headway import review, sources
-    from headway.output.display import display_for, printable
+    from controller.network.table import NetworkTable
+    from headway import report_contents, sources
+    from headway.output.display import display_for
+    from headway.output.notes import print_aside
     from headway.output.report import schedule
 
     display = display_for(units)
-    table = sources.table(sources.load(file, overrides))
-    layout, remarks = review.lay_out_site(table, sector_loops)
-    for note in (*table.notes, *remarks):
-        print(printable(f"Note: {note}"), file=sys.stderr)
-    schedule.write_csv(table, layout, display, sys.stdout)
+    table = sources.any_table(track := sources.load_track(file, overrides))
+    layout, remarks = report_contents.lay_out_site(table, sector_loops)
+    print_aside((*table.notes, *remarks))
+    schedule.write_csv(track, layout, display, sys.stdout)
+    if isinstance(table, NetworkTable) and not table.safe:
+        raise typer.Exit(1)

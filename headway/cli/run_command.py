@@ -16,6 +16,9 @@ def run(
             "--journal", metavar="PATH", help="A new MCAP file. Default: named by the time."
         ),
     ] = None,
+    processor: options.Processor = None,
+    console: options.Console = False,
+    console_port: options.ConsolePort = None,
 ) -> None:
     """Protect a real track, until Ctrl-C.
 
@@ -23,58 +26,69 @@ def run(
 
     Example: headway run site.toml --journal today.mcap
     """
-    import asyncio
-    import signal
+    import contextlib
     import time
-    from collections import Counter
 
     from controller.documents import blaming
     from headway import sites
-    from headway.output.display import counted, tally
-    from headway.output.line_printer import LinePrinter
-    from headway.output.story import log_line
+    from headway.output.display import as_argument, counted, tally
+    from headway.output.runs.line_printer import LinePrinter
+    from headway.output.runs.story import log_line
     from wayside.event_loop import run_for_real
+    from wayside.interruption import interrupted_once
     from wayside.journal.records import event_to_json
     from wayside.service import protect
 
     file, installation = sites.load_site(site)
-    path = journal or Path(f"{site.stem}-{time.strftime('%Y%m%d-%H%M%S')}.mcap")
+    stem = site.stem if processor is None else f"{site.stem}-{processor}"
+    path = journal or Path(f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}.mcap")
     layout = installation.site.layout
-    printer = LinePrinter()
+    stack, onlooker, url = contextlib.ExitStack(), None, None
+    if (port := options.console_port(console, console_port)) is not None:
+        from headway.console.real import track_console
+
+        onlooker, url = stack.enter_context(track_console(installation, port, processor))
+    printer, started = LinePrinter(), False
 
     def on_start() -> None:
-        printer.say(file.name or installation.site.guideway.name)
+        nonlocal started
+        started = True
+        printer.say(file.name or installation.site.network.name)
         printer.say(
             f"{counted(len(layout.receivers), 'receiver')}, "
             f"{counted(len(layout.sectors), 'sector')}, "
             f"a headway of {installation.site.headway_s:.2f} s; the journal is {path}"
         )
+        if installation.group:
+            own = sum(len(wiring.receivers) for wiring in installation.share_of(processor).wirings)
+            printer.say(
+                f"This is processor {processor} of {', '.join(installation.group.names)}, "
+                f"with {counted(own, 'receiver')}"
+            )
+        if url:
+            printer.say(f"The console is at {url}")
         printer.say(
-            f"Every sector is stopped. When the line is clear: headway control {site} reset"
+            "Every sector is stopped. When the line is clear: "
+            f"headway control {as_argument(site)} reset"
         )
 
-    async def main() -> Counter[str]:
-        loop, task = asyncio.get_running_loop(), asyncio.current_task()
-        assert task is not None
-        for name in ("SIGTERM", "SIGHUP"):  # They end the run as Ctrl-C does.
-            if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) is signal.SIG_DFL:
-                signal.signal(
-                    getattr(signal, name), lambda *_: loop.call_soon_threadsafe(task.cancel)
-                )
-        return await protect(
-            file,
-            installation,
-            path,
-            on_start=on_start,
-            on_event=lambda event: printer.say(log_line(event_to_json(event))),
-            on_problem=lambda problem: printer.say(f"WARNING: {problem}. Protection goes on."),
-        )
-
-    try:
-        with blaming(site):
-            counts = run_for_real(main())
+    protecting = protect(
+        file,
+        installation,
+        path,
+        name=processor,
+        onlooker=onlooker,
+        on_start=on_start,
+        on_event=lambda event: printer.say(log_line(event_to_json(event))),
+        on_problem=lambda problem: printer.say(f"WARNING: {problem}. Protection goes on."),
+    )
+    with interrupted_once(), contextlib.closing(printer):
+        try:
+            with stack, blaming(site):
+                counts = run_for_real(protecting)
+        except KeyboardInterrupt:
+            if started:
+                raise
+            printer.say("Ended before any permit was issued.")
+            return
         printer.say(f"Ended with every sector stopped. Dropped traffic: {tally(counts) or 'none'}")
-    except asyncio.CancelledError:
-        printer.say("Ended before any permit was issued.")
-    finally:
-        printer.close()

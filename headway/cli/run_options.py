@@ -9,13 +9,14 @@ if TYPE_CHECKING:
     from headway.simulation import Request
 
 _FAULT_HELP = (
-    "stop:0@5s, overspeed:1@20s, no-slow:0@0s, beacon:0@5s, or silent:RECEIVER@TIME. "
+    "stop:0@5s, overspeed:1@20s, no-slow:0@0s, beacon:0@5s, or silent:RECEIVER@TIME; "
+    "on a network also ramp:0@5s and merge:0@5s. "
     "A stop or overspeed may end in a strength: stop:0@5s:0.3g. May be repeated."
 )
 
 Cars = Annotated[
     int | None,
-    typer.Option("--cars", metavar="N", help="How many. Default: 3, or 2 for a worst case."),
+    typer.Option("--cars", metavar="N", help="Default: 3 on a line, and a busy load on a network."),
 ]
 Faults = Annotated[
     list[str] | None, typer.Option("--fault", metavar="KIND:CAR@TIME", help=_FAULT_HELP)
@@ -41,16 +42,21 @@ UpstreamDelay = Annotated[
     typer.Option(
         "--upstream-delay",
         metavar="TIME",
-        help="Until upstream sectors stop. Default: the longest that is safe.",
+        help="Until upstream sectors stop. Default: the longest that is safe; one interval on a "
+        "network or for a restart.",
     ),
+]
+Restart = Annotated[
+    bool,
+    typer.Option("--restart", help="After a stop, take the failed car off and start again."),
+]
+Duration = Annotated[
+    str | None,
+    typer.Option("--duration", metavar="TIME", help="Keep the cars coming round for this long."),
 ]
 Journal = Annotated[
     Path | None,
     typer.Option("--journal", metavar="PATH", help="Record the run in a new MCAP file."),
-]
-Plot = Annotated[
-    Path | None,
-    typer.Option("--plot", metavar="PATH", help="Draw time against distance: .png, .svg, .pdf."),
 ]
 Live = Annotated[
     bool, typer.Option("--real-time", "--live", help="Run at true speed and show the track.")
@@ -64,9 +70,13 @@ def run_and_show(
     *,
     plot: Path | None,
     live: bool,
+    port: int | None,
     as_json: bool,
     units: str,
 ) -> None:
+    """With a `port`, the run has a console."""
+    import contextlib
+    import dataclasses
     import json
 
     import rich.live
@@ -74,22 +84,33 @@ def run_and_show(
 
     from headway import sources
     from headway.cli.options import parse_settings
-    from headway.output import run_summary
     from headway.output.display import display_for, printable
-    from headway.output.live_view import LiveView
+    from headway.output.runs import run_summary
+    from headway.output.runs.live_view import LiveView
 
     display = display_for(units)
     if plot is not None:
-        from headway.output import pictures, time_distance
+        from headway.output import pictures
+        from headway.output.runs import time_distance
 
         pictures.check_plot_path(plot)
-    table = sources.table(sources.load(file, parse_settings(settings)))
+    table = request.table(sources.load_track(file, parse_settings(settings)))
     side = Console(stderr=True)
-    if side.is_terminal:
-        with rich.live.Live(console=side, refresh_per_second=8, transient=not live) as screen:
-            run = request.run(table, real_time=live, watch=LiveView(screen, display, track=live))
-    else:
-        run = request.run(table, real_time=live)
+    with contextlib.ExitStack() as stack:
+        server = watch = None
+        if port is not None:
+            from headway.console.server import Server
+            from headway.console.sessions import RigConsole
+
+            server = stack.enter_context(Server(port))
+            console = RigConsole(server, display, as_json=as_json)
+            request = dataclasses.replace(request, console=console)
+        if side.is_terminal and (live or not server):
+            screen = rich.live.Live(console=side, refresh_per_second=8, transient=not live)
+            watch = LiveView(stack.enter_context(screen), display, track=live)
+        run = request.run(table, real_time=live or server is not None, watch=watch)
+        if server:
+            server.last_words = f"{run_summary.verdict(run)}."
     if plot is not None:
         pictures.save(time_distance.draw(run, display), plot)
     if as_json:

@@ -15,12 +15,17 @@ def sim(
     worst_case: run_options.WorstCase = None,
     allow_unsafe: run_options.AllowUnsafe = False,
     seed: run_options.Seed = 0,
+    speed: options.Speed = None,
+    restart: run_options.Restart = False,
+    duration: run_options.Duration = None,
     defer: run_options.Defer = None,
     sector_loops: options.SectorLoops = None,
     upstream_delay: run_options.UpstreamDelay = None,
     journal: run_options.Journal = None,
-    plot: run_options.Plot = None,
+    plot: options.Plot = None,
     live: run_options.Live = False,
+    console: options.Console = False,
+    console_port: options.ConsolePort = None,
     as_json: options.Json = False,
     units: options.Units = "metric",
     settings: options.Settings = None,
@@ -44,9 +49,14 @@ def sim(
         sector_loops,
         upstream_delay,
         journal,
+        None,
+        speed,
+        restart,
+        duration,
     )
+    port = options.console_port(console, console_port)
     run_options.run_and_show(
-        request, file, settings, plot=plot, live=live, as_json=as_json, units=units
+        request, file, settings, plot=plot, live=live, port=port, as_json=as_json, units=units
     )
 
 
@@ -70,12 +80,17 @@ def hil(
     worst_case: run_options.WorstCase = None,
     allow_unsafe: run_options.AllowUnsafe = False,
     seed: run_options.Seed = 0,
+    speed: options.Speed = None,
+    restart: run_options.Restart = False,
+    duration: run_options.Duration = None,
     defer: run_options.Defer = None,
     sector_loops: options.SectorLoops = None,
     upstream_delay: run_options.UpstreamDelay = None,
     journal: run_options.Journal = None,
-    plot: run_options.Plot = None,
+    plot: options.Plot = None,
     live: run_options.Live = False,
+    console: options.Console = False,
+    console_port: options.ConsolePort = None,
     as_json: options.Json = False,
     units: options.Units = "metric",
     settings: options.Settings = None,
@@ -88,7 +103,8 @@ def hil(
     """
     from headway.simulation import Hardware, Request
 
-    hardware = Hardware(link, broker, clock_rate, ports)
+    kind = "modbus" if link == "modbus-tcp" else link  # As a site file spells it.
+    hardware = Hardware(kind, broker, clock_rate, ports)
     request = Request(
         cars,
         headway,
@@ -101,7 +117,11 @@ def hil(
         upstream_delay,
         journal,
         hardware,
+        speed,
+        restart,
+        duration,
     )
+    port = options.console_port(console, console_port)
     run_options.run_and_show(
-        request, file, settings, plot=plot, live=live, as_json=as_json, units=units
+        request, file, settings, plot=plot, live=live, port=port, as_json=as_json, units=units
     )

@@ -17,21 +17,36 @@ def site(
         str, typer.Option("--link", metavar="KIND", help="serial, mqtt, modbus-tcp or modbus-rtu.")
     ] = "serial",
     headway: options.Headway = None,
+    speed: options.Speed = None,
     ports: options.Ports = None,
     sector_loops: options.SectorLoops = None,
+    processors: Annotated[
+        int, typer.Option("--processors", metavar="N", help="Share the sectors among this many.")
+    ] = 1,
 ) -> None:
     """Write a first site file for a guideway, with its keys.
 
     Example: headway site example:baseline --link serial --out site.toml
     """
     from headway import sites
-    from headway.output.display import printable
+    from headway.output.display import as_argument, printable
 
-    made = sites.write_site(
-        file, out, link=link, headway=headway, ports=ports, sector_loops=sector_loops
+    made, notes = sites.write_site(
+        file,
+        out,
+        link=link,
+        headway=headway,
+        speed=speed,
+        ports=ports,
+        sector_loops=sector_loops,
+        processors=processors,
     )
     print(printable(f"Wrote {', '.join(map(str, made))}. Keep the keys out of version control."))
-    print(printable(f"Put in your own ports and addresses, then try: headway probe {out}"))
+    for note in notes:
+        print(printable(f"Note: {note}"))
+    first = " --processor p0" * (processors > 1)
+    probing = f"headway probe {as_argument(out)}{first}"
+    print(printable(f"Put in your own ports and addresses, then try: {probing}"))
 
 
 def probe(
@@ -39,9 +54,10 @@ def probe(
     scans: Annotated[
         int, typer.Option("--scans", metavar="N", min=1, max=100_000, help="One an interval.")
     ] = 20,
+    processor: options.Processor = None,
     as_json: options.Json = False,
 ) -> None:
-    """See which receivers answer, how fast, and which loops are live.
+    """See which receivers answer, and which loops are live.
 
     It never raises a carrier. Exits with 1 if the site is not ready to run.
 
@@ -54,11 +70,14 @@ def probe(
     from controller.documents import blaming
     from controller.errors import InputError
     from headway import sites
-    from headway.output import probe_summary
+    from headway.output.runs import probe_summary
     from wayside import probe as commissioning
     from wayside.event_loop import run_for_real
+    from wayside.site_file.group import check_name
 
-    _, installation = sites.load_site(site)
+    file, installation = sites.load_site(site)
+    with blaming(site):
+        check_name(file, processor)
     problem = None
     try:
         installation.check_timing()
@@ -68,7 +87,9 @@ def probe(
     with blaming(site), side.status(f"Making {scans:,} scans; Ctrl-C ends them early"):
         ports = run_for_real(
             commissioning.probe(
-                installation, scans, lambda loop: side.print(f"Loop {loop} is live")
+                installation.share_of(processor),
+                scans,
+                lambda loop: side.print(f"Loop {loop} is live"),
             )
         )
     if as_json:

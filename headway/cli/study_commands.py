@@ -1,15 +1,12 @@
 """headway sweep, headway sensitivity and headway solve"""
 
-import sys
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from controller.errors import InputError
 from headway.cli import options
+from headway.cli.answering import Answer, dumping
 
 if TYPE_CHECKING:
     from rich.text import Text
@@ -26,21 +23,9 @@ _VALUES = (
     "Join keys that move together with a semicolon."
 )
 
-Ties = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--tie",
-        metavar="KEY=N*KEY",
-        help='Make a key follow: "car.max_speed=1.1*guideway.entry_speed". May be repeated.',
-    ),
-]
 Curves = Annotated[
     str, typer.Option("--curves", metavar="KIND", help="What to plot: unrounded, whole or both.")
 ]
-Plot = Annotated[
-    Path | None, typer.Option("--plot", metavar="PATH", help="Draw it: .png, .svg, .pdf.")
-]
-Csv = Annotated[bool, typer.Option("--csv", help="Print every point as CSV.")]
 
 
 def sweep(
@@ -49,14 +34,14 @@ def sweep(
         list[str] | None,
         typer.Option("--vary", metavar="KEY=VALUES", help=f"{_VALUES} Give one or two."),
     ] = None,
-    tie: Ties = None,
+    tie: options.Ties = None,
     show: Annotated[
         list[str] | None,
         typer.Option("--show", metavar="MEASURE", help=f"deviation, {_HEADWAYS}. May be repeated."),
     ] = None,
     curves: Curves = "both",
-    plot: Plot = None,
-    as_csv: Csv = False,
+    plot: options.Plot = None,
+    as_csv: options.Csv = False,
     as_json: options.Json = False,
     units: options.Units = "metric",
     settings: options.Settings = None,
@@ -68,7 +53,10 @@ def sweep(
     from controller.studies.sweep import run_sweep
     from headway.output.studies.summaries import sweep_lines
 
-    _Request(file, settings, plot, as_csv, as_json, units).answer(
+    _study(
+        Answer(plot, as_csv, as_json, units),
+        file,
+        settings,
         lambda guideway, progress: run_sweep(
             guideway, vary or (), tie or (), show or (), curves, progress
         ),
@@ -89,14 +77,14 @@ def sensitivity(
     whitten: Annotated[
         bool, typer.Option("--whitten", help="Make the changes of Whitten's Figure 4-11.")
     ] = False,
-    tie: Ties = None,
+    tie: options.Ties = None,
     show: Annotated[
         list[str] | None,
         typer.Option("--show", metavar="MEASURE", help=f"{_HEADWAYS}. May be repeated."),
     ] = None,
     curves: Curves = "both",
-    plot: Plot = None,
-    as_csv: Csv = False,
+    plot: options.Plot = None,
+    as_csv: options.Csv = False,
     as_json: options.Json = False,
     units: options.Units = "metric",
     settings: options.Settings = None,
@@ -109,7 +97,10 @@ def sensitivity(
     from controller.table import compute_table
     from headway.output.studies.summaries import sensitivity_lines
 
-    _Request(file, settings, plot, as_csv, as_json, units).answer(
+    _study(
+        Answer(plot, as_csv, as_json, units),
+        file,
+        settings,
         lambda guideway, progress: run_sensitivity(
             compute_table(guideway),
             vary or (),
@@ -135,14 +126,17 @@ def solve(
         ),
     ],
     target: Annotated[
-        str, typer.Option("--target", metavar="TIME", help='The longest headway allowed: "12 s".')
+        str,
+        typer.Option(
+            "--headway", "--target", metavar="TIME", help='The longest headway allowed: "12 s".'
+        ),
     ],
-    tie: Ties = None,
+    tie: options.Ties = None,
     measure: Annotated[
         str, typer.Option("--measure", metavar="MEASURE", help=f"{_HEADWAYS}.")
     ] = "required",
-    plot: Plot = None,
-    as_csv: Csv = False,
+    plot: options.Plot = None,
+    as_csv: options.Csv = False,
     as_json: options.Json = False,
     units: options.Units = "metric",
     settings: options.Settings = None,
@@ -151,62 +145,40 @@ def solve(
 
     Exits with 1 if no value in the range does.
 
-    Example: headway solve example:baseline --vary ramp.speed --target "12 s"
+    Example: headway solve example:baseline --vary ramp.speed --headway "12 s"
     """
     from controller.studies.solve import run_solve
     from headway.output.studies.summaries import solution_lines
 
-    solution = _Request(file, settings, plot, as_csv, as_json, units).answer(
+    solution = _study(
+        Answer(plot, as_csv, as_json, units),
+        file,
+        settings,
         lambda guideway, progress: run_solve(guideway, vary, target, tie or (), measure, progress),
         solution_lines,
     )
     raise typer.Exit(0 if solution.reached else 1)
 
 
-@dataclass(frozen=True)
-class _Request:
-    file: str
-    settings: list[str] | None
-    plot: Path | None
-    as_csv: bool
-    as_json: bool
-    units: str
+def _study(
+    answer: Answer,
+    file: str,
+    settings: list[str] | None,
+    run: Callable[["Guideway", "Progress"], _Result],
+    lines: Callable[[_Result, "Display"], Iterator["Text"]],
+) -> _Result:
+    from headway import sources
+    from headway.output.progress import progress_bar
+    from headway.output.studies import records
 
-    def answer(
-        self,
-        run: Callable[["Guideway", "Progress"], _Result],
-        lines: Callable[[_Result, "Display"], Iterator["Text"]],
-    ) -> _Result:
-        import json
-
-        from rich.console import Console
-
-        from headway import sources
-        from headway.output.display import display_for, printable
-        from headway.output.studies import records
-        from headway.output.studies.progress import study_progress
-
-        if self.as_csv and self.as_json:
-            raise InputError("give --csv or --json, not both")
-        display = display_for(self.units)
-        guideway = sources.load(self.file, options.parse_settings(self.settings))
-        if self.plot is not None:
-            from headway import plotting
-            from headway.output.pictures import check_plot_path
-
-            check_plot_path(self.plot, guideway)
-        with study_progress("Working") as progress:
-            result = run(guideway, progress)
-        if self.plot is not None:
-            plotting.plot(result, self.plot, units=self.units)
-        if self.as_json:
-            print(json.dumps(records.as_json(result), allow_nan=False))
-        elif self.as_csv:
-            for note in result.notes:
-                print(f"Note: {printable(note)}", file=sys.stderr)
-            records.write_csv(result, display, sys.stdout)
-        else:
-            Console().print(*lines(result, display), sep="\n", soft_wrap=True)
-            if self.plot is not None:
-                print(f"Plot written to {printable(str(self.plot))}")
-        return result
+    guideway = sources.load(file, options.parse_settings(settings))
+    answer.check_plot(guideway)
+    with progress_bar("Working") as progress:
+        result = run(guideway, progress)
+    answer.give(
+        result,
+        lambda: [*lines(result, answer.display)],
+        dumping(lambda: records.as_json(result)),
+        lambda stream: records.write_csv(result, answer.display, stream),
+    )
+    return result

@@ -1,72 +1,72 @@
 """headway table"""
 
 import sys
-from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from controller.errors import InputError
 from headway.cli import options
+from headway.cli.answering import Answer
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
 
 
 def table(
     file: options.File,
-    rows: Annotated[bool, typer.Option("--rows", help="Print every loop's row too.")] = False,
+    rows: options.Rows = False,
     explain: Annotated[
         int | None, typer.Option("--explain", metavar="LOOP", help="Walk through one row.")
     ] = None,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print every row as CSV.")] = False,
+    as_csv: options.Csv = False,
     as_json: options.Json = False,
     detail: Annotated[
         bool, typer.Option("--detail", help="Add each worst case's particulars to CSV or JSON.")
     ] = False,
-    plot: Annotated[
-        Path | None,
-        typer.Option("--plot", metavar="PATH", help="Draw both hazards' needs: .png, .svg, .pdf."),
-    ] = None,
+    plot: options.Plot = None,
+    speed: options.Speed = None,
     units: options.Units = "metric",
     settings: options.Settings = None,
 ) -> None:
     """Work out the safe headway at every loop.
 
+    For a network it also gives the slot and each station's rule, and exits with 1 if the slot is
+    under the required headway or the wayside refuses it.
+
     Example: headway table example:baseline --set "ramp.speed=7 mph" --units us
     """
-    from rich.console import Console
-
+    from controller.network.table import NetworkTable
     from headway import sources
-    from headway.output import explanation, table_rows, table_summary
-    from headway.output.display import display_for, printable
+    from headway.output.tables import explanation, network_summary, table_rows, table_summary
 
-    if as_csv and (as_json or explain is not None):
-        raise InputError("--csv goes with neither --json nor --explain")
+    answer = Answer(plot, as_csv, as_json, units)
+    if as_csv and explain is not None:
+        raise InputError("--csv does not go with --explain")
     if detail and not (as_csv or as_json):
         raise InputError("--detail goes with --csv or --json; --explain LOOP details one row")
-    display = display_for(units)
-    guideway = sources.load(file, options.parse_settings(settings))
-    if plot is not None:
-        from headway import plotting
-        from headway.output.pictures import check_plot_path
-
-        check_plot_path(plot, guideway)
-    result = sources.table(guideway)
+    guideway = sources.load_track(file, options.parse_settings(settings))
+    answer.check_plot(guideway)
+    result, display = sources.any_table(guideway, speed), answer.display
     story = None if explain is None else explanation.explain(result, explain, units=units)
-    if plot is not None:
-        plotting.plot(result, plot, units=units)
-    if as_json:
-        extra = {"explanation": story} if story else {}
-        table_rows.write_json(result, sys.stdout, detail=detail, extra=extra)
-    elif as_csv:
-        for note in result.notes:
-            print(f"Note: {note}", file=sys.stderr)
-        table_rows.write_csv(result, display, sys.stdout, detail=detail)
-    else:
+
+    def summary() -> "RenderableType | list[RenderableType]":
+        from rich.text import Text
+
         if rows:
             table_rows.write_text(result, display, sys.stdout)
             print()
         if story:
-            print(story)
-        else:
-            Console().print(table_summary.summary(result, display))
-        if plot is not None:
-            print(f"Plot written to {printable(str(plot))}")
+            return [Text(story)]
+        if isinstance(result, NetworkTable):
+            return network_summary.summary(result, display)
+        return table_summary.summary(result, display)
+
+    extra = {"explanation": story} if story else {}
+    answer.give(
+        result,
+        summary,
+        lambda stream: table_rows.write_json(result, stream, detail=detail, extra=extra),
+        lambda stream: table_rows.write_csv(result, display, stream, detail=detail),
+    )
+    raise typer.Exit(1 if isinstance(result, NetworkTable) and not result.safe else 0)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.errors import InputError
-from headway.cli import options, run_options
+from headway.cli import options
 
 if TYPE_CHECKING:
     from headway.verification import Target
@@ -20,15 +20,22 @@ def verify(
     runs: Annotated[
         int | None,
         typer.Option(
-            "--runs", metavar="N", min=1, max=10**10, help="Default: 5,000, or 400 for links."
+            "--runs",
+            metavar="N",
+            min=1,
+            max=10**10,
+            help="Default: 5,000; fewer for a network or another mode.",
         ),
     ] = None,
     seed: Annotated[int, typer.Option("--seed", metavar="N", help="Picks the cases.")] = 0,
     headway: options.Headway = None,
+    speed: options.Speed = None,
     mode: Annotated[
         str,
         typer.Option(
-            "--mode", metavar="cars|links", help="What fails: cars, or links and receivers."
+            "--mode",
+            metavar="MODE",
+            help="cars; links, for links and receivers; or restarts alone.",
         ),
     ] = "cars",
     sector_loops: Annotated[
@@ -51,12 +58,12 @@ def verify(
         str | None,
         typer.Option("--replay", metavar="CASE", help="Run one case again, and tell its story."),
     ] = None,
-    plot: run_options.Plot = None,
+    plot: options.Plot = None,
     as_json: options.Json = False,
     units: options.Units = "metric",
     settings: options.Settings = None,
 ) -> None:
-    """Try to break the headway, with thousands of simulated failures.
+    """Try to break the headway, with thousands of failures.
 
     Exits with 1 if any run breaks a check, and prints a command that replays it.
 
@@ -64,7 +71,7 @@ def verify(
     """
     from headway.verification import Target
 
-    target = Target(file, settings or (), mode, seed, headway, sector_loops)
+    target = Target(file, settings or (), mode, seed, headway, sector_loops, speed)
     if replay is None:
         if plot is not None:
             raise InputError("--plot draws one run; name it with --replay")
@@ -90,8 +97,8 @@ def _campaign(
     from rich.console import Console
 
     from headway import verification
-    from headway.output import campaign_summary
-    from headway.output.campaign_progress import campaign_progress
+    from headway.output.campaigns import campaign_summary
+    from headway.output.campaigns.campaign_progress import campaign_progress
     from headway.output.display import display_for
     from hil.campaign.workers import WorkerLostError
 
@@ -135,27 +142,22 @@ def _replay(target: "Target", name: str, plot: Path | None, as_json: bool, units
 
     from rich.console import Console
 
-    from headway.outcome import judge
-    from headway.output import case_summary
+    from headway.output.campaigns import case_summary
     from headway.output.display import display_for, printable
-    from hil.campaign.checkers import judge_trace
-    from hil.campaign.drawing import named_case
-    from hil.campaign.staging import play
 
     display, arena = display_for(units), target.arena()
-    case = named_case(arena, name)
-    trace = play(arena, case)
-    verdict = judge_trace(trace)
-    run = judge(arena.table, trace.record)
+    replay = case_summary.replayed(arena, name)
+    run, verdict = replay.run, replay.verdict
     if plot is not None:
-        from headway.output import pictures, time_distance
+        from headway.output import pictures
+        from headway.output.runs import time_distance
 
         pictures.check_plot_path(plot)
         pictures.save(time_distance.draw(run, display, case_summary.headline(verdict)), plot)
     if as_json:
-        print(json.dumps(case_summary.as_json(case, run, verdict), allow_nan=False))
+        print(json.dumps(case_summary.as_json(replay), allow_nan=False))
     else:
-        Console().print(case_summary.summary(case, run, verdict, display))
+        Console().print(case_summary.summary(replay, display))
         if plot is not None:
             print(f"Plot written to {printable(str(plot))}")
     return not verdict.breaches

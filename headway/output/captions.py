@@ -19,6 +19,10 @@ def clipped(text: str, width: int) -> str:
 def add_captions(figure: Figure, name: str, headline: str, notes: Sequence[str] = ()) -> None:
     title = f"{clipped(name, 90)}\n{textwrap.fill(printable(headline), 100)}"
     figure.suptitle(title, x=0.01, ha="left", parse_math=False)
+    add_notes(figure, notes)
+
+
+def add_notes(figure: Figure, notes: Sequence[str]) -> None:
     lines = [textwrap.fill(f"Note: {clipped(note, 400)}", 135) for note in notes[:_MOST_NOTES]]
     if len(notes) > _MOST_NOTES:
         lines.append(f"The command prints {len(notes) - _MOST_NOTES:,} more notes.")

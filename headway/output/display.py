@@ -1,6 +1,7 @@
 """Units and text as they are shown to people. Files for programs stay in SI."""
 
 import math
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -24,6 +25,15 @@ class Display:
 
     def speed(self, mps: float) -> str:
         return f"{mps / self.speed_mps:z.1f} {self.speed_unit}"
+
+    def speed_up(self, mps: float) -> str:
+        return self.speed(math.ceil(mps / self.speed_mps * 10 - 1e-6) / 10 * self.speed_mps)
+
+    def speed_down(self, mps: float) -> str:
+        return self.speed(math.floor(mps / self.speed_mps * 10 + 1e-6) / 10 * self.speed_mps)
+
+    def length_up(self, metres: float) -> str:
+        return self.length(math.ceil(metres / self.length_m * 100 - 1e-6) / 100 * self.length_m)
 
 
 _DISPLAYS = {
@@ -49,6 +59,11 @@ def counted(count: int, noun: str) -> str:
 
 def tally(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{cause}: {count:,}" for cause, count in sorted(counts.items()) if count)
+
+
+def as_argument(path: object) -> str:
+    """As it must be typed in a command that is suggested."""
+    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
 
 
 def printable(text: str) -> str:

@@ -12,11 +12,12 @@ from controller.guideway.model import HAZARDS, Hazard, lay_out
 from controller.guideway.trajectory import Trajectory
 from controller.table import compute_table
 from vehicle_sim.wander import Wander
-from wayside.site import Site, build_site, derive_layout, derive_site, wired_headway_loops
+from wayside.site import Site
 from wayside.site_file.draft import Draft, draft_site
+from wayside.siting import build_site, derive_layout, derive_site, wired_headway_loops
 
-Mode = Literal["cars", "links"]
-MODES: tuple[Mode, ...] = ("cars", "links")
+Mode = Literal["cars", "links", "restarts"]
+MODES: tuple[Mode, ...] = ("cars", "links", "restarts")
 
 _VIRTUAL_PORT = {"kind": "serial", "baud": 921_600, "latency": "2 ms", "release": "0 ms"}
 # The wayside must see every check between two cars, so a run's time grows with the headway.
@@ -34,6 +35,17 @@ class Setup:
     seed: int
     headway_loops: int | None  # None for the least that the mode's sites allow.
     sector_loops: int | None  # None to try several.
+    speed: float = 1.0
+
+
+def refuse_an_idle_headway(loops: int, required_loops: int, interval_s: float) -> None:
+    most = max(_LONGEST_HEADWAY_LOOPS, _LONGEST_IN_REQUIRED_HEADWAYS * required_loops)
+    if loops > most:
+        raise InputError(
+            f"headway: verify steps through every check between two cars, so it takes at most "
+            f'"{most} loops" ({most * interval_s:,.0f} s) on this guideway, '
+            f"which requires {required_loops:,}"
+        )
 
 
 class Arena:
@@ -41,7 +53,7 @@ class Arena:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.guideway = lay_out(json.loads(setup.document_json), setup.source)
+        self.guideway = lay_out(json.loads(setup.document_json), setup.source).at_speed(setup.speed)
         self.table = compute_table(self.guideway)
         self.required_loops = self.table.required_loops
         self._wander = Wander(self.guideway)
@@ -53,10 +65,10 @@ class Arena:
         if setup.mode == "links":
             loops = min(self.required_loops if wanted is None else wanted, self.required_loops)
             self._layout = derive_layout(self.guideway, loops, setup.sector_loops)
-            self.draft = draft_site(self.guideway, self._layout, _VIRTUAL_PORT)
+            self.draft = draft_site(self._layout, _VIRTUAL_PORT)
             self.required_loops = wired_headway_loops(self.table, self.draft.budget)
         self.headway_loops = self.required_loops if wanted is None else wanted
-        self._refuse_an_idle_headway()
+        refuse_an_idle_headway(self.headway_loops, self.required_loops, self.table.interval_s)
         self.usual_site = self.site(setup.sector_loops, uneven_stops=setup.mode == "links")
         needs_s = np.concatenate([self.table.rows(hazard).headway_s for hazard in HAZARDS])
         self._rows_by_need = np.argsort(-needs_s, kind="stable")
@@ -75,15 +87,6 @@ class Arena:
         if key not in self._sites:
             self._sites[key] = self._build_site(sector_loops, uneven_stops)
         return self._sites[key]
-
-    def _refuse_an_idle_headway(self) -> None:
-        most = max(_LONGEST_HEADWAY_LOOPS, _LONGEST_IN_REQUIRED_HEADWAYS * self.required_loops)
-        if self.headway_loops > most:
-            raise InputError(
-                f"headway: verify steps through every check between two cars, so it takes at most "
-                f'"{most} loops" ({most * self.guideway.interval_s:,.0f} s) on this guideway, '
-                f"which requires {self.required_loops:,}"
-            )
 
     def _draw_wander(self, number: int) -> Trajectory:
         return self._wander.draw(np.random.default_rng([self.setup.seed, number]))
@@ -111,8 +114,3 @@ class Arena:
             uneven_stops=uneven_stops,
             allow_unsafe=unsafe,
         )
-
-
-@functools.lru_cache(maxsize=2)
-def arena_for(setup: Setup) -> Arena:
-    return Arena(setup)

@@ -1,14 +1,19 @@
 """One run's ingredients, as plain values that can be drawn, nudged and sent to a worker."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from controller.guideway.model import Guideway, Hazard
 from hil.campaign.mishaps import Mishap
 from hil.scenario import Scenario
 from vehicle_sim.faults import FaultKind
 from vehicle_sim.forces import EMPTY_IN_STILL_AIR, Exposure
 
-Family = Literal["row", "edge", "deferral", "string", "anywhere", "healthy", "link"]
+Family = Literal[
+    "row", "edge", "deferral", "string", "anywhere", "healthy", "link",
+    "junction", "dispatch", "restart", "pace",
+]  # fmt: skip
 
 
 class Pose(NamedTuple):
@@ -38,6 +43,14 @@ class Failure:
     moment: float
 
 
+def failure_mps2(line: Guideway, hazard: Hazard, strength: float) -> float:
+    """`strength` is a share of the design failure, which may be a brick wall."""
+    strength_mps2 = line.design_failure_mps2(hazard) * strength
+    if math.isinf(strength_mps2) and strength < 1:
+        return 10.0 * strength / (1 - strength)
+    return strength_mps2
+
+
 @dataclass(frozen=True)
 class Control:
     """What central control does."""
@@ -60,6 +73,10 @@ class Case:
     link_share: float = 0.5  # Of its budget, what the link takes.
     stops_lost: int = 0  # The sectors, as bits, whose carriers drop only as permits expire.
     mishap: Mishap | None = None
+
+    @property
+    def fault(self) -> str:
+        return self.failure.kind if self.failure else "none"
 
     def ordered_stop_s(self, scenario: Scenario) -> float | None:
         if self.control.stop_check is None:

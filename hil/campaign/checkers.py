@@ -3,34 +3,46 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from controller.guideway.model import Guideway, Hazard
 from controller.kernel.binding import Kernel
 from hil.campaign.trace import Trace
+from hil.logbook import Logbook
 from vehicle_sim.motion import rest_time_s
-from wayside.layout import mask_of, members_of
-from wayside.messages import Alarm, Deferred, Stopped
+from wayside.masks import mask_of, members_of
+from wayside.messages import Alarm, Deferred, Event, Stopped
 
-Check = Literal["margin", "missed-fault", "false-stop", "permit-after-trip", "row"]
-CHECKS: tuple[Check, ...] = ("margin", "missed-fault", "false-stop", "permit-after-trip", "row")
+Check = Literal[
+    "margin", "missed-fault", "false-stop", "permit-after-trip", "row", "restart", "recovery"
+]
+CHECKS: tuple[Check, ...] = get_args(Check)
+RESTART_CHECKS: tuple[Check, ...] = ("restart", "recovery")
 Reach = Literal["covered", "before-entry", "past-exit"]
 
 # Far below anything physical; they only keep rounding from deciding a limit that is exactly met.
-_ROUNDING_M = 1e-6
-_ROUNDING_S = 1e-9
+ROUNDING_M = 1e-6
+ROUNDING_S = 1e-9
 # The kernel's searches are not exact to rounding.
-_ROW_TOLERANCE_M = 1e-3
+ROW_TOLERANCE_M = 1e-3
 
 
 class Breach(NamedTuple):
     check: Check
     detail: str
     severity: float  # Orders the breaches of one check, greatest first.
+
+
+class Cover(NamedTuple):
+    """Where and when something really went wrong, in a run of a whole system."""
+
+    kind: str
+    phase: str
+    place: int | None  # One of the arena's places. None counts the failure itself, wherever it was.
 
 
 @dataclass(frozen=True)
@@ -41,10 +53,12 @@ class Verdict:
     deferred: bool
     gap_m: float | None
     row_slack_m: float | None  # By how much the cars stopped further apart than the kernel's bound.
+    covers: tuple[Cover, ...] = ()
+    facts: tuple[str, ...] = ()  # Anything else that is counted.
 
     @property
     def collided(self) -> bool:
-        return self.gap_m is not None and not self.gap_m >= -_ROUNDING_M
+        return self.gap_m is not None and not self.gap_m >= -ROUNDING_M
 
 
 class _Stray(NamedTuple):
@@ -66,7 +80,7 @@ def judge_trace(trace: Trace) -> Verdict:
             _protected_from_s(trace), _protected_until_s(trace, reach)
         )
         gap_m = record.least_gap.gap_m if record.least_gap else None
-        breaches += _margin_kept(trace)
+        breaches += margin_kept(record)
         breaches += _no_stop_without_a_cause(trace, reach, stray, alarm)
         breaches += _car_fault_caught(trace, stray, alarm)
         breaches += _order_obeyed(trace)
@@ -74,7 +88,7 @@ def judge_trace(trace: Trace) -> Verdict:
         breaches += _stop_reaches_every_follower(trace)
     if stray and (slacks := list(_row_slacks(trace, stray))):
         row_slack_m, hazard = min(slacks)
-        if not row_slack_m >= -_ROW_TOLERANCE_M:
+        if not row_slack_m >= -ROW_TOLERANCE_M:
             detail = (
                 f"the cars stopped {-row_slack_m:.3f} m closer than the kernel allows for "
                 f"{hazard} at loop {stray.loop - 1}"
@@ -123,11 +137,10 @@ def _protected_until_s(trace: Trace, reach: Reach) -> float | None:
     return entry_s + scenario.site.guideway.check_time_s(scenario.site.layout.exit_loop)
 
 
-def _margin_kept(trace: Trace) -> Iterator[Breach]:
-    gap = trace.record.least_gap
-    margin_m = trace.record.scenario.site.guideway.file.protection.safety_margin_m
-    if gap and not gap.gap_m >= max(margin_m, 0.0) - _ROUNDING_M:
-        detail = f"cars {gap.leader} and {gap.leader + 1} came to a gap of {gap.gap_m:.3f} m"
+def margin_kept(record: Logbook) -> Iterator[Breach]:
+    gap, margin_m = record.least_gap, record.site.network.file.protection.safety_margin_m
+    if gap and not gap.gap_m >= max(margin_m, 0.0) - ROUNDING_M:
+        detail = f"cars {gap.leader} and {gap.follower} came to a gap of {gap.gap_m:.3f} m"
         yield Breach("margin", detail, -gap.gap_m)
 
 
@@ -143,7 +156,7 @@ def _no_stop_without_a_cause(
         trace.mishap_s - scenario.site.budget.decision_s,
     )
     stop_s = min([alarm.time_s if alarm else math.inf, *(car.brake_s for car in scenario.cars)])
-    if stop_s < cause_s - _ROUNDING_S:
+    if stop_s < cause_s - ROUNDING_S:
         what = alarm.detail if alarm and alarm.time_s == stop_s else "a car lost its carrier"
         yield Breach("false-stop", f"at {stop_s:.2f} s, with no cause: {what}", 0.0)
 
@@ -156,25 +169,29 @@ def _car_fault_caught(trace: Trace, stray: _Stray | None, alarm: Alarm | None) -
     ):
         return
     scenario = trace.record.scenario
-    if alarm is None or alarm.time_s > stray.time_s + _ROUNDING_S:
+    if alarm is None or alarm.time_s > stray.time_s + ROUNDING_S:
         detail = f"car {stray.car} was off loop {stray.loop} at {stray.time_s:.2f} s, with no alarm"
         yield Breach("missed-fault", detail, math.inf)
         return
     delay_s = scenario.site.guideway.file.protection.reaction_delay_s
-    deadline_s = _deferred_until_s(trace, alarm.time_s) + delay_s
+    deadline_s = (
+        deferred_until_s(trace.record.events, trace.deferrals_asked, alarm.time_s) + delay_s
+    )
     for number, car in enumerate(scenario.cars[stray.car : stray.car + 2], start=stray.car):
-        if (late_s := car.brake_s - deadline_s) > _ROUNDING_S:
+        if (late_s := car.brake_s - deadline_s) > ROUNDING_S:
             when = "never acted" if math.isinf(late_s) else f"acted {late_s:.3f} s too late"
             yield Breach("missed-fault", f"car {number}'s brakes {when}", late_s)
             return
 
 
-def _deferred_until_s(trace: Trace, alarm_s: float) -> float:
+def deferred_until_s(
+    events: Iterable[Event], deferrals_asked: Iterable[tuple[float, float]], alarm_s: float
+) -> float:
     """A grant counts only as far as it was asked for."""
-    asked_s = dict(trace.deferrals_asked)
+    asked_s = dict(deferrals_asked)
     grants_s = (
         min(event.until_s, event.time_s + asked_s.get(event.time_s, 0.0))
-        for event in trace.record.events
+        for event in events
         if isinstance(event, Deferred) and not event.upstream
     )
     return max(grants_s, default=alarm_s)
@@ -186,7 +203,7 @@ def _order_obeyed(trace: Trace) -> Iterator[Breach]:
     deadline_s = trace.commanded_s + guideway.interval_s + guideway.file.protection.reaction_delay_s
     if trace.record.now_s > deadline_s:
         for number, car in enumerate(trace.record.scenario.cars):
-            if car.brake_s > deadline_s + _ROUNDING_S:
+            if car.brake_s > deadline_s + ROUNDING_S:
                 detail = f"car {number} ran on after the stop ordered at {trace.commanded_s:.2f} s"
                 yield Breach("missed-fault", detail, car.brake_s - deadline_s)
                 return
@@ -194,7 +211,7 @@ def _order_obeyed(trace: Trace) -> Iterator[Breach]:
 
 def _own_headway_suffices(trace: Trace) -> Iterator[Breach]:
     margin_m = trace.record.scenario.site.guideway.file.protection.safety_margin_m
-    if (row := trace.own_headway) and not row.gap_m >= margin_m - _ROW_TOLERANCE_M:
+    if (row := trace.own_headway) and not row.gap_m >= margin_m - ROW_TOLERANCE_M:
         detail = (
             f"at its own {row.loops} loops, the row for {row.hazard} at loop {row.loop} "
             f"leaves a gap of {row.gap_m:.3f} m"
@@ -212,7 +229,7 @@ def _mishap_caught(trace: Trace, alarm: Alarm | None) -> Iterator[Breach]:
     if alarm is None or alarm.time_s > check_s + site.budget.decision_s:
         detail = f"receiver {receiver} was unsound at {check_s:.2f} s, with no alarm"
         yield Breach("missed-fault", detail, math.inf)
-    elif late_s > _ROUNDING_S:
+    elif late_s > ROUNDING_S:
         yield Breach(
             "missed-fault", f"sector {sector}'s carrier was up {late_s:.3f} s too long", late_s
         )
@@ -259,7 +276,7 @@ def _row_slacks(trace: Trace, stray: _Stray) -> Iterator[tuple[float, Hazard]]:
             continue
         leader, follower = scenario.cars[first : first + 2]
         delay_s, early_s = follower.brake_s - stray.time_s, follower.brake_s - leader.brake_s
-        if not (_ROUNDING_S < delay_s < math.inf and 0 <= early_s <= delay_s + guideway.interval_s):
+        if not (ROUNDING_S < delay_s < math.inf and 0 <= early_s <= delay_s + guideway.interval_s):
             continue
         extra_s = delay_s - guideway.file.protection.reaction_delay_s
         row = _kernel(guideway, extra_s, early_s).encounter(

@@ -4,24 +4,14 @@ import heapq
 import itertools
 
 from hil.campaign.case import Case
+from hil.campaign.desk import Desk
 from hil.campaign.trace import Trace
 from hil.carriers import Carriers
 from hil.rig import Record
 from hil.scenario import Scenario
 from vehicle_sim.world import World
 from wayside.logic.supervisor import Supervisor
-from wayside.messages import (
-    Alarm,
-    Defer,
-    Deferred,
-    Event,
-    Input,
-    Reset,
-    Sample,
-    Stop,
-    Stopped,
-    WindowClosed,
-)
+from wayside.messages import Defer, Event, Input, Reset, Sample, Stop
 
 _EVERY_SECTOR = -1
 _FIRST_CHECK = -3
@@ -43,23 +33,22 @@ class _DirectRun:
             site.guideway, scenario.cars, site.layout.loop_count, site.budget.brake_application_s
         )
         self._carriers = Carriers(site.layout, world, site.permit_expiry_s(_FIRST_CHECK - 1))
-        self._record = Record(scenario, world, start_s, start_s, dropped_s=self._carriers.dropped_s)
+        self._record = Record(scenario, world, start_s)
+        self._record.dropped_s = self._carriers.dropped_s
         self._trace = Trace(self._record)
         self._supervisor = Supervisor(site)
-        self._agenda: list[tuple[float, int, Input]] = []
-        self._renewals = 0
-        self._order = itertools.count()
+        self._desk = Desk(site, self._supervisor, case.control)
         self._signalling_s = case.link_share * site.budget.signalling_s
         self._stops_heard = ~case.stops_lost
 
     def run(self) -> Trace:
-        site, record, supervisor, agenda = self._site, self._record, self._supervisor, self._agenda
-        interval_s = site.guideway.interval_s
+        site, record, supervisor = self._site, self._record, self._supervisor
+        agenda, interval_s = self._desk.agenda, site.guideway.interval_s
         collection_s = self._case.link_share * site.budget.collection_s
         supervisor.step(Sample(_FIRST_CHECK - 1, 0), record.start_s - interval_s)
         supervisor.step(Reset(), record.start_s - interval_s)
         if (stop_s := self._case.ordered_stop_s(record.scenario)) is not None:
-            self._plan(stop_s, Stop())
+            self._desk.plan(stop_s, Stop())
         # This loop is half of a campaign's time, so what it needs is looked up beforehand.
         world, carriers, dropped_s = record.world, self._carriers, record.dropped_s
         sense, on_sample, hear = world.sense, supervisor.on_sample, carriers.hear
@@ -89,9 +78,6 @@ class _DirectRun:
         waiting = _MOST_CHECKS_OF_WAITING if self._supervisor.stop_pending else 0
         return check_s >= self._record.quiet_s + waiting * self._site.guideway.interval_s
 
-    def _plan(self, time_s: float, given: Input) -> None:
-        heapq.heappush(self._agenda, (time_s, next(self._order), given))
-
     def _obey(self, time_s: float, _: int, given: Input) -> None:
         if isinstance(given, Stop):
             self._trace.commanded_s = time_s
@@ -104,19 +90,6 @@ class _DirectRun:
             self._answer(events, time_s)
 
     def _answer(self, events: list[Event], now_s: float) -> None:
-        if (closes_s := self._supervisor.window_closes_s) is not None:
-            self._plan(closes_s, WindowClosed())
-        control, interval_s = self._case.control, self._site.guideway.interval_s
         for event in events:
             self._record.note(event)
-            if control.defer_checks is None or not self._supervisor.stop_pending:
-                continue
-            deferral = Defer(control.defer_checks * interval_s)
-            if isinstance(event, Alarm | Stopped):
-                window_s = (
-                    self._site.budget.override_window_s if closes_s is None else closes_s - now_s
-                )
-                self._plan(now_s + control.answer * window_s, deferral)
-            elif isinstance(event, Deferred) and self._renewals < control.renewals:
-                self._renewals += 1
-                self._plan(max(event.until_s - 0.3 * interval_s, now_s), deferral)
+        self._desk.answer(events, now_s)

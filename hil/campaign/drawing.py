@@ -1,7 +1,6 @@
 """Makes cases: from a table's rows, at random, and near another case."""
 
 import math
-import random
 import re
 from dataclasses import replace
 
@@ -9,9 +8,10 @@ from controller.errors import InputError, quoted
 from controller.guideway.model import HAZARDS, Hazard
 from hil.campaign.arena import Arena
 from hil.campaign.case import CarPlan, Case, Control, Failure, Family, Pose
+from hil.campaign.dice import SECTOR_LOOPS, Dice, clamped
 from hil.campaign.mishaps import ELSEWHERE, FRAME_KINDS, ON_THE_WIRE, Mishap
 from vehicle_sim.faults import FAULT_KINDS
-from vehicle_sim.forces import STOPS_SHORT, Exposure, stops_long
+from vehicle_sim.forces import STOPS_SHORT, stops_long
 
 _FAMILIES: dict[Family, int] = {
     "edge": 45,
@@ -20,7 +20,6 @@ _FAMILIES: dict[Family, int] = {
     "string": 12,
     "healthy": 6,
 }
-_SECTOR_LOOPS = (None, None, None, 1, 3, 8, 21, 100)
 _MOST_CARS = 8
 _EVERY_SECTOR = -1
 
@@ -68,24 +67,18 @@ def nudged_case(arena: Arena, case: Case, number: int) -> Case:
     return _Dice(arena, number).near(case, f"{case.name}.{number}")
 
 
-def _clamped(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
-
-
-class _Dice:
-    """Built on `random()` alone, the one method whose numbers Python keeps between releases."""
-
+class _Dice(Dice):
     def __init__(self, arena: Arena, number: int) -> None:
+        super().__init__(arena.guideway, arena.headway_loops, arena.setup.seed, number)
         self._arena = arena
-        self._share = random.Random(arena.setup.seed << 48 | number).random
 
     def case(self, name: str) -> Case:
         arena = self._arena
         links = arena.setup.mode == "links"
-        family = "link" if links else self._family()
+        family = "link" if links else self._weighted(_FAMILIES)
         sector_loops = arena.setup.sector_loops
         if sector_loops is None and not links:
-            sector_loops = _SECTOR_LOOPS[self._below(len(_SECTOR_LOOPS))]
+            sector_loops = self._one_of(SECTOR_LOOPS)
         case = Case(name, family, sector_loops, links or self._chance(0.25), ())
         case = replace(case, link_share=self._between(0.001, 0.999), stops_lost=self._lost(case))
         fill = {
@@ -99,37 +92,17 @@ class _Dice:
         return fill[family](case)
 
     def near(self, case: Case, name: str) -> Case:
-        step = 10 ** self._between(-2.5, 0)
-
-        def moved(value: float, span: float) -> float:
-            return value + (span * step * self._between(-1, 1) if self._chance(0.35) else 0.0)
-
-        def moved_car(car: CarPlan) -> CarPlan:
-            motion = car.motion
-            if isinstance(motion, Pose):
-                motion = Pose(
-                    moved(motion.phase_deg, 90), _clamped(moved(motion.fullness, 1), 0, 1)
-                )
-            elif self._chance(0.2):
-                motion = Pose(self._between(0, 360), 1.0)
-            brake, exposure = _clamped(moved(car.brake, 2), -1, 1), car.exposure
-            if not self._arena.guideway.conditions.ideal:
-                exposure = Exposure(
-                    _clamped(moved(exposure.load, 1), 0, 1),
-                    _clamped(moved(exposure.tailwind, 2), -1, 1),
-                    _clamped(moved(exposure.slipperiness, 1), 0, 1),
-                )
-            return CarPlan(car.spare_loops, brake, motion, exposure)
-
+        self._choose_a_step()
+        moved = self._moved
         failure, mishap = case.failure, case.mishap
         if failure:
             last_loop = self._arena.guideway.loop_count - 1
             failure = replace(
                 failure,
-                loop=round(_clamped(moved(failure.loop, 12), 0, last_loop)),
-                strength=_clamped(moved(failure.strength, 1), 0.001, 1),
+                loop=round(clamped(moved(failure.loop, 12), 0, last_loop)),
+                strength=clamped(moved(failure.strength, 1), 0.001, 1),
                 aimed=failure.aimed or self._chance(0.2),
-                moment=_clamped(moved(failure.moment, 1), 0, 0.999),
+                moment=clamped(moved(failure.moment, 1), 0, 0.999),
             )
         control = case.control
         if control.stop_check is not None:
@@ -137,16 +110,16 @@ class _Dice:
         if mishap:
             mishap = mishap._replace(
                 from_check=max(moved(mishap.from_check, 12), 0),
-                size=_clamped(moved(mishap.size, 1), 0, 0.999),
+                size=clamped(moved(mishap.size, 1), 0, 0.999),
             )
         return replace(
             case,
             name=name,
             family="edge" if case.family == "row" else case.family,
-            cars=tuple(map(moved_car, case.cars)),
+            cars=tuple(map(self._moved_car, case.cars)),
             failure=failure,
             control=control,
-            link_share=_clamped(moved(case.link_share, 1), 0.001, 0.999),
+            link_share=clamped(moved(case.link_share, 1), 0.001, 0.999),
             mishap=mishap,
         )
 
@@ -237,14 +210,6 @@ class _Dice:
         mishap = mishap._replace(receivers=range(max(behind, 1)))
         return replace(case, cars=row.cars, failure=row.failure, mishap=mishap)
 
-    def _family(self) -> Family:
-        ticket = self._below(sum(_FAMILIES.values()))
-        for family, weight in _FAMILIES.items():
-            ticket -= weight
-            if ticket < 0:
-                return family
-        raise AssertionError("every ticket has a family")
-
     def _row(self, case: Case) -> tuple[Hazard, int]:
         arena = self._arena
         if self._chance(0.35):
@@ -264,56 +229,7 @@ class _Dice:
             return (1 << self._below(len(site.layout.sectors) + 1)) - 1
         return _EVERY_SECTOR if self._chance(0.7) else 0
 
-    def _deferring(self) -> Control:
-        checks = 1000.0 if self._chance(0.5) else self._between(0.5, 8)
-        return Control(checks, self._between(0, 1.1), self._below(2) * self._below(6))
-
-    def _opposed_cars(self, count: int) -> tuple[CarPlan, ...]:
-        """By turns a short stopper and a long one, most of them on the corridor's rim."""
-        first = self._below(2) if count > 2 else 0
-        cars = []
-        for number in range(first, first + count):
-            worst_deg, brake = (20.0, 1.0) if number % 2 == 0 else (200.0, -1.0)
-            spread_deg = 180 if self._chance(0.5) else 30
-            pose = Pose(
-                worst_deg + spread_deg * self._between(-1, 1),
-                1.0 if self._chance(0.8) else self._share(),
-            )
-            worst = STOPS_SHORT if brake > 0 else stops_long(self._arena.guideway)
-            brake = brake if self._chance(0.8) else self._between(-1, 1)
-            cars.append(CarPlan(0, brake, pose, self._exposure(worst, 0.75)))
-        return tuple(cars)
-
-    def _wandering_cars(self, count: int) -> tuple[CarPlan, ...]:
-        return tuple(
-            self._spaced(
-                CarPlan(0, self._between(-1, 1), self._below(2**32), self._exposure(STOPS_SHORT, 0))
-            )
-            for _ in range(count)
-        )
-
-    def _exposure(self, usual: Exposure, odds: float) -> Exposure:
-        if self._arena.guideway.conditions.ideal or self._chance(odds):
-            return usual
-        return Exposure(self._share(), self._between(-1, 1), self._share() ** 0.25)
-
-    def _spaced(self, car: CarPlan) -> CarPlan:
-        spare_loops = self._below(self._arena.headway_loops // 2 + 2) if self._chance(0.25) else 0
-        return replace(car, spare_loops=spare_loops)
-
-    def _strength(self, full: float) -> float:
-        return 1.0 if self._chance(full) else 10 ** (-3 * self._share() ** 2)
-
     def _busy_check(self, car_count: int) -> float:
         """A time at which some car is on the line."""
         entry_check = self._below(car_count) * self._arena.headway_loops
         return entry_check + self._between(0, self._arena.guideway.loop_count)
-
-    def _chance(self, odds: float) -> bool:
-        return self._share() < odds
-
-    def _below(self, count: int) -> int:
-        return int(self._share() * count)
-
-    def _between(self, low: float, high: float) -> float:
-        return low + (high - low) * self._share()

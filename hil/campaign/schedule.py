@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 from hil.campaign.arena import Arena
 from hil.campaign.jobs import Climb, Draws, Job, Replays, batches, work
+from hil.campaign.repertoire import AnyArena
 from hil.campaign.tally import Tally
 from hil.campaign.workers import Workers
 
 _SEARCH_ROUNDS = 4
 _RUNS_IN_A_CLIMB = 25
-_RUNS_IN_A_BATCH = {"cars": 50, "links": 5}
+_RUNS_IN_A_BATCH = {"cars": 50, "links": 5, "restarts": 10}
 _JOBS_IN_HAND = 3  # For each worker, so that none waits and memory stays flat.
 
 
@@ -23,16 +24,19 @@ class Stages:
     searches: int
 
 
-def share_out(arena: Arena, runs: int) -> Stages:
-    """The rows take no more than three quarters of the runs, the neediest first."""
+def share_out(arena: AnyArena, runs: int) -> Stages:
+    """The rows take no more than three quarters of the runs, the neediest first.
+
+    A network has many more, and much else to try, so there they take a fifth.
+    """
     rows = arena.row_count if arena.setup.mode == "cars" else 0
-    replays = min(rows, runs - runs // 4)
+    replays = min(rows, runs - runs // 4 if isinstance(arena, Arena) else runs // 5)
     searches = (runs - replays) // 4
     return Stages(replays, runs - replays - searches, searches)
 
 
 def run_campaign(
-    arena: Arena, runs: int, workers: Workers, on_progress: Callable[[str, Tally], None]
+    arena: AnyArena, runs: int, workers: Workers, on_progress: Callable[[str, Tally], None]
 ) -> Tally:
     stages, tally = share_out(arena, runs), Tally()
     batch = _RUNS_IN_A_BATCH[arena.setup.mode]
@@ -72,7 +76,7 @@ def _climbs(tally: Tally, numbers: range) -> Iterator[Job]:
     return (Climb(aim, lead, part) for (aim, lead), part in zip(itertools.cycle(starts), parts))
 
 
-def _results(arena: Arena, jobs: Iterable[Job], workers: Workers) -> Iterator[Tally]:
+def _results(arena: AnyArena, jobs: Iterable[Job], workers: Workers) -> Iterator[Tally]:
     if workers.executor is None:
         yield from (work(arena.setup, job) for job in jobs)
         return

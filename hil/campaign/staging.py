@@ -11,7 +11,7 @@ from controller.guideway.model import Guideway, Hazard
 from controller.guideway.trajectory import Trajectory
 from controller.kernel.binding import Kernel
 from hil.campaign.arena import Arena
-from hil.campaign.case import Case, Control, Failure, Pose
+from hil.campaign.case import Case, Control, Failure, Pose, failure_mps2
 from hil.campaign.direct_run import run_directly
 from hil.campaign.posing import aimed_onset_s, posed_state
 from hil.campaign.trace import OwnHeadway, Trace
@@ -201,9 +201,7 @@ class _Stage:
                 return Fault("beacon", car, fault.time_s)
             self._deviations.setdefault(car, ON_SCHEDULE)
             return fault
-        strength_mps2 = guideway.design_failure_mps2(failure.kind) * failure.strength
-        if math.isinf(strength_mps2) and failure.strength < 1:
-            strength_mps2 = 10.0 * failure.strength / (1 - failure.strength)
+        strength_mps2 = failure_mps2(guideway, failure.kind, failure.strength)
         if isinstance(pose, Pose):
             if failure.aimed:
                 exposure = self._case.cars[car].exposure

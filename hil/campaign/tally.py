@@ -3,13 +3,24 @@
 import bisect
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
-from hil.campaign.case import Case, Family
-from hil.campaign.checkers import Check, Verdict
+from hil.campaign.case import Family
+from hil.campaign.checkers import Check, Cover, Verdict
 
 MOST_FINDINGS = 10  # For each check.
 _MOST_LEADS = 6  # For each kind of case and each aim.
+
+
+class Named(Protocol):
+    """A case of any kind."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def family(self) -> Family: ...
+    @property
+    def fault(self) -> str: ...
 
 
 class Finding(NamedTuple):
@@ -51,6 +62,7 @@ class Tally:
     counts: Counter[str] = field(default_factory=Counter)  # Of runs, by what is true of them.
     families: Counter[Family] = field(default_factory=Counter)
     breaches: Counter[Check] = field(default_factory=Counter)
+    coverage: Counter[Cover] = field(default_factory=Counter)
     findings: dict[Check, list[Finding]] = field(default_factory=dict)  # The worst first.
     leads: dict[Niche, list[Lead]] = field(default_factory=dict)
 
@@ -63,7 +75,7 @@ class Tally:
             (kept[0] for niche, kept in self.leads.items() if niche.aim == aim), default=None
         )
 
-    def add(self, case: Case, verdict: Verdict) -> None:
+    def add(self, case: Named, verdict: Verdict) -> None:
         self.families[case.family] += 1
         counts = self.counts
         counts[verdict.reach] += 1
@@ -71,21 +83,23 @@ class Tally:
         counts["deferred"] += verdict.deferred
         counts["collided"] += verdict.collided
         counts["held against a row"] += verdict.row_slack_m is not None
+        counts.update(verdict.facts)
+        self.coverage.update(verdict.covers)
         worst = {b.check: b for b in sorted(verdict.breaches, key=lambda b: b.severity)}
         for check, breach in worst.items():
             self.breaches[check] += 1
             finding = Finding(-breach.severity, case.name, breach.detail)
             _keep(self.findings.setdefault(check, []), finding, MOST_FINDINGS)
-        fault = case.failure.kind if case.failure else "none"
         for aim in ("gap", "row"):
             if (closeness := closeness_m(verdict, aim)) is not None:
-                leads = self.leads.setdefault(Niche(aim, case.family, fault), [])
+                leads = self.leads.setdefault(Niche(aim, case.family, case.fault), [])
                 _keep(leads, Lead(closeness, case.name), _MOST_LEADS)
 
     def merge(self, other: "Tally") -> None:
         self.counts.update(other.counts)
         self.families.update(other.families)
         self.breaches.update(other.breaches)
+        self.coverage.update(other.coverage)
         for check, findings in other.findings.items():
             for finding in findings:
                 _keep(self.findings.setdefault(check, []), finding, MOST_FINDINGS)

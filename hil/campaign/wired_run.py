@@ -19,7 +19,7 @@ from wayside.clock import SiteClock
 from wayside.links.framed_port import FramedPort
 from wayside.links.hardware import HardwareLink
 from wayside.links.interface import Port
-from wayside.messages import Sample, Signals
+from wayside.messages import Sample, Signals, Stop
 from wayside.protocol.frames import KEY_BYTES, Kind
 from wayside.site_file.installation import Wiring
 
@@ -40,7 +40,7 @@ def run_over_wires(arena: Arena, scenario: Scenario, case: Case) -> Trace:
 
     def order_stop(stop_s: float) -> None:
         trace.commanded_s = stop_s
-        rig.order_stop()
+        rig.submit(Stop())
 
     async def main() -> None:
         track = _WiredTrack(rig, trace, mishap, wirings, case.link_share)

@@ -12,6 +12,7 @@ from pathlib import Path
 from controller.errors import InputError
 from hil.far_end import firmware
 from hil.far_end.base import FarEnd
+from wayside.protocol.frames import BROADCAST
 from wayside.site_file.installation import Wiring
 
 _MOST_BOARDS = {"host": 128, "qemu": 32}
@@ -96,12 +97,15 @@ class BoardFarEnd(FarEnd):
         super().__init__(wirings)
         self.key = key
         self.boards: dict[int, Board] = {}
+        self._addresses: dict[int, int] = {}
         self._target = target
         self._ports = {n: wiring.port.name for wiring in wirings for n in wiring.receivers}
 
-    def to_boards(self, port: str, data: bytes) -> None:
+    def to_boards(self, port: str, data: bytes, address: int = BROADCAST) -> None:
+        """On a bus every board hears everything. A broker can pick out one address."""
         for number, board in self.boards.items():
-            if self._ports[number] == port and number not in self.silenced:
+            meant = address in (BROADCAST, self._addresses[number])
+            if meant and self._ports[number] == port and number not in self.silenced:
                 board.hear(data)
 
     @abc.abstractmethod
@@ -112,7 +116,7 @@ class BoardFarEnd(FarEnd):
         if number in self.boards:
             self.boards[number].stop()
         receiver = self.receivers[number]
-        address = address or receiver.address
+        address = self._addresses[number] = address or receiver.address
         settings = self.folder / f"settings-{number}.bin"
         settings.write_bytes(
             firmware.settings_block(

@@ -38,4 +38,6 @@ class MqttFarEnd(BoardFarEnd):
         await self._start_boards()
 
     def _hear(self, topic: str, frame: bytes) -> None:
-        self.to_boards(self._port_of[topic.rpartition("/")[0]], frame)
+        down, _, address = topic.rpartition("/")
+        if address.isdecimal():
+            self.to_boards(self._port_of[down], frame, int(address))

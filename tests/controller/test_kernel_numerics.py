@@ -92,3 +92,54 @@ def test_the_greatest_value_may_stand_alone_at_the_end_of_any_twelfth(internal, 
         return 1.0 if x == end else -abs(x - 13)
 
     assert find_top(internal.hw_greatest, spike, 10, 16)[0] == end
+
+
+def find_smooth_top(internal, value, low, middle, high):
+    tried = []
+
+    @ffi.callback("double(void *, double)")
+    def function(_, at):
+        tried.append(at)
+        return value(at)
+
+    top = internal.hw_smooth_peak(function, ffi.NULL, *((x, value(x)) for x in (low, middle, high)))
+    assert low <= min(tried) <= max(tried) <= high
+    assert top.value == value(top.at)
+    return top.value, tried
+
+
+@pytest.mark.parametrize("top", [10.6, 10.9, 11.0, 11.2, 11.4])
+@pytest.mark.parametrize("height", [0.01, 1.0, 100.0])
+def test_a_smooth_peak_takes_under_half_the_work(internal, top, height):
+    def hump(x):
+        return height * (x - top - math.exp(x - top) + 1)
+
+    found, tried = find_smooth_top(internal, hump, 10, 11, 12)
+    assert found == pytest.approx(0, abs=1e-10)
+    assert len(tried) <= 16
+
+
+def test_a_parabola_is_topped_at_the_first_try(internal):
+    _, tried = find_smooth_top(internal, lambda x: -0.01 * (x - 11.2) ** 2, 10, 11.5, 12)
+    assert tried == pytest.approx([11.2 - 2 / 4096, 11.2 + 2 / 4096, 11.2, 11.2])
+
+
+@pytest.mark.parametrize("top", [11.0, 11.05, 11.3, 11.9999])
+def test_a_peak_that_is_not_smooth_after_all_is_still_found(internal, top):
+    shapes = [
+        lambda x: x - top if x <= top else -1e6,
+        lambda x: min(x - top, 1e5 * (top - x)),
+        lambda x: -((top - x) ** 2) if x <= top else -1e6,
+    ]
+    for shape in shapes:
+        assert find_smooth_top(internal, shape, 10, 11, 12)[0] == pytest.approx(0, abs=2e-8)
+
+
+def test_a_smooth_top_below_the_middle_is_not_taken(internal):
+    def humps(x):
+        return max(-20 * abs(x - 10.75), -0.5 - 0.01 * (x - 11.25) ** 2 - (abs(x - 11.25) > 0.3))
+
+    def lopsided(x):
+        return {10: -10.0, 12: -0.3}.get(x, humps(x))
+
+    assert find_smooth_top(internal, lopsided, 10, 10.76, 12)[0] == pytest.approx(0, abs=1e-6)

@@ -186,3 +186,47 @@ def test_a_row_that_sooner_brakes_set_says_so():
     run = headway.simulate(guideway, worst_case="overspeed:8")
     assert "set by sooner brakes" in run.notes[-1]
     assert run.min_gap_m == pytest.approx(run.implied_gap_m, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("seed", "hazard", "loop"),
+    [(1903, "overspeed", 15), (2937, "overspeed", 72), (1259, "stop", 75), (2126, "overspeed", 98)],
+)
+def test_an_older_failure_that_passes_only_from_near_a_joint_is_found(seed, hazard, loop):
+    """Even steps in age pass over each of these, and give 6 to 16 ms too little."""
+    guideway = generated.guideway(seed)
+    plain_s = PlainSolution(guideway.file, hazard, bound=True).headway_s(loop)
+    assert Kernel(guideway).table()[hazard][loop]["headway_s"] == pytest.approx(plain_s, abs=1e-5)
+
+
+@pytest.mark.parametrize(("seed", "loop"), [(9626, 14), (9793, 25), (6890, 89)])
+def test_brakes_that_act_just_as_a_runaway_reaches_its_top_speed_are_found(seed, loop):
+    """One even scan of the time passes over each of these, and gives 4 to 6 ms too little."""
+    guideway = generated.guideway(seed)
+    row = Kernel(guideway).table()["overspeed"][loop]
+    assert row["failed_brake_speed_mps"] == pytest.approx(guideway.max_speed_mps, abs=1e-6)
+    spent_s = (loop + 1.5) * guideway.interval_s + guideway.file.protection.reaction_delay_s
+    assert guideway.sample_times_s(loop) < row["brake_time_s"] < spent_s
+    # With that much less delay, the same instant is the last, which needs no search.
+    cut_short = Kernel(guideway, whole_delay=True)
+    cut_short.struct.parameters.early_check_s = min(
+        spent_s - row["brake_time_s"], guideway.interval_s
+    )
+    cut_short.struct.parameters.reaction_delay_s -= max(
+        spent_s - row["brake_time_s"] - guideway.interval_s, 0
+    )
+    assert row["headway_s"] == pytest.approx(cut_short.table()["overspeed"][loop]["headway_s"])
+
+
+@pytest.mark.parametrize(("seed", "hazard", "loop"), [(6168, "stop", 175), (6564, "overspeed", 21)])
+def test_a_leader_that_may_brake_early_needs_no_less_than_at_any_shorter_delay(seed, hazard, loop):
+    guideway = generated.guideway(seed)
+    options = {"late_sample_s": 0.01, "early_leader_s": 0.1}
+    need_s = Kernel(guideway, **options).table()[hazard][loop]["headway_s"]
+    cut_short = Kernel(guideway, whole_delay=True, **options)
+    delay_s, gaps_m = guideway.file.protection.reaction_delay_s, []
+    for share in np.linspace(0, 1, 400):
+        cut_short.struct.parameters.early_check_s = share * guideway.interval_s
+        cut_short.struct.parameters.reaction_delay_s = (1 - share) * delay_s
+        gaps_m.append(cut_short.encounter(hazard, loop, need_s)["gap_m"])
+    assert -1e-6 < min(gaps_m) - guideway.file.protection.safety_margin_m < 2e-3

@@ -7,10 +7,10 @@ import pytest
 
 import headway
 from controller.guideway.model import lay_out
+from controller.notation.toml_rewriting import rewritten
 from controller.ramp.bench import Bench, with_shape
 from controller.ramp.design import design_ramp
 from controller.ramp.excerpt import excerpt
-from controller.ramp.rewriting import rewritten
 from controller.ramp.stretches import needs_of, stretches_of
 
 FOOT_M = 0.3048

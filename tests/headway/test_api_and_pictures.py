@@ -5,11 +5,11 @@ import pytest
 from rich.console import Console
 
 import headway
-from headway.output import live_view, time_distance
 from headway.output.display import display_for
+from headway.output.runs import live_view, time_distance
 from hil.rig import run_scenario
 from hil.worst_case import worst_case
-from wayside.site import derive_site
+from wayside.siting import derive_site
 
 
 def test_every_public_name_resolves_and_no_other():
@@ -71,3 +71,10 @@ def test_the_live_view_shows_cars_and_dead_sectors(baseline):
 @pytest.mark.asyncio
 async def test_simulate_works_inside_a_running_event_loop():
     assert headway.simulate("example:baseline", faults=["stop:0@5s"]).tripped
+
+
+def test_a_hazard_that_is_misspelt_is_bad_input():
+    network = headway.network("example:station-loop")
+    for ask in (headway.table("example:baseline").rows, network.rows, network.headway_s):
+        with pytest.raises(headway.InputError, match="did you mean 'stop'"):
+            ask("stopp")

@@ -64,11 +64,15 @@ def test_set(cli):
 
 
 def test_a_printed_example_is_a_working_file(cli):
-    assert re.findall(r"example:\w+", cli("examples").out) == [
+    assert re.findall(r"example:[\w-]+", cli("examples").out) == [
         "example:advanced",
         "example:baseline",
+        "example:dipped-line",
         "example:hillside",
+        "example:level-line",
         "example:measured",
+        "example:station-loop",
+        "example:subway",
     ]
     Path("mine.toml").write_text(cli("examples example:advanced").out)
     assert cli("table mine.toml --json").json == cli("table example:advanced --json").json
@@ -116,7 +120,7 @@ def test_sim_tells_the_story(cli):
         ("table example:baseline --explain 110", "has loops 0 to 109"),
         ("table example:baseline --explain -1", "has loops 0 to 109"),
         ("table example:baseline --units furlongs", "choose from metric, us"),
-        ("table example:baseline --csv --json", "--csv goes with neither"),
+        ("table example:baseline --csv --json", "not both"),
         ("table example:baseline --detail", "--detail goes with"),
         ("sim example:baseline --headway '69 loops'", "--allow-unsafe"),
         ("sim example:baseline --headway 20", "headway: 20 has no unit"),
@@ -180,3 +184,18 @@ def test_a_closed_pipe_is_not_reported_as_unsafe():
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 141)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "table example:baseline",
+        "table example:station-loop",
+        "sim example:baseline",
+        "compare example:baseline",
+        "verify example:baseline --runs 2 --workers 1",
+    ],
+)
+def test_a_heading_tells_how_the_guideway_differs_from_its_file(cli, command):
+    heading = " ".join(cli(f"{command} --set 'car.length=2.9 m'").out.split("\n\n")[0].split())
+    assert ", but car.length = 2.9 m" in heading

@@ -12,8 +12,8 @@ from controller.comparison.rules import Need, Rule
 from controller.comparison.steady_line import steady_line
 from controller.kernel.binding import Kernel
 from headway import comparison
-from headway.output import comparison_curves
 from headway.output.display import display_for
+from headway.output.studies import comparison_curves
 from hil.worst_case import posed_pair
 from tests.headway.test_docs import ROOT, blocks
 
@@ -113,7 +113,9 @@ def test_andersons_car_gets_his_headway_and_the_brick_wall_more():
     extra_s = result.headway_s["brick-wall"] - result.headway_s["monitoring"]
     assert extra_s == pytest.approx(15 / (2 * 8))
     assert result.collision_mps["brick-wall"] == pytest.approx(15.5)
-    assert result.tolerable_mps == pytest.approx({RULE: 11.4, "monitoring": 11.4, "brick-wall": 6})
+    assert result.tolerable_mps == pytest.approx(
+        {RULE: 11.4, "monitoring": 11.4, "brick-wall": 6, "moving-block": 6, "fixed-block": 6}
+    )
 
 
 def test_monitoring_has_the_weakest_brake_and_the_margin():
@@ -173,7 +175,7 @@ def test_poor_grip_and_a_heavy_load_are_a_weaker_brake():
     icy = headways_s({"conditions.adhesion": 0.125})
     load = {"brake.kind": "clamp", "car.empty_mass": "1 t", "car.payload": "1 t"}
     heavy = headways_s(load | {"brake.jerk": "0.75 g/s"})
-    for rule in ("position-error", "monitoring", "brick-wall"):
+    for rule in comparison.RULES:
         assert icy[rule]["stop"] == pytest.approx(weak[rule]["stop"])
         assert heavy[rule]["stop"] == pytest.approx(weak[rule]["stop"], abs=1e-3)
     full = headway.compare(
@@ -185,7 +187,8 @@ def test_poor_grip_and_a_heavy_load_are_a_weaker_brake():
 @pytest.mark.parametrize(
     ("options", "status", "words"),
     [
-        ("", 0, "line 13.4 m/s 4.773 s 754"),
+        ("", 0, "line 13.4 m/s 4.773 s 3.429 s 4.113 s"),
+        ("", 0, "line 13.4 m/s 754 1,049 875"),
         ("--speed 3mph", 0, "*6.492 s"),
         ("--headway '70 loops'", 0, "Safe: 15.9091 s keeps the margin"),
         ("--headway 10s", 1, "10 s is too short for the file's own guideway"),
@@ -193,7 +196,7 @@ def test_poor_grip_and_a_heavy_load_are_a_weaker_brake():
         ("--speed 30mph --rule monitoring --headway 3.428s", 1, "1 of 1 speed; no collision"),
         ("--speed 30mph --headway 3s", 1, "up to 8.0 m/s, over the tolerable 6.0 m/s"),
         ("--speed 30mph --headway 3s --restraint harness", 1, "within the tolerable 30.1 m/s"),
-        ("--speed 30mph --set protection.safety_margin=-10ft", 1, "hits at 3.8 m/s"),
+        ("--speed 30mph --set protection.safety_margin=-10ft", 1, "hit 3.8"),
         ("--headway 99s --set protection.safety_margin=-1ft", 1, "the safety margin is negative"),
         ("--set protection.safety_margin=0ft", 0, "margin 0.000 m"),
         ("--speed 30mph --set car.passengers=standing --headway 3s", 1, "this car's, who stand"),
@@ -208,9 +211,9 @@ def test_csv_and_json_hold_the_same_rows(cli):
     line = "compare example:baseline --up-to 40mph --headway 3s --units us"
     as_csv, as_json = cli(f"{line} --csv"), cli(f"{line} --json")
     assert (as_csv.status, as_json.status, as_json.json["safe"]) == (1, 1, False)
-    assert "Unsafe: monitoring" in as_csv.err
+    assert "UNSAFE: monitoring" in as_csv.err
     rows = list(csv.DictReader(io.StringIO(as_csv.out)))
-    assert len(rows) == 4 * 20
+    assert len(rows) == 6 * 20
     for us, si in zip(rows, as_json.json["rows"], strict=True):
         assert float(us["speed_mph"]) * 0.44704 == pytest.approx(si["speed_mps"])
         assert float(us["headway_s"]) == si["headway_s"]
@@ -232,6 +235,9 @@ def test_csv_and_json_hold_the_same_rows(cli):
         ("--headway '0 loops'", "greater than zero"),
         ("--headway 5m", "headway: '5m' is a length"),
         ("--dwell=-1s", "dwell: '-1s' must not be negative"),
+        ("--blocks 0", "blocks: 0 is not a whole number"),
+        ("--block-length 0ft", "block length: '0ft' must be greater than zero"),
+        ("--blocks 2 --block-length 9m", "either their number or their length"),
         ("--platoon 0", "platoon: 0"),
         ("--safety-factor nan", "safety factor: nan"),
         ("--service-rate 0g", "service rate"),
@@ -246,6 +252,11 @@ def test_bad_input(cli, options, words):
     assert words in result.err
 
 
+def test_a_misspelt_option_is_not_ignored():
+    with pytest.raises(TypeError, match="did you mean 'monitor_delay'"):
+        headway.compare(BASELINE, monitor_dealy="2 s")
+
+
 def test_a_plot_does_not_replace_the_guideway(cli):
     Path("line.svg").write_text(text := cli("examples baseline").out)
     assert cli("compare line.svg --plot ./line.svg").status == 2
@@ -258,7 +269,7 @@ def test_the_picture_shows_the_result(tmp_path):
     headways, capacities, collisions = comparison_curves.draw(result, display_for("us")).axes
     assert headways.lines[0].get_xdata() == pytest.approx([10, 30])
     assert list(headways.lines[0].get_ydata()) == list(result.headway_s[RULE])
-    assert list(capacities.lines[3].get_ydata()) == list(result.cars_per_hour["station"])
+    assert list(capacities.lines[5].get_ydata()) == list(result.cars_per_hour["station"])
     assert collisions.lines[2].get_ydata() * 0.44704 == pytest.approx(
         result.collision_mps["brick-wall"]
     )
@@ -278,11 +289,11 @@ def test_a_result_cannot_be_changed():
 
 def test_a_new_rule_reaches_every_output(cli, monkeypatch):
     rule = Rule(lambda speed_mps: {"stop": Need(100 / speed_mps, math.sqrt)}, dead_stop=True)
-    monkeypatch.setitem(comparison.RULES, "fixed-block", lambda *_: rule)
+    monkeypatch.setitem(comparison.RULES, "line-of-sight", lambda *_: rule)
     line = "compare example:baseline --speed 10m/s --headway 5s"
-    assert "fixed block falls short" in cli(f"{line} --plot rules.svg").out
-    assert "fixed block" in Path("rules.svg").read_text()
-    assert "fixed-block,10.0,10.0,360,10.0,," in cli(f"{line} --csv").out
+    assert "line of sight falls short" in cli(f"{line} --plot rules.svg").out
+    assert "line of sight" in Path("rules.svg").read_text()
+    assert "line-of-sight,10.0,10.0,360,10.0,," in cli(f"{line} --csv").out
 
 
 def test_the_pages_python_runs_and_names_every_attribute(tmp_path, monkeypatch, capsys):

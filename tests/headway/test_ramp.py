@@ -8,8 +8,8 @@ from rich.console import Console
 
 import headway
 from headway.bundled import example_text
-from headway.output import ramp_picture, ramp_summary
 from headway.output.display import display_for
+from headway.output.studies import ramp_picture, ramp_summary
 
 FOOT_M, MPH, G = 0.3048, 0.44704, 9.80665
 QUICK = '--max-length "400 ft" --set "protection.loop_length=20 ft"'

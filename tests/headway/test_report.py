@@ -11,12 +11,12 @@ import pytest
 
 import headway
 from controller.guideway.model import lay_out
-from headway import bundled, review
+from headway import bundled, report_contents
 from headway.bundled import example_text
 from headway.destinations import replacing
-from headway.output import headway_plot
 from headway.output.display import display_for, printable
 from headway.output.report import figures, page
+from headway.output.tables import headway_plot
 from headway.sites import read_site_file
 from tests.headway.awkward_guideway import NAME, awkward_document
 
@@ -127,9 +127,11 @@ def test_files_are_written_and_listed(cli, monkeypatch):
 
 
 def test_an_unsafe_replay_is_the_first_note_and_the_status(cli, monkeypatch, without_pictures):
-    replay = review._replay
+    replay = report_contents._replay
     monkeypatch.setattr(
-        review, "_replay", lambda *case: dataclasses.replace(replay(*case), margin_kept=False)
+        report_contents,
+        "_replay",
+        lambda *case: dataclasses.replace(replay(*case), margin_kept=False),
     )
     assert cli("report example:baseline").status == 1
     assert "<li>UNSAFE" in Path("report.html").read_text(encoding="utf-8")
@@ -142,11 +144,11 @@ def test_a_guideway_that_cannot_be_wired_says_so(cli, without_pictures):
 
 
 def test_a_long_guideway_gives_a_short_page_with_its_peak(monkeypatch):
-    monkeypatch.setattr(review, "MOST_STUDIED_LOOPS", 10_000)
+    monkeypatch.setattr(report_contents, "MOST_STUDIED_LOOPS", 10_000)
     table = headway.table(
         headway.load("example:baseline", {"guideway.segments[0].length": "60 km"})
     )
-    report = review.review(table, None)
+    report = report_contents.review(table, None)
     pictures = figures.draw_all(report, METRIC)
     html = page.render(report, pictures, METRIC)
     assert len(html) < 300_000

@@ -7,7 +7,7 @@ from jsonschema import Draft7Validator
 
 import headway
 from headway.bundled import example_names, example_text
-from tests import generated
+from tests import generated, generated_networks
 
 DOCS = Path(__file__).parents[2] / "docs"
 BASELINE = example_text("baseline")
@@ -27,7 +27,7 @@ def described_keys(node):
         yield from described_keys(key.get("items", key))
 
 
-@pytest.mark.parametrize("kind", ["guideway", "site"])
+@pytest.mark.parametrize("kind", ["guideway", "network", "rail", "site"])
 def test_the_published_copy_is_current_and_describes_every_key(cli, kind):
     schema = published(kind)
     assert cli(f"schema {kind}").json == schema, f"headway schema {kind} > docs/{kind}.schema.json"
@@ -39,8 +39,14 @@ def test_the_published_copy_is_current_and_describes_every_key(cli, kind):
 
 def test_examples_and_generated_guideways_are_valid():
     validator = Draft7Validator(published("guideway"))
+    of_networks = Draft7Validator(published("network"))
     for name in example_names():
-        validator.validate(tomllib.loads(example_text(name)))
+        document = tomllib.loads(example_text(name))
+        assert of_networks.is_valid(document) == ("sections" in document), name
+        assert validator.is_valid(document) == ("guideway" in document), name
+        assert is_valid("rail", example_text(name)) == ("train" in document), name
+    for seed in range(len(generated_networks.KINDS)):
+        of_networks.validate(generated_networks.table(seed).network.document)
     validator.validate(headway.load("example:measured").document)
     for seed in range(10):
         validator.validate(generated.document(seed, fixed_phases=seed % 2))
@@ -86,6 +92,27 @@ def test_schema_and_reader_agree(cli, old, new, valid):
     Path("line.toml").write_text(text := BASELINE.replace(old, new))
     assert is_valid("guideway", text) == valid
     assert cli("table line.toml").status == (0 if valid else 2)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "valid"),
+    [
+        ('next = "west"\n', 'next = ["west"]\n', True),
+        ('"1/3" ', '"0.1 s" ', True),
+        ('"16 loops"', '"4.8 s"', True),
+        ('"16 loops"', "16", False),
+        ('["north", "north-in"]', '["north", "north-in", "south"]', False),
+        ('name = "north"\n', "", False),
+        ("leave_every = 2 ", "leave_every = 0 ", False),
+        ('dwell = "20 s"', 'wait = "20 s"', False),
+    ],
+)
+def test_the_network_schema_and_reader_agree(cli, old, new, valid):
+    text = example_text("station-loop")
+    assert old in text
+    Path("loop.toml").write_text(text := text.replace(old, new))
+    assert is_valid("network", text) == valid
+    assert cli("table loop.toml").status == (0 if valid else 2)
 
 
 @pytest.mark.parametrize("line", [n for n in BASELINE.splitlines() if " = " in n], ids=str)

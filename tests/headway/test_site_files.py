@@ -4,10 +4,12 @@ from pathlib import Path
 import pytest
 
 import headway
+from headway.bundled import example_text
 from headway.sites import load_site
 from wayside.budget import DelayBudget
-from wayside.site import build_site, derive_layout
+from wayside.exchange.meeting import fingerprint
 from wayside.site_file.installation import read_key
+from wayside.siting import build_site, derive_layout
 
 
 def unplugged_site(cli, link):
@@ -175,3 +177,126 @@ def test_a_key_must_be_random_and_of_some_use(cli, site):
 def test_a_guideway_is_not_a_site(cli):
     Path("line.toml").write_text(cli("examples baseline").out)
     assert "this is a guideway" in cli("probe line.toml").err
+
+
+def test_a_slower_site_is_checked_for_its_own_speed(cli):
+    assert cli("site example:baseline --speed '50 %'").status == 0
+    path, slow = Path("site.toml"), headway.table("example:baseline", speed="50 %")
+    site = load_site(path)[1].site
+    assert (site.network.speed, site.network.interval_s) == (0.5, slow.interval_s)
+    assert site.headway_loops >= slow.required_loops != 70
+    text = path.read_text()
+    path.write_text(re.sub('".* loops"', f'"{slow.required_loops - 1} loops"', text))
+    assert f"shorter than the required {slow.required_loops} " in cli("probe site.toml").err
+    path.write_text(text.replace('"50 %"', '"150 %"'))
+    assert "site.toml: speed: '150 %' is not a share" in cli("probe site.toml").err
+
+
+def test_a_network_keeps_in_step_with_the_headway_of_its_site(cli):
+    cars = cli("examples station-loop").out.partition("[[sections]]")[0]
+    Path("ring.toml").write_text(
+        f'{cars}[[sections]]\nname = "ring"\nnext = "ring"\nentry_speed = "10 m/s"\n'
+        'segments = [{ length = "480 m" }]\n'
+    )
+    assert cli("site ring.toml").status == 0
+    path = Path("site.toml")
+    text = path.read_text()
+    assert ('#   0 to 159: "ring"\n' in text, "exit loop" in text) == (True, False)
+    for slot_loops in (16, 20):
+        path.write_text(text.replace("16 loops", f"{slot_loops} loops"))
+        installation = load_site(path)[1]
+        installation.check_timing()
+        assert installation.site.headway_loops == slot_loops
+    path.write_text(text.replace("16 loops", "21 loops"))
+    assert "would fit at" in cli("probe site.toml").err
+
+
+@pytest.mark.parametrize(("link", "paced"), [("serial", True), ("modbus-tcp", False)])
+def test_relays_keep_the_master_clock_at_one_rate(cli, link, paced):
+    assert load_site(unplugged_site(cli, link))[1].site.paced == paced
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("speed", "speed needs a share"),
+        ("speed 3s", "is not a share"),
+        ("defer", "defer needs a time"),
+        ("remove 1", "remove takes nothing"),
+    ],
+)
+def test_a_command_with_the_wrong_amount_is_not_sent(cli, words, message):
+    result = cli(f"control site.toml {words}")
+    assert (result.status, message in result.err) == (2, True)
+
+
+@pytest.fixture
+def shared_site(cli):
+    assert cli("site example:baseline --processors 3 --ports 4").status == 0
+    path = Path("site.toml")
+    path.write_text(path.read_text().replace("/dev/tty", "nowhere").replace(":1883", ":0"))
+    return path
+
+
+@pytest.mark.parametrize("link", ["serial", "mqtt", "modbus-tcp"])
+def test_a_first_site_for_several_processors_fits_its_budget(cli, link):
+    assert cli(f"site example:baseline --processors 3 --link {link}").status == 0
+    installation = load_site(Path("site.toml"))[1]
+    installation.check_timing()
+    shares = [installation.share_of(name) for name in ("p0", "p1", "p2")]
+    receivers = [[n for wiring in share.wirings for n in wiring.receivers] for share in shares]
+    assert receivers == [[0, 1], [2, 3], [4, 5, 6]]
+    whole, own = installation.site.budget, shares[1].site.budget
+    assert whole.collection_s - own.collection_s == pytest.approx(0.01)
+    assert whole.sampling_skew_s - own.sampling_skew_s == pytest.approx(0.005)
+    assert "between 1 and 4 processors" in cli("site example:baseline --processors 5").err
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (
+            'latency = "5 ms"',
+            'latency = "40 ms"',
+            "+ exchange latency 40.0 ms + clock error 5.0 ms = 72.6 ms, and budget.collection is",
+        ),
+        ('clock_error = "5 ms"', 'clock_error = "50 ms"', "clock error 50.0 ms = "),
+        ("sectors = [32]", "sectors = [33]", "processors[1].sectors: no sector starts at loop 33"),
+        ("sectors = [32]", "sectors = [0]", "the sector at loop 0 is already 'p0''s"),
+        ("sectors = [64, 96]", "sectors = [64]", "none has the sector at loop 96"),
+        ('"port1", address = 3', '"port0", address = 3', "a port belongs to one processor"),
+        ('"p2"', '"p1"', "no two may share a name"),
+        ('"p2"', '"p/#"', "processors[2].name: 'p/#' is not 1 to 32 letters"),
+        ('"p0"', '"north"', "there is no processor 'p0'"),
+        ("embedded = false", "embedded = true", "a broker that outlives each of them"),
+    ],
+)
+def test_bad_sites_for_several_processors(cli, shared_site, old, new, message):
+    assert shared_site.read_text().count(old) == 1
+    shared_site.write_text(shared_site.read_text().replace(old, new))
+    result = cli("run site.toml --processor p0")
+    assert (result.status, message in result.err) == (2, True), result.err
+
+
+def test_each_processor_needs_its_name_and_a_key_of_the_exchange_alone(cli, shared_site):
+    for command in ("run", "probe"):
+        assert "with --processor: p0, p1, p2" in cli(f"{command} site.toml").err
+    text = shared_site.read_text()
+    shared_site.write_text(text.replace(":0", ":1").replace("-exchange.key", "-control.key"))
+    assert "exchange: key_file: it must differ" in cli("run site.toml --processor p1").err
+    shared_site.write_text(text.partition("[[processors]]")[0])
+    assert "give both or neither" in cli("run site.toml").err
+
+
+def test_processors_compare_what_their_files_mean(shared_site):
+    def parts(old="", new=""):
+        shared_site.write_text(text.replace(old, new))
+        file, installation = load_site(shared_site)
+        return fingerprint(file, installation.site).items()
+
+    text = shared_site.read_text()
+    Path("line.toml").write_text(example_text("baseline").replace('"15 ft"', '"14 ft"', 1))
+    assert parts('"5 ms"', '"0.005 s"  # the same') == parts()
+    assert dict(parts("example:baseline", "line.toml") - parts()).keys() == {"guideway"}
+    # Two machines may each have a device of one name.
+    assert dict(parts("USB1", "USB0") - parts()).keys() == {"ports"}

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from headway.output import campaign_progress
+from headway.output.campaigns import campaign_progress
 from hil.campaign import workers
 from hil.campaign.tally import Tally
 from tests.hil.campaign.lines import COUNTS, LEVEL
@@ -37,6 +37,8 @@ def test_one_loop_short_is_found_and_every_printed_command_replays_it(cli):
     for number, line in commands:
         again = cli(f"{shlex.join(shlex.split(line)[1:])} --json")
         assert (again.status, again.json["findings"][0]["detail"]) == (1, lines[number - 1].strip())
+    told = cli(f"{SHORT} --replay overspeed-47").out
+    assert 'UNSAFE: this run broke "The margin is kept"' in told
     [failure] = ElementTree.parse("out.xml").iterfind("testsuite/testcase/failure")
     assert (failure.get("type"), "--replay overspeed-47" in failure.text) == ("margin", True)
 

@@ -17,8 +17,9 @@ from vehicle_sim.car import Car
 from vehicle_sim.faults import Fault
 from vehicle_sim.wander import ON_SCHEDULE
 from wayside.logic import stop_plan
+from wayside.masks import mask_of
 from wayside.messages import Alarm, Deferred
-from wayside.site import derive_site
+from wayside.siting import derive_site
 
 MARGIN_M = 5 * 0.3048
 
@@ -142,8 +143,8 @@ def test_leaving_the_followers_sector_out_breaks_the_margin(main_line, monkeypat
     site = derive_site(main_line, 21)
     assert run_scenario(worst_case(site, "stop", 200, 2, 0)).least_gap.gap_m >= MARGIN_M
 
-    def own_sector_onward(site, tracker, trouble):
-        return range(site.layout.sector_of(trouble.start), len(site.layout.sectors))
+    def own_sector_onward(site, tracker, trouble, *rest):
+        return mask_of(range(site.layout.sector_of(trouble.start), len(site.layout.sectors)))
 
     monkeypatch.setattr(stop_plan, "first_stop", own_sector_onward)
     assert run_scenario(worst_case(site, "stop", 200, 2, 0)).least_gap.gap_m < MARGIN_M

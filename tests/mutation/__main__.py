@@ -11,7 +11,10 @@ parser.add_argument("targets", nargs="*", metavar="TARGET", help=f"any of {', '.
 parser.add_argument("--only", default="", metavar="REGEX", help="the mutants whose keys match")
 parser.add_argument("--every", type=int, default=1, metavar="N", help="every Nth mutant")
 parser.add_argument(
-    "--thorough", action="store_true", help="give explained survivors the slow tests too"
+    "--slow-tests",
+    choices=("none", "unexplained", "all"),
+    default="unexplained",
+    help="which survivors of the logic's quick tests meet the slow ones too",
 )
 options = parser.parse_args()
 if not set(options.targets) <= set(TARGETS) or options.every < 1:
@@ -23,7 +26,7 @@ statuses = [
         name,
         options.only,
         str(options.every),
-        str(int(options.thorough)),
+        options.slow_tests,
     )
     for name in options.targets or TARGETS
 ]

@@ -16,7 +16,7 @@ from tests.mutation.trial import Fate, Result
 _PROGRESS_EVERY = 100
 
 
-def main(name: str, pattern: str, every: int, thorough: bool) -> int:
+def main(name: str, pattern: str, every: int, slow_tests: str) -> int:
     mutants = TARGETS[name].mutants()
     chosen = [mutant for mutant in mutants if re.search(pattern, mutant.key)][::every]
     explained = explained_keys(Path(__file__).with_name("survivors") / f"{name}.toml")
@@ -33,8 +33,9 @@ def main(name: str, pattern: str, every: int, thorough: bool) -> int:
             print(f"so far, {summary(fates.values())}", flush=True)
 
     print(f"{name}: trying {len(chosen)} of {len(mutants)} mutants", flush=True)
+    spared = {"none": {mutant.key for mutant in chosen}, "unexplained": explained, "all": set()}
     try:
-        Runner(TARGETS[name], order, spared=() if thorough else explained).run(chosen, tell)
+        Runner(TARGETS[name], order, spared[slow_tests]).run(chosen, tell)
     finally:
         order.save()
     found = complaints(fates, explained, [mutant.key for mutant in mutants])
@@ -45,7 +46,7 @@ def main(name: str, pattern: str, every: int, thorough: bool) -> int:
 
 if __name__ == "__main__":
     try:
-        sys.exit(main(sys.argv[1], sys.argv[2], int(sys.argv[3]), sys.argv[4] == "1"))
+        sys.exit(main(sys.argv[1], sys.argv[2], int(sys.argv[3]), sys.argv[4]))
     except Exception:
         traceback.print_exc()
         sys.exit(2)

@@ -28,6 +28,8 @@ def _graft(owner: ModuleType | type, code: CodeType) -> None:
         member = vars(owner)[inner.co_name]
         if isinstance(member, property) and not (member.fset or member.fdel):
             member = member.fget
+        if isinstance(member, staticmethod):
+            member = member.__func__
         if isinstance(member, type):
             _graft(member, inner)
         elif isinstance(member, FunctionType) and not hasattr(member, "__wrapped__"):

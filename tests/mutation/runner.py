@@ -20,7 +20,8 @@ import hypothesis
 import pytest
 from hypothesis import strategies
 
-import headway
+from controller.reading import parse_track
+from headway.bundled import example_text
 from tests.c_checks.compiler import ROOT, CompileError, ToolError, compiled, link
 from tests.c_checks.modules import CORE_MODULE, KERNEL_MODULE
 from tests.mutation.graft import can_graft, graft
@@ -216,7 +217,7 @@ def _warm_up(target: Target) -> None:
         importlib.import_module(target.module.name)
         sys.setdlopenflags(flags)
         importlib.import_module("headway.simulation")
-    headway.load("example:baseline")
+    parse_track(example_text("example:baseline").encode(), "baseline", {}, lambda name: b"")
     if not target.module and any(name.startswith("wayside") for name in sys.modules):
         raise HarnessError("the code to be mutated is imported already")
 

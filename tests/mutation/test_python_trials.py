@@ -1,10 +1,13 @@
 """A Python mutant must really run, and only its own doing may count as a kill."""
 
+import subprocess
+import sys
 import types
 from pathlib import Path
 
 import pytest
 
+from tests.c_checks.compiler import ROOT
 from tests.mutation.graft import can_graft, graft
 from tests.mutation.mutant import Mutant
 from tests.mutation.order import Order
@@ -82,3 +85,16 @@ def test_a_timeout_is_a_kill_only_once_the_test_has_been_timed_alone(attempt):
     assert attempt(timeout, alone(9.0), Result(Fate.SURVIVED, "a test")) == Fate.SURVIVED
     assert attempt(timeout, alone(9.0), timeout) == Fate.TIMED_OUT
     assert attempt(timeout, alone(0.5)) == Fate.TIMED_OUT
+
+
+def test_every_file_of_the_logic_can_be_grafted():
+    """In a process of its own, which also shows that warming up imports none of them."""
+    program = """
+import importlib
+from tests.mutation import graft, runner, targets
+logic = targets.TARGETS["logic"]
+runner._warm_up(logic)
+for path in logic.paths():
+    graft.graft(importlib.import_module(f"wayside.logic.{path.stem}"), path.read_bytes())
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)

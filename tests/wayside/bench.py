@@ -1,7 +1,7 @@
 """A supervisor fed by hand, with ideal cars that a test can misplace."""
 
-from wayside.layout import mask_of, members_of
 from wayside.logic.supervisor import Supervisor
+from wayside.masks import mask_of, members_of, runs_of
 from wayside.messages import Admitted, Cleared, Released, Reset, Sample
 
 
@@ -51,6 +51,12 @@ class Bench:
     @property
     def every_sector(self):
         return range(len(self.site.layout.sectors))
+
+    @property
+    def stopped(self):
+        """On a single line they are one run."""
+        [run] = list(runs_of(self.supervisor.stopped)) or [range(0)]
+        return run
 
     def unpermitted(self):
         return list(members_of(mask_of(self.every_sector) & ~self.signals.permit))

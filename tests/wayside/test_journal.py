@@ -14,7 +14,7 @@ from vehicle_sim.faults import Fault
 from wayside.journal import records, writer
 from wayside.journal.replay import replay
 from wayside.journal.writer import Journal
-from wayside.site import derive_site
+from wayside.siting import derive_site
 
 INCIDENT = "sim example:baseline --fault stop:0@5s --defer 2s --journal run.mcap"
 

@@ -6,7 +6,7 @@ from hil.virtual_time import run_virtually
 from wayside.clock import SiteClock
 from wayside.messages import Alarm, AlarmKind, Defer, Deferred, Reset, Sample, Stopped
 from wayside.processor import Processor
-from wayside.site import derive_site
+from wayside.siting import derive_site
 
 
 class ScriptedLink:

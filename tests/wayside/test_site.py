@@ -6,7 +6,7 @@ import headway
 from controller.errors import InputError
 from wayside.budget import derive_budget
 from wayside.layout import Layout
-from wayside.site import build_site, derive_site
+from wayside.siting import build_site, derive_site
 
 
 @pytest.mark.parametrize("loops", [2, 9, 21, 70])
@@ -51,7 +51,8 @@ def test_a_budget_over_the_reaction_delay_is_refused_with_its_sum():
 def test_an_upstream_delay_over_the_kernels_is_refused(main_line):
     site = derive_site(main_line, 21)
     limit_s = (
-        site.kernel.string_limits(site.headway_s).upstream_delay_s - site.budget.carrier_drop_s
+        site.kernels(site.network.sections[0])[0].string_limits(site.headway_s).upstream_delay_s
+        - site.budget.carrier_drop_s
     )
     assert (
         derive_site(main_line, 21, upstream_delay_s=limit_s).upstream_checks == site.upstream_checks

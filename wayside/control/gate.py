@@ -5,23 +5,30 @@ A command quotes the stamp of a report that its sender has seen, so no two clock
 
 from typing import Any
 
-from wayside.messages import Alarm, Command, Defer, Event, Reset, Stop
+from wayside.messages import Alarm, Command, Defer, Event, Joined, Remove, Reset, Speed, Stop
 
 FRESH_S = 2.0
+_USUAL_INCIDENT = "an alarm or a stop"
 
 
 class Gate:
     def __init__(self, boot: str) -> None:
         self._boot = boot
         self._incident = 0
+        self._latest_incident = _USUAL_INCIDENT
         self._taken_s: dict[str, float] = {}
 
     def stamp(self, now_s: float) -> dict[str, Any]:
         return {"boot": self._boot, "incident": self._incident, "clock_s": now_s}
 
     def note(self, event: Event) -> None:
-        if isinstance(event, Alarm):
-            self._incident += 1
+        if isinstance(event, Alarm | Joined):  # A join follows a stop at any processor.
+            self.outdate()
+
+    def outdate(self, by: str = _USUAL_INCIDENT) -> None:
+        """From now on, any command but a stop needs a new stamp."""
+        self._incident += 1
+        self._latest_incident = by
 
     def admit(self, body: dict[str, Any], now_s: float) -> Command | str:
         """The command, or why it is refused."""
@@ -49,14 +56,18 @@ class Gate:
         match body:
             case {"command": "stop"}:
                 # This outdates any reset that is still on its way.
-                self._incident += 1
+                self.outdate()
                 return Stop()
-            case {"command": "reset" | "defer"} if incident != self._incident:
-                return "it is stale: there has been an alarm or a stop since"
+            case {"command": "reset" | "defer" | "remove" | "speed"} if incident != self._incident:
+                return f"it is stale: there has been {self._latest_incident} since"
             case {"command": "reset"}:
                 return Reset()
+            case {"command": "remove"}:
+                return Remove()
+            case {"command": "speed", "speed": float(speed) | int(speed)} if 0 < speed <= 1:
+                return Speed(float(speed))
             case {"command": "defer", "duration_s": float(duration_s) | int(duration_s)} if (
                 0 < duration_s < 1e7
             ):
                 return Defer(float(duration_s))
-        return "it is not stop, reset, or defer with a duration_s"
+        return "it is not stop, reset, remove, defer with a duration_s, or speed with a speed"

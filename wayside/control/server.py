@@ -25,6 +25,7 @@ class Desk(NamedTuple):
     status: Callable[[], dict[str, Any]]
     remark: Callable[[str], None]  # For the journal.
     warn: Callable[[str], None]  # For the operator.
+    when_ready: Callable[[Callable[[], None]], None] = lambda act: act()  # For all but a stop.
 
 
 class ControlServer:
@@ -44,12 +45,16 @@ class ControlServer:
         self._gate.note(event)
         self._report(event_to_json(event))
 
+    def note_stop(self) -> None:
+        """A stop command that came by another way outdates any reset that is on its way, too."""
+        self._gate.outdate()
+
     async def serve(self, desk: Desk) -> None:
         self._desk, lost = desk, False
         while True:
             if lost != bool(problem := self.connection.problem):
                 lost = not lost
-                news = f"central control is cut off ({problem}), so only Ctrl-C can order a stop"
+                news = f"central control is cut off ({problem}); Ctrl-C or a console can still stop"
                 desk.warn(news if lost else "central control is back")
             self._report({"event": "status", **desk.status()})
             await asyncio.sleep(_STATUS_EVERY_S)
@@ -64,12 +69,17 @@ class ControlServer:
             self.counts["unsigned command"] += body is None
             return
         identity = body["id"] if isinstance(body.get("id"), str) else None
+        desk = self._desk
+
+        def answer() -> None:
+            self._report({"event": "answer", "id": identity, "refusal": self._obey(body, desk)})
+
         if body.get("command") == "status":
-            self._report({"event": "status", "id": identity, **self._desk.status()})
-        else:
-            self._report(
-                {"event": "answer", "id": identity, "refusal": self._obey(body, self._desk)}
-            )
+            self._report({"event": "status", "id": identity, **desk.status()})
+        elif body.get("command") == "stop":
+            answer()
+        else:  # The gate sees it only then, so that an alarm in the meantime outdates it.
+            desk.when_ready(answer)
 
     def _obey(self, body: dict[str, Any], desk: Desk) -> str | None:
         now_s = self._loop.time()

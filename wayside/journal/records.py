@@ -2,34 +2,45 @@
 
 import math
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
-from controller.guideway.model import lay_out
+from controller.network.joining import lay_out_track
+from controller.network.rules import Gate
 from wayside.budget import DelayBudget
-from wayside.layout import Layout, members_of
+from wayside.layout import Layout
+from wayside.masks import members_of
 from wayside.messages import (
+    Command,
     Decision,
     Defer,
     Event,
     Input,
+    Join,
     LinkFault,
+    Memory,
     Refused,
+    Remove,
     Reset,
     Sample,
+    Speed,
     Stop,
     WindowClosed,
 )
-from wayside.site import Site, site_kernel
+from wayside.site import Site
 
 FORMAT = 1
 CONFIGURATION = "/configuration"
 DECISIONS = "/decisions"
 REMARKS = "/remarks"
-TOPICS = (CONFIGURATION, "/samples", "/commands", "/timers", "/link_faults", DECISIONS, REMARKS)
+_INPUTS = ("/samples", "/commands", "/timers", "/link_faults", "/joins")
+TOPICS = (CONFIGURATION, *_INPUTS, DECISIONS, REMARKS)
 
 Json = dict[str, Any]
 _WORDING = {"detail", "cause", "reason"}
+_COMMANDS: dict[str, type[Command]] = {
+    kind.__name__.lower(): kind for kind in (Stop, Reset, Remove, Defer, Speed)
+}
 
 
 def chained_crc(previous: int, topic: str, data: bytes) -> int:
@@ -40,8 +51,9 @@ def chained_crc(previous: int, topic: str, data: bytes) -> int:
 def site_to_json(site: Site) -> Json:
     return {
         "format": FORMAT,
-        "source": site.guideway.source,
-        "guideway": site.guideway.document,
+        "source": site.network.source,
+        "guideway": site.network.document,
+        "speed": site.network.speed,
         "receivers": [loops.start for loops in site.layout.receivers],
         "sectors": [loops.start for loops in site.layout.sectors],
         "budget": asdict(site.budget),
@@ -50,23 +62,26 @@ def site_to_json(site: Site) -> Json:
         "longest_upstream_checks": site.longest_upstream_checks,
         "downstream_runs_on": site.downstream_runs_on,
         "uneven_stops": site.uneven_stops,
+        "spacings": list(site.spacings),
+        "gates": [gate._asdict() | {"loops": list(gate.loops)} for gate in site.gates],
+        "paced": site.paced,
     }
 
 
 def site_from_json(stored: Json) -> Site:
     """The site as it ran. Whether it would be allowed today is beside the point."""
-    guideway = lay_out(stored["guideway"], stored["source"])
-    budget = DelayBudget(**stored["budget"])
+    track = lay_out_track(stored["guideway"], stored["source"]).at_speed(stored["speed"])
     return Site(
-        guideway,
-        Layout(guideway, stored["receivers"], stored["sectors"]),
-        budget,
+        Layout(track, stored["receivers"], stored["sectors"]),
+        DelayBudget(**stored["budget"]),
         stored["headway_loops"],
         stored["upstream_checks"],
         stored["longest_upstream_checks"],
         stored["downstream_runs_on"],
         stored["uneven_stops"],
-        site_kernel(guideway, budget, uneven_stops=stored["uneven_stops"]),
+        tuple(stored["spacings"]),
+        tuple(Gate(**gate | {"loops": tuple(gate["loops"])}) for gate in stored["gates"]),
+        stored["paced"],
     )
 
 
@@ -82,10 +97,12 @@ def input_to_json(given: Input) -> tuple[str, Json]:
         return "/timers", {}
     if isinstance(given, LinkFault):
         return "/link_faults", {"detail": given.detail}
+    if isinstance(given, Join):
+        return "/joins", {"check": given.check, **given.memory._asdict()}
     stored: Json = {"command": type(given).__name__.lower()}
-    if isinstance(given, Defer):
-        stored["duration_s"] = given.duration_s if math.isfinite(given.duration_s) else None
-    return "/commands", stored
+    return "/commands", stored | {
+        k: v if math.isfinite(v) else None for k, v in vars(given).items()
+    }
 
 
 def input_from_json(topic: str, stored: Json, loop_count: int) -> Input:
@@ -98,16 +115,25 @@ def input_from_json(topic: str, stored: Json, loop_count: int) -> Input:
         return WindowClosed()
     if topic == "/link_faults":
         return LinkFault(stored["detail"])
-    if stored["command"] == "defer":
-        return Defer(math.nan if stored["duration_s"] is None else stored["duration_s"])
-    commands: dict[str, Input] = {"stop": Stop(), "reset": Reset()}
-    return commands[stored["command"]]
+    if topic == "/joins":
+        ends = tuple(min(n, loop_count) for n in stored["end_loops"])
+        memory = Memory(stored["cars"], ends, stored["failed_loop"], stored["rate"])
+        return Join(stored["check"], memory)
+    return command_from_json(stored)
+
+
+def command_from_json(stored: Json) -> Command:
+    kind = _COMMANDS[stored["command"]]
+    numbers = (stored[field.name] for field in fields(kind))
+    return kind(*(math.nan if number is None else float(number) for number in numbers))
 
 
 def event_to_json(event: Event) -> Json:
     stored: Json = {"event": type(event).__name__.lower()}
     for name, value in vars(event).items():
-        stored[name] = [value.start, value.stop - 1] if isinstance(value, range) else value
+        if isinstance(value, range):
+            value = [value.start, value.stop - 1]
+        stored[name] = [list(row) for row in value] if isinstance(value, tuple) else value
     if isinstance(event, Refused):
         stored["command"] = type(event.command).__name__.lower()
     return stored

@@ -1,10 +1,10 @@
 """Runs a journal's inputs through the decision logic again."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Protocol
 
 from mcap.records import Channel, Message
 from mcap.stream_reader import StreamReader
@@ -15,7 +15,7 @@ from controller.errors import InputError
 from controller.validation import check_format
 from wayside.journal import records
 from wayside.logic.supervisor import Supervisor
-from wayside.messages import Decision, Sample
+from wayside.messages import Decision, Input, Sample
 from wayside.site import Site
 
 _LONGEST_RECORD_BYTES = 64 * 1024 * 1024
@@ -40,7 +40,18 @@ class Replay:
             self.events.append(event)
 
 
-def replay(path: Path) -> Replay:
+class Follower(Protocol):
+    """It is told what a journal is told, as the logic decides again."""
+
+    def record(self, now_s: float, given: Input, decision: Decision) -> None: ...
+
+    def remark(self, now_s: float, text: str) -> None: ...
+
+
+Follow = Callable[[Site, Supervisor], Follower]
+
+
+def replay(path: Path, follow: Follow | None = None) -> Replay:
     try:
         file = path.open("rb")
     except (OSError, ValueError) as error:
@@ -53,7 +64,7 @@ def replay(path: Path) -> Replay:
             raise InputError("is not a headway journal, or its configuration is cut off or damaged")
         check_format(configuration.get("format"), records.FORMAT)
         try:
-            result = _rerun(records.site_from_json(configuration), messages)
+            result = _rerun(records.site_from_json(configuration), messages, follow)
         except InputError:
             raise
         except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
@@ -100,15 +111,20 @@ class _Reader:
         )
 
 
-def _rerun(site: Site, messages: Iterator[tuple[str, records.Json]]) -> Replay:
+def _rerun(
+    site: Site, messages: Iterator[tuple[str, records.Json]], follow: Follow | None
+) -> Replay:
     result = Replay(site)
     supervisor = Supervisor(site)
+    follower = follow(site, supervisor) if follow else None
     decision: Decision | None = None
     has_run = False
     for topic, stored in messages:
         time_s = result.last_time_s = float(stored["time_s"])
         if topic == records.REMARKS:
             result.note({"event": "remark", "time_s": time_s, "text": stored["text"]})
+            if follower:
+                follower.remark(time_s, str(stored["text"]))
             continue
         if topic != records.DECISIONS:
             if decision is not None and result.mismatch is None:
@@ -116,6 +132,8 @@ def _rerun(site: Site, messages: Iterator[tuple[str, records.Json]]) -> Replay:
             given = records.input_from_json(topic, stored, site.layout.loop_count)
             result.samples += isinstance(given, Sample)
             decision = supervisor.step(given, time_s)
+            if follower:
+                follower.record(time_s, given, decision)
             continue
         if result.mismatch is None:
             result.mismatch = _difference(stored, decision)

@@ -53,8 +53,10 @@ class FramedPort:
         frames = []
         if stop:
             frames.append((BROADCAST, self._session.stop([self._addresses[n] for n in stop])))
-        for address in (self._addresses[number] for number in permit):
-            if frame := self._session.permit(address, expiry_s - self._wiring.port.release_s):
+        release_from_s = expiry_s - self._wiring.port.release_s
+        for number in permit:
+            address = self._addresses[number]
+            if frame := self._session.permit(address, release_from_s):
                 frames.append((address, frame))
         if frames:
             self.line.send(frames)

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import functools
 import hashlib
+import itertools
 import os
 import socket
 import tempfile
@@ -23,6 +24,7 @@ from wayside.links.interface import Port
 from wayside.links.modbus_port import ModbusPort
 from wayside.links.mqtt_line import MqttLine
 from wayside.links.serial_line import SerialLine
+from wayside.masks import members_of
 from wayside.messages import Sample, Signals
 from wayside.mqtt.connection import find_broker
 from wayside.site import Site
@@ -36,6 +38,7 @@ class HardwareLink:
     def __init__(self, site: Site, ports: dict[str, tuple[Wiring, Port]], clock: SiteClock) -> None:
         self.ports = ports
         self.clock = clock
+        self.latencies_s: dict[int, float] = {}  # From the latest check to each answer's arrival.
         self._site = site
         self._sectors = [site.layout.sector_of(loops.start) for loops in site.layout.receivers]
         self._scanned: int | None = None
@@ -50,18 +53,21 @@ class HardwareLink:
         self._scanned = None
         until_s = self.clock.loop_s(deadline_s)
         scans = await asyncio.gather(*(port.scan(until_s) for _, port in self.ports.values()))
-        timely_s = self.clock.loop_s(
-            site.guideway.check_time_s(check) + site.budget.sampling_skew_s
-        )
-        occupied, causes = 0, {}
-        for number, result in (entry for scan in scans for entry in scan.items()):
+        check_s = deadline_s - site.budget.collection_s
+        timely_s = self.clock.loop_s(check_s + site.budget.sampling_skew_s)
+        due_s, rate, receivers = self.clock.loop_s(check_s), self.clock.rate, site.layout.receivers
+        occupied, causes, latencies_s = 0, {}, {}
+        for number, result in itertools.chain.from_iterable(scan.items() for scan in scans):
             if isinstance(result, str):
                 causes[number] = result
-            elif result.latest_sample_s > timely_s:
+                continue
+            loops, latest_sample_s, arrival_s = result
+            latencies_s[number] = (arrival_s - due_s) * rate
+            if latest_sample_s > timely_s:
                 causes[number] = "may have sampled later than the budget allows"
-            else:
-                occupied |= result.loops << site.layout.receivers[number].start
-        self._scanned, self._stop_sent = check, 0
+            elif loops:
+                occupied |= loops << receivers[number].start
+        self._scanned, self._stop_sent, self.latencies_s = check, 0, latencies_s
         return Sample(check, occupied, frozenset(causes), tuple(sorted(causes.items())))
 
     def send(self, signals: Signals) -> None:
@@ -71,10 +77,11 @@ class HardwareLink:
         stop = signals.stop & ~self._stop_sent
         self._stop_sent |= stop
         expiry_s = self.clock.loop_s(signals.expiry_s) - _TICK_S
+        stopped, permitted, sectors = set(members_of(stop)), set(members_of(permit)), self._sectors
         for wiring, port in self.ports.values():
             port.signal(
-                [number for number in wiring.receivers if stop >> self._sectors[number] & 1],
-                [number for number in wiring.receivers if permit >> self._sectors[number] & 1],
+                [number for number in wiring.receivers if sectors[number] in stopped],
+                [number for number in wiring.receivers if sectors[number] in permitted],
                 expiry_s,
             )
 
@@ -108,7 +115,7 @@ def _port_for(wiring: Wiring, installation: Installation, rate: float) -> Port:
     port, site = wiring.port, installation.site
     if port.modbus:
         return ModbusPort(wiring, site.budget.collection_s / rate)
-    interval_s = site.guideway.interval_s / rate
+    interval_s = site.network.tick_s / rate
     if port.kind == "serial":
         return FramedPort(
             wiring, installation.key, functools.partial(SerialLine, port.url, port.baud), interval_s

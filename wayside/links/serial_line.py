@@ -35,6 +35,14 @@ async def wait_briefly(thread: threading.Thread) -> None:
     await asyncio.to_thread(thread.join, _PARTING_S)
 
 
+def _cause(error: Exception) -> str:
+    """For a device that does not open, pyserial says the number and the name twice each."""
+    inner = error.__context__
+    if isinstance(inner, OSError) and inner.filename and inner.strerror:
+        return f"cannot be opened: {inner.strerror}"
+    return str(error)
+
+
 class SerialLine:
     def __init__(self, url: str, baud: int, counts: Counter[str]) -> None:
         self.problem: str | None = "it does not open"
@@ -76,7 +84,7 @@ class SerialLine:
                 # No write timeout, which rfc2217:// refuses. The lock keeps other programs off.
                 port = serial.serial_for_url(self._url, self._baud, timeout=_READ_S, exclusive=True)
             except Exception as error:  # Drivers raise more kinds than pyserial lists.
-                self.problem = str(error)
+                self.problem = _cause(error)
                 self._tried.set()
             else:
                 self._serve(port, pass_on)

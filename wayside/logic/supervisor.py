@@ -1,12 +1,15 @@
 """Turns samples and commands into permits and stops. It has no clock and does no I/O."""
 
+import functools
 import math
+import operator
 from dataclasses import dataclass
 
-from wayside.layout import mask_of
-from wayside.logic import stop_plan
+from wayside.logic import equipment, restart, stop_plan
+from wayside.logic.census import Census
 from wayside.logic.states import TRANSITIONS, State, Trigger
 from wayside.logic.tracker import EVERY_LOOP, Tracker
+from wayside.masks import lowest_of, mask_of, members_of, runs_of
 from wayside.messages import (
     Alarm,
     AlarmKind,
@@ -17,10 +20,17 @@ from wayside.messages import (
     Deferred,
     Event,
     Input,
+    Join,
+    Joined,
     LinkFault,
+    Memory,
+    Paced,
     Refused,
+    Remove,
+    Removed,
     Sample,
     Signals,
+    Speed,
     Stop,
     Stopped,
     WindowClosed,
@@ -29,14 +39,14 @@ from wayside.site import Site
 
 # Only for these is the car known, and with it the spacing that a deferral rests on.
 _KNOWN_CAR = {AlarmKind.MISSING, AlarmKind.EARLY, AlarmKind.LATE}
-_NO_SECTORS = range(0)
+_NOTICE_S = 1.0  # For cars to learn of a change of speed.
 
 
 @dataclass
 class _Suspect:
     """A car that failed a check, and whose stop has not gone out yet."""
 
-    slot: int
+    loop: int
     failed_check: int
     stop_check: int
 
@@ -46,14 +56,21 @@ class Supervisor:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._every_sector = range(len(site.layout.sectors))
+        self._every_sector = mask_of(range(len(site.layout.sectors)))
+        self._boot(site)
+
+    def _boot(self, site: Site) -> None:
         self.state = State.STOPPED
-        self.stopped = self._every_sector  # Always one unbroken run.
+        self.stopped = self._every_sector  # Bit n is sector n.
+        self.clock = site.clock
+        self.failed_loop: int | None = None  # Where a car failed that has not been taken off.
         self._tracker = Tracker(site)
+        self._census = Census(site.layout) if site.paced else None
         self._sample: Sample | None = None
+        self._poll = 0
         self._suspect: _Suspect | None = None
         self._waves: list[stop_plan.Wave] = []
-        self._next_wave_check = 0
+        self._next_wave_check: int | None = None
         self._equipment_fault = False
         self._events: list[Event] = []
 
@@ -62,12 +79,28 @@ class Supervisor:
         """When `on_time` must next be called, if before the next sample."""
         if self.state is not State.WARNING:
             return None
-        return self._site.guideway.check_time_s(self._tracker.check) + self._site.budget.decision_s
+        return self.clock.time_s(self._poll) + self._site.budget.decision_s
 
     @property
     def stop_pending(self) -> bool:
         """Whether a stop is still to come without any further cause."""
-        return self._suspect is not None or self.stopped.start > 0
+        return self._suspect is not None or self._next_wave_check is not None
+
+    @property
+    def due(self) -> int:
+        """The loops of the cars that are being checked."""
+        return 0 if self.stopped == self._every_sector else self._tracker.due
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the master clock has done changing its rate."""
+        return self.clock.is_steady(self._poll)
+
+    @property
+    def memory(self) -> Memory:
+        cars, ends = (self._census.cars, self._census.at_ends) if self._census else (0, 0)
+        rate = self.clock.rate if self.clock.plan else None
+        return Memory(cars, tuple(members_of(ends)), self.failed_loop, rate)
 
     def step(self, given: Input, now_s: float) -> Decision:
         if isinstance(given, Sample):
@@ -76,18 +109,39 @@ class Supervisor:
             return self.on_time(now_s)
         if isinstance(given, LinkFault):
             return self.on_link_fault(given.detail, now_s)
+        if isinstance(given, Join):
+            return self.on_join(given, now_s)
         return self.on_command(given, now_s)
+
+    def on_join(self, join: Join, now_s: float) -> Decision:
+        self._boot(self._site)
+        self._poll, (cars, end_loops, self.failed_loop, rate) = join.check - 1, join.memory
+        self._events.append(Joined(now_s))
+        if self._census:
+            self._census.cars, self._census.at_ends = cars, sum(1 << n for n in end_loops)
+        if rate is not None:
+            self.clock = self.clock.replanned(self._poll, join.check, rate, 0, ())
+            self._events.append(Paced(now_s, rate * self._site.network.speed, self.clock.plan))
+        return self._decide(renew=False)
 
     def on_sample(self, sample: Sample, now_s: float) -> Decision:
         if self.state is State.WARNING:
             self._stop_for_suspect(now_s)
-        previous, self._sample = self._sample, sample
-        alarms = self._equipment_alarms(previous, sample)
+        layout, time_s = self._site.layout, self.clock.time_s(sample.check)
+        previous, self._sample, self._poll = self._sample, sample, sample.check
+        alarms: list[Alarm] = []
+        unheard = 0
+        if trouble := equipment.link_trouble(layout, previous, sample):
+            alarms, unheard = [equipment.link_alarm(layout, time_s, trouble)], EVERY_LOOP
+        elif sample.silent:
+            alarms = equipment.silent_alarms(layout, previous, sample, time_s)
+            unheard = equipment.unheard_loops(layout, sample)
         self._equipment_fault |= bool(alarms)
         self._events += alarms
+        if self._census:
+            self._census.note(sample.occupied, unheard, time_s)
         if self.stopped != self._every_sector:
-            usable = not alarms or alarms[0].kind is not AlarmKind.LINK_FAULT
-            if usable and (found := self._check_cars(sample)):
+            if not trouble and (found := self._check_cars(sample, unheard, time_s)):
                 self._events += found
                 alarms += [event for event in found if isinstance(event, Alarm)]
             if alarms:
@@ -101,8 +155,10 @@ class Supervisor:
 
     def on_link_fault(self, detail: str, now_s: float) -> Decision:
         self._sample = None  # A reset needs a new reading.
+        if self._census:
+            self._census.lose_sight()
         if not (self._equipment_fault and self.stopped == self._every_sector):
-            self._events.append(self._link_alarm(now_s, detail))
+            self._events.append(equipment.link_alarm(self._site.layout, now_s, detail))
         self._equipment_fault = True
         self._latch(self._every_sector, now_s, "link fault")
         return self._decide(renew=False)
@@ -114,6 +170,10 @@ class Supervisor:
             self._latch(self._every_sector, now_s, "commanded")
         elif isinstance(command, Defer):
             refusal = self._defer(command.duration_s, now_s)
+        elif isinstance(command, Remove):
+            refusal = self._remove(now_s)
+        elif isinstance(command, Speed):
+            refusal = self._change_speed(command.speed, now_s)
         else:
             refusal = self._reset(now_s)
         if refusal:
@@ -128,131 +188,110 @@ class Supervisor:
         self.state = TRANSITIONS[self.state, trigger]
 
     def _decide(self, *, renew: bool) -> Decision:
-        check = self._tracker.check
-        stop = mask_of(self.stopped)
-        permit = mask_of(self._every_sector) & ~stop if renew else 0
+        permit = self._every_sector & ~self.stopped if renew else 0
         if self.state is State.WARNING:
-            permit &= ~mask_of(self._suspect_sectors())
+            permit &= ~self._suspect_sectors()
         events, self._events = self._events, []
-        return Decision(Signals(check, permit, self._site.permit_expiry_s(check), stop), events)
+        expiry_s = self._site.permit_expiry_s(self._poll, self.clock)
+        return Decision(Signals(self._poll, permit, expiry_s, self.stopped), events)
 
-    def _link_alarm(self, time_s: float, detail: str) -> Alarm:
-        return Alarm(time_s, AlarmKind.LINK_FAULT, range(self._site.layout.loop_count), detail)
-
-    def _equipment_alarms(self, previous: Sample | None, sample: Sample) -> list[Alarm]:
-        layout = self._site.layout
-        in_step = previous is None or sample.check == previous.check + 1
-        if in_step and not sample.silent and not sample.occupied >> layout.loop_count:
-            return []
-        time_s = self._site.guideway.check_time_s(sample.check)
-        if previous is not None and not in_step:
-            return [self._link_alarm(time_s, f"check {sample.check} came after {previous.check}")]
-        if sample.occupied >> layout.loop_count or not all(
-            0 <= receiver < len(layout.receivers) for receiver in sample.silent
-        ):
-            return [self._link_alarm(time_s, "a sample names loops or receivers that do not exist")]
-        newly_silent = sample.silent - previous.silent if previous else sample.silent
-        causes = dict(sample.causes)
-        return [
-            Alarm(
-                time_s,
-                AlarmKind.SILENT_RECEIVER,
-                layout.receivers[n],
-                f"receiver {n} {causes.get(n, 'is silent')}",
-            )
-            for n in sorted(newly_silent)
-        ]
-
-    def _check_cars(self, sample: Sample) -> list[Event]:
-        layout = self._site.layout
-        tracker = self._tracker
-        tracker.advance()
-        unheard = 0
-        for receiver in sample.silent:
-            unheard |= mask_of(layout.receivers[receiver])
+    def _check_cars(self, sample: Sample, unheard: int, time_s: float) -> list[Event]:
+        site, layout, tracker = self._site, self._site.layout, self._tracker
+        tracker.advance(self.clock.tick(sample.check)[1])
         clear = EVERY_LOOP
-        if self._suspect is not None:
-            # The suspect may be anywhere between its neighbours; loop 0 must still admit cars.
-            follower, leader = tracker.neighbours(self._suspect_loop())
-            clear = ~mask_of(range((follower or 0) + 1, min(leader, layout.loop_count)))
+        if (suspect := self._suspect) is not None:
+            age_checks = tracker.check - suspect.failed_check
+            clear = ~stop_plan.whereabouts(site, tracker, suspect.loop, age_checks) | layout.entries
         elif self.stopped:
             # Braking cars slide on out of their sectors, as far as the last car still running.
-            loops = layout.loops_of(self.stopped)
-            tracker.excuse(mask_of(loops))
-            ahead = tracker.due >> loops.stop << loops.stop
-            # While the entry runs, loop 0 must admit cars, or a deferral would overlook them.
-            behind = mask_of(range(loops.start - layout.beam_reach)) | (loops.start > 0)
-            clear = behind | -(ahead & -ahead)
-        return tracker.judge(sample.occupied, unheard, clear)
+            loops = near = layout.loops_in(self.stopped)
+            tracker.excuse(loops)
+            for _ in range(layout.beam_reach):
+                near |= layout.before(near)
+            # While an entry runs, it must admit cars, or a deferral would overlook them.
+            clear = ~(near | layout.flood(loops, tracker.due)) | layout.entries & ~loops
+        return tracker.judge(sample.occupied, unheard, clear, time_s)
 
     def _raise(self, alarms: list[Alarm], now_s: float) -> None:
+        site, tracker = self._site, self._tracker
+        failures = [alarm.loops.start for alarm in alarms if alarm.kind in _KNOWN_CAR]
+        if failures and site.paced and self.failed_loop is None:
+            self.failed_loop = failures[0]
         if not self._allows(Trigger.WARN):
             self._latch(self._every_sector, now_s, "second alarm")
-        elif len(alarms) == 1 and alarms[0].kind in _KNOWN_CAR:
-            check = self._tracker.check
-            self._suspect = _Suspect(check - alarms[0].loops.start, check, check)
+        elif self.clock.rate < 1 or not self.is_steady:  # Lesser stops are timed for full speed.
+            self._latch(self._every_sector, now_s, "alarm below full speed")
+        elif len(alarms) == len(failures) == 1:
+            due_check = site.layout.last_check(failures[0], tracker.check)
+            self._suspect = _Suspect(failures[0], due_check, tracker.check)
             self._fire(Trigger.WARN)
         else:
-            trouble = range(min(a.loops.start for a in alarms), max(a.loops.stop for a in alarms))
-            self._latch(stop_plan.first_stop(self._site, self._tracker, trouble), now_s, "alarm")
+            sectors, trouble = 0, functools.reduce(operator.or_, (mask_of(a.loops) for a in alarms))
+            for section in site.network.sections:
+                if own := trouble & mask_of(section.loops):
+                    hull = range(lowest_of(own), own.bit_length())
+                    sectors |= stop_plan.first_stop(site, tracker, hull)
+            self._latch(sectors, now_s, "alarm")
 
     def _stop_what_is_due(self, now_s: float) -> None:
         check = self._tracker.check
         if self.state is State.DEFERRED and self._suspect and check >= self._suspect.stop_check:
             self._stop_for_suspect(now_s)
-        elif self.stopped.start > 0 and check >= self._next_wave_check:
-            self._latch(stop_plan.next_upstream(self._site, self.stopped), now_s, "upstream")
+        elif self._next_wave_check is not None and check >= self._next_wave_check:
+            sectors = stop_plan.next_upstream(self._site, self._tracker, self.stopped)
+            self._latch(sectors, now_s, "upstream")
 
     def _close_window(self, now_s: float) -> None:
         closes_s = self.window_closes_s
         if closes_s is not None and now_s >= closes_s:
             self._stop_for_suspect(now_s)
 
-    def _suspect_loop(self) -> range:
+    def _suspect_sectors(self) -> int:
         assert self._suspect is not None
-        loop = self._tracker.check - self._suspect.slot
-        return range(loop, loop + 1)
-
-    def _suspect_sectors(self) -> range:
-        return stop_plan.first_stop(self._site, self._tracker, self._suspect_loop())
+        loop, age_checks = self._suspect.loop, self._tracker.check - self._suspect.failed_check
+        return stop_plan.first_stop(self._site, self._tracker, range(loop, loop + 1), age_checks)
 
     def _stop_for_suspect(self, now_s: float) -> None:
         cause = "not deferred" if self.state is State.WARNING else "deferral over"
         self._latch(self._suspect_sectors(), now_s, cause)
 
-    def _latch(self, sectors: range, now_s: float, cause: str) -> None:
+    def _latch(self, sectors: int, now_s: float, cause: str) -> None:
         """`sectors` includes those already stopped."""
+        site, check = self._site, self._tracker.check
         self._fire(Trigger.STOP)
         self._suspect = None
         if sectors == self.stopped:
             return
-        added = sectors
-        if self.stopped and sectors.stop == self.stopped.stop:
-            added = range(sectors.start, self.stopped.start)
-        self._events.append(Stopped(now_s, added, cause))
+        self._events += [Stopped(now_s, run, cause) for run in runs_of(sectors & ~self.stopped)]
         self.stopped = sectors
-        loops = self._site.layout.loops_of(sectors)
-        self._waves.append(stop_plan.Wave(self._tracker.check, loops.start))
-        self._next_wave_check = self._tracker.check + self._site.upstream_checks
+        if self._census:
+            self._census.still_since_s = self.clock.time_s(self._poll + 1)
+        first_loop = site.layout.sectors[lowest_of(sectors)].start
+        self._waves.append(stop_plan.Wave(check, first_loop))
+        spreads = stop_plan.upstream_edges(site, sectors)
+        self._next_wave_check = check + site.upstream_checks if spreads else None
 
     def _defer(self, duration_s: float, now_s: float) -> str | None:
         site, tracker, suspect = self._site, self._tracker, self._suspect
         if self._equipment_fault:
             return "no deferral is granted for a receiver or link fault"
-        if not self._allows(Trigger.DEFER) or not self.stop_pending:
+        planned = suspect.stop_check if suspect else self._next_wave_check
+        if not self._allows(Trigger.DEFER) or planned is None:
             return "no stop is waiting"
-        countable = math.isfinite(duration_s / site.guideway.interval_s)
-        if not countable or site.whole_checks(duration_s) < 1:
-            return f"a deferral lasts one interval ({site.guideway.interval_s:.3f} s) or more"
+        interval_s = site.network.interval_s
+        if not math.isfinite(duration_s / site.network.tick_s) or (
+            site.whole_checks(duration_s) < site.layout.ticks
+        ):
+            return f"a deferral lasts one interval ({interval_s:.3f} s) or more"
         wanted = tracker.check + site.whole_checks(duration_s)
         if suspect:
-            planned = suspect.stop_check
             latest = stop_plan.latest_first_stop(
-                site, tracker, suspect.slot, suspect.failed_check, wanted
+                site, tracker, suspect.loop, suspect.failed_check, wanted
             )
         else:
-            planned = self._next_wave_check
             latest = stop_plan.latest_upstream_stop(site, tracker, self._waves)
+        if isinstance(latest, str):
+            return latest
         if wanted <= planned:
             return "the stop is not due that soon"
         if latest <= planned:
@@ -263,24 +302,88 @@ class Supervisor:
         else:
             self._next_wave_check = granted
         self._fire(Trigger.DEFER)
-        self._events.append(Deferred(now_s, site.guideway.check_time_s(granted), suspect is None))
+        until_s = self.clock.time_s(self._poll + granted - tracker.check)
+        self._events.append(Deferred(now_s, until_s, suspect is None))
+        return None
+
+    def _remove(self, now_s: float) -> str | None:
+        if not self._allows(Trigger.RESET):
+            return "nothing is stopped"
+        if self._census:
+            self._census.cars -= 1
+        self.failed_loop = None
+        self._events.append(Removed(now_s))
+        return None
+
+    def _change_speed(self, speed: float, now_s: float) -> str | None:
+        site, clock = self._site, self.clock
+        if not site.paced:
+            return "this site's links keep the master clock at one rate"
+        if self.state is not State.RUNNING:
+            return "the speed changes only while every sector runs"
+        if not self.is_steady:
+            return "the speed is still changing"
+        steps = site.pacing.change(clock.rate, speed / site.network.speed)
+        if isinstance(steps, str):
+            return steps
+        if steps:
+            first = clock.next_tick_poll(max(self._poll, clock.first_poll_from(now_s + _NOTICE_S)))
+            self.clock = clock.replanned(self._poll, first, clock.rate, 0, steps)
+        self._events.append(Paced(now_s, speed, self.clock.plan if steps else ()))
         return None
 
     def _reset(self, now_s: float) -> str | None:
-        sample = self._sample
+        site, sample = self._site, self._sample
         if not self._allows(Trigger.RESET):
             return "nothing is stopped"
-        if sample is None or now_s > self._site.permit_expiry_s(sample.check):
+        if sample is None or now_s > site.permit_expiry_s(sample.check, self.clock):
             return "there is no fresh sample"
         if sample.silent:
-            receiver = min(sample.silent)
-            return f"receiver {receiver} {dict(sample.causes).get(receiver, 'is silent')}"
-        if sample.occupied:
-            return f"loop {sample.occupied.bit_length() - 1} is occupied"
+            return equipment.silence(sample, min(sample.silent))
+        if not sample.occupied:
+            if self.failed_loop is not None:
+                return self._failed_car_stands  # Without a beacon, or just past an exit.
+            if self._census and self._census.cars > 0:
+                return restart.miscount(0, self._census.cars)
+            self._tracker.restart(self.clock.tick(sample.check)[0])
+            self._events.append(Cleared(now_s))
+        elif refusal := self._restart(sample, now_s):
+            return refusal
         self._fire(Trigger.RESET)
-        self.stopped = _NO_SECTORS
-        self._tracker.restart(sample.check)
-        self._waves = []
+        self.stopped, self.failed_loop = 0, None
+        self._waves, self._next_wave_check = [], None
         self._equipment_fault = False
-        self._events.append(Cleared(now_s))
+        if self._census:
+            self._census.cars = self._tracker.due.bit_count()
+        return None
+
+    @property
+    def _failed_car_stands(self) -> str:
+        return f"the car that failed on loop {self.failed_loop} has not been taken off"
+
+    def _restart(self, sample: Sample, now_s: float) -> str | None:
+        """With cars on the track."""
+        site, census = self._site, self._census
+        occupied = f"loop {sample.occupied.bit_length() - 1} is occupied"
+        if census is None:
+            return f"{occupied}, and this site's links cannot restart cars"
+        if self.due or self.stop_pending:
+            return f"{occupied}, and some sectors still run; wait, or stop them all"
+        wait_s = census.still_since_s + site.pacing.rest_s - self.clock.time_s(sample.check)
+        if wait_s > 0:
+            return f"{occupied}, and cars may still be moving for {math.ceil(wait_s)} s more"
+        if problem := site.pacing.restart_problem:
+            return f"{occupied}, and no car can restart here: {problem}"
+        if self.failed_loop is not None:
+            return self._failed_car_stands
+        plan = restart.plan(site, self.clock, sample, census.cars)
+        if isinstance(plan, str):
+            return plan
+        clock = self.clock = plan.clock
+        self._tracker.restart(plan.first_tick - 1, plan.starts, plan.passages)
+        starts = tuple((loop, clock.master_s(tick)) for loop, tick in plan.starts)
+        self._events += [
+            Cleared(now_s, starts),
+            Paced(now_s, clock.rate * site.network.speed, clock.plan),
+        ]
         return None

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import math
 import os
 import socket
 import ssl
@@ -141,13 +142,28 @@ class Connection:
                 await self._serve()
             except* Exception as failure:
                 self._counts["disconnected"] += self.problem is None
-                self.problem = str(failure.exceptions[0]) or repr(failure.exceptions[0])
+                cause: BaseException = failure
+                while isinstance(cause, BaseExceptionGroup):
+                    cause = cause.exceptions[0]
+                self.problem = str(cause) or repr(cause)
             self._outbox.clear()
             self._tried.set()
             await asyncio.sleep(_RETRY_S)
 
     async def _serve(self) -> None:
-        broker = self._broker
+        broker, hear = self._broker, self._hear
+        deaf: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+
+        class Inbox(asyncio.Queue[aiomqtt.Message]):
+            """Hands each message on as it is read. Taking it from a queue would cost two tasks."""
+
+            def put_nowait(self, item: aiomqtt.Message) -> None:
+                try:
+                    if not deaf.done():
+                        hear(item)
+                except Exception as error:  # Raised in the client, it would leave the socket open.
+                    deaf.set_exception(error)
+
         async with aiomqtt.Client(
             broker.host,
             broker.port,
@@ -157,24 +173,31 @@ class Connection:
             logger=_LOG,
             timeout=_TIMEOUT_S,
             keepalive=_KEEPALIVE_S,
-            max_queued_incoming_messages=_MOST_QUEUED,
+            queue_type=Inbox,
             socket_options=_NO_DELAY,
         ) as client:
+            client.pending_calls_threshold = _MOST_QUEUED
             await client.subscribe([(topic, 0) for topic in self._subscriptions])
             self.problem = None
             self._tried.set()
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._pump(client))
-                async for message in client.messages:
-                    if message.retain:
-                        self._counts["retained"] += 1
-                    elif isinstance(message.payload, bytes):
-                        self._deliver(message.topic.value, message.payload)
+                tasks.create_task(anext(client.messages))  # It only raises, at a disconnection.
+                await deaf  # However this ends, nothing more is delivered.
+
+    def _hear(self, message: aiomqtt.Message) -> None:
+        if message.retain:
+            self._counts["retained"] += 1
+        elif isinstance(message.payload, bytes):
+            self._deliver(message.topic.value, message.payload)
 
     async def _pump(self, client: aiomqtt.Client) -> None:
         while True:
             while self._outbox:
-                await client.publish(*self._outbox.popleft())
+                # Tasks start in order, and all that they queue leaves in one turn of the loop.
+                async with asyncio.timeout(_TIMEOUT_S), asyncio.TaskGroup() as batch:
+                    while self._outbox:
+                        batch.create_task(client.publish(*self._outbox.popleft(), timeout=math.inf))
             self._flushed.set()
             self._posted.clear()
             await self._posted.wait()

@@ -1,5 +1,6 @@
 """Frames to bytes and back."""
 
+import functools
 import hashlib
 import hmac
 import struct
@@ -23,9 +24,11 @@ REPORT_PAYLOAD = struct.Struct("<BBII")  # Loop count, flags, loops, age in micr
 CARRIER_HELD = 0x01
 
 _HEADER = struct.Struct("<BBBIIII")
+_AFTER_VERSION = struct.Struct("<xBBIIII")
 _PLAIN, _KEYED = 0x01, 0x81
 _TAG_BYTES = 8
 _CRC_BYTES = 4
+_CRC_RESIDUE = zlib.crc32(bytes(_CRC_BYTES))  # Of any bytes with their own CRC after them.
 _LONGEST_PAYLOAD = 32
 _LONGEST_ENCODED = 64
 
@@ -58,16 +61,27 @@ def wire_bytes(payload_bytes: int, *, keyed: bool) -> int:
     return _HEADER.size + payload_bytes + keyed * _TAG_BYTES + _CRC_BYTES + 3
 
 
-def encode(frame: Frame, key: bytes | None) -> bytes:
-    plain = _HEADER.pack(_KEYED if key else _PLAIN, *frame[:-1]) + frame.payload
+def encode(frame: tuple[int, int, int, int, int, int, bytes], key: bytes | None) -> bytes:
+    """A plain tuple of the same fields will do, and is quicker to make."""
+    kind, address, boot, sequence, receiver_boot, receiver_sequence, payload = frame
+    version = _KEYED if key else _PLAIN
+    plain = _HEADER.pack(version, kind, address, boot, sequence, receiver_boot, receiver_sequence)
+    plain += payload
     if key:
         plain += _tag(plain, key)
     plain += zlib.crc32(plain).to_bytes(_CRC_BYTES, "little")
-    return b"\0" + bytes(cobs.encode(plain)) + b"\0"
+    return b"\0%b\0" % cobs.encode(plain)
+
+
+@functools.lru_cache(maxsize=4)
+def _keyed_hasher(key: bytes) -> hashlib.blake2s:
+    return hashlib.blake2s(key=key, digest_size=_TAG_BYTES)
 
 
 def _tag(plain: bytes, key: bytes) -> bytes:
-    return hashlib.blake2s(plain, key=key, digest_size=_TAG_BYTES).digest()
+    hasher = _keyed_hasher(key).copy()
+    hasher.update(plain)
+    return hasher.digest()
 
 
 class Parser:
@@ -79,10 +93,10 @@ class Parser:
         self._partial = b""
 
     def feed(self, data: bytes) -> list[Frame]:
-        *complete, partial = (self._partial + data).split(b"\0")
-        self._partial = partial[: _LONGEST_ENCODED + 1]
+        pieces = (self._partial + data).split(b"\0")
+        self._partial = pieces.pop()[: _LONGEST_ENCODED + 1]
         frames = []
-        for encoded in filter(None, complete):
+        for encoded in filter(None, pieces):
             result = self._decode(encoded)
             if isinstance(result, Frame):
                 frames.append(result)
@@ -97,15 +111,14 @@ class Parser:
             plain = cobs.decode(encoded)
         except cobs.DecodeError:
             return "malformed"
-        checked, crc = plain[:-_CRC_BYTES], plain[-_CRC_BYTES:]
-        if zlib.crc32(checked) != int.from_bytes(crc, "little"):
+        if zlib.crc32(plain) != _CRC_RESIDUE:
             return "bad CRC"
-        if checked[0] != (_KEYED if self._key else _PLAIN):
+        key = self._key
+        if plain[0] != (_KEYED if key else _PLAIN):
             return "wrong version or keying"
-        body = checked[:-_TAG_BYTES] if self._key else checked
+        body = plain[: -_CRC_BYTES - _TAG_BYTES if key else -_CRC_BYTES]
         if not 0 <= len(body) - _HEADER.size <= _LONGEST_PAYLOAD:
             return "malformed"
-        if self._key and not hmac.compare_digest(_tag(body, self._key), checked[-_TAG_BYTES:]):
+        if key and not hmac.compare_digest(_tag(body, key), plain[len(body) : -_CRC_BYTES]):
             return "wrong key"
-        _, kind, address, *identities = _HEADER.unpack_from(body)
-        return Frame._make((kind, address, *identities, body[_HEADER.size :]))
+        return tuple.__new__(Frame, (*_AFTER_VERSION.unpack_from(body), body[_HEADER.size :]))

@@ -10,6 +10,8 @@ from wayside.protocol.frames import BROADCAST, Frame, Kind
 
 # Twice what a receiver's clock may be off by.
 _CLOCK_ERROR = 0.002
+# Looking up an enum's member is slow, and these are needed for every receiver in every interval.
+_REPORT, _PERMIT = int(Kind.REPORT), int(Kind.PERMIT)
 
 
 class Reading(NamedTuple):
@@ -18,7 +20,7 @@ class Reading(NamedTuple):
     arrival_s: float
 
 
-@dataclass
+@dataclass(slots=True)
 class _Peer:
     loop_count: int
     boot: int | None = None
@@ -38,6 +40,7 @@ class Session:
         self.strangers: set[int] = set()
         self.rival_heard = False
         self._peers = {address: _Peer(count) for address, count in loop_counts.items()}
+        self._awaited = list(reversed(self._peers.values()))  # The next to answer is at the end.
         self._key = key
         self._parser = frames.Parser(key, self.counts)
         self._boot = boot
@@ -45,12 +48,17 @@ class Session:
 
     @property
     def complete(self) -> bool:
-        return all(peer.reading or peer.trouble for peer in self._peers.values())
+        """Whether the scan under way has nothing more to wait for."""
+        awaited = self._awaited
+        while awaited and (awaited[-1].reading or awaited[-1].trouble):
+            awaited.pop()
+        return not awaited
 
     def latch(self, slot_s: float, addresses: Collection[int] = ()) -> bytes:
         """Starts a scan of our receivers, or of other addresses."""
         self._sequence += 1
-        for peer in self._peers.values():
+        self._awaited = list(reversed(self._peers.values()))
+        for peer in self._awaited:
             peer.reading, peer.must_hold, peer.permitted = None, peer.permitted, False
         span = addresses or self._peers
         payload = frames.LATCH_PAYLOAD.pack(min(span), max(span), round(slot_s * 1e6))
@@ -78,10 +86,10 @@ class Session:
             return None
         life_us = int((expiry_s - peer.reading.arrival_s) * (1 - _CLOCK_ERROR) * 1e6)
         peer.permitted = True
-        payload = frames.PERMIT_PAYLOAD.pack(min(max(life_us, 0), frames.LONGEST_PERMIT_US))
-        frame = Frame(
-            Kind.PERMIT, address, self._boot, self._sequence, peer.boot, peer.sequence, payload
-        )
+        if not 0 <= life_us <= frames.LONGEST_PERMIT_US:
+            life_us = 0 if life_us < 0 else frames.LONGEST_PERMIT_US
+        payload = frames.PERMIT_PAYLOAD.pack(life_us)
+        frame = _PERMIT, address, self._boot, self._sequence, peer.boot, peer.sequence, payload
         return frames.encode(frame, self._key)
 
     def stop(self, addresses: Collection[int]) -> bytes:
@@ -96,37 +104,43 @@ class Session:
 
     def _take(self, frame: Frame, arrival_s: float) -> str | None:
         """Says why a frame was dropped, if it was."""
-        if frame.processor_boot != self._boot:
-            if frame.kind == Kind.LATCH:
+        kind, address, processor_boot, processor_sequence, boot, sequence, payload = frame
+        if processor_boot != self._boot:
+            if kind == Kind.LATCH:
                 self.rival_heard = True
                 for other in self._peers.values():
                     other.trouble = "is being polled by another processor"
             return "of another processor"
-        if frame.kind != Kind.REPORT:
+        if kind != _REPORT:
             return "echo"
-        if len(frame.payload) != frames.REPORT_PAYLOAD.size:
+        if len(payload) != frames.REPORT_PAYLOAD.size:
             return "malformed"
-        peer = self._peers.get(frame.address)
+        peer = self._peers.get(address)
         if peer is None:
-            self.strangers.add(frame.address)
+            self.strangers.add(address)
             return "unknown address"
         # Even a late report counts here, or the slower of two twins would never be noticed.
-        if peer.boot not in (None, frame.receiver_boot):
-            peer.boot, peer.sequence = frame.receiver_boot, 0
+        if peer.boot != boot and peer.boot is not None:
+            peer.boot, peer.sequence = boot, 0
             peer.trouble = "has restarted, or shares its address with another"
             return "new boot identity"
         # Boards flashed from one image may share even their boot identity.
-        if peer.report and frame[:-1] == peer.report[:-1] and frame != peer.report:
+        last = peer.report
+        if (
+            last
+            and last.receiver_sequence == sequence
+            and last[:-1] == frame[:-1]
+            and last != frame
+        ):
             peer.trouble = "shares its address and boot identity with another"
             return "conflicting report"
-        if frame.processor_sequence != self._sequence:
+        if processor_sequence != self._sequence:
             return "late"
-        if peer.reading and frame.receiver_sequence == peer.sequence:
+        if peer.reading and sequence == peer.sequence:
             return "repeated"
-        in_order = frame.receiver_sequence > peer.sequence and not peer.reading
-        peer.boot, peer.sequence = frame.receiver_boot, frame.receiver_sequence
-        peer.report = frame
-        loop_count, flags, loops, age_us = frames.REPORT_PAYLOAD.unpack(frame.payload)
+        in_order = sequence > peer.sequence and not peer.reading
+        peer.boot, peer.sequence, peer.report = boot, sequence, frame
+        loop_count, flags, loops, age_us = frames.REPORT_PAYLOAD.unpack(payload)
         if not in_order:
             peer.trouble = "has restarted its counter"
         elif loop_count != peer.loop_count or loops >> loop_count:

@@ -1,20 +1,23 @@
 """A site file held against its guideway: everything that a processor needs in order to start."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from controller.documents import as_text, blaming, read_bytes
 from controller.errors import InputError, quoted, suggestion
+from controller.network.model import Network
+from controller.network.table import NetworkTable
 from controller.spacing import parse_headway_loops
-from controller.table import Table
 from wayside.budget import DelayBudget
-from wayside.layout import Layout, wired_loop_count
+from wayside.layout import Layout
 from wayside.protocol.frames import KEY_BYTES, MOST_LOOPS
-from wayside.site import Site, build_site, wired_headway_loops
+from wayside.site import Site
+from wayside.site_file.group import Group, find_group
 from wayside.site_file.schema import Port, Receiver, SiteFile
 from wayside.site_file.timing import Needs, check_port, port_needs
+from wayside.siting import AnyTable, build_site, network_of, wired_headway_loops
 
 _FEWEST_KEY_VALUES = 8  # Of 32 random bytes, about 30 differ.
 
@@ -34,9 +37,23 @@ class Installation:
     wirings: tuple[Wiring, ...]
     key: bytes | None
     folder: Path  # What the names of files are relative to.
+    group: Group | None = None
+
+    def share_of(self, processor: str | None) -> "Installation":
+        """For its links alone: its ports, and the budget that the exchange leaves them."""
+        if (group := self.group) is None:
+            return self
+        whole = self.site.budget
+        budget = replace(
+            whole,
+            collection_s=max(whole.collection_s - group.reserve_s, 0.0),
+            sampling_skew_s=whole.sampling_skew_s - group.clock_error_s,
+        )
+        wirings = tuple(w for w in self.wirings if group.port_owners[w.port.name] == processor)
+        return Installation(replace(self.site, budget=budget), wirings, self.key, self.folder)
 
     def check_timing(self, rate: float = 1.0) -> None:
-        budget, interval_s = self.site.budget, self.site.guideway.interval_s
+        budget, interval_s = self.site.budget, self.site.network.tick_s
         if budget.carrier_drop_s >= interval_s:
             raise InputError(
                 "budget: collection, recognition, override window and signalling take "
@@ -44,36 +61,54 @@ class Installation:
                 f"({interval_s:.4g} s), before the next scan needs the line"
             )
         for wiring in self.wirings:
+            needs = wiring.needs
+            if self.group:
+                needs = needs.with_exchange(self.group.latency_s, self.group.clock_error_s)
             with blaming(f"port {quoted(wiring.port.name)}"):
-                check_port(wiring.port, wiring.needs, budget, interval_s, rate)
+                check_port(wiring.port, needs, budget, interval_s, rate)
 
 
-def install(file: SiteFile, table: Table, folder: Path) -> Installation:
+def running_headway_loops(table: AnyTable, budget: DelayBudget, headway: str | None) -> int:
+    """A network's table is made for its headway, since the geometry must be in step with it."""
+    if isinstance(table, NetworkTable):
+        return table.slot_loops
+    if headway is None:
+        return wired_headway_loops(table, budget)
+    return parse_headway_loops(headway, table)
+
+
+def install(file: SiteFile, table: AnyTable, folder: Path) -> Installation:
     """Checks all but the timing, which `probe` needs to be able to measure first."""
-    _check_coverage(file.receivers, wired_loop_count(table.guideway))
-    layout = Layout(
-        table.guideway, [receiver.loops[0] for receiver in file.receivers], file.sectors
-    )
+    network = network_of(table)
+    _check_coverage(file.receivers, network)
+    layout = Layout(network, [receiver.loops[0] for receiver in file.receivers], file.sectors)
     budget = DelayBudget(**dict(file.budget))
-    if file.headway is None:
-        loops = wired_headway_loops(table, budget)
-    else:
-        loops = parse_headway_loops(file.headway, table)
     site = build_site(
-        table, layout, budget, loops, uneven_stops=True, upstream_delay_s=file.upstream_delay_s
+        table,
+        layout,
+        budget,
+        running_headway_loops(table, budget, file.headway),
+        uneven_stops=True,
+        upstream_delay_s=file.upstream_delay_s,
+        paced=not any(port.modbus for port in file.ports),  # A relay's watchdog has one period.
     )
     with blaming("key_file"):
         if file.key_file is not None and all(port.modbus for port in file.ports):
             raise InputError("Modbus has no key, so this would protect nothing")
         key = None if file.key_file is None else read_key(folder / file.key_file)
-    return Installation(site, wire(file.ports, file.receivers, keyed=bool(key)), key, folder)
+    group = find_group(file, layout)
+    owners = group.port_owners if group else {}
+    wirings = wire(file.ports, file.receivers, keyed=bool(key), owners=owners)
+    return Installation(site, wirings, key, folder, group)
 
 
 def wire(
-    ports: Sequence[Port], receivers: Sequence[Receiver], *, keyed: bool
+    ports: Sequence[Port], receivers: Sequence[Receiver], *, keyed: bool, owners: Mapping[str, str]
 ) -> tuple[Wiring, ...]:
     members: dict[str, dict[int, Receiver]] = {port.name: {} for port in ports}
-    if len(members) < len(ports) or len({(port.url, port.topic) for port in ports}) < len(ports):
+    # Each processor's machine has devices of its own.
+    places = {(p.url, p.topic, None if "://" in p.url else owners.get(p.name)) for p in ports}
+    if min(len(members), len(places)) < len(ports):
         raise InputError("ports: no two may share a name, or a url and a topic")
     for number, receiver in enumerate(receivers):
         if receiver.port not in members:
@@ -102,7 +137,7 @@ def read_key(path: Path) -> bytes:
     return key
 
 
-def _check_coverage(receivers: Sequence[Receiver], loop_count: int) -> None:
+def _check_coverage(receivers: Sequence[Receiver], network: Network) -> None:
     expected = 0
     for number, (first, last) in enumerate(receiver.loops for receiver in receivers):
         if first != expected:
@@ -113,10 +148,10 @@ def _check_coverage(receivers: Sequence[Receiver], loop_count: int) -> None:
         if not 0 <= last - first < MOST_LOOPS:
             raise InputError(f"receivers[{number}].loops: a receiver has 1 to {MOST_LOOPS} loops")
         expected = last + 1
-    if expected != loop_count:
+    if expected != network.wired_loop_count:
         raise InputError(
-            f"receivers: they end at loop {expected - 1}, but the guideway's exit loop is "
-            f"{loop_count - 1}"
+            f"receivers: they end at loop {expected - 1}, but the guideway's "
+            f"{'exit' if network.is_line else 'last'} loop is {network.wired_loop_count - 1}"
         )
 
 

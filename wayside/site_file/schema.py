@@ -1,5 +1,6 @@
 """The site file's form. Keys are the file's; attributes are SI and name their units."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, StrictBool, StrictInt, model_validator
@@ -15,14 +16,18 @@ from controller.fields import (
     non_negative,
     one_of,
     positive,
+    spacing,
 )
+from controller.spacing import LOWEST_SPEED, parse_speed
 from wayside.protocol.frames import LAST_ADDRESS
 
 FORMAT = 1
 MAX_RECEIVERS = 4096
+MAX_PROCESSORS = 16
 PortKind = Literal["serial", "mqtt", "modbus-rtu", "modbus-tcp"]
 PORT_KINDS: tuple[PortKind, ...] = ("serial", "mqtt", "modbus-rtu", "modbus-tcp")
 
+_NAME_PATTERN = r"\w[\w-]{0,31}"
 _BROKER_KEYS = {"topic", "credentials_file", "ca_file", "certificate_file"}
 _KEYS_OF_KIND = {
     "serial": {"baud"},
@@ -42,9 +47,27 @@ def _topic(text: str) -> str:
     return text
 
 
+def _processor_name(text: str) -> str:
+    if not re.fullmatch(_NAME_PATTERN, text):  # It goes into topics and the names of files.
+        raise InputError(f"{quoted(text)} is not 1 to 32 letters, digits, hyphens and underscores")
+    return text
+
+
+def _speed(text: object) -> float:
+    try:
+        return parse_speed(text)
+    except InputError as error:  # The key is named already.
+        raise InputError(str(error).removeprefix("speed: ")) from None
+
+
+_SPEED_SCHEMA = {
+    "type": ["string", "number"],
+    "pattern": rf"^\s*{NUMBER_PATTERN}",
+    "minimum": LOWEST_SPEED,
+    "maximum": 1,
+}
 _Delay = Annotated[float, non_negative(units.TIME)]
-_SPACING = {"type": "string", "pattern": rf"^\s*{NUMBER_PATTERN}[^0-9.,\s]"}
-_Spacing = Annotated[str, Written(lambda text: text, _SPACING)]  # Read once the loops are known.
+_Spacing = Annotated[str, spacing()]
 _Loop = Annotated[StrictInt, Field(ge=0)]
 _Address = Annotated[StrictInt, Field(ge=1, le=LAST_ADDRESS)]
 _Register = Annotated[StrictInt, Field(ge=0, le=65_500)]
@@ -165,12 +188,38 @@ class Control(Endpoint):
     )
 
 
+class Exchange(Endpoint):
+    key_file: str = Field(description="The key that processors sign with, and nothing else has")
+    latency_s: _Delay = Field(
+        0.005, alias="latency", description="The longest way from one processor to another"
+    )
+    clock_error_s: Annotated[float, positive(units.TIME)] = Field(
+        0.005,
+        alias="clock_error",
+        description="How far a processor's clock may lag the lead's; more than a quick round trip",
+    )
+
+
+class Processor(Section):
+    name: Annotated[str, AfterValidator(_processor_name)] = Field(
+        description="What --processor calls it"
+    )
+    sectors: list[_Loop] = Field(min_length=1, description="The first loop of each of its sectors")
+
+
 class SiteFile(Section):
+    model_config = ConfigDict(
+        json_schema_extra={"dependencies": {"processors": ["exchange"], "exchange": ["processors"]}}
+    )
+
     format: int = Field(FORMAT, ge=1, le=FORMAT, description="The format's version")
     name: str = Field("", description="A title for output")
     guideway: str = Field(description="A guideway file, or example:NAME")
+    speed: Annotated[float, Written(_speed, _SPEED_SCHEMA)] = Field(
+        1.0, description='The top rate of the master clock, such as "50 %" of the guideway\'s'
+    )
     headway: _Spacing | None = Field(
-        None, description='The running headway, such as "20 s" or "88 loops"'
+        None, description='The running headway, or a network\'s slot, such as "20 s" or "88 loops"'
     )
     upstream_delay_s: _Delay | None = Field(
         None, alias="upstream_delay", description="From one upstream stop to the next"
@@ -182,10 +231,24 @@ class SiteFile(Section):
     receivers: list[Receiver] = Field(
         min_length=1,
         max_length=MAX_RECEIVERS,
-        description="In order, covering every loop and the exit loop",
+        description="In order, covering every loop and each exit loop",
     )
     budget: Budget = Field(description="The parts of the guideway's reaction delay")
     ports: list[Port] = Field(
         min_length=1, max_length=256, description="The links to the receivers"
     )
     control: Control = Field(description="Where `headway control` meets the processor")
+    processors: (
+        Annotated[list[Processor], Field(min_length=2, max_length=MAX_PROCESSORS)] | None
+    ) = Field(None, description="If there are several. The first is the lead.")
+    exchange: Exchange | None = Field(None, description="Where several processors meet")
+
+    @model_validator(mode="after")
+    def _processors_can_meet(self) -> Self:
+        if (self.processors is None) != (self.exchange is None):
+            raise InputError("[[processors]] and [exchange] go together; give both or neither")
+        if self.processors and self.control.embedded:
+            raise InputError(
+                "control.embedded: several processors need a broker that outlives each of them"
+            )
+        return self

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from controller.errors import InputError
 from wayside.budget import DelayBudget
@@ -28,6 +28,17 @@ class Needs:
     signalling: Terms
     slot_s: float = 0.0
     write_s: float = 0.0  # Of one Modbus relay.
+
+    def with_exchange(self, latency_s: float, clock_error_s: float) -> "Needs":
+        """For one of several processors, whose readings and stops must reach the others."""
+        clock = {"clock error": clock_error_s}
+        both = {"exchange latency": latency_s} | clock
+        return replace(
+            self,
+            sampling_skew=self.sampling_skew | clock,
+            collection=self.collection | both,
+            signalling=self.signalling | both,
+        )
 
 
 def port_needs(port: Port, receivers: Sequence[Receiver], *, keyed: bool) -> Needs:

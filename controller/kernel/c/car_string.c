@@ -58,7 +58,8 @@ static double slice_delay(const car_string *cars, double from_s, double to_s, do
 static bool slice_may_run_on(const car_string *cars, double from_s, double to_s)
 {
     hw_model *const model = cars->model;
-    const hw_state follower = corner(model, 1.0, from_s - cars->headway_s, to_s - cars->headway_s);
+    hw_model *const other = cars->follower_running.model;
+    const hw_state follower = corner(other, 1.0, from_s - cars->headway_s, to_s - cars->headway_s);
     const double need_m = follower.position_m + model->spacing_m +
                           hw_corridor_at(model, model->highest_speed_mps).position_m;
     const double step_s =
@@ -82,22 +83,23 @@ hw_status hw_string(const hw_guideway *guideway, double headway_s, hw_cell *work
                     size_t cell_count, hw_string_limits *limits)
 {
     hw_model model;
-    const hw_status status = hw_model_open(&model, guideway);
+    hw_other other;
+    const hw_status status = hw_models_open(&model, &other, guideway);
     if (status != HW_OK) {
         return status;
     }
     if ((workspace == NULL) || (limits == NULL) || !hw_is_headway(&model, headway_s)) {
         return HW_BAD_ARGUMENT;
     }
-    if ((cell_count / (size_t)HW_CELLS_PER_PIECE) < model.piece_count) {
+    if ((cell_count / (size_t)HW_CELLS_PER_PIECE) < other.model.piece_count) {
         return HW_SMALL_WORKSPACE;
     }
     car_string cars = {
         .model = &model,
         .headway_s = headway_s,
         .leader_stopping = {.model = &model, .side = -1.0, .braking = true},
-        .follower_stopping = {.model = &model, .side = 1.0, .braking = true},
-        .follower_running = {.model = &model, .side = 1.0, .braking = false},
+        .follower_stopping = {.model = &other.model, .side = 1.0, .braking = true},
+        .follower_running = {.model = &other.model, .side = 1.0, .braking = false},
     };
     hw_cell *const cells = hw_reach_index(&cars.follower_running, workspace);
     (void)hw_reach_index(&cars.follower_stopping, cells);
@@ -112,11 +114,12 @@ hw_status hw_string(const hw_guideway *guideway, double headway_s, hw_cell *work
         const double to_s = from_s + slice_s;
         if (hw_grade_changes(&model)) {
             assume_slice(&model, from_s, slice_s);
+            hw_share_conditions(&model, &other.model);
             (void)hw_reach_index(&cars.follower_stopping, cells);
         }
         limits->upstream_delay_s = slice_delay(&cars, from_s, to_s, limits->upstream_delay_s);
         limits->leader_may_run_on =
             limits->leader_may_run_on && slice_may_run_on(&cars, from_s, to_s);
     }
-    return model.status;
+    return hw_models_status(&model, &other.model);
 }

@@ -11,6 +11,8 @@
 
 #include "internal.h"
 
+enum { SMOOTH_PARTS = 3 };
+
 /* Gaps or headways that differ by less count as equal. */
 static const double TIE = 1e-9;
 
@@ -26,7 +28,7 @@ typedef struct {
     double headway_s;
 } car_pair;
 
-static car_pair pair_for(hw_model *model, hw_hazard hazard)
+static car_pair pair_for(hw_model *model, hw_model *other, hw_hazard hazard)
 {
     const hw_parameters *const p = model->parameters;
     const hw_phase *const fixed = p->search_phases ? NULL : &p->other_phase[hazard];
@@ -34,8 +36,8 @@ static car_pair pair_for(hw_model *model, hw_hazard hazard)
     return (car_pair){
         .model = model,
         .hazard = hazard,
-        .stopping = {.model = model, .side = side, .braking = true, .fixed = fixed},
-        .running = {.model = model, .side = side, .braking = false, .fixed = fixed},
+        .stopping = {.model = other, .side = side, .braking = true, .fixed = fixed},
+        .running = {.model = other, .side = side, .braking = false, .fixed = fixed},
     };
 }
 
@@ -43,18 +45,25 @@ static void fail_at(car_pair *pair, int32_t loop)
 {
     const hw_parameters *const p = pair->model->parameters;
     pair->loop = loop;
-    pair->deadline_s = (((double)loop + 1.5) * p->interval_s) + p->reaction_delay_s; /* III-41 */
+    pair->deadline_s = /* III-41 */
+        ((((double)loop + 1.5) * p->interval_s) - p->early_check_s) + p->reaction_delay_s;
     pair->failure = hw_grade_changes(pair->model)
                         ? hw_graded_failure(pair->model, pair->hazard, loop, pair->deadline_s)
                         : hw_worst_failure(pair->model, pair->hazard, loop);
     pair->first_s = pair->failure.sample_s;
+    hw_share_conditions(pair->model, pair->stopping.model);
+}
+
+/* Where the other car just leaves the margin to a failed car at position_m. */
+static double limit_for(const hw_reach *other, double position_m)
+{
+    return position_m - (other->side * other->model->spacing_m);
 }
 
 /* The headway that leaves the margin to a failed car at position_m (III-42, III-65). */
 static double headway_for(const hw_reach *other, double time_s, double position_m)
 {
-    const double limit_m = position_m - (other->side * other->model->spacing_m);
-    return other->side * (time_s - hw_reach_time(other, limit_m));
+    return other->side * (time_s - hw_reach_time(other, limit_for(other, position_m)));
 }
 
 static double running_headway(void *context, double time_s)
@@ -115,14 +124,34 @@ static double resting_closeness(void *context, double brake_s)
                                      : -gap_m;
 }
 
-/* The greatest of f over the times at which the brakes may act. Ties go to the whole delay. */
+/* The greatest of f over the times at which the brakes may act. Ties go to the whole delay.
+ *
+ * A scan could miss a narrow top at a corner, so each side of one is searched apart. There is a
+ * corner where the leader's time starts to move, and one where the failure levels out.
+ */
 static hw_point worst_brakes(hw_function f, car_pair *pair)
 {
+    const hw_parameters *const p = pair->model->parameters;
     const hw_point last = {pair->deadline_s, f(pair, pair->deadline_s)};
-    if (pair->model->parameters->whole_delay) {
+    if (p->whole_delay) {
         return last;
     }
-    const hw_point worst = hw_greatest(f, pair, pair->first_s, pair->deadline_s);
+    const hw_failure *const failure = &pair->failure;
+    const double moves_s = failure->sample_s + p->early_leader_s;
+    const double change_s = hw_abs(failure->limit_mps - failure->speed_mps) / failure->strength_mps2;
+    const double levels_s = ((pair->hazard == HW_STOP) ? moves_s : failure->sample_s) + change_s;
+    const double ends_s[SMOOTH_PARTS] = {hw_min(moves_s, levels_s), hw_max(moves_s, levels_s),
+                                         last.at};
+    hw_point worst = last;
+    double from_s = pair->first_s;
+    for (int part = 0; part < SMOOTH_PARTS; part++) {
+        const double to_s = hw_min(ends_s[part], last.at);
+        if (to_s > from_s) {
+            const hw_point top = hw_greatest(f, pair, from_s, to_s);
+            worst = (top.value > worst.value) ? top : worst;
+            from_s = to_s;
+        }
+    }
     return (worst.value > (last.value + TIE)) ? worst : last;
 }
 
@@ -176,6 +205,11 @@ static hw_point resting_need(car_pair *pair)
         (hw_failure_stop(pair->model, &pair->failure, pair->deadline_s) - TIE)) {
         return last; /* A leader that fails harder than it could brake stops at one place. */
     }
+    if ((pair->hazard == HW_OVERSPEED) &&
+        (hw_runaway_rate_bound(pair->model, &pair->failure, pair->deadline_s) >=
+         hw_reach_rate_bound(&pair->stopping, pair->first_s + last.value, last.at + last.value))) {
+        return last; /* The runaway's stopping place gains on the leader's throughout. */
+    }
     pair->headway_s = last.value;
     /* The first time stands for the other car's stopping places before it, too. */
     const bool sooner = (resting_headway(pair, pair->first_s) > (last.value + TIE)) ||
@@ -183,17 +217,25 @@ static hw_point resting_need(car_pair *pair)
     return sooner ? worst_brakes(resting_headway, pair) : last;
 }
 
+/* The worst place met at the worst time bounds the running need, and mostly rules it out. */
+static bool may_need_more_running(const car_pair *pair, double headway_s)
+{
+    const hw_reach *const other = &pair->running;
+    const bool stops = pair->hazard == HW_STOP;
+    const double place_s = stops ? pair->failure.sample_s : pair->deadline_s;
+    const double time_s = stops ? pair->deadline_s : pair->failure.sample_s;
+    const double limit_m = limit_for(other, hw_failure_state(&pair->failure, place_s).position_m);
+    return ((other->side * (time_s - hw_reach_time_bound(other, limit_m))) > headway_s) &&
+           ((other->side * (time_s - hw_reach_time(other, limit_m))) > headway_s);
+}
+
 static void solve_headway(car_pair *pair, hw_row *row)
 {
     hw_model *const model = pair->model;
-    const double sample_s = pair->failure.sample_s;
     const hw_point resting = resting_need(pair);
-    /* The worst place met at the worst time bounds the running need, and mostly rules it out. */
-    const double worst_place_s = (pair->hazard == HW_STOP) ? sample_s : pair->deadline_s;
-    hw_point running = {pair->deadline_s,
-                        running_headway(pair, worst_place_s) + (pair->deadline_s - sample_s)};
-    if (running.value > resting.value) {
-        running = hw_greatest(running_headway, pair, sample_s, pair->deadline_s);
+    hw_point running = resting;
+    if (may_need_more_running(pair, resting.value)) {
+        running = hw_greatest(running_headway, pair, pair->failure.sample_s, pair->deadline_s);
     }
     const bool at_rest = !(running.value > resting.value);
     const hw_point worst = at_rest ? resting : running;
@@ -215,11 +257,11 @@ static hw_row solve_gap(car_pair *pair)
     return describe(pair, -worst.value, at_rest, worst.at);
 }
 
-static void fill_rows(hw_model *model, hw_hazard hazard, hw_cell *workspace, hw_row *rows,
-                      int32_t loop_count)
+static void fill_rows(hw_model *model, hw_model *other, hw_hazard hazard, hw_cell *workspace,
+                      hw_row *rows, int32_t loop_count)
 {
-    car_pair pair = pair_for(model, hazard);
-    model->stretch_m = (hw_range){-DBL_MAX, DBL_MAX};
+    car_pair pair = pair_for(model, other, hazard);
+    other->stretch_m = (hw_range){-DBL_MAX, DBL_MAX};
     hw_cell *const cells = hw_reach_index(&pair.running, workspace);
     (void)hw_reach_index(&pair.stopping, cells);
     for (int32_t loop = 0; (loop < loop_count) && (model->status == HW_OK); loop++) {
@@ -235,28 +277,29 @@ hw_status hw_table(const hw_guideway *guideway, hw_cell *workspace, size_t cell_
                    hw_row *stop_rows, hw_row *overspeed_rows)
 {
     hw_model model;
-    const hw_status status = hw_model_open(&model, guideway);
+    hw_other other;
+    const hw_status status = hw_models_open(&model, &other, guideway);
     if (status != HW_OK) {
         return status;
     }
     if ((workspace == NULL) || (stop_rows == NULL) || (overspeed_rows == NULL)) {
         return HW_BAD_ARGUMENT;
     }
-    if ((cell_count / (size_t)HW_CELLS_PER_PIECE) < model.piece_count) {
+    if ((cell_count / (size_t)HW_CELLS_PER_PIECE) < other.model.piece_count) {
         return HW_SMALL_WORKSPACE;
     }
-    fill_rows(&model, HW_STOP, workspace, stop_rows, guideway->loop_count);
-    fill_rows(&model, HW_OVERSPEED, workspace, overspeed_rows, guideway->loop_count);
-    return model.status;
+    fill_rows(&model, &other.model, HW_STOP, workspace, stop_rows, guideway->loop_count);
+    fill_rows(&model, &other.model, HW_OVERSPEED, workspace, overspeed_rows, guideway->loop_count);
+    return hw_models_status(&model, &other.model);
 }
 
-static bool open_pair(car_pair *pair, hw_model *model, hw_hazard hazard, int32_t loop,
-                      int32_t loop_count, double headway_s)
+static bool open_pair(car_pair *pair, hw_model *model, hw_model *other, hw_hazard hazard,
+                      int32_t loop, int32_t loop_count, double headway_s)
 {
     const bool valid = ((hazard == HW_STOP) || (hazard == HW_OVERSPEED)) && (loop >= 0) &&
                        (loop < loop_count) && hw_is_headway(model, headway_s);
     if (valid) {
-        *pair = pair_for(model, hazard);
+        *pair = pair_for(model, other, hazard);
         pair->headway_s = headway_s;
         fail_at(pair, loop);
     }
@@ -277,6 +320,7 @@ static hw_row solve_wide_gap(car_pair *pair)
         const hw_range wide_m = {hw_min(model->stretch_m.low, row.other_brake_position_m - stray_m),
                                  hw_max(model->stretch_m.high, row.other_stop_m + stray_m)};
         hw_assume_grades(model, hw_grades_on(model, wide_m));
+        hw_share_conditions(model, pair->stopping.model);
         row = solve_gap(pair);
         row.gap_m = hw_max(row.gap_m, p->safety_margin_m);
     }
@@ -287,16 +331,18 @@ hw_status hw_encounter(const hw_guideway *guideway, hw_hazard hazard, int32_t lo
                        double headway_s, hw_row *row)
 {
     hw_model model;
+    hw_other other;
     car_pair pair;
-    const hw_status status = hw_model_open(&model, guideway);
+    const hw_status status = hw_models_open(&model, &other, guideway);
     if (status != HW_OK) {
         return status;
     }
-    if ((row == NULL) || !open_pair(&pair, &model, hazard, loop, guideway->loop_count, headway_s)) {
+    if ((row == NULL) ||
+        !open_pair(&pair, &model, &other.model, hazard, loop, guideway->loop_count, headway_s)) {
         return HW_BAD_ARGUMENT;
     }
     *row = solve_wide_gap(&pair);
-    return model.status;
+    return hw_models_status(&model, &other.model);
 }
 
 /* For how many more intervals, up to `most`, the margin is kept; -1 if it is broken already. */
@@ -312,6 +358,7 @@ static int32_t longest_wait(car_pair *pair, int32_t most)
         if (hw_grade_changes(pair->model)) {
             pair->failure =
                 hw_graded_failure(pair->model, pair->hazard, pair->loop, pair->deadline_s);
+            hw_share_conditions(pair->model, pair->stopping.model);
         }
     }
     return kept;
@@ -321,20 +368,22 @@ hw_status hw_longest_deferral(const hw_guideway *guideway, int32_t loop, double 
                               double leader_s, int32_t wanted_intervals, int32_t *intervals)
 {
     hw_model model;
+    hw_other other;
     car_pair pair;
-    const hw_status status = hw_model_open(&model, guideway);
+    const hw_status status = hw_models_open(&model, &other, guideway);
     if (status != HW_OK) {
         return status;
     }
     if ((intervals == NULL) ||
-        !open_pair(&pair, &model, HW_STOP, loop, guideway->loop_count, follower_s)) {
+        !open_pair(&pair, &model, &other.model, HW_STOP, loop, guideway->loop_count, follower_s)) {
         return HW_BAD_ARGUMENT;
     }
     const int32_t behind = longest_wait(&pair, wanted_intervals);
-    if (!open_pair(&pair, &model, HW_OVERSPEED, loop, guideway->loop_count, leader_s)) {
+    if (!open_pair(&pair, &model, &other.model, HW_OVERSPEED, loop, guideway->loop_count,
+                   leader_s)) {
         return HW_BAD_ARGUMENT;
     }
     const int32_t both = longest_wait(&pair, behind);
     *intervals = (both > 0) ? both : 0;
-    return model.status;
+    return hw_models_status(&model, &other.model);
 }

@@ -6,12 +6,13 @@
  */
 #include "internal.h"
 
-enum { AGE_STEPS = 4000, LOOK_BACK_DOUBLINGS = 60 };
+enum { AGE_STEPS = 16000, LOOK_BACK_DOUBLINGS = 60 };
 
-/* Steps in age, as fractions of the age. A failure that barely outdoes a ramp drifts along it,
- * and the ages at which it passes can then be narrow islands. */
-static const double AGE_STEP = 1.0 / 8.0;
-static const double DRIFTING_AGE_STEP = 1.0 / 128.0;
+/* Steps in age, as fractions of the age. They shrink near a joint of two pieces, where a second
+ * hump can begin. A failure that barely outdoes a ramp drifts along it, and the ages at which it
+ * passes can then be narrow islands. */
+static const hw_range AGE_STEP = {1.0 / 128.0, 1.0 / 8.0};
+static const hw_range DRIFTING_AGE_STEP = {1.0 / 512.0, 1.0 / 128.0};
 /* Below every real score. What a car misses the check by is taken off, to give the search a slope. */
 static const double CAUGHT_SCORE = -1e6;
 static const double EQUAL_SCORES_MPS = 1e-8;
@@ -43,8 +44,11 @@ static double boldest_fraction(const hw_model *model, double width_m, double car
     } else {
         const double radius_m2 = (width_m * width_m) + (carry_m * carry_m);
         const double chord_m = HW_SQRT(hw_max(0.0, radius_m2 - (room_m * room_m)));
-        safest = -carry_m / HW_SQRT(radius_m2);
         boldest = ((room_m * carry_m) + (width_m * chord_m)) / radius_m2;
+        if ((chord_m > 0.0) && (boldest >= least)) {
+            return hw_min(boldest, 1.0); /* The usual case, which needs no more roots. */
+        }
+        safest = -carry_m / HW_SQRT(radius_m2);
     }
     safest = hw_max(safest, least);
     *miss_m = (safest * carry_m) - (hw_corridor_rim(model, safest) * width_m) - room_m;
@@ -73,7 +77,6 @@ static double score_age(void *context, double age_s)
             (against_mps < corridor.speed_mps) ? (-against_mps / corridor.speed_mps) : -1.0;
         const double fraction = boldest_fraction(
             search->model, corridor.position_m, corridor.speed_mps * age_s, room_m, least, &miss_m);
-        search->phase.position = -direction * hw_corridor_rim(search->model, fraction);
         search->phase.speed = direction * fraction;
         excess_mps = fraction * corridor.speed_mps;
     } else {
@@ -120,7 +123,10 @@ static hw_point worst_age(onset_search *search)
     const double scale_s = hw_max(time_to_gain(to_edge_m, 0.0, quickest_mps2), 1e-6 * oldest_s);
     const double net_mps2 = failure->strength_mps2 - model->steepest_mps2[failure->hazard];
     const bool drifts = net_mps2 < (0.5 * model->parameters->correction_acceleration_mps2);
-    const double fraction = drifts ? DRIFTING_AGE_STEP : AGE_STEP;
+    const hw_range share = drifts ? DRIFTING_AGE_STEP : AGE_STEP;
+    /* Any other score has cliffs at its tops, or humps that lie close together. */
+    const bool smooth =
+        model->parameters->search_phases && !model->parameters->bang_bang && !drifts;
     hw_point middle = {0.0, score_age(search, 0.0)};
     hw_point younger = middle;
     hw_point best = middle;
@@ -128,10 +134,14 @@ static hw_point worst_age(onset_search *search)
         if (younger.at > oldest_s) {
             return best;
         }
-        hw_point older = {middle.at + (fraction * hw_max(scale_s, middle.at)), 0.0};
-        older.value = score_age(search, older.at);
+        const double span_s = hw_max(scale_s, middle.at);
+        const double joint_s = hw_to_nearest_joint(model, failure->sample_s - middle.at);
+        const double step_s = hw_clamp(0.5 * joint_s, share.low * span_s, share.high * span_s);
+        const hw_point older = {middle.at + step_s, score_age(search, middle.at + step_s)};
         if ((middle.value >= younger.value) && (middle.value > older.value)) {
-            const hw_point peak = hw_peak(score_age, search, younger.at, older.at);
+            const hw_point peak = (smooth && (joint_s > (older.at - younger.at)))
+                                      ? hw_smooth_peak(score_age, search, younger, middle, older)
+                                      : hw_peak(score_age, search, younger.at, older.at);
             const hw_point top = (peak.value > middle.value) ? peak : middle;
             /* Of equals the younger is kept, as the one that a car can really get away with. */
             best = (top.value > (best.value + EQUAL_SCORES_MPS)) ? top : best;
@@ -239,7 +249,10 @@ hw_failure hw_worst_failure(hw_model *model, hw_hazard hazard, int32_t loop)
     const bool passes = worst.value > CAUGHT_SCORE;
     const double age_s = passes ? worst.at : 0.0;
     (void)score_age(&search, age_s);
-    failure.phase = search.phase;
+    if (p->search_phases) {
+        failure.phase.speed = search.phase.speed;
+        failure.phase.position = -direction * hw_corridor_rim(model, search.phase.speed);
+    }
     (void)try_onset(&search, age_s);
     if (passes && (worst.value >= (direction * failure.limit_mps))) {
         date_levelled_onset(&search, age_s);
@@ -268,4 +281,13 @@ double hw_failure_stop(const hw_model *model, const hw_failure *failure, double 
     hw_brake brake = model->strong_brake;
     brake.floor_mps2 = hw_max(brake.floor_mps2, failure->strength_mps2);
     return state.position_m + hw_brake_stopping(&brake, state.speed_mps).distance_m;
+}
+
+double hw_runaway_rate_bound(const hw_model *model, const hw_failure *failure, double until_s)
+{
+    /* The rate grows with the speed, and drops to the top speed when the car gets there. */
+    const hw_stopping stopping = hw_brake_stopping(&model->weak_brake, failure->speed_mps);
+    const double first_mps = failure->speed_mps + (failure->strength_mps2 * stopping.per_speed_s);
+    const bool levels = hw_failure_state(failure, until_s).speed_mps >= failure->limit_mps;
+    return levels ? hw_min(first_mps, failure->limit_mps) : first_mps;
 }

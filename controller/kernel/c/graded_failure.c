@@ -16,12 +16,14 @@ static hw_failure straying_failure(hw_model *model, hw_hazard hazard, int32_t lo
     const hw_parameters *const p = model->parameters;
     const double ramps_mps2 = model->steepest_mps2[HW_STOP] + model->steepest_mps2[HW_OVERSPEED];
     hw_parameters loose = *p;
-    loose.corridor_lead_s = (0.5 * p->interval_s) + p->sample_time_s + p->late_sample_s;
+    /* A corridor wider than the loops stands for longer loops, on which the failure may begin. */
+    const double half_loop_s = hw_max(0.5 * p->interval_s, p->corridor_lead_s + p->sample_time_s);
+    loose.corridor_lead_s = half_loop_s + p->sample_time_s + p->late_sample_s;
     /* Between two samples it can leave its loop and come back, but never by backing up. On a ramp
      * the loop's ends also lie further out than a steady speed would put them. */
-    const double between_m = hw_min(
-        0.125 * (model->failure_mps2[hazard] + ramps_mps2) * p->interval_s * p->interval_s,
-        p->max_speed_mps * p->interval_s);
+    const double between_m =
+        hw_min(0.5 * (model->failure_mps2[hazard] + ramps_mps2) * half_loop_s * half_loop_s,
+               2.0 * p->max_speed_mps * half_loop_s);
     const double beyond_m =
         between_m + (0.5 * ramps_mps2 * loose.corridor_lead_s * loose.corridor_lead_s);
     /* A wider beam gives half of that at the start and half at the edge, which is then put back. */

@@ -23,7 +23,7 @@ typedef enum {
     HW_BAD_PARAMETER,      /* A member of hw_parameters breaks its stated range. */
     HW_BAD_TRAJECTORY,     /* The pieces break the rules given at hw_piece. */
     HW_FAILURE_TOO_GENTLE, /* A failure is weaker than a ramp in the same direction. */
-    HW_SMALL_WORKSPACE,    /* Fewer than HW_CELLS_PER_PIECE cells for each piece. */
+    HW_SMALL_WORKSPACE,    /* Under HW_CELLS_PER_PIECE cells for each of the other car's pieces. */
     HW_NO_CONVERGENCE,     /* A solver reached its bound on iterations. */
     HW_NO_SAFE_HEADWAY,    /* No headway of up to HW_MAX_HEADWAY_LOOPS keeps the margin. */
     HW_BAD_GRADES,         /* The points break the rules given at hw_grade_point. */
@@ -64,6 +64,7 @@ typedef struct {
     double interval_s;                   /* > 0 */
     double sample_time_s;                /* >= 0, under half an interval */
     double late_sample_s;                /* A sample may be this late; 0 to one interval */
+    double early_check_s;                /* The next check is this early; 0 to one interval */
     double beam_width_m;                 /* >= 0 */
     double reaction_delay_s;             /* >= 0 */
     double early_leader_s;               /* >= 0; a leader may brake this early, once sampled */
@@ -77,6 +78,7 @@ typedef struct {
     double overspeed_acceleration_mps2;  /* > 0 */
     double correction_acceleration_mps2; /* >= 0 */
     double corridor_lead_s;              /* >= 0; half width = lead * speed + beam / 2 (III-38) */
+    double other_lead_s;                 /* >= 0; the other car's lead, if it is the greater */
     double load_ratio;                   /* >= 1; the full car's mass over the empty one's */
     double drag_per_m;                   /* >= 0; deceleration over the square of the airspeed */
     double wind_mps;                     /* >= 0; from ahead or behind, whichever is worse */
@@ -89,10 +91,14 @@ typedef struct {
     bool whole_delay; /* Brakes never act before the delay is spent. Unsafe; for replays. */
 } hw_parameters;
 
+/* Near a junction the other car may take another route. Both routes then count time and place
+ * from the same point, and the cars are taken to share the track throughout. */
 typedef struct {
     hw_parameters parameters;
-    const hw_piece *pieces;
+    const hw_piece *pieces; /* The failed car's route or, in a string, the leader's. */
     size_t piece_count;
+    const hw_piece *other_pieces; /* Null if the other car takes the same one. */
+    size_t other_piece_count;
     const hw_grade_point *grades; /* May be null if there are none: the line is level. */
     size_t grade_count;
     int32_t loop_count; /* > 0 */
@@ -101,6 +107,7 @@ typedef struct {
 /* Scratch memory that the caller lends. Its contents mean nothing between calls. */
 typedef struct {
     double from;
+    double slope;
     double peak;
     double best;
 } hw_cell;

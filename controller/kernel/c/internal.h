@@ -16,7 +16,7 @@
 
 static inline double hw_min(double a, double b) { return (a < b) ? a : b; }
 static inline double hw_max(double a, double b) { return (a > b) ? a : b; }
-static inline double hw_abs(double a) { return (a < 0.0) ? -a : a; }
+static inline double hw_abs(double a) { return hw_max(a, -a); }
 static inline double hw_clamp(double a, double low, double high)
 {
     return hw_min(hw_max(a, low), high);
@@ -42,6 +42,8 @@ double hw_root(hw_tangent_function f, void *context, double low, double high, do
                hw_status *status);
 /* The top of the one hump that f has in [low, high]. */
 hw_point hw_peak(hw_function f, void *context, double low, double high);
+/* The same to within 2e-8 of f, and sooner if the hump is smooth. `middle` is the highest. */
+hw_point hw_smooth_peak(hw_function f, void *context, hw_point low, hw_point middle, hw_point high);
 /* The greatest value of f in [low, high], which may have a few broad humps. */
 hw_point hw_greatest(hw_function f, void *context, double low, double high);
 
@@ -79,7 +81,8 @@ typedef struct {
     const hw_parameters *parameters;
     const hw_piece *pieces;
     size_t piece_count;
-    size_t recent_piece;
+    size_t recent_piece; /* Searches start from these two, which change no answer. */
+    size_t recent_cell;
     const hw_grade_point *grades;
     size_t grade_count;
     hw_range all_grades;
@@ -106,9 +109,21 @@ typedef struct {
     double speed_mps;
 } hw_corridor;
 
+/* The same guideway as the other car of a pair meets it. */
+typedef struct {
+    hw_parameters parameters;
+    hw_model model;
+} hw_other;
+
 hw_status hw_model_open(hw_model *model, const hw_guideway *guideway);
+hw_status hw_models_open(hw_model *model, hw_other *other, const hw_guideway *guideway);
+/* Gives the other car the stretch and the brakes that the first was last given. */
+void hw_share_conditions(const hw_model *model, hw_model *other);
+hw_status hw_models_status(const hw_model *model, const hw_model *other);
 bool hw_is_headway(const hw_model *model, double headway_s);
 hw_state hw_nominal(hw_model *model, double time_s);
+/* How far a time is from the nearest one at which two pieces meet. */
+double hw_to_nearest_joint(hw_model *model, double time_s);
 hw_corridor hw_corridor_at(const hw_model *model, double speed_mps);
 /* The derivative of the greatest speed deviation by the nominal speed. */
 double hw_corridor_speed_slope(const hw_model *model, hw_corridor corridor);
@@ -156,6 +171,8 @@ hw_failure hw_worst_failure(hw_model *model, hw_hazard hazard, int32_t loop);
 /* The failed car at a time between its sample and its brakes. */
 hw_state hw_failure_state(const hw_failure *failure, double time_s);
 double hw_failure_stop(const hw_model *model, const hw_failure *failure, double brake_s);
+/* A runaway's stopping place moves on at least this fast, from its sample until a time. */
+double hw_runaway_rate_bound(const hw_model *model, const hw_failure *failure, double until_s);
 
 /* graded_failure.c */
 
@@ -185,11 +202,15 @@ typedef struct {
 } hw_extreme;
 
 hw_extreme hw_reach_at(const hw_reach *reach, double time_s);
+/* A stopping place moves on no faster than this between two times. */
+double hw_reach_rate_bound(const hw_reach *reach, double from_s, double to_s);
 /* Prepares hw_reach_time for places on the model's stretch. Uses half of HW_CELLS_PER_PIECE cells
  * a piece, and returns the rest. */
 hw_cell *hw_reach_index(hw_reach *reach, hw_cell *cells);
 /* The first time at which the reach is at or past a place (side +1), or the last at which it
  * is at or short of it (side -1). Of several roots, this one needs the largest headway. */
 double hw_reach_time(const hw_reach *reach, double position_m);
+/* The same or a time that needs a larger headway, from the index alone. */
+double hw_reach_time_bound(const hw_reach *reach, double position_m);
 
 #endif

@@ -5,6 +5,7 @@
 
 /* What rounding may leave between quantities that are equal on paper. */
 static const double ROUNDING = 1e-9;
+static const size_t NEAR_PIECES = 4U;
 
 /* Each of these is false for NaN. */
 static bool within(double a, double low, double high) { return (a >= low) && (a <= high); }
@@ -24,6 +25,7 @@ static bool parameters_hold(const hw_parameters *p)
     return is_positive(p->interval_s) && is_non_negative(p->sample_time_s) &&
            (p->sample_time_s < (0.5 * p->interval_s)) && is_non_negative(p->beam_width_m) &&
            within(p->late_sample_s, 0.0, p->interval_s) &&
+           within(p->early_check_s, 0.0, p->interval_s) && is_non_negative(p->other_lead_s) &&
            is_non_negative(p->reaction_delay_s) &&
            is_non_negative(p->early_leader_s) && is_positive(p->car_length_m) &&
            is_positive(p->car_length_m + p->safety_margin_m) && is_positive(p->max_speed_mps) &&
@@ -128,6 +130,36 @@ hw_status hw_model_open(hw_model *model, const hw_guideway *guideway)
     return hw_brake_holds(model) ? HW_OK : HW_BRAKE_CANNOT_HOLD;
 }
 
+hw_status hw_models_open(hw_model *model, hw_other *other, const hw_guideway *guideway)
+{
+    hw_status status = hw_model_open(model, guideway);
+    if (status == HW_OK) {
+        hw_guideway route = *guideway;
+        hw_parameters *const p = &route.parameters;
+        p->corridor_lead_s = hw_max(p->corridor_lead_s, p->other_lead_s);
+        if (route.other_pieces != NULL) {
+            route.pieces = route.other_pieces;
+            route.piece_count = route.other_piece_count;
+        }
+        status = hw_model_open(&other->model, &route);
+        other->parameters = *p;
+        other->model.parameters = &other->parameters;
+    }
+    return status;
+}
+
+void hw_share_conditions(const hw_model *model, hw_model *other)
+{
+    other->stretch_m = model->stretch_m;
+    other->weak_brake = model->weak_brake;
+    other->strong_brake = model->strong_brake;
+}
+
+hw_status hw_models_status(const hw_model *model, const hw_model *other)
+{
+    return (model->status == HW_OK) ? other->status : model->status;
+}
+
 bool hw_is_headway(const hw_model *model, double headway_s)
 {
     /* The product may overflow, and a count of loops must still fit an integer. */
@@ -135,26 +167,52 @@ bool hw_is_headway(const hw_model *model, double headway_s)
            (headway_s <= (model->parameters->interval_s * (double)HW_MAX_HEADWAY_LOOPS));
 }
 
-hw_state hw_nominal(hw_model *model, double time_s)
+/* The piece is mostly next to the one before, so only a far one costs a search of them all. */
+static size_t search_pieces(const hw_model *model, double time_s)
 {
     const hw_piece *const pieces = model->pieces;
-    size_t low = model->recent_piece;
-    const bool started = (low == 0U) || (pieces[low].start_s <= time_s);
-    const bool over = ((low + 1U) < model->piece_count) && (pieces[low + 1U].start_s <= time_s);
-    if (!started || over) {
-        size_t high = model->piece_count;
+    size_t low = (model->recent_piece > NEAR_PIECES) ? (model->recent_piece - NEAR_PIECES) : 0U;
+    size_t high = model->recent_piece + NEAR_PIECES;
+    if ((high >= model->piece_count) || !(pieces[high].start_s > time_s) ||
+        !(pieces[low].start_s <= time_s)) {
         low = 0U;
-        while ((high - low) > 1U) {
-            const size_t middle = low + ((high - low) / 2U);
-            if (pieces[middle].start_s <= time_s) {
-                low = middle;
-            } else {
-                high = middle;
-            }
-        }
-        model->recent_piece = low;
+        high = model->piece_count;
     }
-    return piece_state(&pieces[low], time_s);
+    while ((high - low) > 1U) {
+        const size_t middle = low + ((high - low) / 2U);
+        if (pieces[middle].start_s <= time_s) {
+            low = middle;
+        } else {
+            high = middle;
+        }
+    }
+    return low;
+}
+
+static const hw_piece *piece_for(hw_model *model, double time_s)
+{
+    const hw_piece *const pieces = model->pieces;
+    const size_t recent = model->recent_piece;
+    const bool started = (recent == 0U) || (pieces[recent].start_s <= time_s);
+    const bool over =
+        ((recent + 1U) < model->piece_count) && (pieces[recent + 1U].start_s <= time_s);
+    if (!started || over) {
+        model->recent_piece = search_pieces(model, time_s);
+    }
+    return &pieces[model->recent_piece];
+}
+
+hw_state hw_nominal(hw_model *model, double time_s)
+{
+    return piece_state(piece_for(model, time_s), time_s);
+}
+
+double hw_to_nearest_joint(hw_model *model, double time_s)
+{
+    const hw_piece *const piece = piece_for(model, time_s);
+    const size_t next = model->recent_piece + 1U;
+    return hw_min((next > 1U) ? (time_s - piece->start_s) : DBL_MAX,
+                  (next < model->piece_count) ? (model->pieces[next].start_s - time_s) : DBL_MAX);
 }
 
 hw_corridor hw_corridor_at(const hw_model *model, double speed_mps)

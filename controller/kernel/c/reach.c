@@ -41,11 +41,16 @@ static double worst_fraction(phase_search *search, bool *limited)
                                  ? (model->parameters->max_speed_mps - search->speed_mps)
                                  : search->speed_mps;
     const double most = hw_clamp(spare_mps / search->corridor.speed_mps, 0.0, 1.0);
-    const double balance = phase_balance(search, most).value;
-    *limited = (balance <= 0.0) && (most < 1.0);
-    return (balance <= 0.0)
-               ? most
-               : hw_root(phase_balance, search, 0.0, most, most - balance, &model->status);
+    const hw_tangent balance = phase_balance(search, most);
+    *limited = (balance.value <= 0.0) && (most < 1.0);
+    return (balance.value <= 0.0) ? most
+                                  : hw_root(phase_balance, search, 0.0, most,
+                                            most - (balance.value / balance.slope), &model->status);
+}
+
+static const hw_brake *brake_of(const hw_reach *reach)
+{
+    return (reach->side > 0.0) ? &reach->model->weak_brake : &reach->model->strong_brake;
 }
 
 hw_extreme hw_reach_at(const hw_reach *reach, double time_s)
@@ -54,7 +59,7 @@ hw_extreme hw_reach_at(const hw_reach *reach, double time_s)
     const hw_parameters *const p = model->parameters;
     const hw_state nominal = hw_nominal(model, time_s);
     const hw_corridor corridor = hw_corridor_at(model, nominal.speed_mps);
-    const hw_brake *const brake = (reach->side > 0.0) ? &model->weak_brake : &model->strong_brake;
+    const hw_brake *const brake = brake_of(reach);
     hw_phase phase = {reach->side, 0.0};
     bool limited = false;
     if (reach->fixed != NULL) {
@@ -88,6 +93,27 @@ hw_extreme hw_reach_at(const hw_reach *reach, double time_s)
     }
     extreme.reach_rate_mps = nominal.speed_mps + (nominal.acceleration_mps2 * per_speed_s);
     return extreme;
+}
+
+/* The rate of hw_reach_at, with each factor at its greatest over those times and every phase. */
+double hw_reach_rate_bound(const hw_reach *reach, double from_s, double to_s)
+{
+    hw_model *const model = reach->model;
+    const hw_state first = hw_nominal(model, from_s);
+    const hw_state last = hw_nominal(model, to_s);
+    double gain_mps2 = model->steepest_mps2[HW_OVERSPEED];
+    double loss_mps2 = model->steepest_mps2[HW_STOP];
+    if (hw_to_nearest_joint(model, 0.5 * (from_s + to_s)) > (0.5 * (to_s - from_s))) {
+        gain_mps2 = hw_max(0.0, hw_max(first.acceleration_mps2, last.acceleration_mps2));
+        loss_mps2 = hw_max(0.0, -hw_min(first.acceleration_mps2, last.acceleration_mps2));
+    }
+    const double speed_mps = first.speed_mps + (gain_mps2 * (to_s - from_s));
+    const double fastest_mps = speed_mps + hw_corridor_at(model, speed_mps).speed_mps;
+    const double worth_s = hw_brake_stopping(brake_of(reach), fastest_mps).per_speed_s;
+    const double slope =
+        hw_corridor_speed_slope(model, hw_corridor_at(model, model->lowest_speed_mps));
+    const double widening_s = model->parameters->corridor_lead_s + (worth_s * slope);
+    return speed_mps + (gain_mps2 * worth_s) + (hw_max(gain_mps2, loss_mps2) * widening_s);
 }
 
 typedef struct {
@@ -146,7 +172,7 @@ hw_cell *hw_reach_index(hw_reach *reach, hw_cell *cells)
     crossing search = {reach, 0.0};
     double from = ordered_start(reach, 1U);
     hw_tangent left = past_target(&search, from);
-    cells[0] = (hw_cell){from, from, left.value};
+    cells[0] = (hw_cell){from, left.slope, from, left.value};
     size_t count = 1U;
     for (size_t piece = 1U; piece < (reach->last_piece - reach->first_piece); piece++) {
         const double start = ordered_start(reach, piece);
@@ -158,7 +184,8 @@ hw_cell *hw_reach_index(hw_reach *reach, hw_cell *cells)
             if ((left.slope > 0.0) && (right.slope < 0.0)) {
                 top = hw_peak(height, &search, from, to);
             }
-            cells[count] = (hw_cell){from, top.at, hw_max(top.value, cells[count - 1U].best)};
+            const double best = hw_max(top.value, cells[count - 1U].best);
+            cells[count] = (hw_cell){from, left.slope, top.at, best};
             count++;
             from = to;
             left = right;
@@ -169,33 +196,79 @@ hw_cell *hw_reach_index(hw_reach *reach, hw_cell *cells)
     return &cells[CELLS * reach->model->piece_count];
 }
 
+static size_t fewer(size_t a, size_t b) { return (a < b) ? a : b; }
+
+/* The first cell whose best is at or past a target, which lies past the first's and not the
+ * last's. It is mostly near the one before, so the bracket grows from there. */
+static size_t cell_for(const hw_reach *reach, double target)
+{
+    const hw_cell *const cells = reach->cells;
+    const size_t last = reach->cell_count - 1U;
+    size_t low = fewer(reach->model->recent_cell, last);
+    size_t high = low;
+    size_t stride = 1U;
+    while (cells[low].best >= target) {
+        high = low;
+        low -= fewer(stride, low);
+        stride *= 2U;
+    }
+    while (cells[high].best < target) {
+        low = high;
+        high = fewer(high + stride, last);
+        stride *= 2U;
+    }
+    while ((high - low) > 1U) {
+        const size_t middle = low + ((high - low) / 2U);
+        if (cells[middle].best < target) {
+            low = middle;
+        } else {
+            high = middle;
+        }
+    }
+    reach->model->recent_cell = high;
+    return high;
+}
+
+/* Where the target would be met by a parabola with the cell's heights and its first slope. */
+static double first_guess(const hw_cell *cell, double start_height, double target)
+{
+    const double width = cell->peak - cell->from;
+    const double rise = cell->best - start_height;
+    const double left = target - start_height;
+    const double straight = cell->slope * width;
+    const double spread = (straight * straight) + (4.0 * (rise - straight) * left);
+    return cell->from + (2.0 * width * left / (straight + HW_SQRT(spread)));
+}
+
+static bool is_indexed(const hw_reach *reach, double target)
+{
+    return (target > reach->cells[0].best) && (target <= reach->cells[reach->cell_count - 1U].best);
+}
+
 double hw_reach_time(const hw_reach *reach, double position_m)
 {
     const hw_cell *const cells = reach->cells;
     crossing search = {reach, reach->side * position_m};
-    size_t low = 0U;
-    size_t high = reach->cell_count - 1U;
     double at;
-    if ((search.target <= cells[low].best) || (search.target > cells[high].best)) {
+    if (is_indexed(reach, search.target)) {
+        const size_t index = cell_for(reach, search.target);
+        const hw_cell *const cell = &cells[index];
+        hw_model *const model = reach->model;
+        at = hw_root(past_target, &search, cell->from, cell->peak,
+                     first_guess(cell, cells[index - 1U].best, search.target), &model->status);
+    } else {
         /* Only an end of the line is ever passed, and beyond it the speed is constant. */
         const size_t end =
-            (search.target <= cells[low].best) ? 0U : (reach->last_piece - reach->first_piece);
+            (search.target <= cells[0].best) ? 0U : (reach->last_piece - reach->first_piece);
         const double from = ordered_start(reach, (end == 0U) ? 1U : end);
         at = from - (height(&search, from) / ordered_piece(reach, end)->speed_mps);
-    } else {
-        while ((high - low) > 1U) {
-            const size_t middle = low + ((high - low) / 2U);
-            if (cells[middle].best < search.target) {
-                low = middle;
-            } else {
-                high = middle;
-            }
-        }
-        const hw_cell cell = cells[high];
-        const double share = (search.target - cells[low].best) / (cell.best - cells[low].best);
-        hw_model *const model = reach->model;
-        at = hw_root(past_target, &search, cell.from, cell.peak,
-                     cell.from + (share * (cell.peak - cell.from)), &model->status);
     }
     return reach->side * at;
+}
+
+double hw_reach_time_bound(const hw_reach *reach, double position_m)
+{
+    const double target = reach->side * position_m;
+    return is_indexed(reach, target) ? (reach->side * reach->cells[cell_for(reach, target)].from)
+                                     : hw_reach_time(reach, position_m);
 }

@@ -5,19 +5,21 @@ import re
 import matplotlib
 from matplotlib.figure import Figure
 
-from headway.output import headway_plot, time_distance
+from controller.network.table import NetworkTable
+from controller.table import Table
 from headway.output.display import Display
 from headway.output.pictures import rendered
 from headway.output.report import speed_plot
+from headway.output.runs import time_distance
 from headway.output.studies import sensitivity_plot
-from headway.review import Report
+from headway.output.tables import headway_plot, network_plot
+from headway.report_contents import Report
 
 NAMES = ("headways", "close-up", "speed", "worst-case", "sensitivity")
 _CLOSE_UP_LOOPS = 150  # To either side of the governing loop.
 
 
-def draw_all(report: Report, display: Display) -> dict[str, Figure]:
-    table = report.table
+def _of_a_line(table: Table, display: Display) -> dict[str, Figure]:
     pictures = {
         "headways": headway_plot.draw(table, display),
         "speed": speed_plot.draw(table.guideway, display),
@@ -26,6 +28,14 @@ def draw_all(report: Report, display: Display) -> dict[str, Figure]:
         loop = table.governing_loop
         near = range(max(loop - _CLOSE_UP_LOOPS, 0), min(loop + _CLOSE_UP_LOOPS + 1, count))
         pictures["close-up"] = headway_plot.draw(table, display, near)
+    return pictures
+
+
+def draw_all(report: Report, display: Display) -> dict[str, Figure]:
+    if isinstance(report.table, NetworkTable):
+        pictures = {"headways": network_plot.draw(report.table, display)}
+    else:
+        pictures = _of_a_line(report.table, display)
     if report.worst_case:
         pictures["worst-case"] = time_distance.draw(report.worst_case, display)
     if report.sensitivity:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import BaseModel
 
-from controller.guideway.model import Guideway
+from controller.network.model import Track
 from controller.studies.keys import Entry, whole_file
 from headway.output.display import Display
 
@@ -22,7 +22,7 @@ class Listing:
     rows: list[list[str]]  # A row of one cell stands for entries that are left out.
 
 
-def settings(guideway: Guideway, display: Display) -> Listing:
+def settings(guideway: Track, display: Display) -> Listing:
     """Every single value, as it was written and as it was understood."""
     rows = [
         [entry.key, _text(entry), _read_as(entry, display), entry.origin]
@@ -32,12 +32,12 @@ def settings(guideway: Guideway, display: Display) -> Listing:
     return Listing("Settings", ["key", "value", "read as", "source"], rows)
 
 
-def lists(guideway: Guideway, most_rows: int) -> list[Listing]:
+def lists(guideway: Track, most_rows: int) -> list[Listing]:
     outer = [entry for entry in _leaves(whole_file(guideway)) if _is_list(entry)]
     return [listing for entry in outer for listing in _listings(entry, most_rows)]
 
 
-def _has_effect(entry: Entry, guideway: Guideway) -> bool:
+def _has_effect(entry: Entry, guideway: Track) -> bool:
     is_angle = entry.key.startswith("phases.") and entry.si_unit == "deg"
     return not is_angle or guideway.file.phases.mode == "fixed"
 
@@ -51,10 +51,15 @@ def _leaves(entry: Entry) -> Iterator[Entry]:
 
 
 def _is_list(entry: Entry) -> bool:
-    return isinstance(entry.value, list | tuple | np.ndarray)
+    return isinstance(entry.value, list | tuple | np.ndarray) and not _is_words(entry)
 
 
-def _listings(entry: Entry, most_rows: int) -> Iterator[Listing]:
+def _is_words(entry: Entry) -> bool:
+    """A section's `next` and its `interval` are held as sequences, and read as one value."""
+    return entry.name in ("next", "interval") and isinstance(entry.value, list | tuple)
+
+
+def _listings(entry: Entry, most_rows: int, whose: str = "") -> Iterator[Listing]:
     count = len(entry.value)
     if count == 0:
         return
@@ -71,10 +76,15 @@ def _listings(entry: Entry, most_rows: int) -> Iterator[Listing]:
     ]
     if count > most_rows:
         rows.insert(head, [f"{count - most_rows:,} more of {count:,} are in the guideway file"])
-    yield Listing(entry.key, ["", *names], rows)
-    inner = [e for cells in items.values() for e in cells.values() if _is_list(e) and _is_set(e)]
-    for each in inner[:_MOST_INNER_LISTS]:
-        yield from _listings(each, most_rows // 2)
+    yield Listing(entry.key + whose, ["", *names], rows)
+    inner = [
+        (each, f", of {_text(cells['name'])}" if "name" in cells else "")
+        for cells in items.values()
+        for each in cells.values()
+        if _is_list(each) and _is_set(each)
+    ]
+    for each, owner in inner if entry.key == "sections" else inner[:_MOST_INNER_LISTS]:
+        yield from _listings(each, most_rows // 2, owner)
 
 
 def _cells(item: Entry) -> dict[str, Entry]:
@@ -87,7 +97,7 @@ def _cells(item: Entry) -> dict[str, Entry]:
 
 def _is_set(entry: Entry | None) -> bool:
     return entry is not None and (
-        len(entry.value) > 0 if _is_list(entry) else entry.value is not None
+        len(entry.value) > 0 if _is_list(entry) or _is_words(entry) else entry.value is not None
     )
 
 
@@ -105,6 +115,8 @@ def _cell(entry: Entry | None) -> str:
 def _text(entry: Entry) -> str:
     if _is_list(entry):
         return _entries(entry.value)
+    if _is_words(entry) and not isinstance(entry.written, str):
+        return ", ".join(entry.value)
     text = str(entry.written if entry.written is not None else entry.amount or entry.value)
     return text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}..."
 

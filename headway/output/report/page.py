@@ -3,21 +3,24 @@
 import datetime
 import itertools
 from collections.abc import Iterator, Mapping
-from importlib import metadata, resources
+from importlib import metadata
 
 import jinja2
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from controller.guideway.model import HAZARDS
+from controller.network.model import as_network
+from controller.network.table import NetworkTable, track_of
 from controller.table import Table, worst_loop
 from headway.output.captions import clipped
 from headway.output.display import Display, counted, needed_s, printable
-from headway.output.explanation import explain
 from headway.output.report import figures, inputs, schedule
-from headway.output.run_summary import verdict
+from headway.output.runs.run_summary import verdict
 from headway.output.studies import summaries, wording
-from headway.review import Report
+from headway.output.tables import network_facts
+from headway.output.tables.explanation import explain
+from headway.report_contents import Report
 from wayside.layout import wired_loop_count
 
 NOT_CERTIFIED = "headway is a design and test-track tool. It is not certified to carry passengers."
@@ -29,6 +32,7 @@ _MOST_LOG_LINES = 12
 
 def render(report: Report, pictures: Mapping[str, Figure], display: Display) -> str:
     environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("headway.output.report", "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -36,10 +40,12 @@ def render(report: Report, pictures: Mapping[str, Figure], display: Display) -> 
         finalize=_without_control_codes,
     )
     environment.filters |= {"counted": counted, "needed": needed_s}
-    source = resources.files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
-    table, guideway, run = report.table, report.table.guideway, report.worst_case
+    table, guideway, run = report.table, track_of(report.table), report.worst_case
+    sections = isinstance(table, NetworkTable)
     units = "us" if display.length_unit == "ft" else "metric"
-    return environment.from_string(source).render(
+    return environment.get_template(f"{'network' if sections else 'page'}.html.jinja").render(
+        sections=sections,
+        facts=network_facts,
         table=table,
         guideway=guideway,
         display=display,
@@ -62,7 +68,7 @@ def render(report: Report, pictures: Mapping[str, Figure], display: Display) -> 
         settings=inputs.settings(guideway, display),
         lists=inputs.lists(guideway, _MOST_INPUT_ROWS),
         wired_loops=wired_loop_count(guideway),
-        excerpts=[list(schedule.loops(table, report._layout, display, r)) for r in _runs(table)],
+        excerpts=[list(schedule.loops(guideway, report._layout, display, r)) for r in _runs(table)],
     )
 
 
@@ -74,19 +80,22 @@ def _without_control_codes(value: object) -> object:
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
-def _hazards(table: Table) -> Iterator[tuple[str, str, int]]:
+def _hazards(table: Table | NetworkTable) -> Iterator[tuple[str, str, int]]:
     for hazard in HAZARDS:
         yield hazard, "entry", 0
         yield hazard, "worst", worst_loop(table.rows(hazard))
 
 
-def _runs(table: Table) -> list[list[int]]:
-    """Every loop, or those at the ends and round the governing one."""
-    every = range(wired_loop_count(table.guideway))
-    if len(every) <= _MOST_SCHEDULE_ROWS:
+def _runs(table: Table | NetworkTable) -> list[list[int]]:
+    """Every loop, or those at the ends of each section and round the governing one."""
+    network = as_network(track_of(table))
+    every = range(network.wired_loop_count)
+    if len(every) <= _MOST_SCHEDULE_ROWS * min(len(network.sections), 3):
         return [list(every)]
     loop = table.governing_loop
     middle = every[max(loop - _EXCERPT_LOOPS, 0) : loop + _EXCERPT_LOOPS + 1]
-    shown = sorted({*every[:_EXCERPT_LOOPS], *middle, *every[-_EXCERPT_LOOPS:]})
+    kept = max(min(_EXCERPT_LOOPS, _MOST_SCHEDULE_ROWS // 2 // len(network.sections)), 1)
+    ends = (loop for s in network.sections for loop in (*s.loops[:kept], *s.loops[-kept:]))
+    shown = sorted({*ends, *middle})
     runs = itertools.groupby(enumerate(shown), lambda pair: pair[1] - pair[0])
     return [[loop for _, loop in run] for _, run in runs]

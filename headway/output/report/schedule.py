@@ -2,18 +2,24 @@
 
 import bisect
 import csv
+import functools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TextIO
 
-from controller.table import Table
+import numpy as np
+
+from controller.guideway.trajectory import Floats
+from controller.network.model import Network, Section, Track, as_network
 from headway.output.display import Display
-from wayside.layout import Layout, wired_loop_count
+from headway.output.spreadsheet_text import csv_cell
+from wayside.layout import Layout
 
 
 class Loop(NamedTuple):
-    """In the display's units. With no layout, the wiring is None."""
+    """In the display's units, from the start of its section. With no layout, the wiring is None."""
 
     loop: int
+    section: str
     start: float
     end: float
     length: float
@@ -24,33 +30,55 @@ class Loop(NamedTuple):
     remark: str
 
 
-def column_names(display: Display) -> list[str]:
-    length, speed = display.length_unit, display.speed_unit.replace("/", "p")
-    units = {"start": length, "end": length, "length": length, "speed": speed}
-    return [f"{name}_{units[name]}" if name in units else name for name in Loop._fields]
-
-
 def loops(
-    table: Table, layout: Layout | None, display: Display, numbers: Iterable[int] | None = None
+    track: Track, layout: Layout | None, display: Display, numbers: Iterable[int] | None = None
 ) -> Iterator[Loop]:
-    guideway = table.guideway
-    count = wired_loop_count(guideway)
-    edges = guideway.boundaries_m(count) / display.length_m
-    exit_mps = guideway.nominal.at(guideway.check_time_s(count - 1)).speed_mps
+    network = as_network(track)
     firsts = [receiver.start for receiver in layout.receivers] if layout else []
-    remarks = {0: "entry loop", count - 1: "exit loop"}
-    for loop in range(count) if numbers is None else numbers:
-        start, end = edges[loop : loop + 2].tolist()
-        speed = (float(table.speed_mps[loop]) if loop < count - 1 else exit_mps) / display.speed_mps
+    remarks = _remarks(network)
+
+    @functools.cache
+    def places(section: Section) -> tuple[Floats, Floats]:
+        line, count = section.line, len(section.loops)
+        speeds_mps = line.nominal.speed_mps((np.arange(count) + 0.5) * line.interval_s)
+        return line.boundaries_m(count) / display.length_m, speeds_mps / display.speed_mps
+
+    section = network.sections[0]
+    for loop in range(network.wired_loop_count) if numbers is None else numbers:
+        section = section if loop in section.loops else network.section_of(loop)
+        (edges, speeds), at = places(section), loop - section.first_loop
+        start, end = edges[at : at + 2].tolist()
         receiver = bisect.bisect_right(firsts, loop) - 1
         wiring: tuple[int | None, int | None, int | None] = None, None, None
         if layout:
             wiring = layout.sector_of(loop), receiver, loop - firsts[receiver]
-        yield Loop(loop, start, end, end - start, speed, *wiring, remarks.get(loop, ""))
+        place = start, end, end - start, float(speeds[at])
+        yield Loop(loop, section.name, *place, *wiring, remarks.get(loop, ""))
 
 
-def write_csv(table: Table, layout: Layout | None, display: Display, out: TextIO) -> None:
+def _remarks(network: Network) -> dict[int, str]:
+    openings = {"entry": "entry loop", "branch": "after a diverge", "merge": "after a merge"}
+    return {
+        chain.sections[0].first_loop: openings.get(chain.opening, "") for chain in network.chains
+    } | {section.loops[-1]: "exit loop" for section in network.sections if not section.next}
+
+
+def cells(track: Track, layout: Layout | None, display: Display) -> Iterator[tuple[object, ...]]:
+    """The headings, then each loop. A single line has no column of sections."""
+    length, speed = display.length_unit, display.speed_unit.replace("/", "p")
+    units = {"start": length, "end": length, "length": length, "speed": speed}
+    rest = slice(1 if isinstance(track, Network) else 2, None)
+    yield (
+        "loop",
+        *(f"{name}_{units[name]}" if name in units else name for name in Loop._fields[rest]),
+    )
+    for loop in loops(track, layout, display):
+        yield loop.loop, *tuple(loop)[rest]
+
+
+def write_csv(track: Track, layout: Layout | None, display: Display, out: TextIO) -> None:
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(column_names(display))
-    for loop in loops(table, layout, display):
-        writer.writerow(f"{cell:.4f}" if isinstance(cell, float) else cell for cell in loop)
+    for row in cells(track, layout, display):
+        writer.writerow(
+            f"{cell:.4f}" if isinstance(cell, float) else csv_cell(cell) for cell in row
+        )

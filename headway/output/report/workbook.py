@@ -1,6 +1,5 @@
 """The table and the loop schedule as an XLSX workbook, with the summary and inputs behind them."""
 
-import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, BinaryIO
 
@@ -9,13 +8,15 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
-from controller.guideway.model import HAZARDS
+from controller.network.model import Track
+from controller.network.table import NetworkTable, track_of
 from controller.table import Table
 from headway.output.captions import clipped
 from headway.output.display import Display, needed_s
 from headway.output.report import inputs, schedule
 from headway.output.report.page import NOT_CERTIFIED, made_by
-from headway.review import Report
+from headway.output.tables import network_facts, table_rows
+from headway.report_contents import Report
 
 MOST_LOOPS = 2**20 - 2  # A sheet's rows, less the headings and the exit loop.
 _LONGEST_TEXT = 32_767
@@ -26,14 +27,17 @@ Row = Sequence[object]
 
 
 def write(report: Report, display: Display, out: BinaryIO) -> None:
-    book, table = Workbook(write_only=True), report.table
-    _add_sheet(book, "Summary", [24, 90], _summary(report))
-    loops = schedule.loops(table, report._layout, display)
+    book, table, track = Workbook(write_only=True), report.table, track_of(report.table)
+    named = [18] if isinstance(table, NetworkTable) else []
+    _add_sheet(book, "Summary", [24, 90], _summary(report, display))
+    if isinstance(table, NetworkTable):
+        sections = [network_facts.SECTION_HEADINGS, *network_facts.section_rows(table, display)]
+        _add_sheet(book, "Sections", [18] * len(sections[0]), sections)
+    loops = schedule.cells(track, report._layout, display)
     rounded = ([round(c, _PLACES) if isinstance(c, float) else c for c in loop] for loop in loops)
-    names = schedule.column_names(display)
-    _add_sheet(book, "Loop schedule", [12] * len(names), itertools.chain([names], rounded))
-    _add_sheet(book, "Table", [12] * 4 + [21] * 4, _table(table, display))
-    _add_sheet(book, "Inputs", [34] + [22] * 7, _inputs(table, display))
+    _add_sheet(book, "Loop schedule", [12, *named, *[12] * 7, 16], rounded)
+    _add_sheet(book, "Table", [12, *named, *[12] * 3, *[25] * 6], _table(table, display))
+    _add_sheet(book, "Inputs", [34] + [22] * 7, _inputs(track, display))
     book.save(out)
 
 
@@ -57,36 +61,41 @@ def _text(sheet: Any, text: str, bold: bool) -> Any:
     return cell
 
 
-def _summary(report: Report) -> Iterator[Row]:
-    table = report.table
-    yield "name", table.guideway.name
+def _summary(report: Report, display: Display) -> Iterator[Row]:
+    table, track = report.table, track_of(report.table)
+    yield "name", track.name
     yield "warning", NOT_CERTIFIED
     yield from (("note", note) for note in report.notes)
     yield "required_headway_s", table.required_headway_s
     for name in ("required_loops", "interval_s", "cars_per_hour", "governing_hazard"):
         yield name, getattr(table, name)
     yield "governing_loop", table.governing_loop
-    yield "file", table.guideway.source
-    yield from (("override", override) for override in report.table.guideway.overrides)
+    if isinstance(table, NetworkTable):
+        yield from (("slot_s", table.slot_s), ("slot_loops", table.slot_loops))
+        yield from (("rule", ": ".join(rule)) for rule in network_facts.rules(table, display))
+    yield "file", track.source
+    yield from (("override", override) for override in track.overrides)
     yield "made", made_by()
 
 
-def _table(table: Table, display: Display) -> Iterator[Row]:
-    loop, start, _, length, speed, *_ = schedule.column_names(display)
-    needs = [f"{hazard}_{name}" for hazard in HAZARDS for name in ("headway_s", "loops")]
-    yield loop, start, length, speed, *needs
-    for place in schedule.loops(table, None, display, range(table.guideway.loop_count)):
-        row = [place.loop, *(round(n, _PLACES) for n in (place.start, place.length, place.speed))]
-        for rows in map(table.rows, HAZARDS):
-            row += float(needed_s(rows.headway_s[place.loop])), int(rows.loops[place.loop])
-        yield row
+def _table(table: Table | NetworkTable, display: Display) -> Iterator[Row]:
+    rows = table_rows.cells(table, display)
+    yield (headings := next(rows))
+    for row in rows:
+        yield [_rounded(cell, heading) for heading, cell in zip(headings, row, strict=True)]
 
 
-def _inputs(table: Table, display: Display) -> Iterator[Row]:
-    settings = inputs.settings(table.guideway, display)
+def _rounded(cell: object, heading: str) -> object:
+    if not isinstance(cell, float):
+        return cell
+    return float(needed_s(cell)) if heading.endswith("_s") else round(cell, _PLACES)
+
+
+def _inputs(track: Track, display: Display) -> Iterator[Row]:
+    settings = inputs.settings(track, display)
     yield settings.headings
     yield from settings.rows
-    for listing in inputs.lists(table.guideway, _MOST_INPUT_ROWS):
+    for listing in inputs.lists(track, _MOST_INPUT_ROWS):
         yield ()
         yield listing.title, *listing.headings[1:]
         yield from listing.rows

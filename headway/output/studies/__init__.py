@@ -1,1 +1,1 @@
-"""Sweeps, sensitivities and solutions, in words, rows and pictures."""
+"""Sweeps, solutions, ramps, comparisons and transfers, in words, rows and pictures."""

@@ -42,7 +42,7 @@ def write_csv(study: Study, display: Display, out: TextIO) -> None:
 
 def as_rows(study: Study, display: Display) -> list[Row]:
     if not isinstance(study, Sensitivity):
-        columns = _setting_columns(study.points)
+        columns = setting_columns([point.settings for point in study.points])
         return [
             {name: values[number] for name, values in columns.items()} | _figures(point, display)
             for number, point in enumerate(study.points)
@@ -57,10 +57,10 @@ def as_rows(study: Study, display: Display) -> list[Row]:
 
 def _point(point: StudyPoint) -> dict[str, Any]:
     public = {name: value for name, value in vars(point).items() if not name.startswith("_")}
-    return {"settings": point.settings, "values": _in_si(point.settings)} | public
+    return {"settings": point.settings, "values": in_si(point.settings)} | public
 
 
-def _in_si(settings: Mapping[str, str]) -> dict[str, float]:
+def in_si(settings: Mapping[str, str]) -> dict[str, float]:
     values = {}
     for key, text in settings.items():
         if (amount := parse_amount(text)) and (size := unit_size(amount.unit)):
@@ -68,11 +68,11 @@ def _in_si(settings: Mapping[str, str]) -> dict[str, float]:
     return values
 
 
-def _setting_columns(points: Sequence[StudyPoint]) -> dict[str, Sequence[object]]:
+def setting_columns(points: Sequence[Mapping[str, str]]) -> dict[str, Sequence[object]]:
     """Numbers, in the unit that they were given in, unless some values are words."""
     columns: dict[str, Sequence[object]] = {}
-    for key in dict.fromkeys(key for point in points for key in point.settings):
-        texts = tuple(point.settings.get(key, UNCHANGED) for point in points)
+    for key in dict.fromkeys(key for settings in points for key in settings):
+        texts = tuple(settings.get(key, UNCHANGED) for settings in points)
         if numbers := Variation({key: texts}).numbers():
             unit = numbers[1].replace("/", "p").replace("^", "").replace("%", "percent")
             columns[f"{key}_{unit}".removesuffix("_")] = numbers[0]

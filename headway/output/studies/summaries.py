@@ -33,7 +33,7 @@ def sweep_lines(sweep: Sweep, display: Display) -> Iterator[Text]:
         if REQUIRED in measures and not point.problem:
             cells.append(f"{point.governing_hazard}:{point.governing_loop}")
         rows.append((cells, point))
-    yield Text(printable(sweep.guideway.name), style="bold")
+    yield Text(printable(sweep.guideway.title), style="bold")
     yield from _table(groups, rows, sweep.notes, left_columns=0)
     for measure in (measure for measure in measures if measure != DEVIATION):
         best = least(sweep.points, measure)
@@ -57,7 +57,7 @@ def sensitivity_lines(study: Sensitivity, display: Display) -> Iterator[Text]:
             for measure in () if point.problem else measures:
                 cells += changes(base, point, measure)
             rows.append((cells, point))
-    yield Text(printable(study.guideway.name), style="bold")
+    yield Text(printable(study.guideway.title), style="bold")
     yield from _table(groups, rows, study.notes, left_columns=2)
     if study.not_varied:
         yield Text(f"Not varied, being zero or unlimited: {', '.join(study.not_varied)}")
@@ -65,7 +65,7 @@ def sensitivity_lines(study: Sensitivity, display: Display) -> Iterator[Text]:
 
 
 def solution_lines(solution: Solution, display: Display) -> Iterator[Text]:
-    yield Text(printable(solution.guideway.name), style="bold")
+    yield Text(printable(solution.guideway.title), style="bold")
     yield Text()
     style = "bold green" if solution.reached else "bold red"
     yield Text(printable(wording.verdict(solution)), style=style)

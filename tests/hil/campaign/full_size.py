@@ -1,15 +1,19 @@
 """`make evidence`: the campaigns that the tests run in short, at the size that the docs report."""
 
+import argparse
 import sys
 
 import headway
+from headway import sources
 from hil.campaign.schedule import run_campaign
 from hil.campaign.workers import core_count, local_workers
-from tests import generated
+from tests import generated, generated_networks
 from tests.hil.campaign.lines import arena_of
 
+DAY = "24 h"
 
-def main():
+
+def line_campaigns():
     baseline = headway.load("example:baseline")
     guideways = [generated.guideway(seed) for seed in range(20)]
     campaigns = [(baseline, "cars", 100_000), *((g, "cars", 10_000) for g in guideways)]
@@ -17,21 +21,65 @@ def main():
     campaigns += [(headway.load("example:hillside"), "cars", 10_000)]
     campaigns += [(guideway, "cars", 2_000) for guideway in exposed]
     campaigns += [(baseline, "links", 2_000), *((g, "links", 100) for g in guideways)]
-    failed = False
-    print("guideway          mode     runs  past exit  before entry  gap - margin  row slack")
+    return ((arena_of(guideway, mode), runs) for guideway, mode, runs in campaigns)
+
+
+def network_campaigns():
+    """The example's slot has room to spare, so it is also run at exactly the required one."""
+    example = sources.load_track("example:station-loop")
+    yield (arena := arena_of(example)), 20_000
+    yield arena_of(example, headway_loops=arena.required_loops), 5_000
+    for seed in range(12):
+        yield arena_of(generated_networks.network(seed, spare_loops=0)), 500
+    for seed in range(6):  # With room for a restart.
+        yield arena_of(generated_networks.network(seed, spare_loops=8), "restarts"), 300
+
+
+def campaigns_hold(campaigns):
+    held = True
+    print(f"{'track':22}loops mode        runs  past exit  before entry  gap - margin  row slack")
     with local_workers(core_count()) as workers:
-        for guideway, mode, runs in campaigns:
-            tally = run_campaign(arena_of(guideway, mode), runs, workers, lambda *progress: None)
-            slack_m = tally.closest("gap").closeness_m - guideway.file.protection.safety_margin_m
+        for arena, runs in campaigns:
+            tally, setup = run_campaign(arena, runs, workers, lambda *progress: None), arena.setup
+            margin_m = arena.usual_site.network.file.protection.safety_margin_m
+            row = tally.closest("row")
             print(
-                f"{guideway.source:18}{mode:6}{tally.runs:7}{tally.counts['past-exit']:11}"
-                f"{tally.counts['before-entry']:14}{slack_m:12.4f} m"
-                f"{tally.closest('row').closeness_m:9.4f} m",
+                f"{setup.source:22}{arena.headway_loops:5} {setup.mode:9}{tally.runs:7}"
+                f"{tally.counts['past-exit']:11}{tally.counts['before-entry']:14}"
+                f"{tally.closest('gap').closeness_m - margin_m:12.4f} m"
+                + (f"{row.closeness_m:9.4f} m" if row else ""),
                 *(f"\n  {check}: {found[0]}" for check, found in tally.findings.items()),
                 flush=True,
             )
-            failed |= bool(tally.breaches)
-    sys.exit(int(failed))
+            held &= not tally.breaches
+    return held
+
+
+def a_healthy_day_has_no_stop():
+    run = headway.simulate(headway.network("example:station-loop"), duration=DAY)
+    record = run._record
+    stops = len(record.world.outages) - 2  # The carriers start down, and rise once.
+    print(
+        f"example:station-loop, healthy for {record.now_s / 3600:.1f} h: {record.admitted:,} "
+        f"departures, {stops} losses of a carrier, least gap {run.min_gap_m:.3f} m",
+        flush=True,
+    )
+    return run.safe and not run.tripped and not stops
+
+
+PARTS = {
+    "lines": lambda: campaigns_hold(line_campaigns()),
+    "networks": lambda: campaigns_hold(network_campaigns()),
+    "day": a_healthy_day_has_no_stop,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS)
+    only = parser.parse_args().only
+    held = [part() for name, part in PARTS.items() if only in (None, name)]
+    sys.exit(int(not all(held)))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 import json
 
-from hil.campaign.arena import Setup, arena_for
+from hil.campaign.arena import Setup
+from hil.campaign.repertoire import arena_for
 from hil.campaign.schedule import run_campaign
 from hil.campaign.workers import Workers
 

@@ -21,7 +21,7 @@ from hil.scenario import seeded_traffic
 from tests import generated
 from tests.hil.campaign.lines import arena_of, tally_of
 from wayside.messages import Alarm
-from wayside.site import derive_site
+from wayside.siting import derive_site
 
 MARGIN_M = 5 * 0.3048
 

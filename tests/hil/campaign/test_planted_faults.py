@@ -67,8 +67,9 @@ def test_the_reports_wrong_beam_sign_in_the_kernel(verify, monkeypatch, tmp_path
 def test_the_followers_sector_left_out_of_the_first_stop(verify, monkeypatch):
     first_stop = stop_plan.first_stop
 
-    def from_its_own_sector(site, tracker, trouble):
-        return range(site.layout.sector_of(trouble.start), first_stop(site, tracker, trouble).stop)
+    def from_its_own_sector(site, tracker, trouble, *rest):
+        own = site.layout.sector_of(trouble.start)
+        return first_stop(site, tracker, trouble, *rest) >> own << own
 
     monkeypatch.setattr(stop_plan, "first_stop", from_its_own_sector)
     assert broken(verify(f"{LEVEL} --runs 300")) >= {"margin_violations", "missed_faults"}
@@ -76,7 +77,9 @@ def test_the_followers_sector_left_out_of_the_first_stop(verify, monkeypatch):
 
 def test_a_permit_that_lives_an_interval_too_long(verify, monkeypatch):
     expiry_s = Site.permit_expiry_s
-    monkeypatch.setattr(Site, "permit_expiry_s", lambda site, check: expiry_s(site, check + 1))
+    monkeypatch.setattr(
+        Site, "permit_expiry_s", lambda site, check, *rest: expiry_s(site, check + 1, *rest)
+    )
     assert broken(verify("example:baseline --runs 300")) >= {"margin_violations", "missed_faults"}
 
 
@@ -140,12 +143,13 @@ def test_an_upstream_stop_that_comes_too_late(verify, monkeypatch):
 
 
 def test_a_site_that_ignores_how_unevenly_its_carriers_drop(verify, monkeypatch):
-    from wayside import site
+    from wayside import site, siting
 
-    kernel = site.site_kernel
-    monkeypatch.setattr(
-        site, "site_kernel", lambda *given, uneven_stops: kernel(*given, uneven_stops=False)
-    )
+    timing = site.site_timing
+    for user in (site, siting):
+        monkeypatch.setattr(
+            user, "site_timing", lambda *given, uneven_stops: timing(*given, uneven_stops=False)
+        )
     assert broken(verify("example:baseline --runs 1000")) == {"margin_violations"}
 
 

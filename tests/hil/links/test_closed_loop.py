@@ -20,7 +20,9 @@ def hil(cli, tmp_path, mosquitto):
         if link == "mosquitto":
             link = f"mqtt --broker {mosquitto.start().url}"
         line = f"{short_line(tmp_path)} --cars 2 --json {options}"
-        real = cli(f"hil {line} --link {link} --clock-rate {RATE} --journal run.mcap")
+        # Modbus RTU makes nine requests in a row, and a busy machine delays each of them.
+        rate = RATE / 2 if link == "modbus-rtu" else RATE
+        real = cli(f"hil {line} --link {link} --clock-rate {rate} --journal run.mcap")
         told.append(real.out + real.err)
         return real, cli(f"sim {line}")
 
@@ -60,6 +62,17 @@ def test_the_options_of_sim(hil, link, options, told):
     real, _ = hil(link, options)
     assert (real.status, real.json["false_stop"]) == (0, False)
     assert told in real.out
+
+
+def test_trip_reset_and_return_to_full_speed_over_serial(hil, cli):
+    nimble = "--set car.correction_acceleration=1g --headway '11 loops' --cars 4"
+    real, simulated = hil("serial", f"{nimble} --fault stop:0@1.5s --restart")
+    assert (real.status, real.json["false_stop"]) == (0, False)
+    assert real.json["trip_time_s"] == simulated.json["trip_time_s"] < real.json["restarted_s"]
+    story = [line["text"] for line in real.json["log"]]
+    assert "reset: 1 car found, to start at a crawl" in story
+    assert sum(text.startswith("alarm") for text in story) == 1
+    assert cli("replay run.mcap --json").json["matches"]
 
 
 def test_cars_obey_only_the_carrier_from_the_far_end(hil, monkeypatch):

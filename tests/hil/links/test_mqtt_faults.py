@@ -73,9 +73,9 @@ def test_a_retained_permit_is_void_for_the_next_processor_and_the_next_boot(tmp_
     with bench(tmp_path, "mqtt", broker_url=broker.url) as (far, installation):
         recorded, down = {}, far.to_boards
 
-        def record(port, frame):
+        def record(port, frame, address):
             recorded[frame[3], frame[4] if frame[3] == 2 else 0] = frame
-            down(port, frame)
+            down(port, frame, address)
 
         far.to_boards = record
         with Live(far, installation) as live:

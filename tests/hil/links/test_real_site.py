@@ -153,6 +153,22 @@ def test_central_control_defers_over_mqtt_within_the_window(track):
         "deferral over",
     )
     assert deferred["until_s"] == pytest.approx(alarm["time_s"] + 2 * INTERVAL_S)
+    assert "the car that failed on loop 1 has not been taken off" in track.control("status").out
+    assert track.control("remove").out == "Done\n"
+    assert track.control("status --json").json["failed_loop"] is None
+
+
+def test_the_speed_changes_with_no_carrier_lost(track, cli):
+    track = track()
+    process = track.run()
+    track.start_traffic()
+    assert track.control("speed '90 %'").out == "Done\n"
+    assert "speed 100 %, on its way to 90 %" in track.control("status").out
+    until(lambda: track.control("status").out.endswith("running; speed 90 %\n"))
+    assert not track.far.changes
+    process.terminate()
+    process.wait()
+    assert cli("replay run1.mcap --json").json["matches"]
 
 
 def test_forged_repeated_stale_and_retained_commands_do_nothing(track):

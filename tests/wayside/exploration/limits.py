@@ -19,7 +19,8 @@ class Limits:
         self.beam = self._beams()
         self.reach = max(max(self.beam[loop]) - loop for loop in range(self.loop_count))
 
-        string = site.kernel.string_limits(self.headway * self.interval_s)
+        [self._kernel] = site.kernels(site.network.sections[0])
+        string = self._kernel.string_limits(self.headway * self.interval_s)
         self.leader_may_run_on = string.leader_may_run_on
         spare_s = string.upstream_delay_s - site.budget.carrier_drop_s
         self.bearable_checks = max(math.floor(spare_s / self.interval_s), 0)
@@ -40,7 +41,7 @@ class Limits:
         behind_s, ahead_s = (
             min(loops, MAX_HEADWAY_LOOPS) * self.interval_s for loops in (behind_loops, ahead_loops)
         )
-        return self.site.kernel.longest_deferral(failed_loop - 1, behind_s, ahead_s, 2_000)
+        return self._kernel.longest_deferral(failed_loop - 1, behind_s, ahead_s, 2_000)
 
     def _beams(self):
         """For each loop, also past the exit, those that can hear a beacon which it hears."""

@@ -1,5 +1,6 @@
 """A generated guideway, long enough for a string of cars, and the beacons heard on it."""
 
+import dataclasses
 import functools
 import random
 
@@ -8,7 +9,7 @@ from controller.guideway.model import lay_out
 from controller.table import compute_table
 from tests import generated
 from tests.wayside.exploration.limits import Limits
-from wayside.site import derive_site
+from wayside.siting import derive_site
 
 # Most generated sites are of the first kind, so the others are looked for.
 KINDS = {
@@ -43,13 +44,14 @@ def _site(draw):
         document["protection"]["beam_width"] = f"{0.8 * table.length_m[0]} m"
     table = compute_table(lay_out(document, "generated"))
     headway_loops = table.required_loops + draw.choice([0, 0, 1, 5])
-    return derive_site(
+    site = derive_site(
         table,
         headway_loops,
         sector_loops=draw.choice([1, 3, headway_loops // 2 + 1, headway_loops, None]),
         upstream_delay_s=draw.choice([None, None, table.interval_s]),
         uneven_stops=draw.random() < 0.3,
     )
+    return dataclasses.replace(site, paced=False)  # The monitor knows no restart.
 
 
 class Line:

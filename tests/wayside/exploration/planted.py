@@ -4,6 +4,7 @@ They wrap methods and functions and copy no code, so that they outlive changes t
 """
 
 import contextlib
+import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple
 from unittest import mock
@@ -47,7 +48,7 @@ def _signalling(decision, **changes):
 @_fault(Rule.BOOTS_STOPPED, "tiny", Supervisor, "__init__")
 def boots_with_no_stop(real, supervisor, site):
     real(supervisor, site)
-    supervisor.stopped = range(0)
+    supervisor.stopped = 0
 
 
 @_fault(Rule.EXCLUSIVE, "tiny", Supervisor, "step")
@@ -71,24 +72,25 @@ def a_permit_lives_an_interval_too_long(real, supervisor, *given):
 
 
 @_fault(Rule.CAUGHT, "tiny", Tracker, "judge")
-def the_exit_loop_is_not_checked(real, tracker, occupied, unheard, clear):
-    return real(tracker, occupied, unheard | 1 << tracker._layout.exit_loop, clear)
+def the_exit_loop_is_not_checked(real, tracker, occupied, unheard, *rest):
+    return real(tracker, occupied, unheard | 1 << tracker._layout.exit_loop, *rest)
 
 
 @_fault(Rule.ENTRY, "tiny", Tracker, "restart")
 def a_reset_forgets_the_last_entry(real, tracker, check):
     real(tracker, check)
-    tracker._last_entry = None
+    tracker._passages = (None,)
 
 
 @_fault(Rule.FIRST_STOP, "tiny", stop_plan, "first_stop")
-def the_followers_sector_is_left_out(real, site, tracker, trouble):
-    return range(site.layout.sector_of(trouble.start), real(site, tracker, trouble).stop)
+def the_followers_sector_is_left_out(real, site, tracker, trouble, *rest):
+    own = site.layout.sector_of(trouble.start)
+    return real(site, tracker, trouble, *rest) >> own << own
 
 
 @_fault(Rule.FIRST_STOP, "steep", stop_plan, "first_stop")
-def downstream_always_runs_on(real, site, tracker, trouble):
-    return real(Site(**vars(site) | {"downstream_runs_on": True}), tracker, trouble)
+def downstream_always_runs_on(real, site, *rest):
+    return real(dataclasses.replace(site, downstream_runs_on=True), *rest)
 
 
 @_fault(Rule.SILENCE_STOPS, "tiny", Supervisor, "step")
@@ -115,7 +117,7 @@ def an_equipment_fault_is_forgotten(real, supervisor, given, now_s):
 
 
 @_fault(Rule.UPSTREAM, "tight", stop_plan, "next_upstream")
-def the_stop_never_spreads(real, site, stopped):
+def the_stop_never_spreads(real, site, tracker, stopped):
     return stopped
 
 
@@ -143,9 +145,9 @@ def a_stale_sample_serves_for_a_reset(real, supervisor, now_s):
 
 
 @_fault(Rule.NO_FALSE_TRIP, "tiny", Tracker, "advance")
-def a_beam_is_forgotten_past_the_exit(real, tracker):
-    real(tracker)
-    tracker.due &= (1 << tracker._layout.loop_count) - 1
+def a_beam_is_forgotten_past_the_exit(real, tracker, on_tick):
+    real(tracker, on_tick)
+    tracker._leaving = ()
 
 
 @_fault(Rule.REPORTED, "tiny", Supervisor, "_reset")

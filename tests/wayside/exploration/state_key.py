@@ -12,6 +12,7 @@ from tests.wayside.exploration.limits import Limits
 from tests.wayside.exploration.monitor import Failure, Monitor
 from tests.wayside.exploration.traffic import Car, Traffic
 from wayside.layout import Layout
+from wayside.logic.master_clock import MasterClock
 from wayside.logic.states import State
 from wayside.logic.stop_plan import Wave
 from wayside.logic.supervisor import Supervisor
@@ -21,11 +22,13 @@ from wayside.site import Site
 
 # A site, its layout and its limits never change, and compare by identity.
 _VALUES = {type(None), bool, int, float, str, range, frozenset, State, Site, Layout, Limits}
+_VALUES |= {MasterClock}
 _TUPLES = {tuple, Sample, Wave, Car, Failure}
 _OBJECTS = {Supervisor, Tracker, Monitor, Traffic}
 _IMMUTABLE = _VALUES | _TUPLES
-_CHECK_NUMBERS = ("check", "slot", "failed_check", "stop_check")
-_CHECK_NUMBERS += ("_next_wave_check", "_departed_slot", "_last_entry")
+_OVERWRITTEN = ("check", "due", "_held", "_starts", "_excused", "_moved", "_standing", "_on_tick")
+_OVERWRITTEN += ("_leaving", "_departures")
+_CHECK_NUMBERS = ("check", "_poll", "failed_check", "stop_check", "_next_wave_check")
 
 
 def _attributes(value):
@@ -62,15 +65,15 @@ class Keys:
         # No follower is ever further off than this, so a leader beyond it limits no deferral.
         self.far_loops = max(limits.loop_count, limits.headway)
         self.rules = dict.fromkeys(_CHECK_NUMBERS, self._relative)
-        self.rules["_slots"] = lambda slots: tuple([slot - self._now for slot in slots])
+        self.rules["_departures"] = self.rules["_passages"] = lambda one: self._relative(*one)
         if merging:
             self.rules |= {
                 "_sample": self._sample,
                 "_tracker": self._tracker,
                 "_waves": self._waves,
-                "_next_wave_check": self._next_wave_check,
-                "_departed_slot": self._departed_slot,
-                "_last_entry": self._last_entry,
+                "_departures": self._departures,
+                "_passages": self._passages,
+                "_moved": self._until_the_next_poll,
                 "ahead_loops": self._spacing,
                 "next_ahead_loops": self._spacing,
             }
@@ -106,24 +109,24 @@ class Keys:
         return sample and (sample.check - self._now, bool(sample.occupied), *sample[2:])
 
     def _tracker(self, tracker):
-        """With every sector stopped it stands still, until a reset overwrites these four."""
-        if len(self._supervisor.stopped) < len(self.limits.sectors):
+        """With every sector stopped it stands still, until a reset overwrites all but one."""
+        if self._supervisor.stopped.bit_count() < len(self.limits.sectors):
             return self._frozen(tracker)
-        return self._frozen(tracker, without=("check", "due", "_slots", "_departed_slot"))
+        return self._frozen(tracker, without=_OVERWRITTEN)
 
-    def _last_entry(self, check):
+    def _until_the_next_poll(self, loops):
+        """Every poll writes it before it is read."""
+
+    def _passages(self, passages):
         """An entry a headway ago holds nobody up."""
+        [check] = passages
         longest = self.limits.headway
         return longest if check is None else min(self._now - check, longest)
 
-    def _departed_slot(self, slot):
+    def _departures(self, departures):
         """It is read as the spacing to the car behind it, or as a place past the exit."""
-        slots = self._supervisor._tracker._slots
-        return self._spacing((slots[0] if slots else self._now) - slot)
-
-    def _next_wave_check(self, check):
-        """It is read only while an upstream step is to come, and every stop writes it."""
-        return check - self._now if self._supervisor.stopped.start > 0 else None
+        foremost = max(self._supervisor._tracker.scheduled.bit_length() - 1, 0)
+        return self._spacing(self._now - foremost - (departures[0] - self.limits.loop_count))
 
     def _waves(self, waves):
         """Read only while an upstream step is to come, for where each leader was at the wave.
@@ -131,10 +134,10 @@ class Keys:
         A car that was still a beam short of the entry, or had left, gives the same answer
         however far off it was.
         """
-        if self._supervisor.stopped.start == 0:
+        if self._supervisor.stopped & 1:
             return None
         before, past = -self.limits.reach - 1, self.limits.loop_count
-        departed = self._supervisor._tracker._departed_slot
+        departed = self._supervisor._tracker._departures[0] - self.limits.loop_count
         return tuple(
             (
                 max(wave.check - self._now, before - past),

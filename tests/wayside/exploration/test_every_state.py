@@ -25,7 +25,8 @@ def test_every_reachable_state_keeps_every_rule(name, crossed):
     # The search has closed, and not for want of anything happening.
     assert graph.transitions == len(graph.states) * len(graph.moves)
     assert {supervisor.state for supervisor, _ in graph.states} == set(State)
-    assert graph.seen >= {*AlarmKind, "first deferral", "stop: deferral over", "released"}
+    on_a_line = set(AlarmKind) - {AlarmKind.RAMP_TOO_SOON, AlarmKind.MERGE_CONFLICT}
+    assert graph.seen >= {*on_a_line, "first deferral", "stop: deferral over", "released"}
     assert max(len(monitor.traffic.cars) for _, monitor in graph.states) >= 2
 
 
@@ -47,5 +48,5 @@ def test_the_car_ahead_limits_some_deferrals():
 
 
 def test_downstream_runs_on_only_where_the_kernel_lets_it():
-    assert range(1) in stops_on("runs-on")
-    assert stops_on("steep") == {range(0), range(2)}
+    assert 0b01 in stops_on("runs-on")
+    assert stops_on("steep") == {0b00, 0b11}

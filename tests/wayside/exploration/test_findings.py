@@ -7,7 +7,7 @@ import pytest
 from tests.wayside.bench import Bench
 from tests.wayside.exploration.tracks import track
 from wayside.messages import Admitted, Alarm, Defer, Deferred, Refused, Stopped
-from wayside.site import derive_site
+from wayside.siting import derive_site
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def entry_running(main_line):
     bench.step(without=[48])
     bench.close_window()
     bench.slots = []
-    assert bench.run_to(60).supervisor.stopped.start == 1
+    assert bench.run_to(60).stopped.start == 1
     return bench
 
 
@@ -39,14 +39,14 @@ def test_a_car_that_enters_just_before_a_stopped_sector_limits_the_deferral(entr
     entry_running.slots = [62]
     hold_back(entry_running, 63 + entry_running.site.upstream_checks)
     assert entry_running.count(Admitted) == 3
-    assert entry_running.supervisor.stopped == entry_running.every_sector
+    assert entry_running.stopped == entry_running.every_sector
 
 
 def test_an_upstream_step_waits_while_no_car_comes_and_control_renews_it(entry_running):
     hold_back(entry_running, 1_000)
-    assert entry_running.supervisor.stopped.start == 1
+    assert entry_running.stopped.start == 1
     entry_running.run_to(1_000 + entry_running.site.upstream_checks)
-    assert entry_running.supervisor.stopped == entry_running.every_sector
+    assert entry_running.stopped == entry_running.every_sector
 
 
 @pytest.mark.parametrize("duration_s", [sys.float_info.max, -sys.float_info.max])

@@ -56,7 +56,7 @@ def test_states_with_one_key_go_the_same_way(name):
 def test_a_key_that_forgets_the_last_entry_is_exposed():
     limits = track("tiny")
     keys = Keys(limits)
-    keys.rules |= dict.fromkeys(["_last_entry", "entry_wait"], lambda _: None)
+    keys.rules |= dict.fromkeys(["_passages", "entry_wait"], lambda _: None)
     graph = explore(limits, every_move(limits, crossed=False), keys=keys)
     assert next(disagreements(limits, graph, keys), None) is not None
 

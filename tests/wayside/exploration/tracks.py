@@ -10,7 +10,7 @@ from tests.wayside.exploration.moves import every_move
 from tests.wayside.exploration.search import explore
 from wayside.budget import derive_budget
 from wayside.layout import Layout
-from wayside.site import build_site
+from wayside.siting import build_site
 
 
 def _document(interval_s, entry_mps, top_mps, segments):
@@ -68,6 +68,7 @@ def track(name):
         derive_budget(guideway.file.protection.reaction_delay_s, guideway.interval_s),
         headway_loops,
         uneven_stops=False,
+        paced=False,  # A restart depends on how long cars have stood, and has tests of its own.
     )
     return Limits(site)
 

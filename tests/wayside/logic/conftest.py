@@ -3,7 +3,7 @@
 import pytest
 
 from tests.wayside.bench import Bench
-from wayside.site import derive_site
+from wayside.siting import derive_site
 
 
 @pytest.fixture(scope="module")

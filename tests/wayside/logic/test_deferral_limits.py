@@ -6,7 +6,7 @@ from tests.wayside.bench import Bench
 from wayside.logic.stop_plan import latest_first_stop
 from wayside.logic.tracker import EVERY_LOOP, Tracker
 from wayside.messages import Defer, Deferred, Refused, Reset, Stop
-from wayside.site import derive_site
+from wayside.siting import derive_site
 
 TOO_CLOSE = "the cars are too close for the stop to wait any longer"
 
@@ -57,8 +57,8 @@ def test_the_kernel_searches_no_further_than_is_wanted(site):
     tracker = Tracker(site)
     for loop in range(100):
         tracker.advance()
-        tracker.judge(1 << loop, 0, EVERY_LOOP)
-    assert latest_first_stop(site, tracker, slot=1, failed_check=100, wanted=103) == 103
+        tracker.judge(1 << loop, 0, EVERY_LOOP, 0.0)
+    assert latest_first_stop(site, tracker, loop=99, failed_check=100, wanted=103) == 103
 
 
 @pytest.mark.parametrize(("loop", "checks"), [(21, 1), (40, 20)])
@@ -95,7 +95,7 @@ def test_a_car_counts_as_running_until_it_is_well_inside_the_stopped_sectors(
     bench = Bench(site, [0, 21, 42, 72]).run_to(42 + follower_loop - 1)
     bench.step(without=[follower_loop + 21])
     bench.close_window()
-    assert bench.supervisor.stopped.start == 16
+    assert bench.stopped.start == 16
     spare = bench.check + site.upstream_checks + 30 - 21
     assert defer(bench) == (TOO_CLOSE if counts else spare)
 

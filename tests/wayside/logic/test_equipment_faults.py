@@ -72,7 +72,7 @@ def test_a_loop_or_receiver_that_does_not_exist_is_a_link_fault(site):
         bench = Bench(site)
         bench.give(sample)
         assert kinds(bench.events) == [AlarmKind.LINK_FAULT], sample
-        assert bench.supervisor.stopped == bench.every_sector
+        assert bench.stopped == bench.every_sector
 
 
 @pytest.mark.parametrize("receiver", [0, -1], ids=["first", "last"])
@@ -96,7 +96,7 @@ def test_a_silent_receiver_is_told_once_even_from_the_first_sample(site):
 def test_cars_on_other_receivers_are_checked_when_one_falls_silent(string):
     string.step(silent=[15], without=[99])
     assert kinds(string.events) == [AlarmKind.SILENT_RECEIVER, AlarmKind.MISSING]
-    assert string.supervisor.stopped == range(7, 17)
+    assert string.stopped == range(7, 17)
 
 
 def test_a_refused_reset_names_the_first_silent_receiver(site):

@@ -7,7 +7,7 @@ import pytest
 import headway
 from tests.wayside.bench import Bench
 from wayside.messages import Defer, Stop, Stopped, WindowClosed
-from wayside.site import derive_site
+from wayside.siting import derive_site
 
 
 def first_stop(site, leader_loop):
@@ -30,19 +30,19 @@ def test_a_leader_that_could_slip_past_the_stop_takes_the_next_sector(interval_s
     changes["protection.interval"] = f"{interval_s} s"
     table = headway.table(headway.load("example:baseline", changes))
     site = derive_site(table, table.required_loops, sector_loops=10)
-    assert first_stop(site, 120 - slip_loops - 1).supervisor.stopped.stop == 12
-    assert first_stop(site, 120 - slip_loops).supervisor.stopped.stop == 13
+    assert first_stop(site, 120 - slip_loops - 1).stopped.stop == 12
+    assert first_stop(site, 120 - slip_loops).stopped.stop == 13
 
 
 def test_a_leader_about_to_enter_or_leave_the_last_sector_takes_it_and_no_more(site):
     last = site.layout.sectors[-1]
     for loop in (last.start - 1, last[-1]):
-        assert first_stop(site, loop).supervisor.stopped.stop == len(site.layout.sectors)
+        assert first_stop(site, loop).stopped.stop == len(site.layout.sectors)
 
 
 def test_where_no_leader_may_run_on_the_first_stop_reaches_the_exit(site):
     bench = first_stop(dataclasses.replace(site, downstream_runs_on=False), 204)
-    assert bench.supervisor.stopped == bench.every_sector[16:]
+    assert bench.stopped == bench.every_sector[16:]
 
 
 @pytest.mark.parametrize(("delay_checks", "first_sector"), [(0, 0), (1, 16)])
@@ -51,13 +51,13 @@ def test_with_no_upstream_delay_the_first_stop_reaches_the_entry(
 ):
     delay_s = delay_checks * main_line.interval_s
     site = derive_site(main_line, 21, sector_loops=10, upstream_delay_s=delay_s)
-    assert first_stop(site, 204).supervisor.stopped == range(first_sector, 21)
+    assert first_stop(site, 204).stopped == range(first_sector, 21)
 
 
 def test_a_car_just_past_a_silent_receiver_is_the_leader(site):
     bench = Bench(site, [0, 100]).run_to(259)
     bench.step(silent=[15])  # Loops 150 to 159, with cars on 160 and 260.
-    assert bench.supervisor.stopped == range(17)
+    assert bench.stopped == range(17)
 
 
 def test_an_upstream_step_spans_a_headway_two_beams_and_two_loops():
@@ -80,7 +80,8 @@ def test_each_stop_tells_the_sectors_that_it_adds_and_why(string, site):
     assert stops(string) == [
         (range(14, 19), "not deferred"),
         (range(11, 14), "upstream"),
-        (string.every_sector, "commanded"),
+        (range(11), "commanded"),
+        (range(19, 40), "commanded"),
     ]
 
 
@@ -110,10 +111,11 @@ def test_the_close_of_a_window_is_not_a_reset(site):
     bench.step(without=[1])
     bench.command(Stop())
     bench.give(WindowClosed())
-    assert bench.supervisor.stopped == bench.every_sector
+    assert bench.stopped == bench.every_sector
 
 
-def test_a_line_that_is_wholly_stopped_passes_no_more_checks(string):
+def test_a_line_that_is_wholly_stopped_earns_no_more_permits(string):
     stopped = string.command(Stop())
     assert stopped.check == 203
-    assert string.run_to(210).signals == stopped
+    later = string.run_to(210).signals
+    assert (later.check, later.permit, later.stop) == (210, 0, stopped.stop)

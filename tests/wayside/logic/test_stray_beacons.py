@@ -5,7 +5,7 @@ import pytest
 from tests.wayside.bench import Bench
 from tests.wayside.exploration.tracks import track
 from wayside.messages import Admitted, Alarm, AlarmKind, Defer, Deferred
-from wayside.site import derive_site
+from wayside.siting import derive_site
 
 EARLY, LATE, MISSING = AlarmKind.EARLY, AlarmKind.LATE, AlarmKind.MISSING
 UNEXPLAINED = AlarmKind.UNEXPLAINED
@@ -83,7 +83,7 @@ def braking(site):
     bench = Bench(site, [0, 40, 92, 113, 134]).run_to(273)
     bench.step(without=[161])
     bench.close_window()
-    assert bench.supervisor.stopped == range(13, 19)
+    assert bench.stopped == range(13, 19)
     return bench
 
 
@@ -101,13 +101,13 @@ def test_a_car_that_runs_into_a_stopped_sector_may_brake(main_line):
     bench.step(without=[201])
     bench.close_window()
     bench.step(without=[160])
-    assert (bench.supervisor.stopped, alarms(bench)) == (range(4, 6), [(MISSING, 201)])
+    assert (bench.stopped, alarms(bench)) == (range(4, 6), [(MISSING, 201)])
 
 
 def test_a_beacon_on_a_stopped_entry_loop_is_no_new_car(site):
     bench = Bench(site, [0, 100]).run_to(149)
     bench.step(without=[50])
     bench.close_window()
-    assert bench.supervisor.stopped == range(16)
+    assert bench.stopped == range(16)
     bench.step(extra=[0])
     assert (bench.count(Admitted), len(alarms(bench))) == (2, 1)

@@ -15,6 +15,7 @@ from wayside.messages import (
     Deferred,
     Refused,
     Released,
+    Remove,
     Reset,
     Sample,
     Stop,
@@ -101,12 +102,12 @@ def test_upstream_follows_in_steps_and_downstream_runs_on(string, site):
     string.step(without=[162])
     string.close_window()
     string.run_to(203 + site.upstream_checks)
-    assert string.supervisor.stopped == range(14, 19)
+    assert string.stopped == range(14, 19)
     string.step()
-    assert string.supervisor.stopped == range(11, 19)
+    assert string.stopped == range(11, 19)
     string.slots = [slot for slot in string.slots if slot not in (21, 42, 63)]
     string.run_to(204 + 5 * site.upstream_checks)
-    assert string.supervisor.stopped == range(19)
+    assert string.stopped == range(19)
     assert (string.count(Alarm), string.unpermitted()) == (1, list(range(19)))
 
 
@@ -115,7 +116,7 @@ def test_cars_still_running_are_still_checked(string, loop):
     string.step(without=[162])
     string.close_window()
     string.step(without=[loop])
-    assert string.supervisor.stopped == string.every_sector
+    assert string.stopped == string.every_sector
 
 
 def test_a_stop_is_latched_until_a_reset_of_a_clear_line(sparse):
@@ -128,6 +129,9 @@ def test_a_stop_is_latched_until_a_reset_of_a_clear_line(sparse):
     assert "receiver 3 is silent" in sparse.last(Refused).reason
     assert sparse.run_to(900).signals.permit == 0
     sparse.command(Reset())
+    assert "the loops hear 0 of 3 cars" in sparse.last(Refused).reason
+    for command in (Remove(), Remove(), Remove(), Reset()):
+        sparse.command(command)
     sparse.slots = [905]
     assert (sparse.run_to(950).unpermitted(), sparse.count(Admitted)) == ([], 4)
 
@@ -145,7 +149,7 @@ def test_reset_needs_a_recent_sample_and_something_to_clear(site):
 @pytest.mark.parametrize("sample", [Sample(205, 0), Sample(203, 0), Sample(204, 1 << 999)])
 def test_a_skipped_repeated_or_impossible_sample_stops_everything(string, sample):
     assert string.supervisor.on_sample(sample, string.now_s).signals.permit == 0
-    assert string.supervisor.stopped == string.every_sector
+    assert string.stopped == string.every_sector
 
 
 def test_a_deferral_lasts_only_as_long_as_the_spacing_allows(sparse, site):
@@ -158,7 +162,7 @@ def test_a_deferral_lasts_only_as_long_as_the_spacing_allows(sparse, site):
     assert "too close" in sparse.last(Refused).reason
     assert sparse.run_to(212).unpermitted() == []
     sparse.step()
-    assert sparse.supervisor.stopped == range(8, 22)
+    assert sparse.stopped == range(8, 22)
 
 
 def test_a_short_deferral_can_be_renewed(sparse, site):
@@ -220,7 +224,7 @@ def test_a_second_alarm_ends_a_deferral(sparse, second):
     sparse.step(without=[104])
     sparse.command(Defer(60.0))
     sparse.step(**second)
-    assert sparse.supervisor.stopped == sparse.every_sector
+    assert sparse.stopped == sparse.every_sector
 
 
 def test_an_upstream_stop_waits_only_for_spare_spacing(string, site):

@@ -1,0 +1,1 @@
+"""Trains: their run curves, safe braking distances and fixed blocks."""

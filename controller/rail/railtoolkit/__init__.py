@@ -1,0 +1,1 @@
+"""Rolling stock and running paths in the railtoolkit format."""

@@ -1,0 +1,124 @@
+"""A train on a path, with its signals if it has any: what the rail commands work on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from controller.documents import blaming, in_form, parse_document
+from controller.errors import InputError
+from controller.guideway.overrides import apply_overrides
+from controller.notation.typography import folded
+from controller.rail.layout import Layout, build_layout
+from controller.rail.path import Path, build_path
+from controller.rail.schema import FORMAT, Driving, RailFile, SafeBraking
+from controller.rail.train import Train, build_train
+from controller.validation import validate
+
+Document = dict[str, Any]
+# What goes with the train, where it and the path come from two files.
+_TRAINS_TABLES = ("train", "driving")
+
+
+@dataclass(frozen=True, eq=False)
+class Railway:
+    name: str
+    source: str
+    files: tuple[str, ...]
+    document: Document
+    file: RailFile
+    train: Train
+    driving: Driving
+    path: Path
+    safe_braking: SafeBraking
+    layout: Layout | None
+
+    @property
+    def blocks(self) -> Layout:
+        if self.layout is None:
+            raise InputError(
+                f"{self.source}: there is no [signals] table; headway blocks design makes one"
+            )
+        return self.layout
+
+    @property
+    def title(self) -> str:
+        return "In reverse: " * (self.path.direction < 0) + self.name
+
+    @property
+    def coasting_mps(self) -> tuple[float, float]:
+        """Power is cut at the first, and comes back at the second."""
+        from_mps = self.driving.coast_from_mps or float("inf")
+        return from_mps, self.driving.coast_to_mps or from_mps / 2
+
+    def reversed(self) -> "Railway":
+        """Signals serve one direction, and are left behind."""
+        return replace(self, path=self.path.reversed(), layout=None)
+
+    def changed(self, overrides: Mapping[str, object]) -> "Railway":
+        """With other values for some keys, in the same direction and without its signals."""
+        own = self.source, {key: each for key, each in self.document.items() if key != "signals"}
+        railway = replace(assemble(own, own, overrides), name=self.name, files=self.files)
+        return railway.reversed() if self.path.direction < 0 else railway
+
+
+def parse_rail(content: bytes, source: str) -> Document:
+    """In the form's spelling, but not yet valid, since an override may mend it."""
+    with blaming(source):
+        document = parse_document(content)
+        keys = set(map(folded, document))
+        if {"car", "protection"} <= keys or {"guideway", "receivers"} <= keys:
+            kind = "guideway" if "car" in keys else "site"
+            raise InputError(f"this is a {kind} file, and a train or a path is needed here")
+        return in_form(document, content, RailFile, source)
+
+
+def assemble(
+    train: tuple[str, Document], path: tuple[str, Document], overrides: Mapping[str, object]
+) -> Railway:
+    """Each is a source's name and its document. They may be the same."""
+    (train_source, trains), (path_source, paths) = train, path
+    files = tuple(dict.fromkeys((train_source, path_source)))
+    for source, given, table in ((train_source, trains, "train"), (path_source, paths, "path")):
+        with blaming(source):
+            known = {key: value for key, value in given.items() if key not in RailFile.model_fields}
+            validate(known | {"format": given.get("format", FORMAT)}, RailFile, FORMAT)
+            if table not in given:
+                hint = "are the two swapped?" if len(files) > 1 else "name a file with one too"
+                raise InputError(f"there is no {table} in this file; {hint}")
+    document = _copied({key: value for key, value in paths.items() if key not in _TRAINS_TABLES})
+    taken = (*_TRAINS_TABLES, *(() if "safe_braking" in paths else ("safe_braking",)))
+    document |= _copied({key: trains[key] for key in taken if key in trains})
+    with blaming(" and ".join(files)):
+        apply_overrides(document, overrides, RailFile)
+    own = {key: document[key] for key in taken if key in document}
+    with blaming(train_source):
+        file = validate(own, RailFile, FORMAT)
+        assert file.train is not None
+        built = build_train(file.train)
+    with blaming(path_source):
+        file = validate(document, RailFile, FORMAT)
+        assert file.path is not None
+        way = build_path(file.path)
+        layout = build_layout(file.signals, way) if file.signals else None
+    name = file.name or way.name or path_source
+    if len(files) > 1:
+        name = f"{built.name or trains.get('name') or train_source} on {way.name or name}"
+    return Railway(
+        name,
+        path_source,
+        files,
+        document,
+        file,
+        built,
+        file.driving,
+        way,
+        file.safe_braking,
+        layout,
+    )
+
+
+def _copied(value: Any) -> Any:
+    """Far quicker than `copy.deepcopy`, which a sweep would feel."""
+    if isinstance(value, dict):
+        return {key: _copied(each) for key, each in value.items()}
+    return [_copied(each) for each in value] if isinstance(value, list) else value

@@ -1,0 +1,69 @@
+"""Run time against energy, over the values of one or two keys."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from controller.documents import blaming
+from controller.errors import InputError, quoted
+from controller.rail.railway import Railway
+from controller.rail.run_curve import JOULES_PER_KWH, run_curve
+from controller.studies.points import Progress
+from controller.studies.variation import Variation, parse_grid
+
+_MOST_M_IN_ALL = 1e8  # Some minutes of work.
+
+
+@dataclass(frozen=True)
+class RuntimePoint:
+    """A point with a `problem` has no figures."""
+
+    settings: Mapping[str, str]
+    problem: str | None = None
+    time_s: float | None = None
+    energy_kwh: float | None = None
+    top_speed_mps: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class RuntimeSweep:
+    """The first key runs through its values for each value of the second."""
+
+    name: str
+    points: tuple[RuntimePoint, ...] = field(repr=False)
+    _axes: tuple[Variation, ...] = field(repr=False)
+
+
+def sweep_runs(
+    railway: Railway, vary: Sequence[str], tie: Sequence[str] = (), progress: Progress | None = None
+) -> RuntimeSweep:
+    with blaming(" and ".join(railway.files)):
+        if not 1 <= len(vary) <= 2:
+            raise InputError(
+                'a sweep varies one key or two, as in --vary "train.max_speed=20..35 m/s"'
+            )
+        axes, settings = parse_grid(railway, vary, tie)
+        if len(settings) * railway.path.length_m > _MOST_M_IN_ALL:
+            raise InputError(
+                f"{len(settings):,} runs of this path are over the limit of "
+                f"{_MOST_M_IN_ALL / 1000:,.0f} km in all; take fewer points"
+            )
+        points = []
+        for changes in settings:
+            points.append(_try(railway, changes))
+            if progress:
+                progress(len(points), len(settings))
+        tried = [point for point in points if point.settings] or points
+        if all(point.problem for point in tried):
+            middle = tried[len(tried) // 2]
+            words = "; ".join(f"{key}={text}" for key, text in middle.settings.items())
+            raise InputError(f"no value gives an answer; with {quoted(words)}: {middle.problem}")
+    return RuntimeSweep(railway.title, tuple(points), axes)
+
+
+def _try(railway: Railway, settings: Mapping[str, str]) -> RuntimePoint:
+    try:
+        curve = run_curve(railway.changed(settings))
+    except InputError as error:
+        return RuntimePoint(settings, str(error).removeprefix(f"{railway.source}: "))
+    energy_kwh = curve.energy_j() / JOULES_PER_KWH
+    return RuntimePoint(settings, None, curve.time_s, energy_kwh, float(curve.speeds_mps.max()))

@@ -1,0 +1,66 @@
+"""From a file's bytes to a checked guideway or network."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from controller.documents import blaming, in_form, parse_document, read_bytes
+from controller.errors import InputError
+from controller.guideway.model import Guideway
+from controller.guideway.overrides import apply_overrides
+from controller.guideway.profile_files import ReadNamed, inline_profiles
+from controller.guideway.schema import FORMAT, GuidewayFile
+from controller.network.joining import blaming_section, lay_out_track, line_document
+from controller.network.model import Track
+from controller.network.schema import NetworkFile
+from controller.notation.typography import folded
+from controller.validation import validate
+
+
+def _beside(name: str) -> bytes:
+    return read_bytes(Path(name))
+
+
+def single_line(track: Track) -> Guideway:
+    if isinstance(track, Guideway):
+        return track
+    raise InputError(
+        f"{track.source}: this is a network of sections, and a single line is needed here; "
+        "table, report, sim, hil, verify and site take networks, and so does headway.network"
+    )
+
+
+def parse_track(
+    content: bytes, source: str, overrides: Mapping[str, object], read_named: ReadNamed = _beside
+) -> Track:
+    with blaming(source):
+        document = parse_document(content)
+        keys = set(map(folded, document))
+        if keys & {"train", "path"} and not keys & {"car", "guideway", "sections"}:
+            raise InputError("this is a rail file, which runtime, blocks and line take")
+        if {"sections", "guideway"} <= keys:
+            raise InputError("give [guideway] for a single line or [[sections]], not both")
+        form = NetworkFile if "sections" in keys else GuidewayFile
+        document = in_form(document, content, form, source)
+        if "receivers" in map(folded, document) and isinstance(document.get("guideway"), str):
+            raise InputError("this is a site file; name its guideway instead")
+        apply_overrides(document, overrides, form)
+        names: list[str] = []
+
+        def read_and_note(name: str) -> bytes:
+            names.append(name)
+            return read_named(name)
+
+        (_inline_sections if form is NetworkFile else inline_profiles)(document, read_and_note)
+        changes = tuple(f"{key} = {value}" for key, value in overrides.items())
+        return replace(lay_out_track(document, source), overrides=changes, data_files=tuple(names))
+
+
+def _inline_sections(document: dict[str, Any], read_named: ReadNamed) -> None:
+    for number, keys in enumerate(validate(document, NetworkFile, FORMAT).sections):
+        if any(segment.profile is not None for segment in keys.segments):
+            line = line_document(document, number)
+            line["guideway"].setdefault("entry_speed", "1 m/s")  # It plays no part in this.
+            with blaming_section(number):
+                inline_profiles(line, read_named)

@@ -1,0 +1,1 @@
+"""At-speed transfer: units that couple on the move (Harmathy)."""

@@ -1,0 +1,53 @@
+"""How the help is laid out: commands by topic, and examples that can be pasted."""
+
+import inspect
+from typing import Any
+
+from typer.core import TyperCommand, TyperGroup
+
+GROUPS = {
+    "Design a guideway": "table report sweep sensitivity solve ramp compare transfer",
+    "Simulate it": "sim verify hil replay",
+    "Protect a test track": "site probe run control",
+    "Trains and fixed blocks": "runtime blocks line",
+    "Files": "examples schema",
+}
+
+
+def _describe(words: str | None, formatter: Any) -> None:
+    with formatter.indentation():
+        for paragraph in inspect.cleandoc(words or "").split("\n\n"):
+            formatter.write_paragraph()
+            if paragraph.startswith("Example:"):  # Wrapped, half of it would run as a command.
+                formatter.write(f"{' ' * formatter.current_indent}{paragraph}\n")
+            else:
+                formatter.write_text(paragraph)
+
+
+class Command(TyperCommand):
+    def format_help_text(self, ctx: Any, formatter: Any) -> None:
+        _describe(self.help, formatter)
+
+
+class Group(TyperGroup):
+    def format_help_text(self, ctx: Any, formatter: Any) -> None:
+        _describe(self.help, formatter)
+
+    def topics(self) -> dict[str, str]:
+        return {"Commands": " ".join(self.commands)}
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for heading, names in self.topics().items():
+            with formatter.section(heading):
+                formatter.write_dl(
+                    [
+                        (name.ljust(width), self.commands[name].get_short_help_str(limit=200))
+                        for name in names.split()
+                    ]
+                )
+
+
+class Grouped(Group):
+    def topics(self) -> dict[str, str]:
+        return GROUPS

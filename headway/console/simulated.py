@@ -1,0 +1,175 @@
+"""The console of `sim` and `hil`, whose operator can also break things and mend them."""
+
+import contextlib
+import math
+from dataclasses import replace
+
+from controller.errors import InputError, quoted
+from headway.console.desk import Desk
+from headway.console.documents import Json
+from headway.console.feed import Moment
+from headway.output.display import Display
+from headway.output.runs.story import tell_upset
+from hil.notation import UPSET_KINDS, SilentReceiver, Upset, parse_fault
+from hil.system.record import SystemRecord
+from hil.system.rig import SystemRig
+from wayside.journal.writer import Journal
+from wayside.links.hardware import HardwareLink
+from wayside.logic.supervisor import Supervisor
+from wayside.messages import Command, Decision, Input
+
+_LONGEST_ENDING_S = 30.0
+
+
+class RigDesk(Desk):
+    """It follows the rig, and ends the run at `until_s` if nobody has by then."""
+
+    def __init__(
+        self,
+        rig: SystemRig,
+        display: Display,
+        journal: Journal | None = None,
+        *,
+        link: str | None = None,
+        clock_rate: float = 1.0,
+        until_s: float | None = None,
+    ) -> None:
+        script = rig.record.script
+        super().__init__(script.site, display, "hil" if link else "sim", clock_rate)
+        self.times_told_to_end = 0  # A signal handler may add to it.
+        self.cut_short = False  # Whether it ended before a failure had run its course.
+        self._rig, self._journal = rig, journal
+        self._until_s = math.inf if until_s is None else until_s
+        self._strikes_told = 0
+        self._upsets: dict[str, Upset] = {}  # Parsing is too slow to do between polls.
+        for kind in UPSET_KINDS:
+            with contextlib.suppress(InputError):  # This track may have no place for it.
+                upset = parse_fault(f"{kind}:0@0s", script.site.network.sections[0].line)
+                script.check(upset)
+                self._upsets[kind] = upset
+        self.site_json |= {"link": link, "faults": list(self._upsets), "cars": script.car_count}
+        if journal:
+            self.journal_remark = journal.remark
+        rig.follow(self._watch, self._record)
+
+    def _record(self, now_s: float, given: Input, decision: Decision) -> None:
+        if not self._rig.over:  # The parting stop moves no car.
+            self._note(now_s, given, decision)
+
+    def _watch(self, record: SystemRecord, supervisor: Supervisor) -> None:
+        rig = self._rig
+        if self._observer is None and record.now_s >= record.start_s:
+            self._observe(supervisor)
+        if self._frame is None:
+            return
+        for strike in record.strikes[self._strikes_told :]:
+            self.remark(tell_upset(strike.upset), strike.upset.time_s)
+        self._strikes_told = len(record.strikes)
+        self._obey_stops()
+        self._obey_orders()
+        ending = self._end_if_due(supervisor)
+        self.feed.settings = {
+            "standing_deferral_s": rig.defer_s,
+            "failed_cars": [*record.failed_cars],
+            "withdrawn_cars": [*rig.operations.dispatcher.withdrawn],
+            "waiting_faults": [_in_waiting(upset) for upset in self._waiting_upsets()],
+            "dead_receivers": [*record.silent_at(record.now_s)],
+            "ending": ending,
+        }
+        if self._journal and self._journal.problem:
+            self.feed.notices = (self._journal.problem,)
+        latencies_s = rig.link.latencies_s if isinstance(rig.link, HardwareLink) else None
+        cars = record.world.sightings(record.now_s)
+        self.feed.show(Moment(self._frame, self._stamp(), cars, latencies_s), polled=True)
+
+    def _end_if_due(self, supervisor: Supervisor) -> bool:
+        """The end waits for a failure that is still unfolding, or the verdict could be wrong."""
+        record = self._rig.record
+        if self.times_told_to_end:
+            self._until_s = min(self._until_s, record.now_s)
+        if record.now_s < self._until_s:
+            return False
+        unfolding = (
+            supervisor.stop_pending
+            or any(trip is None or not trip.has_left for _, trip in record.missed)
+            or (supervisor.stopped != 0 and record.now_s < record.quiet_s)
+        )
+        patient = self.times_told_to_end < 2 and record.now_s < self._until_s + _LONGEST_ENDING_S
+        if not (unfolding and patient):
+            self.cut_short = unfolding
+            self._rig.operations.finish()
+        return True
+
+    def _waiting_upsets(self) -> list[Upset]:
+        return [*self._rig.record.waiting, *self._rig.operations.dispatcher.errors.values()]
+
+    def _wake(self) -> None:
+        """The rig looks after every poll."""
+
+    def _submit(self, command: Command) -> str | None:
+        return self._rig.submit(command)
+
+    def _set_standing_deferral(self, duration_s: float | None) -> None:
+        self._rig.defer_s = duration_s
+
+    def _remove(self, body: Json) -> str | None:
+        record, car = self._rig.record, body.get("car")
+        standing = [seen.car for seen in record.world.sightings(record.now_s)]
+        if record.failed_cars:
+            if car is not None and car not in record.failed_cars:
+                return f"car {record.failed_cars[0]} has failed, and must be taken off first"
+        elif car is not None and car not in standing:
+            return f"car {quoted(car)} is not on the track"
+        return self._rig.operations.take_off(None if car is None else int(car))
+
+    def _obey_other(self, body: Json) -> str | None:
+        match body:
+            case {"command": "end"}:
+                self.times_told_to_end += 1
+                return None
+            case {"command": "mend"}:
+                return self._mend()
+            case {"command": "inject", "kind": str(kind), "number": int(number)} if (
+                kind in self._upsets and number >= 0
+            ):
+                return self._inject(self._upsets[kind], int(number))
+            case {"command": "inject"}:
+                return f"a fault needs a number, and one of the kinds {', '.join(self._upsets)}"
+        return super()._obey_other(body)
+
+    def _mend(self) -> str | None:
+        record = self._rig.record
+        dead = sorted(record.silent_at(record.now_s))
+        record.mend_receivers()
+        for number in dead:
+            self.remark(f"receiver {number} is mended")
+        return None if dead else "no receiver is dead"
+
+    def _inject(self, like: Upset, number: int) -> str | None:
+        record, operations = self._rig.record, self._rig.operations
+        time_s = max(record.now_s, 0.0)
+        upset: Upset
+        if isinstance(like, SilentReceiver):
+            if number in record.silent_at(time_s):
+                return f"receiver {number} is dead already"
+            upset = SilentReceiver(number, time_s)
+        else:
+            if number in operations.dispatcher.withdrawn:
+                return f"car {number} is out of service"
+            if number in record.failed_cars or any(
+                not isinstance(each, SilentReceiver) and each.car == number
+                for each in self._waiting_upsets()
+            ):
+                return f"car {number} has a fault already"
+            upset = replace(like, car=number, time_s=time_s)
+        try:
+            operations.inject(upset)
+        except InputError as error:
+            return str(error)
+        return None
+
+
+def _in_waiting(upset: Upset) -> Json:
+    if isinstance(upset, SilentReceiver):
+        return {"kind": "silent", "number": upset.receiver, "time_s": upset.time_s}
+    return {"kind": upset.kind, "number": upset.car, "time_s": upset.time_s}

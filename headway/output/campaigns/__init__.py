@@ -1,0 +1,1 @@
+"""Campaigns and their cases, in words and as records."""

@@ -1,0 +1,70 @@
+"""At-speed transfer as CSV or JSON."""
+
+import csv
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, fields
+from typing import Any, TextIO
+
+from controller.transfer.rendezvous import Stretch
+from controller.transfer.study import Transfer
+from headway.output.display import Display
+
+
+def write_csv(result: Transfer, display: Display, out: TextIO) -> None:
+    """A row for each stretch, and one for a spacing that has none."""
+    no_stretch = dict.fromkeys(field.name for field in fields(Stretch))
+    rows = [
+        _converted(row | stretch, display)
+        for row in _rows(result)
+        for stretch in row.pop("stretches") or [no_stretch]
+    ]
+    writer = csv.DictWriter(out, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+
+
+def write_json(result: Transfer, out: TextIO) -> None:
+    assumed = asdict(result._service) | asdict(result._emergency)
+    document = {
+        "safe": result.safe,
+        "braking_mps2": result.braking_mps2,
+        "assumptions": {name: _finite(value) for name, value in assumed.items()},
+        "notes": result.notes,
+        "rows": list(_rows(result)),
+    }
+    print(json.dumps(document, allow_nan=False), file=out)
+
+
+def _rows(result: Transfer) -> Iterator[dict[str, Any]]:
+    for index, spacing_m in enumerate(result.spacing_m.tolist()):
+        yield {
+            "spacing_m": spacing_m,
+            "cruising_mps": float(result.cruising_mps[index]),
+            "stop_and_go_mps": float(result.stop_and_go_mps[index]),
+            "headway_s": float(result.headway_s[index]),
+            "passengers_per_hour": int(result.passengers_per_hour[index]),
+            "needed_braking_mps2": _finite(float(result.needed_braking_mps2[index])),
+            "stretches": result.stretches and [*map(asdict, result.stretches[index])],
+        }
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _converted(row: Mapping[str, Any], display: Display) -> dict[str, Any]:
+    shown = {
+        "m": (display.length_unit, display.length_m),
+        "mps": (display.speed_unit.replace("/", "p"), display.speed_mps),
+        "mps2": (f"{display.length_unit}ps2", display.length_m),
+    }
+    cells = {}
+    for key, value in row.items():
+        name, _, si_unit = key.rpartition("_")
+        if si_unit in shown:
+            unit, size = shown[si_unit]
+            key, value = f"{name}_{unit}", None if value is None else value / size
+        cells[key] = value
+    return cells

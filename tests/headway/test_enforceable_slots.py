@@ -1,0 +1,61 @@
+"""The wayside can need more than a network's rows do, and then the table must say so."""
+
+import re
+
+import pytest
+
+from controller.errors import InputError
+from tests.controller.network.tracks import change, document, saved, section, solved
+from wayside.siting import as_enforced, derive_site, stricter_rules
+
+SIDING = (
+    section("approach", "main side", 90, diverge_clearance="15 m"),
+    section("main", "", 60),
+    section("side", "", 24, change(4), 12),
+)
+
+
+def bypass(longer_intervals):
+    """With so gentle a stop, a leader that a dead receiver brakes early is the worst case."""
+    made = document(
+        section("approach", "main bypass", 60, diverge_clearance="15 m"),
+        section("main", "onward", 300),
+        section("bypass", "onward", 300 + 3 * longer_intervals),
+        section("onward", "", 60, merge_clearance="15 m"),
+    )
+    made["failure"]["stop_deceleration"] = "0.2 g"
+    return made
+
+
+@pytest.mark.parametrize(("longer_intervals", "slot_loops"), [(0, 9), (24, 12), (16, 16)])
+def test_a_slot_that_the_wayside_refuses_is_unsafe_and_the_one_advised_will_do(
+    cli, longer_intervals, slot_loops
+):
+    file = saved(bypass(longer_intervals))
+    result = cli(f"table {file} --json")
+    assert (result.status, result.json["safe"], result.json["slot_loops"]) == (1, False, 8)
+    assert re.search(f"cannot enforce .* a slot of {slot_loops} loops", result.json["notes"][0])
+    assert f"a slot of {slot_loops} loops" in " ".join(cli(f"sim {file}").err.split())
+    longer = f"{file} --set 'slot={slot_loops} loops'"
+    assert (cli(f"table {longer}").status, cli(f"sim {longer} --duration 5s").status) == (0, 0)
+
+
+def test_where_no_longer_slot_is_in_step_the_advice_is_to_alter_the_track():
+    [note, *_] = as_enforced(solved(bypass(8))).notes
+    assert 'slot = "9 loops" with the lengths that `headway table` then asks for' in note
+    with pytest.raises(InputError, match="would fit at"):
+        solved(bypass(8), slot="9 loops")
+
+
+def test_a_network_whose_loops_cannot_be_read_is_unsafe():
+    made = document(*SIDING)
+    made["protection"]["beam_width"] = "3.5 m"
+    table = as_enforced(solved(made))
+    assert not table.safe
+    assert "the beam must be narrower" in table.notes[0]
+
+
+def test_a_site_names_a_rule_that_it_makes_stricter(cli):
+    table = solved(document(*SIDING, slot="11 loops"))
+    assert (table._spacings[2], stricter_rules(table, derive_site(table, 11))) == (22, ())
+    assert "only one slot in 3 on 'side'" in cli(f"site {saved(table.network.document)}").out

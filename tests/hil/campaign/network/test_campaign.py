@@ -1,0 +1,170 @@
+import itertools
+import math
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from hil.campaign.network import playing, traffic
+from hil.campaign.network.case import KINDS, PHASES
+from hil.campaign.network.rig import DirectRig
+from hil.campaign.network.timetable import Timetable
+from hil.campaign.repertoire import repertoire_of
+from hil.notation import SilentReceiver
+from hil.system.rig import SystemRig
+from hil.system.script import Script
+from tests.controller.network.tracks import saved
+from tests.hil.campaign.lines import COUNTS, LEVEL
+from tests.hil.campaign.network.arenas import (
+    MERGE,
+    RING,
+    SIDING,
+    STATION,
+    arena_of,
+    document_of,
+    drawn,
+    verdicts,
+)
+from vehicle_sim.faults import Fault
+
+ALL_COUNTS = (*COUNTS, "unsafe_restarts", "failed_recoveries")
+
+
+def written(seed):
+    return f"verify {saved(document_of(seed))}"
+
+
+def test_a_sound_network_passes_and_says_what_was_covered(cli):
+    result = cli(f"{written(SIDING)} --runs 160 --workers 1 --json --junit out.xml")
+    assert (result.status, [result.json[key] for key in ALL_COUNTS]) == (0, [0] * len(ALL_COUNTS))
+    places, phases = (result.json["coverage"][key] for key in ("places", "phases"))
+    assert [(place["to"], place["side"]) for place in places if place["failures"]] == [
+        *itertools.product(["main", "siding"], ["before", "on", "after"])
+    ]
+    assert [phase["phase"] for phase in phases] == list(PHASES)
+    assert result.json["restarted"] > result.json["recovered"] > 0
+    assert ElementTree.parse("out.xml").find("testsuite").get("tests") == "7"
+    closest = cli(result.json["min_gap_command"].removeprefix("headway ") + " --json")
+    assert (closest.status, closest.json["min_gap_m"]) == (0, result.json["min_gap_m"])
+
+
+def test_a_short_slot_is_found_and_replayed_and_gaps_in_the_cover_show(cli):
+    slot = f"{arena_of(MERGE).required_loops - 3} loops"
+    result = cli(f"{written(MERGE)} --headway '{slot}' --speed '90 %' --runs 8")
+    told = " ".join(result.out.split())
+    assert result.status == 1
+    for words in ("90 % speed", "merge, right to onward", "No failure fell in", "No restart was"):
+        assert words in told
+    command = next(line for line in result.out.splitlines() if "--replay" in line)
+    again = cli(f"{shlex.join(shlex.split(command)[1:])} --plot case.png")
+    assert (again.status, "came to a gap of" in again.out) == (1, True)
+    assert Path("case.png").stat().st_size
+
+
+def test_a_single_line_can_have_its_restarts_tried(cli):
+    result = cli(f"verify {LEVEL} --mode restarts --headway '40 loops' --runs 16 --json")
+    assert (result.status, set(result.json["families"])) == (0, {"restart", "pace"})
+    assert result.json["restarted"]
+
+
+def test_a_single_line_can_be_verified_at_a_lower_speed(cli):
+    table = cli(f"table {LEVEL} --speed 0.5 --json").json
+    result = cli(f"verify {LEVEL} --speed 0.5 --runs 40 --json")
+    assert (result.status, result.json["headway_s"]) == (0, table["required_headway_s"])
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--mode links", "links takes a single line"),
+        ("--mode restarts", "no car can restart here: cars that start from rest need"),
+        ("--replay stop-9999-0", "not the name of a case"),
+        ("--speed 2", "not a share"),
+        ("--headway '9000 loops'", "leg is too short"),
+    ],
+)
+def test_bad_input(cli, options, words):
+    result = cli(f"{written(MERGE)} {options}")
+    assert (result.status, words in " ".join(result.err.split())) == (2, True)
+
+
+def test_every_kind_of_failure_falls_and_so_does_one_in_every_phase():
+    kinds, phases = set(), set()
+    for kind in KINDS:
+        arena = arena_of(STATION)
+        cases = drawn(arena, lambda case, kind=kind: case.fault == kind and not case.speeds)
+        for verdict in verdicts(arena, cases, 3):
+            assert not verdict.breaches
+            kinds |= {cover.kind for cover in verdict.covers}
+    arena = arena_of(RING)
+    for verdict in verdicts(arena, drawn(arena, lambda c: c.family in ("restart", "pace")), 50):
+        assert not verdict.breaches
+        phases |= {cover.phase for cover in verdict.covers}
+    assert (kinds, phases) == (set(KINDS), set(PHASES))
+
+
+def test_a_platoon_keeps_the_least_spacing_and_uses_both_legs():
+    arena, legs = arena_of(MERGE), set()
+    cases = drawn(arena, lambda case: case.family == "junction")
+    for case in itertools.islice(cases, 12):
+        site = arena.site(case.sector_loops, case.uneven_stops)
+        posed = traffic.stage(site, case)[0].posed
+        merging = [orders.interval + orders.path.passages[1].interval for orders in posed]
+        spare = [car.spare_loops for car in case.posed.cars[1:]]
+        for leader, follower in itertools.pairwise(range(len(posed))):
+            pair = posed[leader].path.chains[0].name, posed[follower].path.chains[0].name
+            if merging[follower] - merging[leader] - spare[leader] == site.headway_loops:
+                legs.add(pair)
+            assert merging[follower] - merging[leader] >= site.headway_loops
+    assert legs >= {("left", "left"), ("left", "right"), ("right", "left")}
+
+
+def test_an_aimed_failure_passes_its_check_by_a_hair():
+    arena = arena_of(MERGE)
+
+    def aimed(case):
+        hard = case.fault in ("stop", "overspeed") and case.blows[0].strength == 1
+        return case.family == "junction" and hard and case.blows[0].aimed
+
+    for case in itertools.islice(drawn(arena, aimed), 8):
+        trace = playing.play(arena, case)
+        [(trip, *_)], check = trace.struck, traffic.stage(trace.record.site, case)[1].check
+        table = Timetable(trip, trace.record.world.tempo, ())
+        place_m = trip.position_m(table.samples_s[check])
+        assert 0 < min(place_m - table.rear_m[check], table.front_m[check] - place_m) < 1e-3
+
+
+def test_a_name_makes_the_same_case_again():
+    cases = repertoire_of(arena_of(SIDING))
+    for case in (cases.row(3), cases.drawn(5)):
+        nudged = cases.nudged(cases.nudged(case, 70), 71)
+        assert cases.named(nudged.name) == nudged != case
+
+
+@pytest.mark.parametrize("upset", [Fault("overspeed", 1, 12.0, 2.0), SilentReceiver(1, 14.0)])
+def test_the_direct_rig_is_the_processors(upset):
+    arena = arena_of(SIDING)
+    script = Script(arena.usual_site, 4, 0.0, (upset,), restart=True, link_share=0.7)
+    expected = SystemRig(script).simulate()
+    rig = DirectRig(script, replace(repertoire_of(arena).row(0), link_share=0.7, stops_lost=0))
+    rig.run_until(until_s=expected.now_s - 1e-6)
+    rig.operations.close()
+    assert [type(event) for event in rig.record.events] == list(map(type, expected.events))
+    times_s = [event.time_s for event in expected.events]
+    assert [event.time_s for event in rig.record.events] == pytest.approx(times_s, abs=1e-6)
+    assert rig.record.least_gap.gap_m == pytest.approx(expected.least_gap.gap_m, abs=1e-6)
+
+
+def test_a_car_that_stands_on_the_joint_of_a_ring_starts_in_its_own_lap():
+    arena = arena_of(RING)
+    site, case = arena.usual_site, repertoire_of(arena).drawn(0)
+    rig = DirectRig(Script(site, 1, math.inf), case)
+    world = rig.record.world
+    [trip] = world.trips
+    world.end(trip, trip.from_s)
+    just_past_m = trip.path.passages[1].start_m + site.network.file.protection.beam_width_m / 4
+    world.begin(replace(trip.orders, standing_m=just_past_m), trip.from_s).stand()
+    rig.run_until(until_s=30.0)
+    assert (len(rig.trace.started), rig.stopped) == (1, 0)

@@ -1,0 +1,259 @@
+"""A campaign that finds nothing on a network is evidence only if it finds faults that are there."""
+
+import numpy as np
+import pytest
+
+from controller.kernel.binding import Kernel
+from controller.network.needs import Needs
+from controller.network.pacing import Pacing
+from controller.network.pairings import Survey
+from headway.output.campaigns import case_summary
+from hil.campaign.repertoire import repertoire_of
+from tests import generated_networks
+from tests.hil.campaign import lines
+from tests.hil.campaign.network.arenas import (
+    MERGE,
+    RING,
+    SIDING,
+    STATION,
+    arena_of,
+    document_of,
+    drawn,
+    first_found,
+    fresh_arena,
+    verdicts,
+)
+from wayside.logic import restart, stop_plan
+from wayside.logic.master_clock import MasterClock
+from wayside.logic.supervisor import Supervisor
+from wayside.logic.tracker import Tracker
+from wayside.masks import mask_of
+from wayside.site import Site
+
+# Its siding slows to a walk while it is still beside the main line.
+SLOW_SIDING = [
+    {
+        "name": "approach",
+        "entry_speed": "7 m/s",
+        "next": ["main", "siding"],
+        "diverge_clearance": "45 m",
+        "segments": [{"duration": "10.95 s"}],
+    },
+    {"name": "main", "segments": [{"length": "90 m"}]},
+    {
+        "name": "siding",
+        "segments": [
+            {"length": "25 m"},
+            {"speed": "2 m/s", "acceleration": "1.5 m/s^2", "jerk": "1.5 m/s^3"},
+            {"length": "20 m"},
+        ],
+    },
+]
+
+
+def ignore_gates(monkeypatch, kind):
+    too_close = Tracker._pass_gate
+
+    def lenient(tracker, loop, time_s):
+        gate, _ = tracker._since_last(loop)
+        return [] if gate.kind == kind else too_close(tracker, loop, time_s)
+
+    monkeypatch.setattr(Tracker, "_pass_gate", lenient)
+
+
+def test_a_merge_gate_that_is_ignored(monkeypatch):
+    ignore_gates(monkeypatch, "merge")
+    assert "too close to another" in first_found(arena_of(MERGE), "missed-fault", "dispatch")
+    assert "came to a gap of" in first_found(arena_of(MERGE), "margin", "dispatch")
+
+
+def test_a_ramp_gate_that_is_ignored(monkeypatch):
+    ignore_gates(monkeypatch, "branch")
+    assert "too close to another" in first_found(arena_of(STATION), "missed-fault", "dispatch")
+
+
+def test_a_stop_that_does_not_spread_up_the_second_leg(monkeypatch):
+    arena, completed, edges = arena_of(MERGE), stop_plan._completed, stop_plan.upstream_edges
+    _, leg, trunk = arena.network.sections
+
+    def spared(site, *rest):
+        return completed(site, *rest) & ~site.layout.sectors_over(mask_of(leg.loops))
+
+    monkeypatch.setattr(stop_plan, "_completed", spared)
+    monkeypatch.setattr(
+        stop_plan, "upstream_edges", lambda *given: edges(*given) & ~(1 << trunk.first_loop)
+    )
+
+    def past_the_merge(case):
+        return case.posed.spot_m > arena.network.chains[case.posed.chains[0]].length_m
+
+    assert "came to a gap of" in first_found(arena, "margin", "junction", wanted=past_the_merge)
+
+
+def test_a_diverge_pairing_left_out(monkeypatch):
+    document = document_of(SIDING) | {"sections": SLOW_SIDING}
+    del document["slot"]
+    sound = fresh_arena(document, 21)
+    assert not first_found(sound, "margin", "junction", 15)
+    every = Survey._of
+    monkeypatch.setattr(
+        Survey, "_of", lambda *given: (each for each in every(*given) if each.meeting != "diverge")
+    )
+    # Healthy strings are held against the clearance too, and would refuse the site on their own.
+    string = Needs._string
+    monkeypatch.setattr(
+        Needs,
+        "_string",
+        lambda needs, pairing, *rest: (
+            None if pairing.section.diverge_clearance_m else string(needs, pairing, *rest)
+        ),
+    )
+    forgetful = fresh_arena(document)
+    assert forgetful.headway_loops == forgetful.required_loops < sound.required_loops
+    assert "came to a gap of" in first_found(forgetful, "margin", "junction", 150)
+
+
+@pytest.mark.parametrize("seed", [SIDING, MERGE])
+def test_a_slot_one_loop_short(seed):
+    short = fresh_arena(document_of(seed), arena_of(seed).required_loops - 1)
+    rows = map(repertoire_of(short).row, range(10))
+    found = {breach.check for verdict in verdicts(short, rows, 10) for breach in verdict.breaches}
+    assert found == {"margin"}
+
+
+def test_restart_waits_that_are_ignored(monkeypatch):
+    monkeypatch.setattr(restart, "_least_waits", lambda count, shortfalls: [0] * count)
+    assert "too close to another" in first_found(arena_of(RING), "restart", "restart")
+
+    def back_at_speed(case):
+        return case.shunted and case.fault == "stop" and case.blows[-1].phase == "steady"
+
+    assert "came to a gap of" in first_found(arena_of(RING), "margin", "restart", 30, back_at_speed)
+
+
+def test_a_restart_of_cars_that_stand_too_close(monkeypatch):
+    standing = arena_of(RING).usual_site.pacing.standing
+    closer = {meeting: np.minimum(needed, 2.0) for meeting, needed in standing.items()}
+    monkeypatch.setattr(Pacing, "standing", property(lambda pacing: closer))
+    assert "came to a gap of" in first_found(arena_of(RING), "margin", "restart")
+
+
+def test_a_restart_with_the_failed_car(monkeypatch):
+    reset = Supervisor._reset
+
+    def forgetful(supervisor, now_s):
+        supervisor.failed_loop = None
+        return reset(supervisor, now_s)
+
+    monkeypatch.setattr(Supervisor, "_reset", forgetful)
+    found = first_found(arena_of(RING), "restart", "restart", wanted=lambda case: case.hasty)
+    assert found.endswith("was on the track, failed")
+
+
+def test_a_restart_without_a_car_that_is_unheard(monkeypatch):
+    reset = Supervisor._reset
+
+    def uncounted(supervisor, now_s):
+        supervisor._census.cars = 0
+        return reset(supervisor, now_s)
+
+    monkeypatch.setattr(Supervisor, "_reset", uncounted)
+    found = first_found(arena_of(RING), "restart", "restart", wanted=lambda case: case.mute)
+    assert found.endswith("unheard")
+
+
+def test_a_restart_that_stays_at_a_crawl(monkeypatch):
+    replanned = MasterClock.replanned
+    monkeypatch.setattr(MasterClock, "replanned", lambda *given: replanned(*given[:-1], ()))
+    found = first_found(arena_of(SIDING), "recovery", "restart", wanted=lambda case: case.recovers)
+    assert "instead of" in found
+
+
+def test_a_restart_that_is_always_refused(monkeypatch):
+    monkeypatch.setattr(Supervisor, "_restart", lambda *given: "not today")
+    assert first_found(arena_of(SIDING), "recovery", "restart").endswith("again: not today")
+
+
+def test_a_deferral_that_carries_a_runaway_into_a_station(monkeypatch):
+    arena = arena_of(STATION)
+    [station] = arena.network.stations
+    ramp = arena.network.chain_of(station.arrival).number
+
+    def on_the_ramp(case):
+        return case.posed.shared == ramp and case.fault == "overspeed"
+
+    assert not first_found(arena, "margin", "deferral", 20, on_the_ramp)
+    monkeypatch.setattr(Site, "longest_clear_checks", lambda site, loop: 2_000)
+    assert "past a station's exit" in first_found(arena, "margin", "deferral", 20, on_the_ramp)
+
+
+def test_a_permit_that_lasts_a_poll_too_long(monkeypatch):
+    expiry_s = Site.permit_expiry_s
+    monkeypatch.setattr(
+        Site, "permit_expiry_s", lambda site, poll, *rest: expiry_s(site, poll + 1, *rest)
+    )
+    arena = arena_of(MERGE)
+    assert "too late" in first_found(arena, "missed-fault", "junction")
+    found = first_found(
+        arena, "missed-fault", "junction", wanted=lambda case: case.fault == "order"
+    )
+    assert "ran on after the stop" in found
+
+
+def test_a_kernel_that_promises_a_centimetre_too_much(monkeypatch):
+    arena, encounter = arena_of(MERGE), Kernel.encounter
+
+    def hopeful(*given):
+        row = encounter(*given).copy()
+        row["gap_m"] += 0.01
+        return row
+
+    monkeypatch.setattr(Kernel, "encounter", hopeful)
+    [verdict] = repertoire_of(arena).verdicts([repertoire_of(arena).row(0)])
+    assert [breach.check for breach in verdict.breaches] == ["row"]
+
+
+def test_a_silent_receiver_that_is_overlooked(monkeypatch):
+    monkeypatch.setattr("wayside.logic.equipment.silent_alarms", lambda *given: [])
+    found = first_found(
+        arena_of(MERGE), "missed-fault", "junction", wanted=lambda case: case.fault == "silent"
+    )
+    assert "was silent" in found
+
+
+def test_gates_that_ask_for_a_loop_too_many(monkeypatch):
+    since_last = Tracker._since_last
+
+    def stricter(tracker, loop):
+        gate, since = since_last(tracker, loop)
+        return gate._replace(spacing=gate.spacing + 1), since
+
+    monkeypatch.setattr(Tracker, "_since_last", stricter)
+    assert "with no cause" in first_found(arena_of(MERGE), "false-stop", "junction")
+
+
+def test_a_permit_for_a_stopped_sector(monkeypatch):
+    decide = Supervisor._decide
+
+    def permit_all(supervisor, *, renew):
+        decision = decide(supervisor, renew=renew)
+        return decision._replace(signals=decision.signals._replace(permit=supervisor._every_sector))
+
+    monkeypatch.setattr(Supervisor, "_decide", permit_all)
+    arena = arena_of(MERGE)
+    [verdict] = verdicts(arena, drawn(arena, lambda case: case.fault == "beacon"), 1)
+    assert "permit-after-trip" in {breach.check for breach in verdict.breaches}
+
+
+def test_a_car_caught_early_at_a_crawl_is_not_looked_for_after_the_next_reset(cli):
+    result = cli("verify example:station-loop --replay 9263")
+    assert result.out.index("alarm (early)") < result.out.rindex("to start at a crawl")
+    assert result.status == 0
+
+
+def test_a_reset_is_not_blamed_for_a_failure_that_no_check_had_shown():
+    arena = lines.arena_of(generated_networks.network(0, spare_loops=8), "restarts")
+    replay = case_summary.replayed(arena, "86")
+    story = " ".join(text for _, text in replay.run.log)
+    assert ("runs away" in story, "3 cars found" in story, "alarm" in story) == (True, True, False)
+    assert not replay.verdict.breaches

@@ -1,0 +1,57 @@
+"""Files as users stored them. They must open whole in every later release, so never edit one."""
+
+import re
+import secrets
+import shutil
+from pathlib import Path
+
+import pytest
+
+from headway.sites import load_site
+
+
+@pytest.fixture(autouse=True)
+def _format_1(cli):
+    shutil.copytree(Path(__file__).with_name("format-1"), ".", dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("file", "rows", "interval_s", "required_loops"),
+    [("guideway.toml", 247, 0.2, 33), ("network.toml", 404, 0.3, 11)],
+)
+def test_a_guideway_gives_the_same_table(cli, file, rows, interval_s, required_loops):
+    table = cli(f"table {file} --json").json
+    found = len(table["loops"]), table["interval_s"], table["required_loops"]
+    assert found == (rows, pytest.approx(interval_s), required_loops)
+
+
+def test_a_rail_file_gives_the_same_run_and_headway(cli):
+    assert cli("runtime rail.toml --json").json["time_s"] == pytest.approx(370.57, abs=0.01)
+    check = cli('blocks check rail.toml --headway "120 s" --json').json
+    assert (check["safe"], check["meets_headway"], len(check["blocks"])) == (True, True, 8)
+
+
+@pytest.mark.parametrize(
+    ("file", "headway_loops", "receivers", "processors"),
+    [("site.toml", 34, 16, 0), ("shared-site.toml", 16, 24, 2)],
+)
+def test_a_site_is_still_accepted(file, headway_loops, receivers, processors):
+    for name in re.findall(r'key_file = "(.*?)"', Path(file).read_text()):
+        Path(name).write_text(secrets.token_hex(32))
+        Path(name).chmod(0o600)
+    keys, installation = load_site(Path(file))
+    installation.check_timing()
+    site = installation.site
+    found = site.headway_loops, len(site.layout.receivers), len(keys.processors or ())
+    assert found == (headway_loops, receivers, processors)
+
+
+@pytest.mark.parametrize(
+    ("file", "samples", "trip_time_s", "told"),
+    [("line.mcap", 65, 5.7, "defers the stop"), ("network.mcap", 543, 12.75, "start at a crawl")],
+)
+def test_a_journal_replays_whole_and_to_the_same_decisions(cli, file, samples, trip_time_s, told):
+    replay = cli(f"replay {file} --json").json
+    assert (replay["matches"], replay["complete"], replay["samples"]) == (True, True, samples)
+    assert replay["trip_time_s"] == pytest.approx(trip_time_s)
+    assert any(told in line["text"] for line in replay["log"])

@@ -1,0 +1,53 @@
+"""The count of cars, from beacons that skip loops and receivers that fall silent."""
+
+import math
+
+import pytest
+
+from tests.wayside.network_bench import example_site, loop_of
+from wayside.logic.census import Census
+
+
+def counts(name, *readings):
+    """Each reading is of some loops of one section, and None where none can be heard."""
+    site = example_site()
+    census, found = Census(site.layout), []
+    for time_s, reading in enumerate(readings):
+        occupied = sum(1 << loop_of(site, name, own) for own in reading or ())
+        census.note(occupied, -1 if reading is None else 0, time_s)
+        found.append(census.cars)
+    return found
+
+
+@pytest.mark.parametrize("name", ["north-out", "south-out"])
+@pytest.mark.parametrize(
+    ("readings", "expected"),
+    [
+        ([[], [0], [0, 1], [1], [2]], [0, 1, 1, 1, 1]),
+        ([[0], [2], [1, 9]], [1, 1, 2]),
+        ([[2], [3]], [0, 0]),
+        ([[0], None, [1], None, [5]], [1, 1, 1, 1, 1]),
+    ],
+)
+def test_a_car_is_counted_once_on_either_of_an_entrys_first_loops(name, readings, expected):
+    assert counts(name, *readings) == expected
+
+
+@pytest.mark.parametrize("name", ["north-in", "south-in"])
+@pytest.mark.parametrize(
+    ("readings", "expected"),
+    [
+        ([[-3], [-2], [-2, -1], [-1], []], [0, 0, 0, 0, -1]),
+        ([[-3], [-1], []], [0, 0, -1]),
+        ([[-3], [-2], []], [0, 0, -1]),
+        ([[-3], []], [0, 0]),
+        ([[-1], None, [-1], None, []], [0, 0, 0, 0, -1]),
+    ],
+)
+def test_a_car_has_left_only_when_an_exits_last_loops_are_heard_to_clear(name, readings, expected):
+    assert counts(name, *readings) == expected
+
+
+def test_nothing_is_known_to_be_still_before_the_first_reading():
+    census = Census(example_site().layout)
+    assert (census.still_since_s, census.at_ends) == (math.inf, 0)

@@ -1,0 +1,1 @@
+"""Trains on a line, under the speed commands of its fixed blocks."""

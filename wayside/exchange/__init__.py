@@ -1,0 +1,1 @@
+"""Several processors on one site: each runs the same supervisor on the readings of all."""

@@ -18,7 +18,7 @@ import numpy as np
 import headway
 from benchmarks.links_bare import bare_trips
 from benchmarks.links_far_end import MOSQUITTO, mosquitto, set_up_apart
-from benchmarks.ratios import report
+from benchmarks.ratios import report, spread
 from benchmarks.skipping_clock import SkippingClock
 from hil.bench import Plan, plan_bench, wake
 from hil.far_end.base import CarrierChange
@@ -146,11 +146,6 @@ def measure(trial: Trial, broker_url: str | None) -> tuple[list[float], list[flo
     return product_s, bare_s
 
 
-def _spread(times_s: Sequence[float]) -> str:
-    median, late, worst = np.percentile(times_s, [50, 99, 100]) * 1000
-    return f"median {median:.1f} ms, p99 {late:.1f} ms, worst {worst:.1f} ms"
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("links", nargs="*", metavar="LINK", help=", ".join(_TRIALS))
@@ -165,11 +160,11 @@ def main() -> None:
             product_s, bare_s = measure(trial, broker_url)
         work = (
             f"Sample to carrier drop, {name}{' (Mosquitto)' * (name == 'mqtt')}, "
-            f"{trial.receivers} receivers, {trial.trips} trips\n    product: {_spread(product_s)}"
+            f"{trial.receivers} receivers, {trial.trips} trips\n    product: {spread(product_s)}"
         )
         if bare_s:
             ratio = float(np.percentile(product_s, 99) / np.percentile(bare_s, 99))
-            report(f"{work}\n    bare exchange: {_spread(bare_s)}", "p99", ratio, at_most=2)
+            report(f"{work}\n    bare exchange: {spread(bare_s)}", "p99", ratio, at_most=2)
         else:
             print(work, flush=True)
 

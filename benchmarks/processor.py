@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 import headway
-from benchmarks.ratios import report
+from benchmarks.ratios import report, spread
 from benchmarks.skipping_clock import SkippingClock
 from hil.bench import Plan, plan_bench
 from wayside.event_loop import run_for_real
@@ -164,11 +164,6 @@ async def run_once(plan: Plan, journal: Journal, times: Times) -> None:
     times.tripped_s += intervals_s[_HEALTHY_INTERVALS:]
 
 
-def _spread(times_s: Sequence[float]) -> str:
-    median, late, worst = np.percentile(times_s, [50, 99, 100]) * 1000
-    return f"median {median:.1f} ms, p99 {late:.1f} ms, worst {worst:.1f} ms"
-
-
 def main() -> None:
     plans = [plan_line(loops) for loops in _LOOPS]
     small, large = results = [Times(), Times()]
@@ -185,9 +180,9 @@ def main() -> None:
             f"{layout.loop_count:,} loops, {layout.loop_count // plan.site.headway_loops} cars, "
             f"{len(layout.receivers):,} receivers on {len(plan.draft.wirings)} ports, "
             f"{len(times.healthy_s):,} intervals and {_RUNS} trips\n"
-            f"    processor time of an interval: {_spread(times.healthy_s)}\n"
-            f"    the same from a trip on: {_spread(times.tripped_s)}\n"
-            f"    wall clock from a check to its last permit: {_spread(times.until_permits_s)}"
+            f"    processor time of an interval: {spread(times.healthy_s)}\n"
+            f"    the same from a trip on: {spread(times.tripped_s)}\n"
+            f"    wall clock from a check to its last permit: {spread(times.until_permits_s)}"
         )
     interval_s = plans[-1].site.network.interval_s
     for what, work_s in (

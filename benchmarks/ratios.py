@@ -1,5 +1,9 @@
 """One line for each pair that is measured side by side."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 
 def report(
     work: str,
@@ -16,3 +20,8 @@ def report(
         goal, met = f"{at_most:g} or less", at_most is not None and ratio <= at_most
     verdict = "met" if met else "MISSED"
     print(f"{work}\n    {figures}: ratio {ratio:,.3g}, for {goal}: {verdict}", flush=True)
+
+
+def spread(times_s: Sequence[float]) -> str:
+    median, late, worst = np.percentile(times_s, [50, 99, 100]) * 1000
+    return f"median {median:.1f} ms, p99 {late:.1f} ms, worst {worst:.1f} ms"

@@ -1,6 +1,7 @@
 """The safe-headway table: both hazards at every loop, as numpy arrays in SI."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
@@ -126,6 +127,10 @@ def worst_loop(rows: HazardRows) -> int:
 def frozen(array: _Array) -> _Array:
     array.flags.writeable = False
     return array
+
+
+def frozen_floats(values: Iterable[float]) -> Floats:
+    return frozen(np.fromiter(values, np.float64))
 
 
 def named_rows(guideway: Guideway, raw: Rows) -> HazardRows:

@@ -8,7 +8,7 @@ from typing import TextIO
 
 from controller.errors import InputError
 from controller.guideway.model import Guideway
-from controller.network.model import Track, as_network
+from controller.network.model import Track
 from controller.network.table import NetworkTable, track_of
 from controller.studies.points import Progress
 from controller.table import Table
@@ -18,6 +18,7 @@ from headway.output.display import display_for
 from headway.output.report import figures, page, schedule, workbook
 from headway.output.tables import table_rows
 from headway.report_contents import Report, review
+from wayside.layout import wired_loop_count
 
 _PICTURE_FORMATS = ("png", "svg")
 _CSV_FILES = ("table.csv", "schedule.csv")
@@ -80,7 +81,7 @@ def write_report(
 
 
 def _check_destinations(guideway: Track, out: Path, xlsx: Path | None, folder: Path | None) -> None:
-    count = as_network(guideway).wired_loop_count - 1
+    count = wired_loop_count(guideway) - 1
     if xlsx is not None and count > workbook.MOST_LOOPS:
         raise InputError(
             f"{xlsx}: a sheet has room for {workbook.MOST_LOOPS:,} loops, not "

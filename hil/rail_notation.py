@@ -9,7 +9,7 @@ from controller.errors import InputError, quoted, suggestion
 from controller.notation.numerals import split_number
 from controller.notation.typography import folded, plain
 from controller.rail.path import SAME_PLACE_M, Path
-from controller.rail.schema import read_share
+from controller.rail.schema import LEAST_PERFORMANCE, read_share
 from vehicle_sim.rail.disturbances import DeadStop, Disturbance, LongDwell, SlowZone, WeakPower
 
 _FORMS = {
@@ -37,7 +37,7 @@ def parse_disturbance(text: str, path: Path) -> Disturbance:
         if kind == "limit":
             return SlowZone(train, *_span_m(where, path), units.positive_si(amount, units.SPEED))
         if kind == "acceleration":
-            return WeakPower(train, *_span_m(where, path), read_share(amount, 0.01))
+            return WeakPower(train, *_span_m(where, path), read_share(amount, LEAST_PERFORMANCE))
         return _dead_stop(train, where, amount, path)
 
 

@@ -86,17 +86,20 @@ def check_size(site: Site, car_count: int, seed: int) -> None:
         raise InputError(f"the run would take {checks:,} checks, and the limit is {MAX_CHECKS:,}")
 
 
+def check_victim(site: Site, car_count: int, upset: Upset) -> None:
+    if isinstance(upset, SilentReceiver):
+        what, number, count = "receiver", upset.receiver, len(site.layout.receivers)
+    else:
+        what, number, count = "car", upset.car, car_count
+    if number >= count:
+        raise InputError(f"a fault names {what} {number}, but the {what}s are 0 to {count - 1}")
+
+
 def _check_fault(site: Site, car_count: int, fault: Upset) -> None:
     if isinstance(fault, Misdispatch):
         raise InputError(f"a {fault.kind} fault needs a junction, and a single line has none")
-    if isinstance(fault, SilentReceiver):
-        what, number, count = "receiver", fault.receiver, len(site.layout.receivers)
-        last_car = car_count - 1
-    else:
-        what, number, count = "car", fault.car, car_count
-        last_car = fault.car
-    if number >= count:
-        raise InputError(f"a fault names {what} {number}, but the {what}s are 0 to {count - 1}")
+    check_victim(site, car_count, fault)
+    last_car = car_count - 1 if isinstance(fault, SilentReceiver) else fault.car
     leaves_s = last_car * site.headway_s + site.layout.loop_count * site.guideway.interval_s
     if fault.time_s > leaves_s:
         raise InputError(

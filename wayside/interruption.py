@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 # Longer than links and a journal wait when they close. After it, the end has hung.
 _PATIENCE_S = 15.0
-_NUMBERS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+ENDING_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
 def _interrupt() -> None:
@@ -37,7 +37,7 @@ def interrupted_once(end: Callable[[], object] = _interrupt) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    usual = {number: signal.getsignal(number) for number in _NUMBERS}
+    usual = {number: signal.getsignal(number) for number in ENDING_SIGNALS}
     handler = next((each for each in usual.values() if isinstance(each, _Handler)), _Handler())
     with contextlib.ExitStack() as stack:
         handler.ends.append(end)

@@ -9,7 +9,7 @@ from controller.kernel.binding import MAX_HEADWAY_LOOPS
 from controller.network import fitting, rules
 from controller.network.model import Network, Track, as_network
 from controller.network.needs import Needs
-from controller.network.table import NetworkTable
+from controller.network.table import NetworkTable, track_of
 from controller.table import Table
 from wayside.budget import DelayBudget, derive_budget
 from wayside.layout import Layout
@@ -24,7 +24,7 @@ _MOST_SLOTS_TRIED = 8
 
 
 def network_of(table: AnyTable) -> Network:
-    return table.network if isinstance(table, NetworkTable) else as_network(table.guideway)
+    return as_network(track_of(table))
 
 
 def usual_headway_loops(table: AnyTable) -> int:

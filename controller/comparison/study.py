@@ -1,7 +1,7 @@
 """Every rule and the station at every speed, and what a headway leaves of the margin."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from controller.comparison.station import Station
 from controller.comparison.steady_line import left_out, line_speed_mps
 from controller.guideway.model import HAZARDS, Guideway, Hazard
 from controller.guideway.trajectory import Floats
-from controller.table import Table
+from controller.table import Table, frozen_floats
 
 STATION = "station"
 POSITION_ERROR = "position-error"
@@ -96,21 +96,21 @@ def compare_rules(
 
     def column(field: str) -> dict[str, Floats]:
         values = {name: [getattr(cell, field) for cell in row] for name, row in cells.items()}
-        return {name: _array(row) for name, row in values.items() if None not in row}
+        return {name: frozen_floats(row) for name, row in values.items() if None not in row}
 
     berth_gap_m = _overrun_m(assumptions, assumptions.station_speed_mps) + max(margin_m, 0.0)
     headway_s = column("headway_s")
-    headway_s[STATION] = _array(
+    headway_s[STATION] = frozen_floats(
         _station_headway_s(guideway, assumptions, berth_gap_m, speed) for speed in speeds_mps
     )
     cars_per_hour = {
-        name: _array(np.floor(np.round(3600 * cars / seconds, 9)))
+        name: frozen_floats(np.floor(np.round(3600 * cars / seconds, 9)))
         for name, seconds in headway_s.items()
         for cars in [assumptions.platoon if name == STATION else 1]
     }
     hazard_headway_s = {
         name: MappingProxyType(
-            {h: _array(c.hazard_headway_s[h] for c in row) for h in row[0].hazard_headway_s}
+            {h: frozen_floats(c.hazard_headway_s[h] for c in row) for h in row[0].hazard_headway_s}
         )
         for name, row in cells.items()
     }
@@ -124,7 +124,7 @@ def compare_rules(
     return Comparison(
         guideway=guideway,
         rules=tuple(rules),
-        speed_mps=_array(speeds_mps),
+        speed_mps=frozen_floats(speeds_mps),
         headway_s=MappingProxyType(headway_s),
         cars_per_hour=MappingProxyType(cars_per_hour),
         hazard_headway_s=MappingProxyType(hazard_headway_s),
@@ -134,7 +134,7 @@ def compare_rules(
         tolerable_mps=MappingProxyType(tolerable),
         safe_braking_m=MappingProxyType(column("safe_braking_m")),
         block_m=MappingProxyType(column("block_m")),
-        overrun_m=_array(_overrun_m(assumptions, speed) for speed in speeds_mps),
+        overrun_m=frozen_floats(_overrun_m(assumptions, speed) for speed in speeds_mps),
         berth_gap_m=berth_gap_m,
         guideway_headway_s=table.required_headway_s,
         notes=(*_notes(guideway, assumptions, tried_s, headway_s[STATION]), *table.notes),
@@ -229,9 +229,3 @@ def _notes(
             "takes stations to be off the line."
         )
     return notes
-
-
-def _array(values: Iterable[float]) -> Floats:
-    array = np.fromiter(values, np.float64)
-    array.flags.writeable = False
-    return array

@@ -108,17 +108,13 @@ def _closing_sections(
     `longer` is taken to last one interval more.
     """
     sections = network.sections
-
-    def start(section: Section) -> int:  # Two branches start at one place.
-        return sections[section.previous[0]].next[0] if section.previous else section.number
-
-    group = {start(section): start(section) for section in sections}
+    group = {start: start for start in map(network.start_of, range(len(sections)))}
     due = dict.fromkeys(group, 0)
     for section in sorted(
         (section for section in sections if section.next),
         key=lambda s: (network.chain_of(s.number).side, _longest_hold(s.line).duration_s),
     ):
-        here, there = start(section), section.next[0]
+        here, there = network.start_of(section.number), section.next[0]
         late = due[here] + section.intervals + (section is longer) - due[there]
         if group[here] == group[there]:
             yield section, late

@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from controller.errors import InputError
 from controller.guideway.conditions import Conditions
 from controller.guideway.model import Guideway, titled
 from controller.guideway.schema import SharedKeys
@@ -67,6 +68,9 @@ class Chain:
     def offset(self, section: Section) -> int:
         """The intervals from the chain's start to the section's."""
         return sum(earlier.intervals for earlier in self.sections[: self.sections.index(section)])
+
+    def offset_m(self, section: Section) -> float:
+        return sum(s.line.length_m for s in self.sections[: self.sections.index(section)])
 
     def loop_at(self, interval: int) -> int:
         """The first loop of one of its intervals."""
@@ -148,6 +152,18 @@ class Network:
 
     def before(self, chain: Chain) -> list[Chain]:
         return [self.chain_of(number) for number in chain.sections[0].previous]
+
+    def start_of(self, section: int) -> int:
+        """Numbers the place where a section starts. Two branches start at one place."""
+        previous = self.sections[section].previous
+        return self.sections[previous[0]].next[0] if previous else section
+
+    def checked_loop(self, loop: int) -> int:
+        if not 0 <= loop < self.wired_loop_count:
+            raise InputError(
+                f"there is no loop {loop}: {self.source} has loops 0 to {self.wired_loop_count - 1}"
+            )
+        return loop
 
     def section_of(self, loop: int) -> Section:
         return next(section for section in self.sections if loop < section.loops.stop)

@@ -209,12 +209,7 @@ class NetworkTable:
     def _row_of(self, loop: int) -> tuple[Section, int]:
         """The loop's section, and its number within it."""
         network = self.network
-        if not 0 <= loop < network.wired_loop_count:
-            raise InputError(
-                f"there is no loop {loop}: {network.source} has loops 0 to "
-                f"{network.wired_loop_count - 1}"
-            )
-        section = network.section_of(loop)
+        section = network.section_of(network.checked_loop(loop))
         if loop == section.rows.stop:
             raise InputError(
                 f"loop {loop} is the exit loop of {quoted(section.name)}, and has no row; "

@@ -1,11 +1,12 @@
 """At-speed transfer at each spacing of stations."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from controller.guideway.trajectory import Floats
+from controller.table import frozen_floats
 from controller.transfer.rendezvous import Emergency, Rendezvous, Stretch
 from controller.transfer.service import Service
 
@@ -42,12 +43,14 @@ def study_transfer(
     speeds_mps = [service.cruising_mps(spacing_m) for spacing_m in spacings_m]
     meetings = tuple(Rendezvous(mps, service.acceleration_mps2, emergency) for mps in speeds_mps)
     return Transfer(
-        spacing_m=_array(spacings_m),
-        cruising_mps=_array(speeds_mps),
-        stop_and_go_mps=_array(map(service.stop_and_go_mps, spacings_m)),
-        headway_s=_array(map(service.headway_s, spacings_m)),
-        passengers_per_hour=_array(np.floor([*map(service.passengers_per_hour, spacings_m)])),
-        needed_braking_mps2=_array(meeting.needs[1].max() for meeting in meetings),
+        spacing_m=frozen_floats(spacings_m),
+        cruising_mps=frozen_floats(speeds_mps),
+        stop_and_go_mps=frozen_floats(map(service.stop_and_go_mps, spacings_m)),
+        headway_s=frozen_floats(map(service.headway_s, spacings_m)),
+        passengers_per_hour=frozen_floats(
+            np.floor([*map(service.passengers_per_hour, spacings_m)])
+        ),
+        needed_braking_mps2=frozen_floats(meeting.needs[1].max() for meeting in meetings),
         braking_mps2=braking_mps2,
         stretches=(
             None
@@ -67,9 +70,3 @@ def _notes(emergency: Emergency) -> tuple[str, ...]:
     return (
         "No real brake acts at once. With any delay, no rate stops clear just before the coupling.",
     )
-
-
-def _array(values: Iterable[float]) -> Floats:
-    array = np.fromiter(values, np.float64)
-    array.flags.writeable = False
-    return array

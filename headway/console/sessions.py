@@ -13,6 +13,7 @@ from headway.console.server import Server
 from headway.console.simulated import RigDesk
 from headway.output.display import Display
 from hil.system.rig import SystemRig
+from wayside.interruption import ENDING_SIGNALS
 from wayside.journal.replay import Replay
 from wayside.journal.writer import Journal
 
@@ -81,8 +82,7 @@ def _announce(url: str, what_ctrl_c_does: str, as_json: bool) -> None:
 
 @contextlib.contextmanager
 def _on_ending_signals(act: Callable[[], None]) -> Iterator[None]:
-    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
-    wanted = [number for number in numbers if signal.getsignal(number) is not signal.SIG_IGN]
+    wanted = [number for number in ENDING_SIGNALS if signal.getsignal(number) is not signal.SIG_IGN]
     usual = {number: signal.signal(number, lambda *_: act()) for number in wanted}
     try:
         yield

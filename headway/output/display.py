@@ -15,6 +15,22 @@ class Display:
     speed_unit: str
     speed_mps: float
 
+    @property
+    def speed_suffix(self) -> str:
+        """As a column's name ends."""
+        return self.speed_unit.replace("/", "p")
+
+    def column(self, name: str, *, accelerations: bool = False) -> tuple[str, float | None]:
+        """An SI column's name in these units, and their size. None if it stays as it is."""
+        units = {"m": (self.length_unit, self.length_m), "mps": (self.speed_suffix, self.speed_mps)}
+        if accelerations:
+            units["mps2"] = f"{self.length_unit}ps2", self.length_m
+        stem, _, suffix = name.rpartition("_")
+        if suffix not in units:
+            return name, None
+        unit, size = units[suffix]
+        return f"{stem}_{unit}", size
+
     def length(self, metres: float, digits: int = 2) -> str:
         return f"{metres / self.length_m:z,.{digits}f} {self.length_unit}"
 
@@ -51,6 +67,11 @@ def display_for(units: str) -> Display:
 def needed_s(seconds: float) -> str:
     """A need is rounded up."""
     return f"{math.ceil(seconds * 1000 - 1e-6) / 1000:.3f}"
+
+
+def finite(value: float) -> float | None:
+    """JSON has no infinity."""
+    return value if math.isfinite(value) else None
 
 
 def counted(count: int, noun: str) -> str:

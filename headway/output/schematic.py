@@ -94,25 +94,23 @@ def _links(network: Network) -> list[_Link]:
     sections = network.sections
     mean_m = network.length_m / len(sections)
 
-    def start(number: int) -> int:  # Two branches start at one place.
-        previous = sections[number].previous
-        return sections[previous[0]].next[0] if previous else number
-
     def end(number: int) -> int:
         return sections[number].next[0] if sections[number].next else len(sections) + number
 
     links = [
         _Link(
             s.number,
-            start(s.number),
+            network.start_of(s.number),
             end(s.number),
             max(s.line.length_m / mean_m, _SHORTEST_SHARE),
-            network.chain_of(s.number).side or start(s.number) != s.number,
+            network.chain_of(s.number).side or network.start_of(s.number) != s.number,
         )
         for s in sections
     ]
     return links + [
-        _Link(number, end(station.arrival), start(station.departure), _PLATFORM_SHARE, True)
+        _Link(
+            number, end(station.arrival), network.start_of(station.departure), _PLATFORM_SHARE, True
+        )
         for number, station in enumerate(network.stations, len(sections))
     ]
 

@@ -265,7 +265,7 @@ class Dispatcher:
         section = network.section_of(loop)
         chain = network.chain_of(section.number)
         # A chain that leads into itself is passed at both ends of one place.
-        loop_m = sum(each.line.length_m for each in chain.sections[: chain.sections.index(section)])
+        loop_m = chain.offset_m(section)
         loop_m += section.line.boundaries_m(loop - section.first_loop)[-1]
         at = min(
             (n for n, passage in enumerate(passages) if passage.chain is chain),

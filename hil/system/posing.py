@@ -28,12 +28,7 @@ _SWING_S = 3.0  # Either side of a car's worst state.
 def network_worst_case(site: Site, hazard: Hazard, loop: int, seed: int = 0) -> Script:
     """Of the ways in which two cars can meet at this loop, the neediest that the rules allow."""
     network = site.network
-    if not 0 <= loop < network.wired_loop_count:
-        raise InputError(
-            f"there is no loop {loop}: {network.source} has loops 0 to "
-            f"{network.wired_loop_count - 1}"
-        )
-    section = network.section_of(loop)
+    section = network.section_of(network.checked_loop(loop))
     own = loop - section.first_loop
     if own == section.line.loop_count:
         raise InputError(f"loop {loop} is an exit loop, and has no row")

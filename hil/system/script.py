@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 from controller.errors import InputError
-from hil.notation import Misdispatch, SilentReceiver, Upset
+from hil.notation import Misdispatch, Upset
+from hil.scenario import check_victim
 from vehicle_sim.faults import Fault
 from vehicle_sim.system.trip import Orders
 from wayside.messages import Command
@@ -53,12 +54,7 @@ class Script:
 
     def check(self, upset: Upset) -> None:
         network = self.site.network
-        if isinstance(upset, SilentReceiver):
-            what, number, count = "receiver", upset.receiver, len(self.site.layout.receivers)
-        else:
-            what, number, count = "car", upset.car, self.car_count
-        if number >= count:
-            raise InputError(f"a fault names {what} {number}, but the {what}s are 0 to {count - 1}")
+        check_victim(self.site, self.car_count, upset)
         if isinstance(upset, Misdispatch) and not any(
             chain.opening == upset.opening for chain in network.chains
         ):

@@ -5,8 +5,7 @@ from typing import TextIO
 
 from controller.rail.blocking import Pattern
 from headway.blocks import BlockCheck
-from headway.output.display import Display
-from headway.output.rail.grids import finite
+from headway.output.display import Display, finite
 from headway.output.spreadsheet_text import csv_cell
 
 
@@ -58,7 +57,7 @@ def check_json(check: BlockCheck) -> dict[str, object]:
 def write_csv(check: BlockCheck | None, display: Display, stream: TextIO) -> None:
     """A row for each command of each block."""
     writer = csv.writer(stream, lineterminator="\n")
-    unit, speed = display.length_unit, display.speed_unit.replace("/", "p")
+    unit, speed = display.length_unit, display.speed_suffix
     writer.writerow(
         f"block start_{unit} length_{unit} code command_{speed} clear_blocks needed_blocks "
         f"clear_{unit} needed_{unit} safe blocking_s unhindered_blocking_s".split()

@@ -9,8 +9,8 @@ from rich.text import Text
 
 from controller.rail.railway import Railway
 from headway.braking import SafeBraking
-from headway.output.display import Display, counted, printable
-from headway.output.rail.grids import finite, grid, milepost, needed
+from headway.output.display import Display, counted, finite, printable
+from headway.output.rail.grids import grid, milepost, needed
 
 _SAME_M = 1e-3
 
@@ -66,7 +66,7 @@ def as_json(result: SafeBraking) -> dict[str, object]:
 
 def write_csv(result: SafeBraking, display: Display, stream: TextIO) -> None:
     writer = csv.writer(stream, lineterminator="\n")
-    unit, speed = display.length_unit, display.speed_unit.replace("/", "p")
+    unit, speed = display.length_unit, display.speed_suffix
     writer.writerow(
         [
             f"position_{unit}",

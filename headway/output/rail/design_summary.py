@@ -7,11 +7,11 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from headway.blocks import BlockDesign
-from headway.output.display import Display, as_argument, counted, printable
+from headway.output.display import Display, as_argument, counted, finite, printable
 from headway.output.rail.blocks_records import check_json
 from headway.output.rail.blocks_summary import findings_lines, headway
 from headway.output.rail.braking_summary import assumptions
-from headway.output.rail.grids import finite, grid, milepost, whereabouts
+from headway.output.rail.grids import grid, milepost, whereabouts
 
 
 def summary(design: BlockDesign, display: Display, rows: bool) -> RenderableType:

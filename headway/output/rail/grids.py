@@ -59,10 +59,5 @@ def whereabouts(path: Path, place_m: float) -> str:
     return f"{word} {stop_name(path, ahead)}"
 
 
-def finite(value: float) -> float | None:
-    """JSON has no infinity."""
-    return float(value) if math.isfinite(value) else None
-
-
 def _digits(path: Path) -> int:
     return 0 if path.length_m > 2000 else 1 if path.length_m > 100 else 2

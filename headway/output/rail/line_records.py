@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from typing import TextIO
 
 from headway.line_runs import LineRun, TrainRun
-from headway.output.display import Display
-from headway.output.rail.grids import finite
+from headway.output.display import Display, finite
 from headway.output.spreadsheet_text import csv_cell
 
 TRAIN_HEADINGS = "train", "due_s", "departure_s", "run_time_s", "delay_s", "held_s", "standing_s"
@@ -58,7 +57,7 @@ def write_csv(run: LineRun, display: Display, stream: TextIO, holds: bool) -> No
             gap = None if train.min_gap_m is None else round(train.min_gap_m / display.length_m, 6)
             writer.writerow([*train_cells(number, train), gap, "YES" if train.collided else "no"])
         return
-    units = f"position_{display.length_unit} command_{display.speed_unit.replace('/', 'p')}"
+    units = f"position_{display.length_unit} command_{display.speed_suffix}"
     writer.writerow(f"train after_stop block {units} start_s duration_s standing_s".split())
     writer.writerows(
         [

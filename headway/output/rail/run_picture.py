@@ -1,19 +1,16 @@
 """Speed against distance under its limits, above the path's heights."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import StrMethodFormatter
 
-from controller.rail.path import Path
-from headway.output.captions import add_captions, clipped
+from headway.output.captions import add_captions
 from headway.output.display import Display
 from headway.output.pictures import ALARM_COLOUR, COLOURS
+from headway.output.rail.path_axes import name_stops
 from headway.output.rail.run_records import curve_columns
 from headway.output.rail.run_summary import duration, energy
 from headway.run_times import Runtime
 
-_MOST_NAMES = 30
 _LEAST_RISE_M = 2.0
 
 
@@ -45,24 +42,10 @@ def draw(run: Runtime, display: Display) -> Figure:
         xlim=(along[0], along[-1]),  # The train runs from left to right, whatever the mileposts.
         ylim=(height.min() - spare, height.max() + spare),
     )
-    heights.xaxis.set_major_formatter(StrMethodFormatter("{x:z,.8g}"))
     for axes in (speeds, heights):
         axes.grid(color="0.92")
-    _name_stops(speeds, run._curve.railway.path, display)
+    name_stops(speeds, run._curve.railway.path, display, "top")
     speeds.legend(loc="upper left", bbox_to_anchor=(0, 0), ncols=2, frameon=False)
     headline = f"Run time {duration(run.time_s)}, energy {energy(run.energy_kwh)}"
     add_captions(figure, run.name, headline, run.notes)
     return figure
-
-
-def _name_stops(axes: Axes, path: Path, display: Display) -> None:
-    named = [stop for stop in path.stops if stop.name]
-    named = named[:: len(named) // _MOST_NAMES + 1]
-    if named:
-        axes.secondary_xaxis("top").set_xticks(
-            path.milepost_m([stop.at_m for stop in named]) / display.length_m,
-            [clipped(stop.name, 16) for stop in named],
-            rotation=90 if len(named) > 6 else 0,
-            fontsize=9,
-            parse_math=False,
-        )

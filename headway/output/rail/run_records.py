@@ -71,18 +71,10 @@ def write_sweep(sweep: RuntimeSweep, display: Display, out: TextIO) -> None:
 
 
 def _in_units(columns: _Columns, display: Display) -> dict[str, Sequence[object]]:
-    sizes = {
-        "m": (display.length_unit, display.length_m),
-        "mps": (display.speed_unit.replace("/", "p"), display.speed_mps),
-    }
     shown: dict[str, Sequence[object]] = {}
     for name, values in columns.items():
-        stem, _, ending = name.rpartition("_")
-        if ending in sizes:
-            unit, size = sizes[ending]
-            shown[f"{stem}_{unit}"] = [v / size if isinstance(v, float) else v for v in values]
-        else:
-            shown[name] = values
+        heading, size = display.column(name)
+        shown[heading] = [v / size if size and isinstance(v, float) else v for v in values]
     return shown
 
 

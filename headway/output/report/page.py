@@ -10,7 +10,6 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from controller.guideway.model import HAZARDS
-from controller.network.model import as_network
 from controller.network.table import NetworkTable, track_of
 from controller.table import Table, worst_loop
 from headway.output.captions import clipped
@@ -22,6 +21,7 @@ from headway.output.tables import network_facts
 from headway.output.tables.explanation import explain
 from headway.report_contents import Report
 from wayside.layout import wired_loop_count
+from wayside.siting import network_of
 
 NOT_CERTIFIED = "headway is a design and test-track tool. It is not certified to carry passengers."
 _MOST_INPUT_ROWS = 32
@@ -88,7 +88,7 @@ def _hazards(table: Table | NetworkTable) -> Iterator[tuple[str, str, int]]:
 
 def _runs(table: Table | NetworkTable) -> list[list[int]]:
     """Every loop, or those at the ends of each section and round the governing one."""
-    network = as_network(track_of(table))
+    network = network_of(table)
     every = range(network.wired_loop_count)
     if len(every) <= _MOST_SCHEDULE_ROWS * min(len(network.sections), 3):
         return [list(every)]

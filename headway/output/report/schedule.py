@@ -65,7 +65,7 @@ def _remarks(network: Network) -> dict[int, str]:
 
 def cells(track: Track, layout: Layout | None, display: Display) -> Iterator[tuple[object, ...]]:
     """The headings, then each loop. A single line has no column of sections."""
-    length, speed = display.length_unit, display.speed_unit.replace("/", "p")
+    length, speed = display.length_unit, display.speed_suffix
     units = {"start": length, "end": length, "length": length, "speed": speed}
     rest = slice(1 if isinstance(track, Network) else 2, None)
     yield (

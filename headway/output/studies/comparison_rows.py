@@ -39,7 +39,7 @@ def write_json(result: Comparison, out: TextIO) -> None:
 def _rows(result: Comparison, display: Display) -> Iterator[dict[str, Any]]:
     """Every row has every key; None where one does not apply."""
     length = display.length_unit, display.length_m
-    speed = display.speed_unit.replace("/", "p"), display.speed_mps
+    speed = display.speed_suffix, display.speed_mps
     for rule, headway_s in result.headway_s.items():
         needs_s = result.hazard_headway_s.get(rule, {})
         tolerable = None if rule == STATION else [result.tolerable_mps[rule]] * len(headway_s)

@@ -93,7 +93,7 @@ def _figures(point: StudyPoint, display: Display) -> Row:
         "interval_s": point.interval_s,
         "governing_hazard": point.governing_hazard,
         "governing_loop": point.governing_loop,
-        f"speed_deviation_{display.speed_unit.replace('/', 'p')}": deviation_mps
+        f"speed_deviation_{display.speed_suffix}": deviation_mps
         and deviation_mps / display.speed_mps,
         "speed_deviation_fraction": point.speed_deviation_fraction,
         "problem": point.problem,

@@ -2,14 +2,13 @@
 
 import csv
 import json
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, fields
 from typing import Any, TextIO
 
 from controller.transfer.rendezvous import Stretch
 from controller.transfer.study import Transfer
-from headway.output.display import Display
+from headway.output.display import Display, finite
 
 
 def write_csv(result: Transfer, display: Display, out: TextIO) -> None:
@@ -30,7 +29,7 @@ def write_json(result: Transfer, out: TextIO) -> None:
     document = {
         "safe": result.safe,
         "braking_mps2": result.braking_mps2,
-        "assumptions": {name: _finite(value) for name, value in assumed.items()},
+        "assumptions": {name: finite(value) for name, value in assumed.items()},
         "notes": result.notes,
         "rows": list(_rows(result)),
     }
@@ -45,26 +44,14 @@ def _rows(result: Transfer) -> Iterator[dict[str, Any]]:
             "stop_and_go_mps": float(result.stop_and_go_mps[index]),
             "headway_s": float(result.headway_s[index]),
             "passengers_per_hour": int(result.passengers_per_hour[index]),
-            "needed_braking_mps2": _finite(float(result.needed_braking_mps2[index])),
+            "needed_braking_mps2": finite(result.needed_braking_mps2[index]),
             "stretches": result.stretches and [*map(asdict, result.stretches[index])],
         }
 
 
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
-
-
 def _converted(row: Mapping[str, Any], display: Display) -> dict[str, Any]:
-    shown = {
-        "m": (display.length_unit, display.length_m),
-        "mps": (display.speed_unit.replace("/", "p"), display.speed_mps),
-        "mps2": (f"{display.length_unit}ps2", display.length_m),
-    }
     cells = {}
-    for key, value in row.items():
-        name, _, si_unit = key.rpartition("_")
-        if si_unit in shown:
-            unit, size = shown[si_unit]
-            key, value = f"{name}_{unit}", None if value is None else value / size
-        cells[key] = value
+    for name, value in row.items():
+        heading, size = display.column(name, accelerations=True)
+        cells[heading] = value / size if size and value is not None else value
     return cells

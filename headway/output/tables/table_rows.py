@@ -122,18 +122,10 @@ def _flat(table: Table | NetworkTable, detail: bool) -> Columns:
 
 
 def _converted(columns: Columns, display: Display) -> Columns:
-    units = {
-        "m": (display.length_unit, display.length_m),
-        "mps": (display.speed_unit.replace("/", "p"), display.speed_mps),
-    }
     converted = {}
     for name, values in columns.items():
-        stem, _, suffix = name.rpartition("_")
-        if suffix in units:
-            unit, size = units[suffix]
-            converted[f"{stem}_{unit}"] = values / size
-        else:
-            converted[name] = values
+        heading, size = display.column(name)
+        converted[heading] = values / size if size else values
     return converted
 
 

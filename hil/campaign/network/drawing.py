@@ -266,7 +266,7 @@ class _Dice(Dice):
     def _at_loop(self, loop: int, kind: Kind) -> Platoon:
         section = self._network.section_of(loop)
         chain = self._network.chain_of(section.number)
-        spot_m = sum(s.line.length_m for s in chain.sections[: chain.sections.index(section)])
+        spot_m = chain.offset_m(section)
         spot_m += section.line.nominal.at(
             section.line.check_time_s(loop - section.first_loop)
         ).position_m

@@ -65,9 +65,11 @@ class Guideway:
             return self
         sample_s = self.file.protection.sample_time_s
         lead_s = (self.corridor.lead_s + sample_s) / speed - sample_s
+        # Products, since a power's last bit differs between processors and so would a replay.
+        scales = 1 / speed, 1.0, speed, speed * speed, speed * speed * speed
         return replace(
             self,
-            nominal=Trajectory(self.nominal.pieces * speed ** np.arange(-1.0, 4.0)),
+            nominal=Trajectory(self.nominal.pieces * scales),
             corridor=replace(self.corridor, lead_s=lead_s),
             curves=tuple(c._replace(speed_mps=c.speed_mps * speed) for c in self.curves),
             interval_s=self.interval_s / speed,

@@ -1,10 +1,12 @@
 """How slowly a master clock may run, how fast its rate may change, and how cars may start."""
 
+import decimal
 import functools
 import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 
 import numpy as np
 
@@ -19,6 +21,17 @@ MEETINGS: tuple[Meeting, ...] = ("route", "diverge", "merge")
 _RATE_STEP = 1.3
 _TOP_RATES = (0.9, 0.97, 1.0)  # Closer together, since little room is left there.
 _GENTLER = (1, 2, 4, 8, 16, 32)
+
+
+def rates_between(low: float, high: float) -> list[float]:
+    """In equal ratios, without the ends.
+
+    A journal must replay to the bit on any machine, and a float's power rounds by the processor.
+    """
+    with decimal.localcontext(decimal.Context(prec=40, rounding=decimal.ROUND_HALF_EVEN, traps=[])):
+        span = (Decimal(high) / Decimal(low)).ln()
+        steps = math.ceil(span / Decimal(_RATE_STEP).ln())
+        return [float(Decimal(low) * (span * step / steps).exp()) for step in range(1, steps)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +64,7 @@ class Pacing:
         """Those at which the headway is checked, from the crawl to full speed."""
         if self.survey.crawl_polls is None:
             return ()
-        steps = math.ceil(math.log(_TOP_RATES[0] / self.crawl_rate, _RATE_STEP))
-        between = np.geomspace(self.crawl_rate, _TOP_RATES[0], steps + 1)[1:-1].tolist()
-        return (self.crawl_rate, *between, *_TOP_RATES)
+        return (self.crawl_rate, *rates_between(self.crawl_rate, _TOP_RATES[0]), *_TOP_RATES)
 
     @functools.cached_property
     def slower(self) -> list[Needs]:

@@ -1,12 +1,14 @@
 """The rates that a master clock may take. The example's slot is 16 loops, and its ramps keep 32."""
 
 import itertools
+import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
 
 from controller.network.needs import Needs
-from controller.network.pacing import Pacing
+from controller.network.pacing import Pacing, rates_between
 from controller.network.table import run_out
 from tests.controller.network.tracks import document, section, solved
 from tests.wayside.network_bench import example_site
@@ -15,6 +17,21 @@ from tests.wayside.network_bench import example_site
 @pytest.fixture(scope="module")
 def pacing():
     return example_site().pacing
+
+
+@pytest.mark.parametrize(("crawl_polls", "steps"), [(2, 3), (9, 8), (40, 14)])
+def test_each_rate_is_the_nearest_float_so_that_every_machine_agrees(crawl_polls, steps):
+    low, high = 1 / crawl_polls, 0.9
+    rates = rates_between(low, high)
+    assert len(rates) == steps - 1
+    for step, rate in enumerate(rates, 1):
+        power = Fraction(low) ** (steps - step) * Fraction(high) ** step
+        below, above = ((Fraction(rate) + Fraction(math.nextafter(rate, to))) / 2 for to in (0, 1))
+        assert below**steps <= power <= above**steps
+
+
+def test_the_example_takes_those_rates(pacing):
+    assert pacing.rates == (1 / 9, *rates_between(1 / 9, 0.9), 0.9, 0.97, 1.0)
 
 
 def test_a_change_passes_every_rate_between_in_order(pacing):

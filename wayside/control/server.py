@@ -50,12 +50,17 @@ class ControlServer:
         self._gate.outdate()
 
     async def serve(self, desk: Desk) -> None:
-        self._desk, lost = desk, False
+        self._desk, lost, outages_seen = desk, False, 0
         while True:
-            if lost != bool(problem := self.connection.problem):
-                lost = not lost
-                news = f"central control is cut off ({problem}); Ctrl-C or a console can still stop"
-                desk.warn(news if lost else "central control is back")
+            # By count, since an outage can be over between two looks, and may have lost a stop.
+            outages = self.counts["disconnected"]
+            if outages > outages_seen and not lost:
+                lost, why = True, self.connection.last_problem
+                desk.warn(f"central control is cut off ({why}); Ctrl-C or a console can still stop")
+            outages_seen = outages
+            if lost and not self.connection.problem:
+                lost = False
+                desk.warn("central control is back")
             self._report({"event": "status", **desk.status()})
             await asyncio.sleep(_STATUS_EVERY_S)
 

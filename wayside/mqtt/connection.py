@@ -103,6 +103,7 @@ class Connection:
         counts: Counter[str],
     ) -> None:
         self.problem: str | None = "not connected yet"
+        self.last_problem = self.problem  # It stays when the connection is back.
         self._broker = broker
         self._subscriptions = subscriptions
         self._deliver = deliver
@@ -145,7 +146,7 @@ class Connection:
                 cause: BaseException = failure
                 while isinstance(cause, BaseExceptionGroup):
                     cause = cause.exceptions[0]
-                self.problem = str(cause) or repr(cause)
+                self.problem = self.last_problem = str(cause) or repr(cause)
             self._outbox.clear()
             self._tried.set()
             await asyncio.sleep(_RETRY_S)

@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNEL := controller/kernel/c
+KERNEL := controller/headway_controller/kernel/c
 FIRMWARE := firmware_stubs
 WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wdouble-promotion -Wfloat-equal \
 	-Wstrict-prototypes -Wmissing-prototypes -Wvla -Werror
-BUILD_INPUTS := pyproject.toml setup.py controller/kernel/build.py hil/virtual/build.py \
+VIRTUAL := hil/headway_hil/emulators/virtual
+BUILD_INPUTS := pyproject.toml setup.py $(KERNEL)/../build.py $(VIRTUAL)/build.py \
 	$(wildcard $(KERNEL)/*.[ch] $(FIRMWARE)/core/*.[ch])
 CORTEX_M := arm-none-eabi-gcc -std=c11 -Os -mcpu=cortex-m3 -mthumb -ffreestanding -nostdlib
 CHECKS := tests/c_checks
@@ -102,7 +103,7 @@ bench: $(VENV)/installed-dev
 	for name in $(BENCH); do $(BIN)/python -m benchmarks.$$name || exit; done
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info controller/kernel/_native.* hil/virtual/_firmware.*
+	rm -rf $(VENV) build dist *.egg-info $(dir $(KERNEL))_native.* $(VIRTUAL)/_firmware.*
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "headway needs Python 3.11 or later; try: make PYTHON=python3.12")'

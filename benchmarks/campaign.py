@@ -8,7 +8,7 @@ import time
 
 import psutil
 
-from hil.campaign.workers import core_count
+from headway_hil.campaign.workers import core_count
 
 
 def measure(example: str, mode: str, runs: int) -> tuple[float, int]:

@@ -16,12 +16,12 @@ import headway
 from benchmarks.ratios import report
 from benchmarks.sumo_road import Road
 from benchmarks.traffic import Traffic
-from controller.table import compute_table
-from hil.rig import Record, run_scenario
-from hil.scenario import seeded_traffic
-from wayside.logic.supervisor import Supervisor
-from wayside.messages import Decision, Input, Sample
-from wayside.siting import derive_site
+from headway_controller.tables.line_table import compute_table
+from headway_hil.rig.line_rig import Record, run_scenario
+from headway_hil.scenario.line_scenario import seeded_traffic
+from headway_wayside.core.messages import Decision, Input, Sample
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.site.validation import derive_site
 
 _LOOPS_FT = (200, 10)
 _SHORT_STEP_S = 0.01

@@ -19,10 +19,10 @@ from urllib.parse import urlsplit
 import numpy as np
 import psutil
 
-from wayside.journal.replay import replay
-from wayside.logic.supervisor import Supervisor
-from wayside.messages import Decision, Input, Sample
-from wayside.site import Site
+from headway_wayside.core.messages import Decision, Input, Sample
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.journal.replay import replay
+from headway_wayside.site.model import Site
 
 _HEADWAY = (sys.executable, "-m", "headway")
 _RIG = ("hil", "example:baseline", "--link", "serial", "--duration", "60 s")

@@ -20,14 +20,14 @@ from benchmarks.links_bare import bare_trips
 from benchmarks.links_far_end import MOSQUITTO, mosquitto, set_up_apart
 from benchmarks.ratios import report, spread
 from benchmarks.skipping_clock import SkippingClock
-from hil.bench import Plan, plan_bench, wake
-from hil.far_end.base import CarrierChange
-from wayside.event_loop import run_for_real
-from wayside.journal.writer import Journal
-from wayside.links.hardware import open_link
-from wayside.messages import Remove, Reset
-from wayside.processor import Processor
-from wayside.site_file.installation import Installation
+from headway_hil.emulators.base import CarrierChange
+from headway_hil.rig.bench import Plan, plan_bench, wake
+from headway_wayside.core.messages import Remove, Reset
+from headway_wayside.journal.writer import Journal
+from headway_wayside.links.hardware import open_link
+from headway_wayside.runtime.event_loop import run_for_real
+from headway_wayside.runtime.processor import Processor
+from headway_wayside.site.installation import Installation
 
 _TURN_TRIPS = 25  # The two sides take turns, so that both meet the same weather.
 # Longer deadlines, so that none cuts a slow trip short. Every figure is in real time all the same.

@@ -16,10 +16,10 @@ import serial
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from wayside.mqtt.connection import new_client_id
-from wayside.protocol.frames import BROADCAST
-from wayside.protocol.session import Reading, Session
-from wayside.site_file.installation import Wiring
+from headway_wayside.links.mqtt.connection import new_client_id
+from headway_wayside.links.protocol.frames import BROADCAST
+from headway_wayside.links.protocol.session import Reading, Session
+from headway_wayside.site.installation import Wiring
 
 _PATIENCE_S = 5.0
 

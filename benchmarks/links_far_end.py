@@ -15,10 +15,10 @@ from collections.abc import Iterator
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from hil.bench import Plan, set_up
-from hil.far_end.base import CarrierChange
-from wayside.mqtt.embedded import HOST, free_port
-from wayside.site_file.installation import Installation
+from headway_hil.emulators.base import CarrierChange
+from headway_hil.rig.bench import Plan, set_up
+from headway_wayside.links.mqtt.embedded import HOST, free_port
+from headway_wayside.site.installation import Installation
 
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
 

@@ -20,17 +20,17 @@ import numpy as np
 import headway
 from benchmarks.ratios import report, spread
 from benchmarks.skipping_clock import SkippingClock
-from hil.bench import Plan, plan_bench
-from wayside.event_loop import run_for_real
-from wayside.journal.writer import Journal
-from wayside.links.framed_port import FramedPort
-from wayside.links.hardware import HardwareLink
-from wayside.links.interface import Port
-from wayside.messages import Alarm, Event, Reset, Sample, Stopped
-from wayside.processor import Processor
-from wayside.protocol import frames
-from wayside.protocol.frames import BROADCAST, Frame, Kind
-from wayside.site_file.installation import Wiring
+from headway_hil.rig.bench import Plan, plan_bench
+from headway_wayside.core.messages import Alarm, Event, Reset, Sample, Stopped
+from headway_wayside.journal.writer import Journal
+from headway_wayside.links.framed_port import FramedPort
+from headway_wayside.links.hardware import HardwareLink
+from headway_wayside.links.interface import Port
+from headway_wayside.links.protocol import frames
+from headway_wayside.links.protocol.frames import BROADCAST, Frame, Kind
+from headway_wayside.runtime.event_loop import run_for_real
+from headway_wayside.runtime.processor import Processor
+from headway_wayside.site.installation import Wiring
 
 _LOOPS = (2_000, 20_000)
 _RUNS = 5

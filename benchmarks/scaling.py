@@ -16,8 +16,8 @@ from typing import NamedTuple
 import headway
 from benchmarks.ratios import report
 from benchmarks.traffic import Traffic
-from headway.verification import Target, verify
-from wayside.journal.replay import replay
+from headway.verification.api import Target, verify
+from headway_wayside.journal.replay import replay
 
 _LINE = "example:baseline"
 _TIMES = 10

@@ -2,7 +2,7 @@
 
 import time
 
-from wayside.clock import SiteClock
+from headway_wayside.runtime.clock import SiteClock
 
 
 class SkippingClock(SiteClock):

@@ -21,10 +21,10 @@ import numpy as np
 import psutil
 
 from benchmarks.console import get, started_with_console
-from wayside.journal.replay import replay
-from wayside.logic.supervisor import Supervisor
-from wayside.messages import Alarm, Cleared, Decision, Input, LinkFault, Sample
-from wayside.site import Site
+from headway_wayside.core.messages import Alarm, Cleared, Decision, Input, LinkFault, Sample
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.journal.replay import replay
+from headway_wayside.site.model import Site
 
 _ASK_EVERY_S = 0.1  # As main.js does.
 _TELL_EVERY_S = 60.0

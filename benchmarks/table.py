@@ -10,9 +10,9 @@ import headway
 from benchmarks import table_numpy, table_scipy
 from benchmarks.ratios import report
 from benchmarks.table_problem import ACCURACY_S, Problem, ramps, steady_loops
-from controller.guideway.model import HAZARDS, Guideway
-from controller.guideway.trajectory import Floats
-from controller.kernel.binding import SEARCH_ALLOWANCE_S
+from headway_controller.kernel.binding import SEARCH_ALLOWANCE_S
+from headway_controller.track.guideway.model import HAZARDS, Guideway
+from headway_controller.track.guideway.trajectory import Floats
 
 _LOOPS = 100_000
 _SAMPLE_LOOPS = 1_000

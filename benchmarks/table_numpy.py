@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.table_problem import CAUGHT, SCAN_CELLS, Brake, Problem
-from controller.guideway.trajectory import Floats
+from headway_controller.track.guideway.trajectory import Floats
 
 # Enough to spread NumPy's cost of a call, and few enough to stay in the cache.
 _BLOCK_LOOPS = 16_384

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import headway
-from controller.guideway.model import HAZARDS, Guideway, Hazard, lay_out
-from controller.guideway.trajectory import Floats
+from headway_controller.track.guideway.model import HAZARDS, Guideway, Hazard, lay_out
+from headway_controller.track.guideway.trajectory import Floats
 
 # The peers' searches stop as soon as they can, and still agree with the kernel to within this.
 ACCURACY_S = 1e-8

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from benchmarks.table_problem import CAUGHT, SCAN_CELLS, Brake, Problem
-from controller.guideway.trajectory import Floats
+from headway_controller.track.guideway.trajectory import Floats
 
 _Function = Callable[[float], float]
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import tomlkit
 
-from controller.guideway.model import Guideway
-from controller.reading import parse_track, single_line
-from controller.table import compute_table
-from headway import bundled
+from headway.files import bundled
+from headway_controller.tables.line_table import compute_table
+from headway_controller.track.guideway.model import Guideway
+from headway_controller.track.reading import parse_track, single_line
 
 _FOOT_M = 0.3048
 

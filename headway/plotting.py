@@ -5,41 +5,34 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from controller.comparison.study import Comparison
-from controller.network.table import NetworkTable
-from controller.rail.run_sweep import RuntimeSweep
-from controller.studies.sensitivity import Sensitivity
-from controller.studies.solve import Solution
-from controller.studies.sweep import Sweep
-from controller.table import Table
-from controller.transfer.study import Transfer
-from headway.blocks import BlockCheck, BlockDesign
-from headway.braking import SafeBraking
-from headway.delay_studies import DelayStudy
-from headway.line_runs import LineRun
-from headway.output.display import Display, display_for
-from headway.output.pictures import check_plot_path, save
-from headway.output.rail import (
-    blocking_picture,
-    braking_picture,
-    line_picture,
-    run_picture,
-    run_sweep_picture,
-)
-from headway.output.runs import time_distance
-from headway.output.studies import (
-    comparison_curves,
-    ramp_picture,
-    sensitivity_plot,
-    solution_plot,
-    sweep_plot,
-    transfer_curves,
-)
-from headway.output.tables import headway_plot, network_plot
-from headway.ramps import Ramp
-from headway.report_contents import Report
-from headway.run_result import Run
-from headway.run_times import Runtime
+from headway.comparison import curves as comparison_curves
+from headway.rail.blocks import blocking_picture, braking_picture
+from headway.rail.blocks.api import BlockCheck, BlockDesign
+from headway.rail.blocks.braking import SafeBraking
+from headway.rail.line_runs import picture as line_picture
+from headway.rail.line_runs.api import LineRun
+from headway.rail.line_runs.delay_studies import DelayStudy
+from headway.rail.run_times import picture as run_picture
+from headway.rail.run_times import sweep_picture
+from headway.rail.run_times.api import Runtime
+from headway.ramps import picture as ramp_picture
+from headway.ramps.api import Ramp
+from headway.render.display import Display, display_for
+from headway.render.pictures import check_plot_path, save
+from headway.reports.contents import Report
+from headway.simulation import time_distance
+from headway.simulation.result import Run
+from headway.studies import sensitivity_plot, solution_plot, sweep_plot
+from headway.tables import headway_plot, network_plot
+from headway.transfers import curves as transfer_curves
+from headway_controller.rail.run_sweep import RuntimeSweep
+from headway_controller.studies.comparison.study import Comparison
+from headway_controller.studies.sensitivity import Sensitivity
+from headway_controller.studies.solve import Solution
+from headway_controller.studies.sweep import Sweep
+from headway_controller.studies.transfer.study import Transfer
+from headway_controller.tables.line_table import Table
+from headway_controller.tables.table import NetworkTable
 
 _OfTrains = Runtime | RuntimeSweep | SafeBraking | BlockCheck | BlockDesign | LineRun | DelayStudy
 _OfStudies = Sweep | Sensitivity | Solution | Ramp | Comparison | Transfer
@@ -75,7 +68,7 @@ def _draw(result: Result, display: Display) -> Figure:
         case Runtime():
             return run_picture.draw(result, display)
         case RuntimeSweep():
-            return run_sweep_picture.draw(result, display)
+            return sweep_picture.draw(result, display)
         case SafeBraking():
             return braking_picture.draw(result, display)
         case BlockCheck():

@@ -26,7 +26,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from controller.canonical import keys_of
+from headway_controller.inputs.canonical import keys_of
 
 Document = dict[str, Any]
 Outputs = Callable[[Document], object]

@@ -2,7 +2,7 @@
 
 from unittest import mock
 
-from controller.kernel import binding
+from headway_controller.kernel import binding
 
 _parameters = binding._parameters
 

@@ -6,10 +6,10 @@ import random
 
 from hypothesis import strategies as st
 
-from controller.errors import InputError
-from controller.guideway.model import lay_out
-from controller.table import compute_table
-from wayside.siting import derive_site
+from headway_controller.errors import InputError
+from headway_controller.tables.line_table import compute_table
+from headway_controller.track.guideway.model import lay_out
+from headway_wayside.site.validation import derive_site
 
 
 def document(seed, *, fixed_phases=False):

@@ -4,9 +4,9 @@ import functools
 import math
 import random
 
-from controller.guideway.model import lay_out
-from controller.network.joining import lay_out_network
-from controller.network.table import compute_network_table
+from headway_controller.tables.table import compute_network_table
+from headway_controller.track.guideway.model import lay_out
+from headway_controller.track.network.joining import lay_out_network
 
 KINDS = ("siding", "ring", "station ring", "station line", "bypass", "merge")
 # Fractions that go together within the limit on polls.

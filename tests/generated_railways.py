@@ -3,8 +3,8 @@
 import functools
 import random
 
-from controller.rail.railway import assemble, parse_rail
-from headway.blocks import design_of, read_brief
+from headway.rail.blocks.api import design_of, read_brief
+from headway_controller.rail.railway import assemble, parse_rail
 
 
 def document(seed):

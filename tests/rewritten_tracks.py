@@ -5,8 +5,8 @@ import itertools
 import random
 import re
 
-from controller.guideway.model import lay_out
-from controller.network.joining import lay_out_network
+from headway_controller.track.guideway.model import lay_out
+from headway_controller.track.network.joining import lay_out_network
 from tests import generated, generated_networks
 
 _OTHER_UNITS = {

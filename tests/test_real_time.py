@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from hil.virtual_time import run_virtually
+from headway_hil.rig.virtual_time import run_virtually
 from tests.real_time import StallWatch, watch_waits
 
 pytestmark = pytest.mark.real_time

@@ -8,26 +8,26 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from controller.errors import InputError, InputWarning
-from headway.cli.blocks_commands import blocks
-from headway.cli.compare_command import compare
-from headway.cli.control_command import control
 from headway.cli.examples_command import examples
 from headway.cli.help_pages import Command, Grouped
-from headway.cli.line_command import line
-from headway.cli.ramp_command import ramp
-from headway.cli.replay_command import replay
-from headway.cli.report_command import report
-from headway.cli.run_command import run
-from headway.cli.runtime_command import runtime
 from headway.cli.schema_command import schema
-from headway.cli.sim_command import hil, sim
-from headway.cli.site_commands import probe, site
-from headway.cli.study_commands import sensitivity, solve, sweep
-from headway.cli.table_command import table
-from headway.cli.transfer_command import transfer
-from headway.cli.verify_command import verify
-from headway.output.display import printable
+from headway.comparison.command import compare
+from headway.journals.command import replay
+from headway.rail.blocks.commands import blocks
+from headway.rail.line_runs.command import line
+from headway.rail.run_times.command import runtime
+from headway.ramps.command import ramp
+from headway.render.display import printable
+from headway.reports.command import report
+from headway.simulation.commands import hil, sim
+from headway.sites.control_command import control
+from headway.sites.run_command import run
+from headway.sites.site_commands import probe, site
+from headway.studies.commands import sensitivity, solve, sweep
+from headway.tables.command import table
+from headway.transfers.command import transfer
+from headway.verification.command import verify
+from headway_controller.errors import InputError, InputWarning
 
 _BAD_INPUT = 2
 # Python's own status for a crash is 1, which here would claim that something unsafe was found.

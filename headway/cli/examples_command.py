@@ -19,7 +19,7 @@ def examples(
     """
     import tomllib
 
-    from headway import bundled
+    from headway.files import bundled
 
     if name is not None:
         is_data = name.lower().endswith(".csv")

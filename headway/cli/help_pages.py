@@ -7,7 +7,7 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
-from controller.errors import InputWarning
+from headway_controller.errors import InputWarning
 
 GROUPS = {
     "Design a guideway": "table report sweep sensitivity solve ramp compare transfer",

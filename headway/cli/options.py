@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from controller.errors import InputError, quoted
-from controller.notation.typography import unquoted
+from headway_controller.errors import InputError, quoted
+from headway_controller.inputs.notation.typography import unquoted
 
 
 def ties(example: str) -> Any:

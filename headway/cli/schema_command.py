@@ -20,13 +20,13 @@ def schema(
     """
     from pydantic import BaseModel
 
-    from controller.documents import blaming
-    from controller.fields import choose
-    from controller.guideway.schema import GuidewayFile
-    from controller.json_schema import json_schema
-    from controller.network.schema import NetworkFile
-    from controller.rail.schema import RailFile
-    from wayside.site_file.schema import SiteFile
+    from headway_controller.inputs.documents import blaming
+    from headway_controller.inputs.fields import choose
+    from headway_controller.inputs.json_schema import json_schema
+    from headway_controller.rail.schema import RailFile
+    from headway_controller.track.guideway.schema import GuidewayFile
+    from headway_controller.track.network.schema import NetworkFile
+    from headway_wayside.site.schema import SiteFile
 
     forms: dict[str, type[BaseModel]] = {
         "guideway": GuidewayFile,

@@ -10,17 +10,17 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 
-from controller.errors import quoted
 from headway.console import documents
 from headway.console.documents import Json
 from headway.console.feed import Feed
 from headway.console.observer import Frame, Observer
 from headway.console.server import Query
-from headway.output.display import Display, printable
-from wayside.control.gate import FRESH_S, Gate
-from wayside.logic.supervisor import Supervisor
-from wayside.messages import Command, Decision, Defer, Input, Remove, Removed, Stop
-from wayside.site import Site
+from headway.render.display import Display, printable
+from headway_controller.errors import quoted
+from headway_wayside.control.gate import FRESH_S, Gate
+from headway_wayside.core.messages import Command, Decision, Defer, Input, Remove, Removed, Stop
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.site.model import Site
 
 _MOST_WAITING = 8
 

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from headway.console.observer import Entry, Frame
-from headway.output.display import Display, printable
-from headway.output.runs.story import tell_events
-from headway.output.runs.unrolling import Unrolled
-from headway.output.schematic import plan_of
-from vehicle_sim.system.world import Sighting
-from wayside.layout import Layout
-from wayside.logic.restart import find_cars
-from wayside.masks import members_of, runs_of
-from wayside.messages import Alarm, LinkFault, Sample
-from wayside.site import Site
+from headway.render.display import Display, printable
+from headway.render.schematic import plan_of
+from headway.simulation.story import tell_events
+from headway.simulation.unrolling import Unrolled
+from headway_vehicle_sim.track.world import Sighting
+from headway_wayside.core.layout import Layout
+from headway_wayside.core.masks import members_of, runs_of
+from headway_wayside.core.messages import Alarm, LinkFault, Sample
+from headway_wayside.core.restart import find_cars
+from headway_wayside.site.model import Site
 
 Json = dict[str, Any]
 

@@ -12,9 +12,9 @@ from headway.console import documents
 from headway.console.documents import Json
 from headway.console.observer import Entry, Frame
 from headway.console.server import Query
-from headway.output.display import printable
-from vehicle_sim.system.world import Sighting
-from wayside.site import Site
+from headway.render.display import printable
+from headway_vehicle_sim.track.world import Sighting
+from headway_wayside.site.model import Site
 
 _LEAST_STALE_S = 1.5
 _STALE_TICKS = 3  # Polls are never two ticks apart.

@@ -7,9 +7,7 @@ import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
-from wayside.logic.states import State
-from wayside.logic.supervisor import Supervisor
-from wayside.messages import (
+from headway_wayside.core.messages import (
     Admitted,
     Alarm,
     Cleared,
@@ -22,7 +20,9 @@ from wayside.messages import (
     Sample,
     Stopped,
 )
-from wayside.site import Site
+from headway_wayside.core.states import State
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.site.model import Site
 
 
 class Frame(NamedTuple):

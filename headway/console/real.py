@@ -7,11 +7,20 @@ from collections.abc import Iterator
 from headway.console.desk import Desk
 from headway.console.feed import Moment
 from headway.console.server import Server
-from headway.output.display import display_for, printable, tally
-from wayside.logic.states import State
-from wayside.messages import Command, Decision, Defer, Input, LinkFault, Sample, Stop, Stopped
-from wayside.onlooker import Workings
-from wayside.site_file.installation import Installation
+from headway.render.display import display_for, printable, tally
+from headway_wayside.core.messages import (
+    Command,
+    Decision,
+    Defer,
+    Input,
+    LinkFault,
+    Sample,
+    Stop,
+    Stopped,
+)
+from headway_wayside.core.states import State
+from headway_wayside.runtime.observer import Workings
+from headway_wayside.site.installation import Installation
 
 _NOTICES_EVERY_S = 0.25
 # Planning one can take as long as a poll's whole budget, so it waits until a poll is just over.

@@ -14,11 +14,11 @@ from headway.console import documents
 from headway.console.documents import Json
 from headway.console.observer import Entry, Frame, Observer
 from headway.console.server import Query
-from headway.output.display import display_for, printable
-from wayside.journal.replay import Replay, replay
-from wayside.logic.supervisor import Supervisor
-from wayside.messages import Alarm, Decision, Input
-from wayside.site import Site
+from headway.render.display import display_for, printable
+from headway_wayside.core.messages import Alarm, Decision, Input
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.journal.replay import Replay, replay
+from headway_wayside.site.model import Site
 
 _Timed = TypeVar("_Timed", Frame, Entry)
 

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple, Protocol
 
 from aiohttp import web
 
-from controller.errors import InputError
+from headway_controller.errors import InputError
 
 HOST = "127.0.0.1"
 MOST_CONNECTIONS = 32

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 from headway.console.recording import Recording
 from headway.console.server import Server
 from headway.console.simulated import RigDesk
-from headway.output.display import Display
-from hil.system.rig import SystemRig
-from wayside.interruption import ENDING_SIGNALS
-from wayside.journal.replay import Replay
-from wayside.journal.writer import Journal
+from headway.render.display import Display
+from headway_hil.rig.system_rig import SystemRig
+from headway_wayside.journal.replay import Replay
+from headway_wayside.journal.writer import Journal
+from headway_wayside.runtime.interruption import ENDING_SIGNALS
 
 if TYPE_CHECKING:
-    from hil.bench import Plan
+    from headway_hil.rig.bench import Plan
 
 _GLANCE_S = 0.1
 

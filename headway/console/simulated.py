@@ -4,19 +4,19 @@ import contextlib
 import math
 from dataclasses import replace
 
-from controller.errors import InputError, quoted
 from headway.console.desk import Desk
 from headway.console.documents import Json
 from headway.console.feed import Moment
-from headway.output.display import Display
-from headway.output.runs.story import tell_upset
-from hil.notation import UPSET_KINDS, SilentReceiver, Upset, parse_fault
-from hil.system.record import SystemRecord
-from hil.system.rig import SystemRig
-from wayside.journal.writer import Journal
-from wayside.links.hardware import HardwareLink
-from wayside.logic.supervisor import Supervisor
-from wayside.messages import Command, Decision, Input
+from headway.render.display import Display
+from headway.simulation.story import tell_upset
+from headway_controller.errors import InputError, quoted
+from headway_hil.rig.record import SystemRecord
+from headway_hil.rig.system_rig import SystemRig
+from headway_hil.scenario.notation import UPSET_KINDS, SilentReceiver, Upset, parse_fault
+from headway_wayside.core.messages import Command, Decision, Input
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.journal.writer import Journal
+from headway_wayside.links.hardware import HardwareLink
 
 _LONGEST_ENDING_S = 30.0
 

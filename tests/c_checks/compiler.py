@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-KERNEL = Path("controller/kernel/c")
+KERNEL = Path("controller/headway_controller/kernel/c")
 CORE = Path("firmware_stubs/core")
 FLAGS_VARIABLE = "HEADWAY_TEST_CFLAGS"
 

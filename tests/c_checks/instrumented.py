@@ -2,12 +2,12 @@
 
 import sys
 
-from tests.c_checks.compiler import CORE, KERNEL, ROOT
+from tests.c_checks.compiler import CORE, KERNEL
 from tests.c_checks.scratch import SANITIZERS, Scratch
 
 KERNEL_TESTS = (
-    *sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("tests/controller/test_kernel_*.py")),
-    "tests/controller/test_published.py",
+    "tests/controller/kernel",
+    "tests/controller/tables/test_published.py",
     "tests/hil/test_worst_cases.py",
 )
 CORE_TESTS = ("tests/firmware_stubs", "tests/wayside/test_session.py")

@@ -27,7 +27,8 @@ class Module:
         """A hollow module has only the binding, and takes its C from a library loaded later."""
         if ROOT.parent.name != "build":
             raise RuntimeError("this would replace the modules of a working copy")
-        stem = ROOT / self.name.replace(".", "/")
+        source_root = self.name.split(".")[0].removeprefix("headway_")
+        stem = ROOT / source_root / self.name.replace(".", "/")
         wrapper = stem.with_suffix(".c")
         builder = runpy.run_path(str(stem.with_name("build.py")))["builder"]
         with contextlib.redirect_stdout(io.StringIO()):
@@ -37,8 +38,10 @@ class Module:
         link([] if hollow else self.sources, stem.with_suffix(".so"), flags)
 
 
-KERNEL_MODULE = Module("controller.kernel._native", KERNEL)
-CORE_MODULE = Module("hil.virtual._firmware", CORE, left_out="run.c")  # It needs a board.
+KERNEL_MODULE = Module("headway_controller.kernel._native", KERNEL)
+CORE_MODULE = Module(
+    "headway_hil.emulators.virtual._firmware", CORE, left_out="run.c"
+)  # It needs a board.
 
 if __name__ == "__main__":
     KERNEL_MODULE.build()

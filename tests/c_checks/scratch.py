@@ -12,8 +12,8 @@ SANITIZERS = (
     "-fsanitize=address,undefined,float-cast-overflow,bounds-strict -fno-sanitize-recover=all"
 )
 
-_COPIED = ("controller", "wayside", "vehicle_sim", "firmware_stubs", "hil", "headway")
-_COPIED_FOR_TESTS = ("tests", "docs")
+_SOURCE_ROOTS = ("controller", "wayside", "vehicle_sim", "hil")
+_COPIED = (*_SOURCE_ROOTS, "firmware_stubs", "headway", "tests", "docs")
 
 
 class Scratch:
@@ -24,10 +24,11 @@ class Scratch:
         if self.root.exists():
             shutil.rmtree(self.root)
         built = shutil.ignore_patterns("__pycache__", "*.so")
-        for folder in (*_COPIED, *_COPIED_FOR_TESTS):
+        for folder in _COPIED:
             shutil.copytree(ROOT / folder, self.root / folder, ignore=built)
         shutil.copy(ROOT / "pyproject.toml", self.root)
-        self._environment = os.environ | {FLAGS_VARIABLE: flags, "PYTHONPATH": str(self.root)}
+        roots = os.pathsep.join(str(self.root / folder) for folder in (".", *_SOURCE_ROOTS))
+        self._environment = os.environ | {FLAGS_VARIABLE: flags, "PYTHONPATH": roots}
         if SANITIZERS in flags:
             self._environment |= _sanitizer_environment()
 

@@ -1,1 +1,1 @@
-from tests.controller.internals import internal  # noqa: F401 - a fixture for the package
+from tests.controller.kernel.internals import internal  # noqa: F401 - a fixture for the package

@@ -2,10 +2,10 @@
 
 from collections import Counter
 
-from hil.virtual._firmware import ffi, lib
+from headway_hil.emulators.virtual._firmware import ffi, lib
 
-from hil.far_end.firmware import settings_block
-from wayside.protocol.frames import Parser
+from headway_hil.emulators.firmware import settings_block
+from headway_wayside.links.protocol.frames import Parser
 
 
 def verdict_name(code):

@@ -1,7 +1,7 @@
 """What a processor would send to receiver 3, and what a report says."""
 
-from wayside.protocol import frames
-from wayside.protocol.frames import Frame, Kind, encode
+from headway_wayside.links.protocol import frames
+from headway_wayside.links.protocol.frames import Frame, Kind, encode
 
 KEY = bytes(range(32))
 

@@ -3,7 +3,7 @@
 import subprocess
 from collections import deque
 
-from hil.far_end.firmware import settings_block
+from headway_hil.emulators.firmware import settings_block
 from tests.firmware_stubs.orders import KEY
 
 BYTE_US = 100

@@ -10,9 +10,9 @@ from cobs import cobs
 from hypothesis import given
 from hypothesis import strategies as st
 
+from headway_wayside.links.protocol.frames import Frame, Parser, encode, wire_bytes
+from headway_wayside.links.protocol.session import Session
 from tests.firmware_stubs.core import Core, ffi, lib
-from wayside.protocol.frames import Frame, Parser, encode, wire_bytes
-from wayside.protocol.session import Session
 
 words, octets = st.integers(0, 2**32 - 1), st.integers(0, 255)
 any_frames = st.builds(Frame, octets, octets, words, words, words, words, st.binary(max_size=32))

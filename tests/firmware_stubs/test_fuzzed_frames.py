@@ -13,8 +13,8 @@ from collections import Counter
 import pytest
 from cobs import cobs
 
+from headway_wayside.links.protocol.frames import Frame, Parser
 from tests.firmware_stubs.core import ffi, lib
-from wayside.protocol.frames import Frame, Parser
 
 FRAMES = int(os.environ.get("HEADWAY_FUZZ_FRAMES", 4000))
 SEED = int(os.environ.get("HEADWAY_FUZZ_SEED", 0))

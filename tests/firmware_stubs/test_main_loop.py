@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from headway_wayside.links.protocol.frames import Parser, wire_bytes
 from tests.c_checks.compiler import CORE, link, sources
 from tests.firmware_stubs.orders import KEY, fields, latch, permit, stop
 from tests.firmware_stubs.scripted_board import BYTE_US, ScriptedBoard
-from wayside.protocol.frames import Parser, wire_bytes
 
 LONGEST_FRAME_BYTES = wire_bytes(32, keyed=True)
 NOISE = b"\x55" * 500

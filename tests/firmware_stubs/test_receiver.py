@@ -1,9 +1,9 @@
 import pytest
 
-from hil.far_end.firmware import settings_block
+from headway_hil.emulators.firmware import settings_block
+from headway_wayside.links.protocol.frames import Frame, Kind, encode
 from tests.firmware_stubs.core import Core, ffi, lib
 from tests.firmware_stubs.orders import KEY, fields, latch, permit, stop
-from wayside.protocol.frames import Frame, Kind, encode
 
 
 def sampled(core, sequence):

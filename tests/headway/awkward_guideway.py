@@ -2,7 +2,7 @@
 
 import tomllib
 
-from headway.bundled import example_text
+from headway.files.bundled import example_text
 
 NAME = '=cmd|"/c calc"!A1 </title><script>alert(1)</script> $\\x$ {{ 7*7 }} \x1b[2J\x00 駅'
 

@@ -5,11 +5,11 @@ import pytest
 from rich.console import Console
 
 import headway
-from headway.output.display import display_for
-from headway.output.runs import live_view, time_distance
-from hil.rig import run_scenario
-from hil.worst_case import worst_case
-from wayside.siting import derive_site
+from headway.render.display import display_for
+from headway.simulation import live_view, time_distance
+from headway_hil.rig.line_rig import run_scenario
+from headway_hil.scenario.worst_case import worst_case
+from headway_wayside.site.validation import derive_site
 
 
 def test_every_public_name_resolves_and_no_other():

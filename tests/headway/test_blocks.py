@@ -8,8 +8,8 @@ import tomlkit
 from matplotlib.text import Text
 
 import headway
-from headway.output.display import Display
-from headway.output.rail import blocking_picture
+from headway.rail.blocks import blocking_picture
+from headway.render.display import Display
 from tests.controller.rail.plain_blocks import railway
 
 STATION = {"stops": [{"at": "1600 m", "name": "Mid"}], "dwell": "30 s"}

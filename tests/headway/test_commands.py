@@ -159,7 +159,7 @@ def test_bad_input_gets_status_2_and_one_line(cli, line, message):
 
 
 def test_our_own_crash_is_neither_safe_nor_unsafe(cli, monkeypatch):
-    monkeypatch.setattr("headway.sources.table", lambda guideway: 1 / 0)
+    monkeypatch.setattr("headway.tables.api.table", lambda guideway: 1 / 0)
     assert cli("table example:baseline").status == 70
 
 

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import headway
-from controller.comparison.rules import Need, Rule
-from controller.comparison.steady_line import steady_line
-from controller.kernel.binding import SEARCH_ALLOWANCE_S, Kernel
-from headway import comparison
-from headway.output.display import display_for
-from headway.output.studies import comparison_curves
-from hil.worst_case import posed_pair
+from headway.comparison import api as comparison
+from headway.comparison import curves as comparison_curves
+from headway.render.display import display_for
+from headway_controller.kernel.binding import SEARCH_ALLOWANCE_S, Kernel
+from headway_controller.studies.comparison.rules import Need, Rule
+from headway_controller.studies.comparison.steady_line import steady_line
+from headway_hil.scenario.worst_case import posed_pair
 from tests.headway.test_docs import ROOT, blocks
 
 BASELINE = "example:baseline"

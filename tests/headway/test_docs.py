@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 import headway
+from headway_wayside.core.states import TRANSITIONS
 from tests.headway.test_help import check_parses
-from wayside.logic.states import TRANSITIONS
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -29,7 +29,9 @@ def blocks(page, language):
 )
 @pytest.mark.slow
 def test_commands_run(cli, page, monkeypatch):
-    monkeypatch.setattr("hil.virtual_time.time", SimpleNamespace(monotonic=float, sleep=float))
+    monkeypatch.setattr(
+        "headway_hil.rig.virtual_time.time", SimpleNamespace(monotonic=float, sleep=float)
+    )
     lines = re.findall(r"^headway (.*)", "".join(blocks(page, "sh")), re.MULTILINE)
     assert lines
     for line in lines:
@@ -118,7 +120,9 @@ def test_the_architecture_page_names_every_folder_of_every_package():
     text = (ROOT / "docs" / "architecture.md").read_text("utf-8")
     for package in ("controller", "wayside", "vehicle_sim", "hil", "headway"):
         rows = "".join(re.findall(rf"^\| `{package}/`.*", text, re.MULTILINE))
-        folders = {path.parent.name for path in (ROOT / package).glob("*/__init__.py")}
+        root = ROOT / package / ("" if package == "headway" else f"headway_{package}")
+        assert len(list(root.glob("*.py"))) <= 5, "group the modules of a package's root"
+        folders = {path.parent.name for path in root.glob("*/__init__.py")}
         assert folders <= set(re.findall(r"`(\w+)/`", rows)), package
 
 

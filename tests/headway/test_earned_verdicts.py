@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 import headway
-from headway.output.report import figures
+from headway.reports import figures
 from tests.hil.campaign.lines import LEVEL
 
 CASES = Path(__file__).parents[1] / "cases"

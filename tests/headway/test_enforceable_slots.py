@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from controller.errors import InputError
-from tests.controller.network.tracks import change, document, saved, section, solved
-from wayside.siting import as_enforced, derive_site, stricter_rules
+from headway_controller.errors import InputError
+from headway_wayside.site.validation import as_enforced, derive_site, stricter_rules
+from tests.controller.track.tracks import change, document, saved, section, solved
 
 SIDING = (
     section("approach", "main side", 90, diverge_clearance="15 m"),

@@ -7,14 +7,15 @@ import openpyxl
 import pytest
 
 import headway
-from controller.errors import InputWarning
-from controller.guideway.model import HAZARDS
-from controller.guideway.profile_files import inline_profiles
-from controller.guideway.schema import GuidewayFile
-from controller.network.joining import lay_out_track
-from controller.network.schema import NetworkFile
-from controller.reading import _inline_sections
-from headway import sources
+from headway.files import sources
+from headway.tables import api as tables
+from headway_controller.errors import InputWarning
+from headway_controller.track.guideway.model import HAZARDS
+from headway_controller.track.guideway.profile_files import inline_profiles
+from headway_controller.track.guideway.schema import GuidewayFile
+from headway_controller.track.network.joining import lay_out_track
+from headway_controller.track.network.schema import NetworkFile
+from headway_controller.track.reading import _inline_sections
 from tests.every_key import ABSENT, Change, NoEffect, check_key, keys_to_test, with_values
 
 SHARED = """
@@ -93,7 +94,7 @@ def table_of(document):
     document = with_values(document, {})
     inline = _inline_sections if "sections" in document else inline_profiles
     inline(document, lambda name: Path(name).read_bytes())
-    return sources.any_table(lay_out_track(document, "file.toml"))
+    return tables.table_of(lay_out_track(document, "file.toml"))
 
 
 def figures(document):

@@ -6,15 +6,17 @@ from pathlib import Path
 
 import pytest
 
-from controller.notation.yaml_text import parse_yaml
-from controller.rail.railtoolkit.schema import RollingStock, RunningPaths
-from controller.rail.railtoolkit.translation import translate
-from controller.rail.railway import assemble
-from controller.rail.schema import RailFile
-from headway.blocks import check_of
-from headway.output.display import display_for
-from headway.output.rail import blocks_records, run_records, run_summary
-from headway.run_times import run_of
+from headway.rail.blocks import records as blocks_records
+from headway.rail.blocks.api import check_of
+from headway.rail.run_times import records as run_records
+from headway.rail.run_times import summary as run_summary
+from headway.rail.run_times.api import run_of
+from headway.render.display import display_for
+from headway_controller.inputs.notation.yaml_text import parse_yaml
+from headway_controller.rail.railtoolkit.schema import RollingStock, RunningPaths
+from headway_controller.rail.railtoolkit.translation import translate
+from headway_controller.rail.railway import assemble
+from headway_controller.rail.schema import RailFile
 from tests.every_key import ABSENT, Change, NoEffect, check_key, keys_to_test
 from tests.generated_railways import from_document
 

@@ -15,20 +15,21 @@ import serial
 import tomlkit
 import trustme
 
-from controller.errors import InputError, InputWarning
-from headway import sources
-from headway.bundled import example_text
-from headway.output.runs.line_printer import LinePrinter
-from headway.sites import load_site
-from hil.virtual_time import run_virtually
+from headway.files.bundled import example_text
+from headway.sites import site_files
+from headway.sites.line_printer import LinePrinter
+from headway.sites.site_files import load_site
+from headway.tables.api import table_of
+from headway_controller.errors import InputError, InputWarning
+from headway_hil.rig.virtual_time import run_virtually
+from headway_wayside.links import hardware, modbus_port, modbus_rtu, modbus_tcp
+from headway_wayside.links.mqtt import embedded
+from headway_wayside.links.mqtt.connection import Connection
+from headway_wayside.peers import session as meeting
+from headway_wayside.runtime import service
+from headway_wayside.site.schema import PORT_KINDS, SiteFile
 from tests.every_key import ABSENT, Change, NoEffect, check_key, keys_to_test, with_values
 from tests.wayside.scripted_broker import ScriptedBroker
-from wayside import service
-from wayside.exchange import meeting
-from wayside.links import hardware, modbus_port, modbus_rtu, modbus_tcp
-from wayside.mqtt import embedded
-from wayside.mqtt.connection import Connection
-from wayside.site_file.schema import PORT_KINDS, SiteFile
 
 SERIAL = tomllib.loads("""
 guideway = "example:baseline"
@@ -120,13 +121,13 @@ class Wire:
     in_waiting = property(lambda self: len(self._heard))
 
 
-_table = functools.cache(sources.any_table)
+_table = functools.cache(table_of)
 
 
 @pytest.fixture(autouse=True)
 def _in_its_folder(cli, folder, monkeypatch):
     monkeypatch.chdir(folder)
-    monkeypatch.setattr(sources, "any_table", _table)
+    monkeypatch.setattr(site_files, "table_of", _table)
     monkeypatch.setattr(secrets, "randbelow", lambda limit: 0)  # A processor's boot identity.
     load_cert_chain = ssl.SSLContext.load_cert_chain
 

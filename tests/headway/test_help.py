@@ -79,7 +79,7 @@ def test_ctrl_c_is_no_verdict(cli, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("headway.sources.load_track", interrupt)
+    monkeypatch.setattr("headway.files.sources.load_track", interrupt)
     result = cli("table example:baseline")
     assert (result.status, result.err.strip()) == (130, "Interrupted")
 
@@ -91,6 +91,6 @@ def test_a_run_that_is_slow_to_set_up_says_so(cli, monkeypatch, quiet_s, shown):
 
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr("headway.output.runs.live_view._QUIET_S", quiet_s)
-    monkeypatch.setattr("headway.simulation.seeded_traffic", interrupt)
+    monkeypatch.setattr("headway.simulation.live_view._QUIET_S", quiet_s)
+    monkeypatch.setattr("headway.simulation.api.seeded_traffic", interrupt)
     assert ("Setting up" in cli("sim example:baseline").err) == shown

@@ -11,13 +11,13 @@ import openpyxl
 import pytest
 
 import headway
-from controller.network.joining import lay_out_network
-from headway.bundled import example_text
-from headway.output.display import display_for
-from headway.output.schematic import plan_of
-from headway.output.tables import network_plot
+from headway.files.bundled import example_text
+from headway.render.display import display_for
+from headway.render.schematic import plan_of
+from headway.tables import network_plot
+from headway_controller.track.network.joining import lay_out_network
 from tests import generated_networks
-from tests.controller.network.tracks import document, section
+from tests.controller.track.tracks import document, section
 
 EXAMPLE = "example:station-loop"
 SHORT = "--set 'slot=10 loops'"

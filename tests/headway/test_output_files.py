@@ -9,8 +9,8 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from headway import report_contents
-from headway.output.report import figures
+from headway.reports import contents as report_contents
+from headway.reports import figures
 from tests.full_disk import disk_with_room_for
 
 SIM = "sim example:baseline"

@@ -8,7 +8,7 @@ import pytest
 import tomlkit
 
 import headway
-from headway.rail_sources import load_railway
+from headway.rail.sources import load_railway
 from tests.controller.rail.plain_blocks import railway
 from tests.every_key import with_values
 

@@ -7,9 +7,10 @@ import pytest
 from rich.console import Console
 
 import headway
-from headway.bundled import example_text
-from headway.output.display import display_for
-from headway.output.studies import ramp_picture, ramp_summary
+from headway.files.bundled import example_text
+from headway.ramps import picture as ramp_picture
+from headway.ramps import summary as ramp_summary
+from headway.render.display import display_for
 
 FOOT_M, MPH, G = 0.3048, 0.44704, 9.80665
 QUICK = '--max-length "400 ft" --set "protection.loop_length=20 ft"'
@@ -27,7 +28,7 @@ def shaped(out):
 
 @pytest.fixture
 def few_points(monkeypatch):
-    monkeypatch.setattr("controller.ramp.design.SHAPE_POINTS", 4)
+    monkeypatch.setattr("headway_controller.studies.ramp.design.SHAPE_POINTS", 4)
 
 
 def test_the_baseline_reaches_its_target(shaped, out, baseline):

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from controller.errors import InputWarning
-from headway.bundled import example_text
-from headway.sites import load_site
+from headway.files.bundled import example_text
+from headway.sites.site_files import load_site
+from headway_controller.errors import InputWarning
 from tests.full_disk import disk_with_room_for
 
 NEGATIVE = Path(__file__).parents[1] / "cases" / "negative-margin.toml"

@@ -10,14 +10,15 @@ import openpyxl
 import pytest
 
 import headway
-from controller.guideway.model import lay_out
-from headway import bundled, report_contents
-from headway.bundled import example_text
-from headway.destinations import replacing
-from headway.output.display import display_for, printable
-from headway.output.report import figures, page
-from headway.output.tables import headway_plot
-from headway.sites import read_site_file
+from headway.files import bundled
+from headway.files.bundled import example_text
+from headway.files.destinations import replacing
+from headway.render.display import display_for, printable
+from headway.reports import contents as report_contents
+from headway.reports import figures, page
+from headway.sites.site_files import read_site_file
+from headway.tables import headway_plot
+from headway_controller.track.guideway.model import lay_out
 from tests.headway.awkward_guideway import NAME, awkward_document
 
 METRIC = display_for("metric")

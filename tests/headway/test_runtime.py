@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 import headway
-from controller.canonical import keys_of
-from controller.rail.schema import RailFile
-from headway.output.display import display_for
-from headway.output.rail import run_picture, run_sweep_picture
-from headway.run_times import runtime, runtime_sweep
+from headway.rail.run_times import picture as run_picture
+from headway.rail.run_times import sweep_picture as run_sweep_picture
+from headway.rail.run_times.api import runtime, runtime_sweep
+from headway.render.display import display_for
+from headway_controller.inputs.canonical import keys_of
+from headway_controller.rail.schema import RailFile
 
 SUBWAY = "runtime example:subway"
 STRETCH = '--profile run.csv --from "900 m" --to "2300 m"'

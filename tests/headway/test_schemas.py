@@ -6,7 +6,7 @@ import pytest
 from jsonschema import Draft7Validator
 
 import headway
-from headway.bundled import example_names, example_text
+from headway.files.bundled import example_names, example_text
 from tests import generated, generated_networks
 
 DOCS = Path(__file__).parents[2] / "docs"

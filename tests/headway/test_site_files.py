@@ -4,12 +4,12 @@ from pathlib import Path
 import pytest
 
 import headway
-from headway.bundled import example_text
-from headway.sites import load_site
-from wayside.budget import DelayBudget
-from wayside.exchange.meeting import fingerprint
-from wayside.site_file.installation import read_key
-from wayside.siting import build_site, derive_layout
+from headway.files.bundled import example_text
+from headway.sites.site_files import load_site
+from headway_wayside.peers.session import fingerprint
+from headway_wayside.site.budget import DelayBudget
+from headway_wayside.site.installation import read_key
+from headway_wayside.site.validation import build_site, derive_layout
 
 
 def unplugged_site(cli, link):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import headway
-from headway.output.display import display_for
-from headway.output.spreadsheet_text import csv_cell
-from headway.output.studies import sweep_plot
+from headway.render.display import display_for
+from headway.render.spreadsheet_text import csv_cell
+from headway.studies import sweep_plot
 
 SWEEP = 'sweep example:baseline --vary "ramp.speed=0, 5 mph"'
 

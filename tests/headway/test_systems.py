@@ -7,8 +7,8 @@ import pytest
 from rich.console import Console
 
 import headway
-from headway.output.runs.live_view import system_frame
-from headway.simulation import Request
+from headway.simulation.api import Request
+from headway.simulation.live_view import system_frame
 
 EXAMPLE = "example:station-loop"
 

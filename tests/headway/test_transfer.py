@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from headway.output.display import display_for
-from headway.output.studies import transfer_curves
-from headway.transfers import transfer
+from headway.render.display import display_for
+from headway.transfers import curves as transfer_curves
+from headway.transfers.api import transfer
 from tests.headway.test_compare import flat
 from tests.headway.test_docs import ROOT, blocks
 

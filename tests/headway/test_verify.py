@@ -9,9 +9,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from headway.output.campaigns import campaign_progress
-from hil.campaign import workers
-from hil.campaign.tally import Tally
+from headway.verification import progress as campaign_progress
+from headway_hil.campaign import workers
+from headway_hil.campaign.tally import Tally
 from tests.hil.campaign.lines import COUNTS, LEVEL
 
 SHORT = "verify example:baseline --headway '69 loops'"
@@ -70,7 +70,7 @@ def test_dask_gives_the_same_answer(cli, monkeypatch):
     ) as cluster:
         remote = f"{line} --scheduler {cluster.scheduler_address}"
         assert cli(remote).json == cli(f"{line} --workers 1").json
-        monkeypatch.setattr(workers, "_PACKAGES", ("controller",))
+        monkeypatch.setattr(workers, "_PACKAGES", ("headway_controller",))
         assert "another release" in cli(remote).err
         cluster.scale(0)
         cluster.sync(cluster._correct_state)

@@ -7,19 +7,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import headway
-from controller.guideway.model import HAZARDS
-from hil.rig import run_scenario
-from hil.scenario import Scenario, seeded_traffic
-from hil.simulated_link import SimulatedLink
-from hil.worst_case import worst_case
+from headway_controller.track.guideway.model import HAZARDS
+from headway_hil.rig.line_rig import run_scenario
+from headway_hil.rig.simulated_link import SimulatedLink
+from headway_hil.scenario.line_scenario import Scenario, seeded_traffic
+from headway_hil.scenario.worst_case import worst_case
+from headway_vehicle_sim.cars.car import Car
+from headway_vehicle_sim.cars.faults import Fault
+from headway_vehicle_sim.cars.wander import ON_SCHEDULE
+from headway_wayside.core import stop_plan
+from headway_wayside.core.masks import mask_of
+from headway_wayside.core.messages import Alarm, Deferred
+from headway_wayside.site.validation import derive_site
 from tests import generated
-from vehicle_sim.car import Car
-from vehicle_sim.faults import Fault
-from vehicle_sim.wander import ON_SCHEDULE
-from wayside.logic import stop_plan
-from wayside.masks import mask_of
-from wayside.messages import Alarm, Deferred
-from wayside.siting import derive_site
 
 MARGIN_M = 5 * 0.3048
 

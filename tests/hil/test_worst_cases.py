@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import headway
-from controller.guideway.model import HAZARDS
+from headway_controller.track.guideway.model import HAZARDS
 from tests import generated
 from tests.exact_rows import from_the_corridor
 

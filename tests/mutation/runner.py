@@ -20,8 +20,8 @@ import hypothesis
 import pytest
 from hypothesis import strategies
 
-from controller.reading import parse_track
-from headway.bundled import example_text
+from headway.files.bundled import example_text
+from headway_controller.track.reading import parse_track
 from tests.c_checks.compiler import ROOT, CompileError, ToolError, compiled, link
 from tests.c_checks.modules import CORE_MODULE, KERNEL_MODULE
 from tests.mutation.graft import can_graft, graft
@@ -185,7 +185,7 @@ class Runner:
         elif self._items:
             # Without a mutant the unchanged files are grafted, to show that this breaks nothing.
             for path in [mutant.path] if mutant else self._target.paths():
-                name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+                name = ".".join(path.relative_to(ROOT).with_suffix("").parts[1:])
                 graft(importlib.import_module(name.removesuffix(".__init__")), path.read_bytes())
             run_items()
         else:
@@ -216,9 +216,9 @@ def _warm_up(target: Target) -> None:
         sys.setdlopenflags(os.RTLD_LAZY)
         importlib.import_module(target.module.name)
         sys.setdlopenflags(flags)
-        importlib.import_module("headway.simulation")
+        importlib.import_module("headway.simulation.api")
     parse_track(example_text("example:baseline").encode(), "baseline", {}, lambda name: b"")
-    if not target.module and any(name.startswith("wayside") for name in sys.modules):
+    if not target.module and any(name.startswith("headway_wayside.core") for name in sys.modules):
         raise HarnessError("the code to be mutated is imported already")
 
 

@@ -42,11 +42,11 @@ TARGETS = {
     "kernel": Target(KERNEL, ("*.c", "internal.h"), KERNEL_TESTS, _QUICK, KERNEL_MODULE),
     # Without the sanitizers, an overrun by one byte would mostly go unseen.
     "firmware": Target(CORE, ("*.c",), CORE_TESTS, f"{_QUICK} {SANITIZERS}", CORE_MODULE),
-    "logic": Target(
-        Path("wayside/logic"),
+    "core": Target(
+        Path("wayside/headway_wayside/core"),
         ("*.py",),
         ("tests/wayside", "tests/hil/test_closed_loop.py"),
         "-O2",
-        quick_tests="tests/wayside/logic/",
+        quick_tests="tests/wayside/core/",
     ),
 }

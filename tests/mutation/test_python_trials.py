@@ -87,14 +87,14 @@ def test_a_timeout_is_a_kill_only_once_the_test_has_been_timed_alone(attempt):
     assert attempt(timeout, alone(0.5)) == Fate.TIMED_OUT
 
 
-def test_every_file_of_the_logic_can_be_grafted():
+def test_every_file_of_the_core_can_be_grafted():
     """In a process of its own, which also shows that warming up imports none of them."""
     program = """
 import importlib
 from tests.mutation import graft, runner, targets
-logic = targets.TARGETS["logic"]
-runner._warm_up(logic)
-for path in logic.paths():
-    graft.graft(importlib.import_module(f"wayside.logic.{path.stem}"), path.read_bytes())
+core = targets.TARGETS["core"]
+runner._warm_up(core)
+for path in core.paths():
+    graft.graft(importlib.import_module(f"headway_wayside.core.{path.stem}"), path.read_bytes())
 """
     subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)

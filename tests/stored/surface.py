@@ -7,14 +7,14 @@ from pathlib import Path
 import typer
 
 import headway
-from controller.comparison.assumptions import Options
-from controller.rail.checking import Clearance
-from controller.rail.run_sweep import RuntimePoint
-from controller.transfer.rendezvous import Stretch
 from headway.cli.app import app
-from headway.delay_studies import Experiment
-from headway.run_times import RuntimeLeg
-from vehicle_sim.rail.journey import Hold
+from headway.rail.line_runs.delay_studies import Experiment
+from headway.rail.run_times.api import RuntimeLeg
+from headway_controller.rail.checking import Clearance
+from headway_controller.rail.run_sweep import RuntimePoint
+from headway_controller.studies.comparison.assumptions import Options
+from headway_controller.studies.transfer.rendezvous import Stretch
+from headway_vehicle_sim.trains.journey import Hold
 
 RECORD = Path(__file__).with_name("surface.txt")
 DOCS = Path(__file__).parents[2] / "docs"

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from controller.network.pacing import Pacing
-from headway.sites import load_site
-from tests.controller.network.tracks import document, saved, section
+from headway.sites.site_files import load_site
+from headway_controller.tables.pacing import Pacing
+from tests.controller.track.tracks import document, saved, section
 
 
 @pytest.fixture(autouse=True)
@@ -83,8 +83,10 @@ def test_a_journal_whose_grades_contradict_each_other_opens_and_says_so(cli, mon
     fall = [{"start": "80 m", "grade": "-10 %", "vertical_curve": "50 m"}]
     sections = section("a", "b", 90, grades=fall), section("b", "", 90, entry_grade="1 %")
     with monkeypatch.context() as earlier:
-        earlier.setattr("controller.network.joining.with_geometry", lambda network: network)
-        earlier.setattr("wayside.journal.records.RULES", 1)
+        earlier.setattr(
+            "headway_controller.track.network.joining.with_geometry", lambda network: network
+        )
+        earlier.setattr("headway_wayside.journal.records.RULES", 1)
         cli(f"sim {saved(document(*sections))} --fault stop:0@5s --journal old.mcap")
     result = cli("replay old.mcap --json")
     assert (result.status, result.json["earlier_rules"], result.json["tripped"]) == (1, True, True)

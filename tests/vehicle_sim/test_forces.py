@@ -7,9 +7,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import headway
-from controller.guideway.trajectory import Piece, Trajectory
-from vehicle_sim.bodies import body_of
-from vehicle_sim.forces import ExposedBody, Exposure
+from headway_controller.track.guideway.trajectory import Piece, Trajectory
+from headway_vehicle_sim.cars.bodies import body_of
+from headway_vehicle_sim.cars.forces import ExposedBody, Exposure
 
 G = 9.80665
 EXPOSURE = Exposure(load=0.5, tailwind=0.6, slipperiness=0.9)

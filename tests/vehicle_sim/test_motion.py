@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.guideway.trajectory import Piece, Trajectory
-from vehicle_sim.brakes import emergency_stop
-from vehicle_sim.motion import arrival_s, closest_approach, rest_time_s, through
+from headway_controller.track.guideway.trajectory import Piece, Trajectory
+from headway_vehicle_sim.cars.brakes import emergency_stop
+from headway_vehicle_sim.cars.motion import arrival_s, closest_approach, rest_time_s, through
 
 
 def motion(*pieces):

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid
 
-from headway import sources
+from headway.files import sources
+from headway_vehicle_sim.cars.faults import Fault
+from headway_vehicle_sim.cars.forces import EMPTY_IN_STILL_AIR
+from headway_vehicle_sim.cars.wander import ON_SCHEDULE
+from headway_vehicle_sim.track.path import path_along
+from headway_vehicle_sim.track.tempo import Tempo
+from headway_vehicle_sim.track.trip import Orders
+from headway_vehicle_sim.track.world import SystemWorld
+from headway_wayside.core.masks import members_of
 from tests import generated_networks
-from vehicle_sim.faults import Fault
-from vehicle_sim.forces import EMPTY_IN_STILL_AIR
-from vehicle_sim.system.path import path_along
-from vehicle_sim.system.tempo import Tempo
-from vehicle_sim.system.trip import Orders
-from vehicle_sim.system.world import SystemWorld
-from vehicle_sim.wander import ON_SCHEDULE
-from wayside.masks import members_of
 
 BRICK_WALL = math.inf
 PLAN = (

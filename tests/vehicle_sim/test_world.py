@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given
 
 import headway
-from controller.guideway.trajectory import Piece, Trajectory
+from headway_controller.track.guideway.trajectory import Piece, Trajectory
+from headway_vehicle_sim.cars.car import Car
+from headway_vehicle_sim.cars.faults import Fault
+from headway_vehicle_sim.cars.wander import ON_SCHEDULE, Wander, corridor_fullness
+from headway_vehicle_sim.track.line_world import World
 from tests import generated
-from vehicle_sim.car import Car
-from vehicle_sim.faults import Fault
-from vehicle_sim.wander import ON_SCHEDULE, Wander, corridor_fullness
-from vehicle_sim.world import World
 
 LINE_MPS = 13.4112
 

@@ -1,8 +1,8 @@
 """A supervisor fed by hand, with ideal cars that a test can misplace."""
 
-from wayside.logic.supervisor import Supervisor
-from wayside.masks import mask_of, members_of, runs_of
-from wayside.messages import Admitted, Cleared, Released, Reset, Sample
+from headway_wayside.core.masks import mask_of, members_of, runs_of
+from headway_wayside.core.messages import Admitted, Cleared, Released, Reset, Sample
+from headway_wayside.core.supervisor import Supervisor
 
 
 class Bench:

@@ -4,9 +4,9 @@ import struct
 
 from pymodbus.framer import FramerRTU
 
-from controller.validation import validate
-from wayside.site_file.installation import wire
-from wayside.site_file.schema import Port, Receiver
+from headway_controller.inputs.validation import validate
+from headway_wayside.site.installation import wire
+from headway_wayside.site.schema import Port, Receiver
 
 WATCHDOG_S = 0.3
 

@@ -2,17 +2,17 @@
 
 import functools
 
-from headway import sources
-from vehicle_sim.system.path import path_along
-from wayside.logic.supervisor import Supervisor
-from wayside.masks import members_of
-from wayside.messages import Alarm, Refused, Reset, Sample, WindowClosed
-from wayside.siting import derive_site
+import headway
+from headway_vehicle_sim.track.path import path_along
+from headway_wayside.core.masks import members_of
+from headway_wayside.core.messages import Alarm, Refused, Reset, Sample, WindowClosed
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.site.validation import derive_site
 
 
 @functools.cache
 def example_site(**options):
-    table = sources.network("example:station-loop")
+    table = headway.network("example:station-loop")
     return derive_site(table, table.slot_loops, **options)
 
 

@@ -6,13 +6,13 @@ from collections import Counter
 
 import pytest
 
-from controller.errors import InputError
-from hil.virtual_time import run_virtually
+from headway_controller.errors import InputError
+from headway_hil.rig.virtual_time import run_virtually
+from headway_wayside.control.client import connect
+from headway_wayside.control.server import ControlServer, Desk
+from headway_wayside.core.messages import Stop
+from headway_wayside.links.mqtt.connection import Broker, Connection
 from tests.wayside.scripted_broker import ScriptedBroker
-from wayside.control.client import connect
-from wayside.control.server import ControlServer, Desk
-from wayside.messages import Stop
-from wayside.mqtt.connection import Broker, Connection
 
 PLACE, KEY, COMMANDS = Broker("127.0.0.1", 1), bytes(32), "site/commands"
 BACK, DOUBT = "central control is back", "central control may be cut off"

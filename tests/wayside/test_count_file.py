@@ -7,15 +7,15 @@ import threading
 
 import pytest
 
-from hil.virtual_time import run_virtually
-from wayside import count_file, live_count
-from wayside.clock import SiteClock
-from wayside.count_file import CountFile, Entry
-from wayside.journal.replay import replay
-from wayside.journal.writer import Journal
-from wayside.messages import Alarm, Memory, Remove, Reset, Sample, Stop
-from wayside.processor import Processor
-from wayside.siting import derive_site
+from headway_hil.rig.virtual_time import run_virtually
+from headway_wayside.core.messages import Alarm, Memory, Remove, Reset, Sample, Stop
+from headway_wayside.journal.replay import replay
+from headway_wayside.journal.writer import Journal
+from headway_wayside.runtime import count_file, live_count
+from headway_wayside.runtime.clock import SiteClock
+from headway_wayside.runtime.count_file import CountFile, Entry
+from headway_wayside.runtime.processor import Processor
+from headway_wayside.site.validation import derive_site
 
 CHECKED = Reset(track_checked=True)
 MEMORY = Memory(3, (1,), 20, None, (1, 40), (60,))

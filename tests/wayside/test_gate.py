@@ -1,8 +1,8 @@
 import pytest
 
-from wayside.control.envelope import COMMANDS, REPORTS, seal, unseal
-from wayside.control.gate import Gate
-from wayside.messages import Alarm, AlarmKind, Defer, Reset, Stop
+from headway_wayside.control.envelope import COMMANDS, REPORTS, seal, unseal
+from headway_wayside.control.gate import Gate
+from headway_wayside.core.messages import Alarm, AlarmKind, Defer, Reset, Stop
 
 KEY = bytes(range(32))
 

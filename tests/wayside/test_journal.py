@@ -8,13 +8,13 @@ import pytest
 from mcap.reader import make_reader
 
 import headway
-from hil.rig import run_scenario
-from hil.scenario import seeded_traffic
-from vehicle_sim.faults import Fault
-from wayside.journal import records, writer
-from wayside.journal.replay import replay
-from wayside.journal.writer import Journal
-from wayside.siting import derive_site
+from headway_hil.rig.line_rig import run_scenario
+from headway_hil.scenario.line_scenario import seeded_traffic
+from headway_vehicle_sim.cars.faults import Fault
+from headway_wayside.journal import records, writer
+from headway_wayside.journal.replay import replay
+from headway_wayside.journal.writer import Journal
+from headway_wayside.site.validation import derive_site
 
 INCIDENT = "sim example:baseline --fault stop:0@5s --defer 2s --journal run.mcap"
 

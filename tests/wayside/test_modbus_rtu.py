@@ -6,10 +6,10 @@ import random
 import pytest
 import serial
 
+from headway_wayside.links import modbus_port, modbus_rtu
+from headway_wayside.links.modbus_port import ModbusPort
+from headway_wayside.links.protocol.modbus import MISMATCHED, SILENT
 from tests.wayside.modbus_bench import WATCHDOG_S, Module, rtu_frame, wiring_for
-from wayside.links import modbus_port, modbus_rtu
-from wayside.links.modbus_port import ModbusPort
-from wayside.protocol.modbus import MISMATCHED, SILENT
 
 TIMEOUT_S, INTERVAL_S, TURN_S = 0.03, 0.25, 0.001
 

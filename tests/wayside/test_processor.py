@@ -2,11 +2,11 @@ import asyncio
 
 import pytest
 
-from hil.virtual_time import run_virtually
-from wayside.clock import SiteClock
-from wayside.messages import Alarm, AlarmKind, Defer, Deferred, Reset, Sample, Stopped
-from wayside.processor import Processor
-from wayside.siting import derive_site
+from headway_hil.rig.virtual_time import run_virtually
+from headway_wayside.core.messages import Alarm, AlarmKind, Defer, Deferred, Reset, Sample, Stopped
+from headway_wayside.runtime.clock import SiteClock
+from headway_wayside.runtime.processor import Processor
+from headway_wayside.site.validation import derive_site
 
 
 class ScriptedLink:

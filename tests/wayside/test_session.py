@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from headway_wayside.links.protocol.session import Reading, Session
 from tests.firmware_stubs.core import Core
-from wayside.protocol.session import Reading, Session
 
 KEY = bytes(range(32))
 

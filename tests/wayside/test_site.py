@@ -3,10 +3,10 @@ from dataclasses import replace
 import pytest
 
 import headway
-from controller.errors import InputError
-from wayside.budget import derive_budget
-from wayside.layout import Layout
-from wayside.siting import build_site, derive_site
+from headway_controller.errors import InputError
+from headway_wayside.core.layout import Layout
+from headway_wayside.site.budget import derive_budget
+from headway_wayside.site.validation import build_site, derive_site
 
 
 @pytest.mark.parametrize("loops", [2, 9, 21, 70])

@@ -1,6 +1,6 @@
 """Tables IV-1, IV-2, IV-4 and IV-5 of Gibbs & Hill's study of gravity assisted transit, 1981."""
 
-from headway.rail_sources import load_railway
+from headway.rail.sources import load_railway
 
 # Shares of power and of braking.
 TABLES = {"IV-1": (1.0, 1.0), "IV-2": (0.5, 1.0), "IV-4": (1.0, 0.75), "IV-5": (0.5, 0.75)}

@@ -1,6 +1,6 @@
 """A train whose runs can be worked out by hand."""
 
-from controller.rail.railway import assemble
+from headway_controller.rail.railway import assemble
 
 MASS_KG = 100_000.0
 # It gains 1 m/s^2, loses 0.5 m/s^2, and has no resistance.

@@ -5,11 +5,11 @@ import random
 import numpy as np
 import pytest
 
-from controller.errors import InputError
-from controller.rail import blocking
-from controller.rail.checking import check_layout
-from controller.rail.run_curve import Runner
-from headway.rail_sources import load_railway
+from headway.rail.sources import load_railway
+from headway_controller.errors import InputError
+from headway_controller.rail import blocking
+from headway_controller.rail.checking import check_layout
+from headway_controller.rail.run_curve import Runner
 from tests.controller.rail.plain_blocks import railway
 from tests.generated_railways import from_document
 

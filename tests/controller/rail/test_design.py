@@ -5,9 +5,9 @@ import random
 import numpy as np
 import pytest
 
-from controller.rail.checking import check_layout
-from controller.rail.placing import Level, Rules, fewest_boundaries
-from controller.rail.run_curve import run_curve
+from headway_controller.rail.checking import check_layout
+from headway_controller.rail.placing import Level, Rules, fewest_boundaries
+from headway_controller.rail.run_curve import run_curve
 from tests.controller.rail import plain_blocks
 from tests.generated_railways import design, designed, from_text
 

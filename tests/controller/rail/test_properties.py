@@ -8,11 +8,11 @@ import re
 import numpy as np
 import pytest
 
-from controller.rail.checking import check_layout
-from controller.rail.run_curve import run_curve
-from controller.rail.safe_braking import ALLOWANCE_M, reach_m, safe_braking_m
+from headway_controller.rail.checking import check_layout
+from headway_controller.rail.run_curve import run_curve
+from headway_controller.rail.safe_braking import ALLOWANCE_M, reach_m, safe_braking_m
+from headway_vehicle_sim.trains.fleet import Fleet
 from tests.generated_railways import awkward_document, design, document, from_document
-from vehicle_sim.rail.fleet import Fleet
 
 SEEDS = [2, 3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 1, 4, 5))]
 SPEED_MPS = 17.0

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from controller.rail.run_curve import JOULES_PER_KWH, run_curve
-from headway.rail_sources import load_railway
+from headway.rail.sources import load_railway
+from headway_controller.rail.run_curve import JOULES_PER_KWH, run_curve
 from tests.controller.rail.gibbs_hill_runs import ROWS, TABLES, printed, railway
 
 TOLERANCES = {"IV-1": 0.03, "IV-2": 0.05, "IV-4": 0.03, "IV-5": 0.05}

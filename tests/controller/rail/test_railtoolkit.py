@@ -4,13 +4,13 @@ from pathlib import Path
 
 import pytest
 
-from controller.errors import InputError, InputWarning
-from controller.notation.yaml_text import parse_yaml
-from controller.rail.railtoolkit.schema import parse_railtoolkit
-from controller.rail.run_curve import run_curve
-from controller.rail.safe_braking import safe_braking_m
-from controller.units import GRAVITY_MPS2
-from headway.rail_sources import load_railway
+from headway.rail.sources import load_railway
+from headway_controller.errors import InputError, InputWarning
+from headway_controller.inputs.notation.yaml_text import parse_yaml
+from headway_controller.inputs.units import GRAVITY_MPS2
+from headway_controller.rail.railtoolkit.schema import parse_railtoolkit
+from headway_controller.rail.run_curve import run_curve
+from headway_controller.rail.safe_braking import safe_braking_m
 
 FOLDER = Path(__file__).parent / "railtoolkit"
 STOCK, PATH = ((FOLDER / name).read_text("utf-8") for name in ("stock.yaml", "path.yaml"))
@@ -18,7 +18,7 @@ HEADING = STOCK[: STOCK.index("trains:")]
 ENGINE_KG = 2.5 * 60 + 1.5 * 20 + 5 * 80 * 0.87**2  # Its resistance at 72 km/h.
 
 pytestmark = pytest.mark.filterwarnings(
-    "error::controller.errors.InputWarning", "ignore:.* points_of_interest are not used"
+    "error::headway_controller.errors.InputWarning", "ignore:.* points_of_interest are not used"
 )
 
 

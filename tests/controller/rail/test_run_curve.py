@@ -4,9 +4,9 @@ import re
 import numpy as np
 import pytest
 
-from controller.errors import InputError
-from controller.rail.run_curve import Runner, run_curve
-from controller.units import GRAVITY_MPS2
+from headway_controller.errors import InputError
+from headway_controller.inputs.units import GRAVITY_MPS2
+from headway_controller.rail.run_curve import Runner, run_curve
 from tests.controller.rail.plain_trains import MASS_KG, railway
 
 KINETIC_J = MASS_KG * 20**2 / 2
@@ -240,7 +240,7 @@ def test_any_run_balances_and_keeps_its_limits(seed):
 
 
 def test_the_balance_finds_a_wrong_motion(monkeypatch):
-    monkeypatch.setattr("controller.rail.train.Train.level_mps2", lambda *_: 1.01)
+    monkeypatch.setattr("headway_controller.rail.train.Train.level_mps2", lambda *_: 1.01)
     assert run().work().imbalance == pytest.approx(-0.01, rel=0.02)
 
 

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from controller.rail.safe_braking import longest_m, reach_m, safe_braking_m
-from headway.rail_sources import load_railway
+from headway.rail.sources import load_railway
+from headway_controller.rail.safe_braking import longest_m, reach_m, safe_braking_m
 from tests.controller.rail.plain_blocks import railway
 
 FOOT_M, MPH_MPS, GRAVITY_MPS2 = 0.3048, 0.44704, 9.80665

@@ -1,7 +1,7 @@
 import pytest
 
 import headway
-from controller.guideway.model import lay_out
+from headway_controller.track.guideway.model import lay_out
 from tests.controller.variants import variant
 from tests.headway.awkward_guideway import awkward_document
 

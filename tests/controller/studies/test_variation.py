@@ -1,7 +1,7 @@
 import pytest
 
 import headway
-from controller.studies.variation import parse_variation
+from headway_controller.studies.variation import parse_variation
 
 BASELINE = "example:baseline"
 

@@ -10,9 +10,9 @@ import urllib.request
 
 # `sim` keeps to the wall clock. With this, the clock that it sees is several times quicker.
 _HURRIED = """
-import time, types, hil.virtual_time
+import time, types, headway_hil.rig.virtual_time
 from headway.cli.app import main
-hil.virtual_time.time = types.SimpleNamespace(
+headway_hil.rig.virtual_time.time = types.SimpleNamespace(
     monotonic=lambda: time.monotonic() * {0}, sleep=lambda s: time.sleep(s / {0})
 )
 main()

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import pytest
 
-from headway.sites import load_site
+from headway.sites.site_files import load_site
+from headway_wayside.control.client import connect
+from headway_wayside.core.messages import Reset
+from headway_wayside.runtime.service import control_access
 from tests.headway.console.launching import Visitor, launched
 from tests.hil.links.live import RATE, short_line, until
 from tests.hil.links.test_real_site import INTERVAL_S, Track
-from wayside.control.client import connect
-from wayside.messages import Reset
-from wayside.service import control_access
 
 
 def test_a_worst_case_is_refused_with_the_way_to_watch_it(cli):

@@ -8,9 +8,9 @@ import pytest
 
 from headway.console import documents
 from headway.console.server import Query
+from headway_wayside.core.messages import Cleared, Deferred, Removed, Stop, Stopped
+from headway_wayside.journal.replay import replay
 from tests.headway.console.shift import Shift
-from wayside.journal.replay import replay
-from wayside.messages import Cleared, Deferred, Removed, Stop, Stopped
 
 
 def events(shift, kind):

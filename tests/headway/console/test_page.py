@@ -10,19 +10,19 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import headway
-from headway.bundled import example_text
 from headway.console.feed import Moment
 from headway.console.observer import Observer
 from headway.console.real import TrackDesk
 from headway.console.recording import Recording
 from headway.console.server import Server
-from headway.sites import load_site
+from headway.files.bundled import example_text
+from headway.sites.site_files import load_site
+from headway_wayside.core.messages import LinkFault, Reset, Sample
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.journal.writer import Journal
+from headway_wayside.site.validation import derive_site
 from tests.headway.console.launching import launched
 from tests.headway.console.shift import Shift
-from wayside.journal.writer import Journal
-from wayside.logic.supervisor import Supervisor
-from wayside.messages import LinkFault, Reset, Sample
-from wayside.siting import derive_site
 
 pytestmark = [pytest.mark.real_time, pytest.mark.needs("chromium", "chromium")]
 

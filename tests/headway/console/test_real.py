@@ -8,11 +8,11 @@ import pytest
 
 from headway.console.real import TrackDesk
 from headway.console.server import Query
-from headway.sites import load_site
-from wayside.control.server import Desk
-from wayside.logic.supervisor import Supervisor
-from wayside.messages import Reset, Sample, Speed, Stop
-from wayside.onlooker import Workings
+from headway.sites.site_files import load_site
+from headway_wayside.control.server import Desk
+from headway_wayside.core.messages import Reset, Sample, Speed, Stop
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.runtime.observer import Workings
 
 
 @pytest.mark.parametrize(("name", "command"), [("reset", Reset()), ("speed", Speed(0.5))])

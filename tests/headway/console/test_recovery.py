@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from headway_wayside.core.messages import Alarm, Cleared
 from tests.headway.console.shift import Shift
-from wayside.messages import Alarm, Cleared
 
 SLOW = pytest.mark.slow
 

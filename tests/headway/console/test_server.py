@@ -13,9 +13,9 @@ from importlib import resources
 import psutil
 import pytest
 
-from controller.errors import InputError
 from headway.console import server as servers
 from headway.console.server import HOST, MOST_CONNECTIONS, Server
+from headway_controller.errors import InputError
 from tests.headway.console.shift import Shift
 
 pytestmark = pytest.mark.real_time  # The server has timers of its own.

@@ -1,6 +1,6 @@
 import pytest
 
-from hil.campaign.repertoire import arena_for
+from headway_hil.campaign.repertoire import arena_for
 
 
 @pytest.fixture(autouse=True)

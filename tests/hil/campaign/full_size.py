@@ -4,9 +4,9 @@ import argparse
 import sys
 
 import headway
-from headway import sources
-from hil.campaign.schedule import run_campaign
-from hil.campaign.workers import core_count, local_workers
+from headway.files import sources
+from headway_hil.campaign.schedule import run_campaign
+from headway_hil.campaign.workers import core_count, local_workers
 from tests import generated, generated_networks
 from tests.hil.campaign.lines import arena_of
 

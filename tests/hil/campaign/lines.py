@@ -1,9 +1,9 @@
 import json
 
-from hil.campaign.arena import Setup
-from hil.campaign.repertoire import arena_for
-from hil.campaign.schedule import run_campaign
-from hil.campaign.workers import Workers
+from headway_hil.campaign.arena import Setup
+from headway_hil.campaign.repertoire import arena_for
+from headway_hil.campaign.schedule import run_campaign
+from headway_hil.campaign.workers import Workers
 
 # A level line of 60 loops, where 21 separate two cars.
 LEVEL = "example:baseline --set 'ramp.speed=30 mph' --set 'guideway.segments[0].length=555 ft'"

@@ -6,22 +6,22 @@ from collections import Counter
 import pytest
 
 import headway
-from controller.kernel.binding import Kernel
-from hil.campaign import jobs, staging
-from hil.campaign.case import Case, Control
-from hil.campaign.checkers import judge_trace
-from hil.campaign.direct_run import run_directly
-from hil.campaign.drawing import drawn_case, named_case, row_case
-from hil.campaign.mishaps import ELSEWHERE, ON_THE_WIRE
-from hil.campaign.staging import play
-from hil.campaign.tally import MOST_FINDINGS, Tally
-from hil.notation import parse_fault
-from hil.rig import run_scenario
-from hil.scenario import seeded_traffic
+from headway_controller.kernel.binding import Kernel
+from headway_hil.campaign import jobs, staging
+from headway_hil.campaign.case import Case, Control
+from headway_hil.campaign.checkers import judge_trace
+from headway_hil.campaign.direct_run import run_directly
+from headway_hil.campaign.drawing import drawn_case, named_case, row_case
+from headway_hil.campaign.mishaps import ELSEWHERE, ON_THE_WIRE
+from headway_hil.campaign.staging import play
+from headway_hil.campaign.tally import MOST_FINDINGS, Tally
+from headway_hil.rig.line_rig import run_scenario
+from headway_hil.scenario.line_scenario import seeded_traffic
+from headway_hil.scenario.notation import parse_fault
+from headway_wayside.core.messages import Alarm
+from headway_wayside.site.validation import derive_site
 from tests import generated
 from tests.hil.campaign.lines import arena_of, tally_of
-from wayside.messages import Alarm
-from wayside.siting import derive_site
 
 MARGIN_M = 5 * 0.3048
 

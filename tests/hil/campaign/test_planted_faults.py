@@ -8,19 +8,19 @@ from pathlib import Path
 import pytest
 from cffi import FFI
 
-from controller.kernel import binding
-from hil.campaign import mishaps, wired_run
-from hil.campaign.checkers import judge_trace
-from hil.campaign.drawing import drawn_case
-from hil.campaign.staging import play
+from headway_controller.kernel import binding
+from headway_hil.campaign import mishaps, wired_run
+from headway_hil.campaign.checkers import judge_trace
+from headway_hil.campaign.drawing import drawn_case
+from headway_hil.campaign.staging import play
+from headway_wayside.core import stop_plan
+from headway_wayside.core.layout import Layout
+from headway_wayside.core.messages import Defer, Stop
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.links.protocol import frames
+from headway_wayside.links.protocol.session import Session
+from headway_wayside.site.model import Site
 from tests.hil.campaign.lines import LEVEL, arena_of, broken
-from wayside.layout import Layout
-from wayside.logic import stop_plan
-from wayside.logic.supervisor import Supervisor
-from wayside.messages import Defer, Stop
-from wayside.protocol import frames
-from wayside.protocol.session import Session
-from wayside.site import Site
 
 
 @pytest.fixture
@@ -146,10 +146,11 @@ def test_an_upstream_stop_that_comes_too_late(verify, monkeypatch):
 
 @pytest.mark.slow
 def test_a_site_that_ignores_how_unevenly_its_carriers_drop(verify, monkeypatch):
-    from wayside import site, siting
+    from headway_wayside.site import model as site
+    from headway_wayside.site import validation
 
     timing = site.site_timing
-    for user in (site, siting):
+    for user in (site, validation):
         monkeypatch.setattr(
             user, "site_timing", lambda *given, uneven_stops: timing(*given, uneven_stops=False)
         )

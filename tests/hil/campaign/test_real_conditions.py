@@ -5,11 +5,11 @@ import dataclasses
 import pytest
 
 import headway
-from controller.guideway.model import HAZARDS
-from controller.kernel import binding
-from hil.campaign.checkers import judge_trace
-from hil.campaign.drawing import row_case
-from hil.campaign.staging import play
+from headway_controller.kernel import binding
+from headway_controller.track.guideway.model import HAZARDS
+from headway_hil.campaign.checkers import judge_trace
+from headway_hil.campaign.drawing import row_case
+from headway_hil.campaign.staging import play
 from tests import generated
 from tests.hil.campaign.lines import arena_of, tally_of
 

@@ -5,8 +5,8 @@ import subprocess
 
 import pytest
 
+from headway_wayside.links.mqtt.embedded import free_port
 from tests.hil.links.live import until
-from wayside.mqtt.embedded import free_port
 
 
 class Mosquitto:

@@ -9,12 +9,12 @@ import time
 import pytest
 
 import headway
-from hil.bench import plan_bench, set_up, wake
-from wayside.clock import SiteClock
-from wayside.event_loop import run_for_real
-from wayside.links.hardware import open_link
-from wayside.messages import Alarm, Reset
-from wayside.processor import Processor
+from headway_hil.rig.bench import plan_bench, set_up, wake
+from headway_wayside.core.messages import Alarm, Reset
+from headway_wayside.links.hardware import open_link
+from headway_wayside.runtime.clock import SiteClock
+from headway_wayside.runtime.event_loop import run_for_real
+from headway_wayside.runtime.processor import Processor
 
 RATE = float(os.environ.get("HEADWAY_TEST_CLOCK_RATE", 0.25))
 MOSQUITTO = pytest.mark.needs("mosquitto", "mosquitto")

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from controller.errors import InputError
+from headway_controller.errors import InputError
+from headway_wayside.control.server import ControlServer, Desk
+from headway_wayside.links.mqtt.connection import Broker, Connection
 from tests.hil.links.live import MOSQUITTO
-from wayside.control.server import ControlServer, Desk
-from wayside.mqtt.connection import Broker, Connection
 
 pytestmark = MOSQUITTO
 

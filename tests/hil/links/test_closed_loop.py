@@ -76,7 +76,7 @@ def test_trip_reset_and_return_to_full_speed_over_serial(hil, cli):
 
 
 def test_cars_obey_only_the_carrier_from_the_far_end(hil, monkeypatch):
-    from hil.far_end.base import FarEnd
+    from headway_hil.emulators.base import FarEnd
 
     carrier = FarEnd._carrier
     monkeypatch.setattr(

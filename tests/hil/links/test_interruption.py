@@ -17,7 +17,7 @@ from tests.hil.links.test_real_site import Track
 _WATCHED = """
 import os, time
 from headway.cli.app import main
-from hil.far_end.base import FarEnd
+from headway_hil.emulators.base import FarEnd
 from mcap.writer import Writer
 
 carrier, leave, finish = FarEnd._carrier, FarEnd.__exit__, Writer.finish

@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from controller.errors import InputError
+from headway_controller.errors import InputError
+from headway_wayside.core.messages import Reset, Stop
 from tests.hil.links.live import RATE, Live, last_drops_s, running, until
-from wayside.messages import Reset, Stop
 
 
 @pytest.mark.parametrize("link", ["modbus", "modbus-rtu"])

@@ -10,8 +10,8 @@ import pytest
 import serial
 from serial.rfc2217 import PortManager
 
+from headway_wayside.links.modbus_port import ModbusPort
 from tests.wayside.modbus_bench import Module, rtu_frame, wiring_for
-from wayside.links.modbus_port import ModbusPort
 
 TIMEOUT_S = 0.2
 LOOPS = 0b10100101

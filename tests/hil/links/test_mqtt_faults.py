@@ -7,8 +7,8 @@ import trustme
 from paho.mqtt import publish
 
 import headway
+from headway_wayside.links.mqtt.embedded import embedded_broker
 from tests.hil.links.live import MOSQUITTO, RATE, Live, bench, running, short_line, until
-from wayside.mqtt.embedded import embedded_broker
 
 
 @pytest.fixture(params=["embedded", pytest.param("mosquitto", marks=MOSQUITTO)])
@@ -130,8 +130,8 @@ def test_tls_and_credentials(cli, tmp_path, mosquitto, monkeypatch):
 
 
 def test_credentials_from_a_file_are_never_shown(tmp_path):
-    from wayside.mqtt.connection import find_broker
-    from wayside.site_file.schema import Endpoint
+    from headway_wayside.links.mqtt.connection import find_broker
+    from headway_wayside.site.schema import Endpoint
 
     endpoint = Endpoint(url="mqtt://127.0.0.1", credentials_file="login.toml")
     (tmp_path / "login.toml").write_text('username = "wayside"\npassword = "s3cret"\n')

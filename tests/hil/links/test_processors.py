@@ -6,8 +6,8 @@ import signal
 import time
 from pathlib import Path
 
-from headway.sites import load_site
-from hil.far_end.serial_bus import SerialFarEnd
+from headway.sites.site_files import load_site
+from headway_hil.emulators.serial_bus import SerialFarEnd
 from tests.hil.links.live import MOSQUITTO, last_drops_s, short_line, until
 from tests.hil.links.test_real_site import INTERVAL_S, Track
 

@@ -14,14 +14,14 @@ import psutil
 import pytest
 from paho.mqtt import publish
 
-from headway.sites import load_site
-from hil.far_end.modbus_modules import ModbusFarEnd
-from hil.far_end.mqtt_gateway import MqttFarEnd
-from hil.far_end.serial_bus import SerialFarEnd
+from headway.sites.site_files import load_site
+from headway_hil.emulators.modbus_modules import ModbusFarEnd
+from headway_hil.emulators.mqtt_gateway import MqttFarEnd
+from headway_hil.emulators.serial_bus import SerialFarEnd
+from headway_wayside.control.envelope import COMMANDS, REPORTS, seal
+from headway_wayside.links.mqtt.embedded import HOST, embedded_broker, free_port
+from headway_wayside.site.installation import read_key
 from tests.hil.links.live import QEMU, RATE, last_drops_s, short_line, until
-from wayside.control.envelope import COMMANDS, REPORTS, seal
-from wayside.mqtt.embedded import HOST, embedded_broker, free_port
-from wayside.site_file.installation import read_key
 
 INTERVAL_S = 0.2 / RATE
 

@@ -12,10 +12,10 @@ from collections import Counter
 import pytest
 import serial
 
+from headway_wayside.links.modbus_port import ModbusPort
+from headway_wayside.links.serial_device import SerialDevice
+from headway_wayside.links.serial_line import SerialLine
 from tests.wayside.modbus_bench import wiring_for
-from wayside.links.modbus_port import ModbusPort
-from wayside.links.serial_device import SerialDevice
-from wayside.links.serial_line import SerialLine
 
 # TIOCEXCL does not bind root, so root's child becomes the user "nobody".
 OPEN_AS_A_USER = """

@@ -8,9 +8,9 @@ import pytest
 import serial
 
 import headway
-from hil.far_end.boards import WATCHDOG_S
+from headway_hil.emulators.boards import WATCHDOG_S
+from headway_wayside.core.messages import AlarmKind, Reset, Stop
 from tests.hil.links.live import QEMU, Live, bench, last_drops_s, running, until
-from wayside.messages import AlarmKind, Reset, Stop
 
 
 def test_frames_split_at_every_byte(tmp_path, monkeypatch):

@@ -6,18 +6,18 @@ import math
 import pytest
 
 import headway
-from controller.errors import InputError
-from hil.notation import SilentReceiver, parse_fault
-from hil.system.posing import network_worst_case, posed
-from hil.system.rig import SystemRig
-from hil.system.script import Script, usual_car_count
+from headway_controller.errors import InputError
+from headway_hil.rig.system_rig import SystemRig
+from headway_hil.scenario.initial_conditions import network_worst_case, posed
+from headway_hil.scenario.notation import SilentReceiver, parse_fault
+from headway_hil.scenario.script import Script, usual_car_count
+from headway_vehicle_sim.cars.faults import Fault
+from headway_wayside.core import restart
+from headway_wayside.core.messages import Alarm, Cleared, Refused, Removed, Reset, Speed, Stop
+from headway_wayside.site.validation import derive_site
 from tests import generated_networks
-from tests.controller.network import tracks
+from tests.controller.track import tracks
 from tests.wayside.network_bench import example_site
-from vehicle_sim.faults import Fault
-from wayside.logic import restart
-from wayside.messages import Alarm, Cleared, Refused, Removed, Reset, Speed, Stop
-from wayside.siting import derive_site
 
 MARGIN_M = 1.5
 

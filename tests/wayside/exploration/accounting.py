@@ -3,10 +3,10 @@
 import math
 from collections import Counter
 
+from headway_wayside.core.messages import Cleared, Refused
 from tests.wayside.exploration.state_key import Keys
 from tests.wayside.exploration.tracks import track
 from tests.wayside.exploration.true_cars import Scene, Step, UnaccountedError, moves, site_of
-from wayside.messages import Cleared, Refused
 
 
 class _Keys(Keys):

@@ -3,7 +3,7 @@
 import functools
 import math
 
-from controller.kernel.binding import MAX_HEADWAY_LOOPS
+from headway_controller.kernel.binding import MAX_HEADWAY_LOOPS
 
 
 class Limits:

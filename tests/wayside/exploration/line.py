@@ -4,12 +4,12 @@ import dataclasses
 import functools
 import random
 
-from controller.errors import InputError
-from controller.guideway.model import lay_out
-from controller.table import compute_table
+from headway_controller.errors import InputError
+from headway_controller.tables.line_table import compute_table
+from headway_controller.track.guideway.model import lay_out
+from headway_wayside.site.validation import derive_site
 from tests import generated
 from tests.wayside.exploration.limits import Limits
-from wayside.siting import derive_site
 
 # Most generated sites are of the first kind, so the others are looked for.
 KINDS = {

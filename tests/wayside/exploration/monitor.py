@@ -1,4 +1,4 @@
-"""Holds each decision to docs/wayside.md. It shares no code with wayside/logic.
+"""Holds each decision to docs/wayside.md. It shares no code with wayside/headway_wayside/core.
 
 It sees only what central control and the receivers see. Apart from `check`, all that it
 remembers is counted from the latest check.
@@ -8,9 +8,7 @@ import functools
 import math
 from typing import NamedTuple
 
-from tests.wayside.exploration.rules import Rule, Violation, require
-from tests.wayside.exploration.traffic import OUT_OF_PLACE, Traffic
-from wayside.messages import (
+from headway_wayside.core.messages import (
     Alarm,
     AlarmKind,
     Cleared,
@@ -23,6 +21,8 @@ from wayside.messages import (
     Stop,
     Stopped,
 )
+from tests.wayside.exploration.rules import Rule, Violation, require
+from tests.wayside.exploration.traffic import OUT_OF_PLACE, Traffic
 
 NOTHING = frozenset()
 

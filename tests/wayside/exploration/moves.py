@@ -6,7 +6,7 @@ import sys
 from enum import Enum
 from typing import NamedTuple
 
-from wayside.messages import Defer, Input, LinkFault, Reset, Sample, Stop, WindowClosed
+from headway_wayside.core.messages import Defer, Input, LinkFault, Reset, Sample, Stop, WindowClosed
 
 
 class When(Enum):

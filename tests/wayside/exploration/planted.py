@@ -9,12 +9,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 from unittest import mock
 
+from headway_wayside.core import stop_plan
+from headway_wayside.core.messages import LinkFault, Reset, Sample, WindowClosed
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.core.tracker import Tracker
+from headway_wayside.site.model import Site
 from tests.wayside.exploration.rules import Rule
-from wayside.logic import stop_plan
-from wayside.logic.supervisor import Supervisor
-from wayside.logic.tracker import Tracker
-from wayside.messages import LinkFault, Reset, Sample, WindowClosed
-from wayside.site import Site
 
 
 class Fault(NamedTuple):

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 from unittest import mock
 
+from headway_wayside.core.messages import Alarm, Deferred, Stopped
+from headway_wayside.core.states import TRANSITIONS
+from headway_wayside.core.supervisor import Supervisor
 from tests.wayside.exploration.monitor import Monitor
 from tests.wayside.exploration.rules import Violation
 from tests.wayside.exploration.state_key import Keys, copier
-from wayside.logic.states import TRANSITIONS
-from wayside.logic.supervisor import Supervisor
-from wayside.messages import Alarm, Deferred, Stopped
 
 
 @dataclass
@@ -63,7 +63,7 @@ class _NotingTable(dict):
 def explore(limits, moves, *, keys=None, most_states=20_000):
     """A violation carries its `trace`: no shorter list of moves breaks any rule."""
     graph = Graph(moves)
-    with mock.patch("wayside.logic.supervisor.TRANSITIONS", _NotingTable(graph.rows)):
+    with mock.patch("headway_wayside.core.supervisor.TRANSITIONS", _NotingTable(graph.rows)):
         _fill(graph, limits, keys or Keys(limits), most_states)
     return graph
 

@@ -8,18 +8,18 @@ number, the search does not close, and says so. test_state_key.py tests the rule
 import dataclasses
 from collections import deque
 
+from headway_wayside.core.census import Census
+from headway_wayside.core.layout import Layout
+from headway_wayside.core.master_clock import MasterClock
+from headway_wayside.core.messages import Sample
+from headway_wayside.core.states import State
+from headway_wayside.core.stop_plan import Wave
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.core.tracker import Tracker
+from headway_wayside.site.model import Site
 from tests.wayside.exploration.limits import Limits
 from tests.wayside.exploration.monitor import Failure, Monitor
 from tests.wayside.exploration.traffic import Car, Traffic
-from wayside.layout import Layout
-from wayside.logic.census import Census
-from wayside.logic.master_clock import MasterClock
-from wayside.logic.states import State
-from wayside.logic.stop_plan import Wave
-from wayside.logic.supervisor import Supervisor
-from wayside.logic.tracker import Tracker
-from wayside.messages import Sample
-from wayside.site import Site
 
 # A site, its layout and its limits never change, and compare by identity.
 _VALUES = {type(None), bool, int, float, str, range, frozenset, State, Site, Layout, Limits}

@@ -6,12 +6,12 @@ adds longer tracks and more upsets. Run pytest with -s to see the sizes.
 
 import pytest
 
+from headway_wayside.core.census import Census
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.runtime.processor import Processor
 from tests.wayside.exploration.accounting import explore
 from tests.wayside.exploration.tracks import EXHAUSTIVE
 from tests.wayside.exploration.true_cars import UnaccountedError
-from wayside.logic.census import Census
-from wayside.logic.supervisor import Supervisor
-from wayside.processor import Processor
 
 QUICK = ["beacon lift", "failure failure lift", "outage failure", "stop beacon"]
 KILLS = ["kill failure", "kill beacon"]

@@ -6,9 +6,9 @@ more. Run pytest with -s to see the sizes.
 
 import pytest
 
+from headway_wayside.core.messages import AlarmKind
+from headway_wayside.core.states import TRANSITIONS, State
 from tests.wayside.exploration.tracks import EXHAUSTIVE, NAMES, explored, track
-from wayside.logic.states import TRANSITIONS, State
-from wayside.messages import AlarmKind
 
 CASES = [(name, False) for name in NAMES]
 CASES += [(name, True) for name in (["tiny", "tight", "upstream"] if EXHAUSTIVE else ["tiny"])]

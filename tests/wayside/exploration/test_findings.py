@@ -4,10 +4,10 @@ import sys
 
 import pytest
 
+from headway_wayside.core.messages import Admitted, Alarm, Defer, Deferred, Refused, Stopped
+from headway_wayside.site.validation import derive_site
 from tests.wayside.bench import Bench
 from tests.wayside.exploration.tracks import track
-from wayside.messages import Admitted, Alarm, Defer, Deferred, Refused, Stopped
-from wayside.siting import derive_site
 
 
 @pytest.fixture

@@ -14,14 +14,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from tests.wayside.exploration.line import KINDS, Line, generated_limits
-from tests.wayside.exploration.monitor import Monitor
-from tests.wayside.exploration.moves import When
-from tests.wayside.exploration.planted import FAULTS
-from tests.wayside.exploration.rules import Rule, Violation, require
-from tests.wayside.exploration.search import sights
-from wayside.logic.supervisor import Supervisor
-from wayside.messages import (
+from headway_wayside.core.messages import (
     AlarmKind,
     Cleared,
     Defer,
@@ -31,6 +24,13 @@ from wayside.messages import (
     Stop,
     WindowClosed,
 )
+from headway_wayside.core.supervisor import Supervisor
+from tests.wayside.exploration.line import KINDS, Line, generated_limits
+from tests.wayside.exploration.monitor import Monitor
+from tests.wayside.exploration.moves import When
+from tests.wayside.exploration.planted import FAULTS
+from tests.wayside.exploration.rules import Rule, Violation, require
+from tests.wayside.exploration.search import sights
 
 whens = st.sampled_from(When)
 picks = st.integers(0, 9_999)

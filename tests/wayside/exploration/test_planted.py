@@ -2,13 +2,13 @@
 
 import pytest
 
+from headway_wayside.core.supervisor import Supervisor
 from tests.wayside.exploration.monitor import Monitor
 from tests.wayside.exploration.moves import every_move
 from tests.wayside.exploration.planted import FAULTS
 from tests.wayside.exploration.rules import Rule, Violation
 from tests.wayside.exploration.search import explore, play
 from tests.wayside.exploration.tracks import track
-from wayside.logic.supervisor import Supervisor
 
 
 def violation_of(fault):

@@ -4,14 +4,14 @@ from collections import defaultdict
 
 import pytest
 
-from controller.kernel.binding import MAX_HEADWAY_LOOPS
+from headway_controller.kernel.binding import MAX_HEADWAY_LOOPS
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.core.tracker import Tracker
 from tests.wayside.exploration.monitor import Monitor
 from tests.wayside.exploration.moves import every_move
 from tests.wayside.exploration.search import explore, play
 from tests.wayside.exploration.state_key import Keys, copier
 from tests.wayside.exploration.tracks import EXHAUSTIVE, NAMES, explored, track
-from wayside.logic.supervisor import Supervisor
-from wayside.logic.tracker import Tracker
 
 _VALUES_EACH = 5 if EXHAUSTIVE else 3
 

@@ -3,14 +3,14 @@
 import functools
 import os
 
-from controller.guideway.model import lay_out
-from controller.table import compute_table
+from headway_controller.tables.line_table import compute_table
+from headway_controller.track.guideway.model import lay_out
+from headway_wayside.core.layout import Layout
+from headway_wayside.site.budget import derive_budget
+from headway_wayside.site.validation import build_site
 from tests.wayside.exploration.limits import Limits
 from tests.wayside.exploration.moves import every_move
 from tests.wayside.exploration.search import explore
-from wayside.budget import derive_budget
-from wayside.layout import Layout
-from wayside.siting import build_site
 
 
 def _document(interval_s, entry_mps, top_mps, segments):

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from headway_wayside.core.messages import Admitted, Alarm, AlarmKind, Released
 from tests.wayside.exploration.rules import Rule, require
-from wayside.messages import Admitted, Alarm, AlarmKind, Released
 
 OUT_OF_PLACE = frozenset({AlarmKind.MISSING, AlarmKind.EARLY, AlarmKind.LATE})
 

@@ -13,12 +13,8 @@ import types
 from typing import NamedTuple
 from unittest import mock
 
-from tests.wayside.exploration.state_key import copier
-from tests.wayside.exploration.tracks import track
-from wayside.clock import SiteClock
-from wayside.count_file import Entry
-from wayside.masks import mask_of
-from wayside.messages import (
+from headway_wayside.core.masks import mask_of
+from headway_wayside.core.messages import (
     Alarm,
     AlarmKind,
     Cleared,
@@ -30,7 +26,11 @@ from wayside.messages import (
     Stop,
     WindowClosed,
 )
-from wayside.processor import Processor
+from headway_wayside.runtime.clock import SiteClock
+from headway_wayside.runtime.count_file import Entry
+from headway_wayside.runtime.processor import Processor
+from tests.wayside.exploration.state_key import copier
+from tests.wayside.exploration.tracks import track
 
 _DAMAGED = Entry(Memory(0, (), None, None, count_unknown="it is damaged"), is_open=False)
 _FIRST = Entry(Memory(0, (), None, None), is_open=False)
@@ -242,7 +242,7 @@ class Step:
 
     def _start(self):
         loops = types.SimpleNamespace(get_running_loop=lambda: self)
-        with mock.patch("wayside.processor.asyncio", loops):
+        with mock.patch("headway_wayside.runtime.processor.asyncio", loops):
             self.processor = Processor(self.site, self, self.events.append, SiteClock(), None, self)
 
     def _set(self, **changes):

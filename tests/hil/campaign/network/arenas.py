@@ -4,9 +4,9 @@ import functools
 import itertools
 import json
 
-from hil.campaign.arena import Setup
-from hil.campaign.network.arena import NetworkArena
-from hil.campaign.repertoire import repertoire_of
+from headway_hil.campaign.arena import Setup
+from headway_hil.campaign.network.arena import NetworkArena
+from headway_hil.campaign.repertoire import repertoire_of
 from tests import generated_networks
 
 SIDING, RING, STATION, MERGE = 0, 1, 3, 5  # Seeds. Cars can restart on the first two.

@@ -7,15 +7,16 @@ from xml.etree import ElementTree
 
 import pytest
 
-from hil.campaign.network import playing, traffic
-from hil.campaign.network.case import KINDS, PHASES
-from hil.campaign.network.rig import DirectRig
-from hil.campaign.network.timetable import Timetable
-from hil.campaign.repertoire import repertoire_of
-from hil.notation import SilentReceiver
-from hil.system.rig import SystemRig
-from hil.system.script import Script
-from tests.controller.network.tracks import saved
+from headway_hil.campaign.network import playing, traffic
+from headway_hil.campaign.network.case import KINDS, PHASES
+from headway_hil.campaign.network.rig import DirectRig
+from headway_hil.campaign.network.timetable import Timetable
+from headway_hil.campaign.repertoire import repertoire_of
+from headway_hil.rig.system_rig import SystemRig
+from headway_hil.scenario.notation import SilentReceiver
+from headway_hil.scenario.script import Script
+from headway_vehicle_sim.cars.faults import Fault
+from tests.controller.track.tracks import saved
 from tests.hil.campaign.lines import COUNTS, LEVEL
 from tests.hil.campaign.network.arenas import (
     MERGE,
@@ -27,7 +28,6 @@ from tests.hil.campaign.network.arenas import (
     drawn,
     verdicts,
 )
-from vehicle_sim.faults import Fault
 
 ALL_COUNTS = (*COUNTS, "unsafe_restarts", "failed_recoveries")
 

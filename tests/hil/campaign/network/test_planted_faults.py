@@ -3,12 +3,18 @@
 import numpy as np
 import pytest
 
-from controller.kernel.binding import Kernel
-from controller.network.needs import Needs
-from controller.network.pacing import Pacing
-from controller.network.pairings import Survey
-from headway.output.campaigns import case_summary
-from hil.campaign.repertoire import repertoire_of
+from headway.verification import case_summary
+from headway_controller.kernel.binding import Kernel
+from headway_controller.tables.conflicts import Survey
+from headway_controller.tables.pacing import Pacing
+from headway_controller.tables.requirements import Needs
+from headway_hil.campaign.repertoire import repertoire_of
+from headway_wayside.core import restart, stop_plan
+from headway_wayside.core.masks import mask_of
+from headway_wayside.core.master_clock import MasterClock
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.core.tracker import Tracker
+from headway_wayside.site.model import Site
 from tests import generated_networks
 from tests.hil.campaign import lines
 from tests.hil.campaign.network.arenas import (
@@ -23,12 +29,6 @@ from tests.hil.campaign.network.arenas import (
     fresh_arena,
     verdicts,
 )
-from wayside.logic import restart, stop_plan
-from wayside.logic.master_clock import MasterClock
-from wayside.logic.supervisor import Supervisor
-from wayside.logic.tracker import Tracker
-from wayside.masks import mask_of
-from wayside.site import Site
 
 # Its siding slows to a walk while it is still beside the main line.
 SLOW_SIDING = [
@@ -214,7 +214,7 @@ def test_a_kernel_that_promises_a_centimetre_too_much(monkeypatch):
 
 
 def test_a_silent_receiver_that_is_overlooked(monkeypatch):
-    monkeypatch.setattr("wayside.logic.equipment.silent_alarms", lambda *given: [])
+    monkeypatch.setattr("headway_wayside.core.equipment.silent_alarms", lambda *given: [])
     found = first_found(
         arena_of(MERGE), "missed-fault", "junction", wanted=lambda case: case.fault == "silent"
     )

@@ -1,0 +1,1 @@
+"""Reads users' files and options: text, numbers, units, sheets and forms."""

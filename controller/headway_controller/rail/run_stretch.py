@@ -1,0 +1,47 @@
+"""A moving stretch of a run curve, as the speeds of a guideway's profile."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from headway_controller.errors import InputError
+from headway_controller.rail.run_curve import RunCurve
+from headway_controller.track.guideway.trajectory import Floats
+from headway_controller.track.guideway.values import NO_ZERO_SPEED
+
+_STEP_M = 2.0
+_LEAST_STEPS, _MOST_STEPS = 20, 20_000
+_NEAR_M = 0.01  # So near a stop, the train is taken to be at it.
+
+
+@dataclass(frozen=True, eq=False)
+class RunStretch:
+    distances_m: Floats  # From its own start.
+    speeds_mps: Floats
+    grades: tuple[float, float]  # The least and the greatest under the nose.
+
+
+def moving_stretch(curve: RunCurve, from_m: float, to_m: float) -> RunStretch:
+    """Between two mileposts, in either order."""
+    path = curve.railway.path
+    start_m, end_m = sorted((at_m - path.origin_m) * path.direction for at_m in (from_m, to_m))
+    if start_m < -_NEAR_M or end_m > path.length_m + _NEAR_M:
+        raise InputError(
+            f"the stretch must lie on the path, from {path.describe(0.0)} to "
+            f"{path.describe(path.length_m)}"
+        )
+    if end_m - start_m < _NEAR_M:
+        raise InputError("the stretch ends where it starts")
+    for number, stop in enumerate(path.stops):
+        if start_m - _NEAR_M < stop.at_m < end_m + _NEAR_M:
+            raise InputError(
+                f"the stretch includes {path.stop_name(number)} at {path.describe(stop.at_m)}, "
+                f"and {NO_ZERO_SPEED}. Keep it between two stops, and short of both"
+            )
+    steps = min(max(math.ceil((end_m - start_m) / _STEP_M), _LEAST_STEPS), _MOST_STEPS)
+    places_m = np.linspace(start_m, end_m, steps + 1)
+    # The square of the speed is straight in distance wherever the acceleration is even.
+    speeds_mps = np.sqrt(np.interp(places_m, curve.places_m, curve.speeds_mps**2))
+    grades = np.tan(np.arcsin(path.grade(places_m)))
+    return RunStretch(places_m - start_m, speeds_mps, (float(grades.min()), float(grades.max())))

@@ -1,0 +1,123 @@
+"""One changed guideway, and what it needs."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from headway_controller.errors import InputError, quoted, suggestion
+from headway_controller.tables.line_table import Table, compute_table, worst_loop
+from headway_controller.track.guideway.model import HAZARDS, Guideway, lay_out
+from headway_controller.track.guideway.overrides import apply_overrides
+
+REQUIRED = "required"
+HEADWAYS = (REQUIRED, "stop:entry", "stop:worst", "overspeed:entry", "overspeed:worst")
+DEVIATION = "deviation"
+CURVES = ("both", "unrounded", "whole")
+# Some minutes of the kernel's time.
+_MOST_LOOPS_IN_ALL = 100_000_000
+
+Progress = Callable[[int, int | None], None]  # Points done, and how many there are if known.
+
+
+@dataclass(frozen=True)
+class StudyPoint:
+    """A point with a `problem` has no figures: its mappings are empty and the rest is None."""
+
+    settings: Mapping[str, str]
+    problem: str | None = None
+    headway_s: Mapping[str, float] = field(default_factory=dict)  # In whole loops, by measure.
+    unrounded_s: Mapping[str, float] = field(default_factory=dict)
+    loops: Mapping[str, int] = field(default_factory=dict)
+    interval_s: float | None = None
+    governing_hazard: str | None = None
+    governing_loop: int | None = None
+    speed_deviation_mps: float | None = None  # At the entry.
+    speed_deviation_fraction: float | None = None
+    notes: tuple[str, ...] = ()
+    _loop_count: int = field(default=0, repr=False)
+
+
+@dataclass(frozen=True)
+class View:
+    """What a study's table and picture show."""
+
+    measures: tuple[str, ...]
+    curves: str
+
+
+def parse_view(show: Sequence[str], curves: str, choices: Sequence[str]) -> View:
+    if curves not in CURVES:
+        raise InputError(f"curves: {quoted(curves)} is not known; {suggestion(curves, CURVES)}")
+    words = [show] if isinstance(show, str) else show
+    return View(tuple(dict.fromkeys(parse_measure(word, choices) for word in words)), curves)
+
+
+def parse_measure(word: str, choices: Sequence[str]) -> str:
+    measure = word.strip().lower()
+    measure = f"{measure}:worst" if measure in HAZARDS else measure
+    if measure not in choices:
+        raise InputError(f"{quoted(word)} is not a measure; choose from {', '.join(choices)}")
+    return measure
+
+
+def try_settings(guideway: Guideway, settings: Mapping[str, str]) -> StudyPoint:
+    document = copy.deepcopy(guideway.document)
+    try:
+        apply_overrides(document, settings)
+        return point_of(compute_table(lay_out(document, guideway.source)), settings)
+    except InputError as error:
+        return StudyPoint(settings, str(error).removeprefix(f"{guideway.source}: "))
+
+
+def try_all(
+    guideway: Guideway, settings: Sequence[Mapping[str, str]], progress: Progress | None
+) -> tuple[StudyPoint, ...]:
+    if len(settings) * guideway.loop_count > _MOST_LOOPS_IN_ALL:
+        raise InputError(
+            f"{len(settings):,} points times {guideway.loop_count:,} loops is over the limit of "
+            f"{_MOST_LOOPS_IN_ALL:,}; take fewer points or a shorter guideway"
+        )
+    points = []
+    for changes in settings:
+        points.append(try_settings(guideway, changes))
+        if progress:
+            progress(len(points), len(settings))
+    return tuple(points)
+
+
+def check_some_answer(points: Sequence[StudyPoint]) -> None:
+    """With none, the cause is in the request: a misspelt key, or a unit of the wrong kind."""
+    if all(point.problem for point in points):
+        middle = points[len(points) // 2]
+        tried = "; ".join(f"{key}={text}" for key, text in middle.settings.items())
+        raise InputError(f"no value gives an answer; with {quoted(tried)}: {middle.problem}")
+
+
+def point_of(table: Table, settings: Mapping[str, str]) -> StudyPoint:
+    unrounded_s = {REQUIRED: float(table.rows(table.governing_hazard).headway_s.max())}
+    loops = {REQUIRED: table.required_loops}
+    for hazard in HAZARDS:
+        rows = table.rows(hazard)
+        for where, loop in (("entry", 0), ("worst", worst_loop(rows))):
+            unrounded_s[f"{hazard}:{where}"] = float(rows.headway_s[loop])
+            loops[f"{hazard}:{where}"] = int(rows.loops[loop])
+    guideway = table.guideway
+    entry_mps = guideway.file.profile.entry_speed_mps
+    deviation_mps = float(guideway.corridor.speed_deviation_mps(entry_mps))
+    return StudyPoint(
+        settings=settings,
+        headway_s={measure: count * table.interval_s for measure, count in loops.items()},
+        unrounded_s=unrounded_s,
+        loops=loops,
+        interval_s=table.interval_s,
+        governing_hazard=table.governing_hazard,
+        governing_loop=table.governing_loop,
+        speed_deviation_mps=deviation_mps,
+        speed_deviation_fraction=deviation_mps / entry_mps,
+        notes=table.notes,
+        _loop_count=guideway.loop_count,
+    )
+
+
+def all_notes(points: Sequence[StudyPoint]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(note for point in points for note in point.notes))

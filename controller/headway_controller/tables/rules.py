@@ -1,0 +1,89 @@
+"""The spacing that each chain keeps, and the loops on which the wayside enforces it."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from headway_controller.errors import quoted
+from headway_controller.tables.requirements import Needs
+from headway_controller.track.network import fitting
+from headway_controller.track.network.model import Chain, Network
+
+# A car just past a diverge is followed along both branches for up to this many intervals.
+FORK_INTERVALS = 2
+
+
+class Gate(NamedTuple):
+    """Cars that pass any of these loops must do so `spacing` intervals apart."""
+
+    kind: Literal["entry", "branch", "merge"]
+    chain: int
+    loops: tuple[int, ...]
+    interval: int  # Of the chain, in which the loops lie. A merge's lie before its start.
+    spacing: int
+
+
+def line_loops(network: Network, chain_loops: Sequence[int]) -> int:
+    """The least slot."""
+    least = max(
+        loops for chain, loops in zip(network.chains, chain_loops, strict=True) if not chain.side
+    )
+    forks = any(chain.opening == "branch" for chain in network.chains)
+    return max(least, FORK_INTERVALS + 2) if forks else least
+
+
+def spacings(network: Network, chain_loops: Sequence[int], slot_loops: int) -> tuple[int, ...]:
+    """A side chain takes as many whole slots as it needs (Whitten 4.1), or its station asks."""
+    slots = [math.ceil(chain_loops[c.number] / slot_loops) if c.side else 1 for c in network.chains]
+    for station in network.stations:
+        for section, every in (
+            (station.arrival, station.enter_every),
+            (station.departure, station.leave_every),
+        ):
+            ramp = network.chain_of(section).number
+            slots[ramp] = max(slots[ramp], every)
+    return tuple(slot_loops * count for count in slots)
+
+
+def gates(needs: Needs, chain_spacings: Sequence[int]) -> tuple[Gate, ...]:
+    found = []
+    for chain, spacing in zip(needs.survey.network.chains, chain_spacings, strict=True):
+        first = chain.sections[0]
+        if chain.opening == "entry":
+            found.append(Gate("entry", chain.number, (first.first_loop,), 0, spacing))
+        elif chain.opening == "branch":  # The first loop can hear a car on the other branch.
+            loops = (first.first_loop + 1,)
+            found.append(Gate("branch", chain.number, loops, 1 // first.division, spacing))
+        elif chain.opening == "merge":
+            found.append(_merge_gate(needs, chain, chain_spacings))
+    return tuple(found)
+
+
+def _merge_lead(needs: Needs, trunk: Chain, spacing: int) -> int:
+    """So far back that the first of two rivals can still stop short when the second passes."""
+    legs = needs.survey.network.before(trunk)
+    return math.ceil(max(needs.committed(leg) for leg in legs) / needs.interval_s) + spacing
+
+
+def missing_intervals(needs: Needs, chain_spacings: Sequence[int], leg: Chain) -> int:
+    """What a chain lacks for any merge that it leads to. Under nil, it has some to spare."""
+    for trunk in needs.survey.network.after(leg):
+        if trunk.opening == "merge":
+            lead = _merge_lead(needs, trunk, chain_spacings[trunk.number])
+            return lead + (FORK_INTERVALS if leg.opening == "branch" else 1) - leg.intervals
+    return -leg.intervals
+
+
+def _merge_gate(needs: Needs, trunk: Chain, chain_spacings: Sequence[int]) -> Gate:
+    network, spacing = needs.survey.network, chain_spacings[trunk.number]
+    legs = network.before(trunk)
+    for leg in sorted(legs, key=lambda leg: leg.length_m):
+        if (missing := missing_intervals(needs, chain_spacings, leg)) > 0:
+            why = (
+                f"this leg is too short for the merge into {quoted(trunk.name)}: two cars bound "
+                "for one slot must both be seen while both can still stop"
+            )
+            raise fitting.too_short(network, leg, missing, why, math.gcd(*chain_spacings))
+    lead = _merge_lead(needs, trunk, spacing)
+    loops = tuple(leg.loop_at(leg.intervals - lead) for leg in legs)
+    return Gate("merge", trunk.number, loops, -lead, spacing)

@@ -1,0 +1,1 @@
+"""The track: guideway files, their sections, and how these join."""

@@ -1,0 +1,89 @@
+"""The speed that a curve allows, by its passengers' comfort (Anderson 3.2, 3.7)."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from headway_controller.errors import InputError
+from headway_controller.inputs.units import GRAVITY_MPS2
+from headway_controller.track.guideway.passengers import CLASSES
+from headway_controller.track.guideway.schema import Curve, GuidewayFile
+from headway_controller.track.guideway.trajectory import Trajectory
+
+_UNSTATED_CLASS = "standing"
+_ROUNDING = 1e-9
+_BISECTIONS = 60
+
+
+class LaidCurve(NamedTuple):
+    start_m: float
+    end_m: float
+    speed_mps: float  # The highest on the schedule, anywhere in the curve.
+    limit_mps: float
+    spiral_m: float  # As given, or else the shortest that is comfortable at the speed.
+
+
+def lay_curves(file: GuidewayFile, *nominals: Trajectory) -> tuple[LaidCurve, ...]:
+    """A curve that runs past a diverge must suit the trajectory of each branch."""
+    laid: list[LaidCurve] = []
+    for index, curve in enumerate(file.profile.curves):
+        try:
+            if laid and curve.start_m < laid[-1].end_m * (1 - _ROUNDING):
+                raise InputError(f"it starts before the last curve ends, at {laid[-1].end_m:.6g} m")
+            laid.append(_lay(curve, file.car.passengers or _UNSTATED_CLASS, nominals))
+        except InputError as error:
+            raise InputError(f"guideway.curves[{index}]: {error}") from None
+    return tuple(laid)
+
+
+def _lay(curve: Curve, passengers: str, nominals: Sequence[Trajectory]) -> LaidCurve:
+    if curve.superelevation < 0:
+        raise InputError("superelevation is toward the inside of the curve, and is not negative")
+    if 2 * (curve.spiral_m or 0.0) > curve.length_m * (1 + _ROUNDING):
+        raise InputError("its length must take in both of its spirals")
+    comfort = CLASSES[passengers]
+    allowed_mps2 = GRAVITY_MPS2 * (comfort.lateral_g + math.atan(curve.superelevation))  # 3.7.1
+    jerk_mps3 = GRAVITY_MPS2 * comfort.lateral_jerk_gps
+    by_radius_mps = math.sqrt(allowed_mps2 * curve.radius_m)  # 3.7.2
+    by_spiral_mps = math.cbrt(jerk_mps3 * curve.radius_m * (curve.spiral_m or curve.length_m / 2))
+    limit_mps, end_m = min(by_radius_mps, by_spiral_mps), curve.start_m + curve.length_m
+    speed_mps = max(_highest_speed_mps(nominal, curve.start_m, end_m) for nominal in nominals)
+    spiral_m = speed_mps**3 / (jerk_mps3 * curve.radius_m)  # 3.2.3
+    if speed_mps > limit_mps * (1 + _ROUNDING):
+        remedy = f"two spirals of {_up(spiral_m)} m"
+        if by_radius_mps < by_spiral_mps:
+            remedy = f"a radius of {_up(speed_mps**2 / allowed_mps2)} m"
+        raise InputError(
+            f"cars run at up to {speed_mps:.2f} m/s between {curve.start_m:.6g} m and "
+            f"{end_m:.6g} m, and comfort ({passengers}) allows "
+            f"{math.floor(limit_mps * 100) / 100:.2f} m/s; slow to that, or give it {remedy}"
+        )
+    return LaidCurve(curve.start_m, end_m, speed_mps, limit_mps, curve.spiral_m or spiral_m)
+
+
+def _up(length_m: float) -> str:
+    return f"{math.ceil(length_m * 10) / 10:.1f}"
+
+
+def _highest_speed_mps(nominal: Trajectory, from_m: float, to_m: float) -> float:
+    """Speed never turns round inside a piece, so it is highest at an end or between two."""
+    _, places_m, speeds_mps, _, _ = nominal.pieces.T
+    between = speeds_mps[slice(*places_m.searchsorted([from_m, to_m]))]
+    return float(np.max([*between, _speed_at_mps(nominal, from_m), _speed_at_mps(nominal, to_m)]))
+
+
+def _speed_at_mps(nominal: Trajectory, place_m: float) -> float:
+    after = int(nominal.pieces[:, 1].searchsorted(place_m, side="right"))
+    if after == len(nominal.pieces):
+        return float(nominal.pieces[-1, 2])
+    piece = nominal.at(float(nominal.starts_s[after - 1]))
+    short_s, past_s = 0.0, float(nominal.starts_s[after]) - piece.start_s
+    for _ in range(_BISECTIONS if piece.acceleration_mps2 or piece.jerk_mps3 else 0):
+        middle_s = (short_s + past_s) / 2
+        if piece.after(middle_s).position_m < place_m:
+            short_s = middle_s
+        else:
+            past_s = middle_s
+    return piece.after(short_s).speed_mps

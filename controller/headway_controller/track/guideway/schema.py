@@ -1,0 +1,269 @@
+"""The guideway file's form. Keys are the file's; attributes are SI and name their units."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from headway_controller.errors import InputError
+from headway_controller.inputs import units
+from headway_controller.inputs.fields import Section, needs, non_negative, one_of, positive, signed
+from headway_controller.track.guideway.passengers import CLASSES, with_presets
+from headway_controller.track.guideway.segments import MAX_MEASURED_POINTS, Segment
+from headway_controller.track.guideway.values import (
+    Acceleration,
+    Adhesion,
+    Angle,
+    Delay,
+    Distance,
+    Jerk,
+    Length,
+    Slope,
+    Speed,
+    StopDeceleration,
+    Time,
+    Tolerance,
+)
+
+FORMAT = 1
+MAX_SEGMENTS = 10_000
+
+_CAR_PRESETS = ("correction_acceleration",)
+_BRAKE_PRESETS = ("deceleration", "jerk")
+
+
+def _not_required(keys: tuple[str, ...]) -> Callable[[dict[str, Any]], None]:
+    return lambda schema: schema.update(required=[k for k in schema["required"] if k not in keys])
+
+
+class Car(Section):
+    model_config = ConfigDict(json_schema_extra=_not_required(_CAR_PRESETS))
+
+    length_m: Length = Field(alias="length", description="Nose to tail")
+    correction_acceleration_mps2: Annotated[float, non_negative(units.ACCELERATION)] = Field(
+        alias="correction_acceleration",
+        description="The most that a healthy car uses to get back on schedule",
+    )
+    max_speed_mps: Annotated[float, positive(units.SPEED)] = Field(
+        alias="max_speed",
+        description="The fastest that any car can go; no lower than the highest line speed",
+    )
+    deviation: Annotated[Literal["sinusoidal", "bang-bang"], one_of("sinusoidal", "bang-bang")] = (
+        Field("sinusoidal", description="How healthy cars swing about their schedule")
+    )
+    passengers: Annotated[str, one_of(*CLASSES)] | None = Field(
+        None, description="A class of passenger, which supplies the rates that the file leaves out"
+    )
+    empty_mass_kg: Annotated[float, positive(units.MASS)] | None = Field(
+        None, alias="empty_mass", description="The car's mass with nobody aboard"
+    )
+    payload_kg: Annotated[float, non_negative(units.MASS)] = Field(
+        0.0, alias="payload", description="The greatest load; needs empty_mass"
+    )
+    drag_area_m2: Annotated[float, non_negative(units.AREA)] = Field(
+        0.0, alias="drag_area", description="Frontal area times drag coefficient; needs empty_mass"
+    )
+
+    @model_validator(mode="after")
+    def _has_the_mass_that_it_needs(self) -> Self:
+        if self.empty_mass_kg is None and (self.payload_kg or self.drag_area_m2):
+            raise InputError("payload and drag_area also need empty_mass")
+        return self
+
+
+class Brake(Section):
+    model_config = ConfigDict(json_schema_extra=_not_required(_BRAKE_PRESETS))
+
+    deceleration_mps2: Acceleration = Field(
+        alias="deceleration", description="The emergency brake's deceleration"
+    )
+    jerk_mps3: Jerk = Field(alias="jerk", description="How fast that deceleration builds up")
+    tolerance: Tolerance = Field(
+        description='A fraction, either way, on deceleration and jerk: 0.05 or "5 %"'
+    )
+    kind: Annotated[Literal["controlled", "clamp"], one_of("controlled", "clamp")] = Field(
+        "controlled",
+        description="Whether the brake holds a deceleration (controlled) or a force (clamp)",
+    )
+
+
+class Failure(Section):
+    stop_deceleration_mps2: StopDeceleration = Field(
+        alias="stop_deceleration", description='The hardest unexpected stop, or "brick wall"'
+    )
+    overspeed_acceleration_mps2: Acceleration = Field(
+        alias="overspeed_acceleration", description="The hardest runaway"
+    )
+
+
+class Protection(Section):
+    model_config = ConfigDict(
+        json_schema_extra={"oneOf": [needs("loop_length"), needs("interval")]}
+    )
+
+    loop_length_m: Length | None = Field(
+        None,
+        alias="loop_length",
+        description="A loop's length at the entry speed; or give interval",
+    )
+    interval_s: Time | None = Field(
+        None, alias="interval", description="The time to cross a loop; or give loop_length"
+    )
+    beam_width_m: Annotated[float, non_negative(units.LENGTH)] = Field(
+        alias="beam_width", description="The length of track over which a beacon is heard"
+    )
+    sample_time_s: Delay = Field(
+        alias="sample_time", description="How old a reading is; under half an interval"
+    )
+    reaction_delay_s: Delay = Field(
+        alias="reaction_delay", description="From a failed check until the brakes act"
+    )
+    safety_margin_m: Annotated[float, signed(units.LENGTH)] = Field(
+        alias="safety_margin",
+        description="The least gap, nose to tail. A negative one accepts collisions.",
+    )
+    corridor_length_m: Length | None = Field(
+        None,
+        alias="corridor_length",
+        description="Healthy cars stray no more than loops of this length would allow",
+    )
+
+    @model_validator(mode="after")
+    def _sizes_its_loops_once(self) -> Self:
+        if (self.loop_length_m is None) == (self.interval_s is None):
+            raise InputError("give exactly one of loop_length and interval")
+        return self
+
+
+class Phases(Section):
+    """The fixed angles default to those of Whitten's Figure 4-1."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "if": needs("mode") | {"properties": {"mode": {"const": "fixed"}}},
+            "else": {"propertyNames": {"const": "mode"}},
+        }
+    )
+
+    mode: Annotated[Literal["search", "fixed"], one_of("search", "fixed")] = Field(
+        "search", description="Search for the worst phases, or use fixed ones"
+    )
+    stop_leader_deg: Angle = Field(
+        270.0, alias="stop_leader", description="The leader's fixed phase in a stop"
+    )
+    stop_follower_deg: Angle = Field(
+        195.0, alias="stop_follower", description="The follower's fixed phase in a stop"
+    )
+    overspeed_leader_deg: Angle = Field(
+        20.0, alias="overspeed_leader", description="The leader's fixed phase in an overspeed"
+    )
+    overspeed_follower_deg: Angle = Field(
+        90.0, alias="overspeed_follower", description="The follower's fixed phase in an overspeed"
+    )
+
+    @model_validator(mode="after")
+    def _angles_have_effect(self) -> Self:
+        if self.mode == "search" and self.model_fields_set - {"mode"}:
+            raise InputError('angles are used only with mode = "fixed"')
+        return self
+
+
+class Conditions(Section):
+    wind_mps: Annotated[float, non_negative(units.SPEED)] = Field(
+        0.0, alias="wind", description="The strongest wind along the guideway"
+    )
+    air_density_kgpm3: Annotated[float, positive(units.DENSITY)] = Field(
+        1.225, alias="air_density", description="The density of the air, for drag"
+    )
+    adhesion: Adhesion | None = Field(
+        None, description='The coefficient of friction between wheel and track, or "unlimited"'
+    )
+
+
+class Grade(Section):
+    """From `start`, the grade changes evenly along the vertical curve, and then holds."""
+
+    start_m: Distance = Field(
+        alias="start", description="Where the grade starts to change, from the entry"
+    )
+    grade: Slope = Field(description="The new grade; positive is uphill")
+    vertical_curve_m: Distance = Field(
+        0.0, alias="vertical_curve", description="The length over which the grade changes"
+    )
+
+
+class Curve(Section):
+    """Its length takes in a spiral at each end."""
+
+    start_m: Distance = Field(alias="start", description="Where the curve starts, from the entry")
+    length_m: Length = Field(
+        alias="length", description="The whole curve, with a spiral at each end"
+    )
+    radius_m: Length = Field(alias="radius", description="The radius between the spirals")
+    superelevation: Slope = Field(0.0, description="How steeply the track is banked")
+    spiral_m: Length | None = Field(None, alias="spiral", description="The length of each spiral")
+
+
+class Profile(Section):
+    entry_speed_mps: Speed = Field(alias="entry_speed", description="The speed at the entry")
+    segments: list[Segment] = Field(
+        min_length=1,
+        max_length=MAX_SEGMENTS,
+        description="Holds, changes of speed and measured stretches, in order",
+    )
+    entry_grade: Slope = Field(0.0, description="The grade at the entry; positive is uphill")
+    grades: list[Grade] = Field([], max_length=MAX_SEGMENTS, description="The changes of grade")
+    curves: list[Curve] = Field([], max_length=MAX_SEGMENTS, description="The horizontal curves")
+
+    @model_validator(mode="after")
+    def _has_few_enough_points(self) -> Self:
+        if sum(len(segment.points) for segment in self.segments) > MAX_MEASURED_POINTS:
+            raise InputError(f"the limit is {MAX_MEASURED_POINTS:,} measured points in all")
+        return self
+
+
+def allow_for_presets(track_key: str) -> dict[str, Any]:
+    """In JSON Schema, the keys that `with_presets` supplies are required only without a class."""
+    change = {"dependencies": {"speed": ["acceleration", "jerk"]}}
+    profile = {"properties": {"segments": {"items": change}}}
+    return {
+        "if": {"properties": {"car": needs("passengers")}},
+        "else": {
+            "properties": {
+                "car": needs(*_CAR_PRESETS),
+                "brake": needs(*_BRAKE_PRESETS),
+                track_key: profile if track_key == "guideway" else {"items": profile},
+            }
+        },
+    }
+
+
+class SharedKeys(Section):
+    """What a single line's file and a network's have in common."""
+
+    format: int = Field(FORMAT, ge=1, le=FORMAT, description="The format's version")
+    name: str = Field("", description="A title for output")
+    car: Car = Field(description="The car")
+    brake: Brake = Field(description="The emergency brake")
+    failure: Failure = Field(description="The worst failures to protect against")
+    protection: Protection = Field(description="The loops and the wayside")
+    phases: Phases = Field(
+        default_factory=lambda: Phases.model_validate({}),
+        description="Where in their corridor healthy cars are taken to be",
+    )
+    conditions: Conditions = Field(
+        default_factory=lambda: Conditions.model_validate({}), description="Weather and adhesion"
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_presets(cls, document: Any) -> Any:
+        return with_presets(document)
+
+
+class GuidewayFile(SharedKeys):
+    model_config = ConfigDict(json_schema_extra=allow_for_presets("guideway"))
+
+    profile: Profile = Field(
+        alias="guideway", description="The line: its speeds, grades and curves"
+    )

@@ -1,0 +1,19 @@
+"""Settings that serve a design study, and under which no headway is known to keep cars apart."""
+
+from headway_controller.errors import InputError
+from headway_controller.track.guideway.schema import SharedKeys
+
+
+def study_settings(file: SharedKeys) -> list[str]:
+    """One clause for each such setting in the file."""
+    found = []
+    if (margin_m := file.protection.safety_margin_m) < 0:
+        found.append(f"protection.safety_margin is {margin_m:.4g} m, which lets cars collide")
+    if file.phases.mode == "fixed":
+        found.append('phases.mode is "fixed", which can miss the worst case')
+    return found
+
+
+def check_fit_for_a_real_track(file: SharedKeys) -> None:
+    if found := study_settings(file):
+        raise InputError(f"{'; '.join(found)}. That is for design studies, not for a real track")

@@ -1,0 +1,169 @@
+"""Motion made of constant-jerk pieces, and the nominal trajectory in that form (III-1, III-2)."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from headway_controller.errors import InputError
+from headway_controller.inputs.documents import blaming
+from headway_controller.track.guideway.measured import Stretch, follow
+from headway_controller.track.guideway.schema import Profile
+from headway_controller.track.guideway.segments import Segment
+from headway_controller.track.guideway.shaped_change import shaped_stages
+
+Floats = NDArray[np.float64]
+_Real = TypeVar("_Real", float, Floats)
+_BISECTIONS = 44
+
+
+class Piece(NamedTuple):
+    start_s: float
+    position_m: float
+    speed_mps: float
+    acceleration_mps2: float = 0.0
+    jerk_mps3: float = 0.0
+
+    def after(self, elapsed_s: float) -> "Piece":
+        """The same motion, described from a later start."""
+        start_s, position, speed, acceleration, jerk = self
+        position, speed, acceleration = _advance(position, speed, acceleration, jerk, elapsed_s)
+        return Piece(start_s + elapsed_s, position, speed, acceleration, jerk)
+
+
+def _travel(speed: _Real, acceleration: _Real, gained: _Real, elapsed: _Real) -> _Real:
+    return elapsed * (speed + elapsed * (acceleration / 2.0 + gained / 6.0))
+
+
+def _advance(
+    position: _Real, speed: _Real, acceleration: _Real, jerk: _Real, elapsed: _Real
+) -> tuple[_Real, _Real, _Real]:
+    gained = jerk * elapsed
+    return (
+        position + _travel(speed, acceleration, gained, elapsed),
+        speed + elapsed * (acceleration + gained / 2.0),
+        acceleration + gained,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Each piece lasts until the next starts; the first and the last go on without end."""
+
+    pieces: Floats  # One row a piece, in the order of Piece's fields.
+
+    @property
+    def starts_s(self) -> Floats:
+        return self.pieces[:, 0]
+
+    def split_at(self, times_s: ArrayLike) -> Floats:
+        """The pieces that would start at these times."""
+        times = np.asarray(times_s, dtype=np.float64)
+        pieces = self._pieces_at(times)
+        start, position, speed, acceleration, jerk = columns = pieces.T
+        columns[1], columns[2], columns[3] = _advance(
+            position, speed, acceleration, jerk, times.T - start
+        )
+        pieces[..., 0] = times
+        return pieces
+
+    def at(self, time_s: float) -> Piece:
+        index = self.pieces[1:, 0].searchsorted(time_s, side="right")
+        start_s, position, speed, acceleration, jerk = self.pieces[index].tolist()
+        return Piece(time_s, *_advance(position, speed, acceleration, jerk, time_s - start_s), jerk)
+
+    def position_m(self, times_s: ArrayLike) -> Floats:
+        times = np.asarray(times_s, dtype=np.float64)
+        start, position, speed, acceleration, jerk = self._pieces_at(times).T
+        elapsed = times.T - start
+        return np.asarray(position + _travel(speed, acceleration, jerk * elapsed, elapsed)).T
+
+    def speed_mps(self, times_s: ArrayLike) -> Floats:
+        return self.split_at(times_s)[..., 2]
+
+    def time_s(self, positions_m: ArrayLike) -> Floats:
+        """When a car that never halts is at these places. It errs late, by rounding."""
+        places = np.asarray(positions_m, dtype=np.float64)
+        index = self.pieces[1:, 1].searchsorted(places, side="right")
+        start, position, speed, acceleration, jerk = self.pieces.take(index, axis=0).T
+        steady = (places - position) / speed
+        low, high = np.zeros_like(steady), np.append(np.diff(self.starts_s), 0.0)[index]
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            short = _travel(speed, acceleration, jerk * middle, middle) < places - position
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return np.asarray(start + np.where((acceleration == 0) & (jerk == 0), steady, high))
+
+    def _pieces_at(self, times_s: Floats) -> Floats:
+        return self.pieces.take(self.pieces[1:, 0].searchsorted(times_s, side="right"), axis=0)
+
+
+def nominal_trajectory(profile: Profile) -> Trajectory:
+    """A car that passes the entry at time 0. Its last piece starts at the guideway's end."""
+    end = Piece(0.0, 0.0, profile.entry_speed_mps)
+    pieces = [end]
+    for index, segment in enumerate(profile.segments):
+        if segment.profile is not None:
+            raise InputError(
+                f"guideway.segments[{index}].profile: a file can be named only as a guideway is "
+                "loaded"
+            )
+        if segment.points:
+            with blaming(f"guideway.segments[{index}]"):
+                *measured, end = _measured_pieces(follow(segment, end.speed_mps)[0], end)
+            pieces += measured
+            continue
+        for duration_s, jerk_mps3 in _stages(segment, end.speed_mps):
+            pieces.append(end._replace(jerk_mps3=jerk_mps3))
+            end = pieces[-1].after(duration_s)
+        # Exact values here keep rounding from building up along the line.
+        end = Piece(end.start_s, end.position_m, segment.speed_mps or end.speed_mps)
+    return Trajectory(np.array([*pieces, end]))
+
+
+def measured_notes(profile: Profile) -> list[str]:
+    """What was done to each measured segment's points, and what looks wrong with them."""
+    notes = []
+    speed_mps = profile.entry_speed_mps
+    for index, segment in enumerate(profile.segments):
+        speed_mps = segment.speed_mps or speed_mps
+        if segment.points:
+            stretch, remarks = follow(segment, speed_mps)
+            speed_mps = float(stretch.speeds_mps[-1])
+            if remarks:
+                notes.append(" ".join([f"Segment {index} is measured.", *remarks]))
+    return notes
+
+
+def _measured_pieces(stretch: Stretch, start: Piece) -> list[Piece]:
+    """The last one holds its speed."""
+    times_s = start.start_s + stretch.times_s
+    # The rates follow from the times as they were rounded, so that the pieces meet.
+    shifted = Stretch(times_s, stretch.speeds_mps)
+    columns = (
+        times_s,
+        start.position_m + shifted.distances_m,
+        stretch.speeds_mps,
+        np.append(shifted.rates_mps2, 0.0),
+    )
+    return [Piece(*row) for row in np.column_stack(columns).tolist()]
+
+
+def _stages(segment: Segment, speed_mps: float) -> list[tuple[float, float]]:
+    """A segment as (duration, jerk) pairs."""
+    if segment.speed_mps is None or segment.acceleration_mps2 is None or segment.jerk_mps3 is None:
+        return [(segment.duration_s or (segment.length_m or 0.0) / speed_mps, 0.0)]
+    change_mps = abs(segment.speed_mps - speed_mps)
+    if change_mps == 0:
+        return []
+    if segment.shape:
+        shape = [(point.speed_mps, point.acceleration_mps2) for point in segment.shape]
+        limits = segment.acceleration_mps2, segment.jerk_mps3
+        return shaped_stages(speed_mps, segment.speed_mps, shape, *limits)
+    peak_mps2 = min(segment.acceleration_mps2, math.sqrt(change_mps * segment.jerk_mps3))
+    rise_s = peak_mps2 / segment.jerk_mps3
+    jerk_mps3 = math.copysign(segment.jerk_mps3, segment.speed_mps - speed_mps)
+    stages = [(rise_s, jerk_mps3), (change_mps / peak_mps2 - rise_s, 0.0), (rise_s, -jerk_mps3)]
+    return [stage for stage in stages if stage[0] > 0]

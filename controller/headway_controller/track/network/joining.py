@@ -1,0 +1,295 @@
+"""From a file's sections to a network: who leads to whom, at what speed, over which loops."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from headway_controller.errors import InputError, quoted, suggestion
+from headway_controller.inputs.validation import validate
+from headway_controller.track.guideway.conditions import USUAL_ADHESION
+from headway_controller.track.guideway.model import MAX_LOOPS, Guideway, lay_out, lay_out_straight
+from headway_controller.track.guideway.schema import FORMAT, Profile
+from headway_controller.track.network import fitting
+from headway_controller.track.network.geometry import reached, with_geometry
+from headway_controller.track.network.model import Network, Section, Station, Track, blaming_section
+from headway_controller.track.network.schema import NetworkFile, SectionKeys
+
+MOST_TICKS = 12
+# Anderson 3.4.6: the longest transition to a parallel line takes this long.
+_USUAL_CLEARANCE_S = 4.0
+_SAME_SPEED_MPS = 1e-7
+_SAME_INTERVAL = 0.005  # "0.0758 s" may stand for a third of 0.227 s.
+_OWN_KEYS = ("slot", "sections", "stations")
+_PROFILE_KEYS = {field.alias or name for name, field in Profile.model_fields.items()}
+
+
+def lay_out_track(document: dict[str, Any], source: str) -> Track:
+    return (lay_out_network if "sections" in document else lay_out)(document, source)
+
+
+def line_document(document: dict[str, Any], number: int) -> dict[str, Any]:
+    """A section as a single line's file would have it. The two share their segments."""
+    keys = document["sections"][number]
+    shared = {key: value for key, value in document.items() if key not in _OWN_KEYS}
+    return shared | {"guideway": {key: keys[key] for key in keys if key in _PROFILE_KEYS}}
+
+
+def lay_out_network(document: dict[str, Any], source: str) -> Network:
+    return with_geometry(join_sections(document, source))
+
+
+def join_sections(document: dict[str, Any], source: str) -> Network:
+    """Leaves each section with only the grades that it states itself, and with no curves."""
+    file = validate(document, NetworkFile, FORMAT)
+    numbers = _numbered([keys.name for keys in file.sections], "sections")
+    nexts = [_following(file, number, numbers) for number in range(len(numbers))]
+    previous = [tuple(n for n, ns in enumerate(nexts) if own in ns) for own in range(len(nexts))]
+    _check_junctions(file, nexts, previous)
+    speeds_mps = _entry_speeds_mps(document, file, nexts)
+    interval_s = file.protection.interval_s or (file.protection.loop_length_m or 0) / speeds_mps[0]
+    sections: list[Section] = []
+    notes = _order_notes(file, speeds_mps)
+    for number, keys in enumerate(file.sections):
+        with blaming_section(number):
+            division = _division(keys, interval_s)
+            line = _line(document, source, number, speeds_mps[number], interval_s / division)
+            if nexts[number]:
+                line = fitting.in_whole_intervals(line, interval_s, keys.name)
+            first_loop = sections[-1].loops.stop if sections else 0
+            section = Section(
+                keys.name, number, line, division, first_loop, nexts[number], previous[number]
+            )
+            sections.append(_with_clearances(section, keys, notes))
+    _check_speeds(sections)
+    sections = _under_one_protection(file, sections, speeds_mps[0])
+    network = Network(
+        source,
+        document,
+        file,
+        tuple(sections),
+        _stations(file, sections, numbers),
+        sections[0].line.conditions,
+        interval_s,
+        slot=file.slot,
+        notes=tuple(notes),
+    )
+    _check_size(network)
+    fitting.check_branches(network)
+    _check_ways_out(network)
+    return network
+
+
+def _numbered(names: Sequence[str], key: str) -> dict[str, int]:
+    numbers: dict[str, int] = {}
+    for number, name in enumerate(names):
+        if numbers.setdefault(name, number) != number:
+            raise InputError(f"{key}[{number}].name: {quoted(name)} is {key}[{numbers[name]}]'s")
+    return numbers
+
+
+def _named(name: str, numbers: dict[str, int], key: str) -> int:
+    if name not in numbers:
+        raise InputError(f"{key}: there is no section {quoted(name)}; {suggestion(name, numbers)}")
+    return numbers[name]
+
+
+def _following(file: NetworkFile, number: int, numbers: dict[str, int]) -> tuple[int, ...]:
+    names, key = file.sections[number].next, f"sections[{number}].next"
+    if len(names) > 2 or len(set(names)) < len(names):
+        raise InputError(f"{key}: name one section, or two different ones for a diverge")
+    return tuple(_named(name, numbers, key) for name in names)
+
+
+def _check_junctions(
+    file: NetworkFile, nexts: list[tuple[int, ...]], previous: list[tuple[int, ...]]
+) -> None:
+    for number, legs in enumerate(previous):
+        name = quoted(file.sections[number].name)
+        if len(legs) > 2:
+            raise InputError(
+                f"sections[{legs[2]}].next: {len(legs)} sections lead into {name}, and a merge has "
+                "two legs; put a section between two merges"
+            )
+        for leg in legs if len(legs) == 2 else ():
+            if len(nexts[leg]) == 2:
+                raise InputError(
+                    f"sections[{leg}].next: this diverge leads straight into the merge at {name}; "
+                    "put a section between them"
+                )
+
+
+def _entry_speeds_mps(
+    document: dict[str, Any], file: NetworkFile, nexts: list[tuple[int, ...]]
+) -> dict[int, float]:
+    """Each section's speed at its start, handed on from those that state one."""
+    speeds_mps = {
+        number: keys.entry_speed_mps
+        for number, keys in enumerate(file.sections)
+        if keys.entry_speed_mps
+    }
+    waiting = deque(speeds_mps)
+    while waiting:
+        number = waiting.popleft()
+        if heirs := [heir for heir in nexts[number] if heir not in speeds_mps]:
+            with blaming_section(number):
+                line = _line(document, "", number, speeds_mps[number], 1e6)
+            speeds_mps |= dict.fromkeys(heirs, _end_speed_mps(line))
+            waiting += heirs
+    for number in range(len(nexts)):
+        if number not in speeds_mps:
+            raise InputError(
+                f"sections[{number}].entry_speed: this key is required, since no section with a "
+                "speed leads in"
+            )
+    return speeds_mps
+
+
+def _end_speed_mps(line: Guideway) -> float:
+    return float(line.nominal.pieces[-1, 2])
+
+
+def _line(
+    document: dict[str, Any], source: str, number: int, entry_mps: float, interval_s: float
+) -> Guideway:
+    own = line_document(document, number)
+    own["guideway"] |= {"entry_speed": f"{entry_mps:.17e} m/s"}
+    own["protection"] = {
+        key: value
+        for key, value in own["protection"].items()
+        if key not in ("loop_length", "corridor_length")
+    } | {"interval": f"{interval_s:.17e} s"}
+    return lay_out_straight(own, source)
+
+
+def _order_notes(file: NetworkFile, speeds_mps: dict[int, float]) -> list[str]:
+    """Two keys are lengths at the first section's speed, so another order would change them."""
+    protection = file.protection
+    lengths_m = {"loop_length": protection.loop_length_m}
+    lengths_m["corridor_length"] = protection.corridor_length_m
+    if max(speeds_mps.values()) - min(speeds_mps.values()) <= _SAME_SPEED_MPS:
+        return []
+    return [
+        f"protection.{key} is taken at the {speeds_mps[0]:.4g} m/s of "
+        f"{quoted(file.sections[0].name)}, so keep that section first."
+        for key, length_m in lengths_m.items()
+        if length_m is not None
+    ]
+
+
+def _division(keys: SectionKeys, interval_s: float) -> int:
+    if keys.interval is None:
+        return 1
+    share = keys.interval[0] or keys.interval[1] / interval_s
+    division = max(1, round(1 / share)) if share * MOST_TICKS > 0.9 else 0
+    if not division or abs(share * division - 1) > _SAME_INTERVAL:
+        raise InputError(
+            f"guideway.interval: must be a whole fraction of the master clock's {interval_s:.4g} "
+            f's, such as "1/3" ({interval_s / 3:.4g} s), and no less than 1/{MOST_TICKS - 1}'
+        )
+    return division
+
+
+def _with_clearances(section: Section, keys: SectionKeys, notes: list[str]) -> Section:
+    line, found = section.line, []
+    for kind, stated_m, ways, speed_mps in (
+        ("diverge", keys.diverge_clearance_m, section.next, _end_speed_mps(line)),
+        ("merge", keys.merge_clearance_m, section.previous, float(line.nominal.pieces[0, 2])),
+    ):
+        if len(ways) < 2:
+            if stated_m is not None:
+                end = "end at a diverge" if kind == "diverge" else "start at a merge"
+                raise InputError(f"guideway.{kind}_clearance: this section does not {end}")
+            found.append(0.0)
+            continue
+        # A tail that has not yet cleared the switch is in the way however sharp the turn.
+        found.append(max(stated_m or _USUAL_CLEARANCE_S * speed_mps, line.file.car.length_m))
+        if stated_m is None:
+            notes.append(
+                f"Section {quoted(keys.name)} has no {kind}_clearance, so cars on its two tracks "
+                f"are taken to touch within {found[-1]:.1f} m of the switch. Measure it."
+            )
+    return replace(section, diverge_clearance_m=found[0], merge_clearance_m=found[1])
+
+
+def _check_speeds(sections: Sequence[Section]) -> None:
+    for section in sections:
+        speed_mps = _end_speed_mps(section.line)
+        for heir in (sections[number] for number in section.next):
+            key, profile = f"sections[{heir.number}]", heir.line.file.profile
+            if abs(profile.entry_speed_mps - speed_mps) > _SAME_SPEED_MPS:
+                raise InputError(
+                    f"{key}: {quoted(heir.name)} starts at {profile.entry_speed_mps:.9g} m/s, but "
+                    f"{quoted(section.name)} leads into it at {speed_mps:.9g} m/s"
+                )
+
+
+def _under_one_protection(
+    file: NetworkFile, sections: Sequence[Section], first_speed_mps: float
+) -> list[Section]:
+    """One section's grades bring the usual adhesion to all, and one corridor narrows them all."""
+    ideal = all(section.line.conditions.ideal for section in sections)
+    adhesion = file.conditions.adhesion or (math.inf if ideal else USUAL_ADHESION)
+    span_s = (file.protection.corridor_length_m or math.inf) / first_speed_mps
+    lead_s = span_s / 2 - file.protection.sample_time_s
+    if lead_s < 0:
+        raise InputError("protection.corridor_length: is less than is run in two sample times")
+
+    def adjusted(line: Guideway) -> Guideway:
+        return replace(
+            line,
+            conditions=replace(line.conditions, adhesion=adhesion, ideal=ideal),
+            corridor=replace(line.corridor, lead_s=min(line.corridor.lead_s, lead_s)),
+        )
+
+    return [replace(section, line=adjusted(section.line)) for section in sections]
+
+
+def _stations(
+    file: NetworkFile, sections: Sequence[Section], numbers: dict[str, int]
+) -> tuple[Station, ...]:
+    _numbered([keys.name for keys in file.stations], "stations")
+    stations, taken = [], set()
+    for number, keys in enumerate(file.stations):
+        key = f"stations[{number}]"
+        arrival = _named(keys.arrival, numbers, f"{key}.arrival")
+        departure = _named(keys.departure, numbers, f"{key}.departure")
+        if sections[arrival].next:
+            raise InputError(
+                f"{key}.arrival: {quoted(keys.arrival)} must end at the platform, with no next"
+            )
+        if sections[departure].previous:
+            raise InputError(
+                f"{key}.departure: {quoted(keys.departure)} must start at the platform, so no "
+                "section may lead into it"
+            )
+        for end in (("arrival", arrival), ("departure", departure)):
+            if end in taken:
+                raise InputError(f"{key}.{end[0]}: another station has this section")
+            taken.add(end)
+        rules = keys.enter_every, keys.leave_every
+        stations.append(Station(keys.name, arrival, departure, keys.dwell_s, *rules))
+    return tuple(stations)
+
+
+def _check_size(network: Network) -> None:
+    if network.ticks > MOST_TICKS:
+        shares = sorted({section.division for section in network.sections} - {1})
+        raise InputError(
+            f"sections: intervals of {', '.join(f'1/{n}' for n in shares)} take {network.ticks} "
+            f"polls an interval, and the limit is {MOST_TICKS}; an odd fraction takes the fewest"
+        )
+    if network.wired_loop_count > MAX_LOOPS:
+        raise InputError(f"sections: the limit is {MAX_LOOPS:,} loops in all")
+
+
+def _check_ways_out(network: Network) -> None:
+    sections = network.sections
+    entered = reached([s.number for s in sections if not s.previous], [s.next for s in sections])
+    leaving = reached([s.number for s in sections if not s.next], [s.previous for s in sections])
+    if trapped := entered - leaving:
+        raise InputError(
+            f"sections[{min(trapped)}]: cars can enter {quoted(sections[min(trapped)].name)} and "
+            "never reach an exit, so the circuit would fill up; give it a way out"
+        )

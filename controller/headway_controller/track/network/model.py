@@ -1,0 +1,265 @@
+"""A network ready for use. A single line is a network of one section."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from headway_controller.errors import InputError
+from headway_controller.track.guideway.conditions import Conditions
+from headway_controller.track.guideway.model import Guideway, titled
+from headway_controller.track.guideway.schema import SharedKeys
+
+Opening = Literal["entry", "branch", "merge", "ring"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Section:
+    """Unless it ends at an exit, it lasts a whole number of the master clock's intervals."""
+
+    name: str
+    number: int
+    line: Guideway  # Its own times, places and loops, from 0.
+    division: int  # Its loops in one interval of the master clock.
+    first_loop: int
+    next: tuple[int, ...]  # At a diverge, the through line is the first.
+    previous: tuple[int, ...]
+    diverge_clearance_m: float = 0.0
+    merge_clearance_m: float = 0.0
+
+    def __repr__(self) -> str:
+        return f"<Section {self.name!r}>"
+
+    @property
+    def intervals(self) -> int:
+        return -(-self.line.loop_count // self.division)
+
+    @functools.cached_property
+    def loops(self) -> range:
+        """An exit loop follows the last row, to make the check that the row counts on."""
+        return range(self.first_loop, self.first_loop + self.line.loop_count + (not self.next))
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.first_loop, self.first_loop + self.line.loop_count)
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """The sections from one junction or end to the next. Cars keep one spacing along it."""
+
+    number: int
+    sections: tuple[Section, ...]
+    opening: Opening
+    side: bool  # Whether it has a rule of its own, rather than setting the slot.
+
+    @property
+    def name(self) -> str:
+        return self.sections[0].name
+
+    @property
+    def intervals(self) -> int:
+        return sum(section.intervals for section in self.sections)
+
+    @property
+    def length_m(self) -> float:
+        return sum(section.line.length_m for section in self.sections)
+
+    def offset(self, section: Section) -> int:
+        """The intervals from the chain's start to the section's."""
+        return sum(earlier.intervals for earlier in self.sections[: self.sections.index(section)])
+
+    def offset_m(self, section: Section) -> float:
+        return sum(s.line.length_m for s in self.sections[: self.sections.index(section)])
+
+    def loop_at(self, interval: int) -> int:
+        """The first loop of one of its intervals."""
+        section = next(s for s in reversed(self.sections) if self.offset(s) <= interval)
+        return section.first_loop + (interval - self.offset(section)) * section.division
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str
+    arrival: int
+    departure: int
+    dwell_s: float
+    enter_every: int
+    leave_every: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    source: str
+    document: dict[str, Any]  # As written, for a journal to keep.
+    file: SharedKeys
+    sections: tuple[Section, ...]
+    stations: tuple[Station, ...]
+    conditions: Conditions  # But for the grades, which are each section's own.
+    interval_s: float  # The master clock's.
+    speed: float = 1.0  # As a share of the file's speeds.
+    slot: str | None = None  # As written.
+    notes: tuple[str, ...] = ()
+    overrides: tuple[str, ...] = ()
+    data_files: tuple[str, ...] = ()
+    as_filed: "Network | None" = None  # At full speed, if this one is not.
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name!r}: {len(self.sections)} sections>"
+
+    @property
+    def name(self) -> str:
+        return self.file.name or self.source
+
+    @property
+    def title(self) -> str:
+        return titled(self.name, self.overrides)
+
+    @property
+    def length_m(self) -> float:
+        return sum(section.line.length_m for section in self.sections)
+
+    @property
+    def wired_loop_count(self) -> int:
+        return self.sections[-1].loops.stop
+
+    @functools.cached_property
+    def is_line(self) -> bool:
+        return len(self.sections) == 1 and not self.sections[0].next
+
+    @functools.cached_property
+    def ticks(self) -> int:
+        """Ticks in an interval, such that every loop's middle is passed on one."""
+        return math.lcm(*(s.division * (2 - s.division % 2) for s in self.sections))
+
+    @property
+    def tick_s(self) -> float:
+        return self.interval_s / self.ticks
+
+    @functools.cached_property
+    def chains(self) -> tuple[Chain, ...]:
+        return _chains(self)
+
+    @functools.cached_property
+    def _chain_numbers(self) -> dict[int, int]:
+        return {s.number: chain.number for chain in self.chains for s in chain.sections}
+
+    def chain_of(self, section: int) -> Chain:
+        return self.chains[self._chain_numbers[section]]
+
+    def after(self, chain: Chain) -> list[Chain]:
+        return [self.chain_of(number) for number in chain.sections[-1].next]
+
+    def before(self, chain: Chain) -> list[Chain]:
+        return [self.chain_of(number) for number in chain.sections[0].previous]
+
+    def start_of(self, section: int) -> int:
+        """Numbers the place where a section starts. Two branches start at one place."""
+        previous = self.sections[section].previous
+        return self.sections[previous[0]].next[0] if previous else section
+
+    def checked_loop(self, loop: int) -> int:
+        if not 0 <= loop < self.wired_loop_count:
+            raise InputError(
+                f"there is no loop {loop}: {self.source} has loops 0 to {self.wired_loop_count - 1}"
+            )
+        return loop
+
+    def section_of(self, loop: int) -> Section:
+        return next(section for section in self.sections if loop < section.loops.stop)
+
+    def longer_wait_s(self, section: Section) -> float:
+        """A last row waits this much longer for the first check beyond it, on either branch."""
+        division = min(self.sections[n].division for n in (section.number, *section.next))
+        return (self.interval_s / division - self.interval_s / section.division) / 2
+
+    def at_speed(self, speed: float) -> "Network":
+        """The same loops under a master clock that runs at this share of its rate."""
+        if speed == 1:
+            return self
+        sections = tuple(replace(s, line=s.line.at_speed(speed)) for s in self.sections)
+        return replace(
+            self,
+            sections=sections,
+            interval_s=self.interval_s / speed,
+            speed=self.speed * speed,
+            as_filed=self.as_filed or self,
+        )
+
+
+Track = Guideway | Network
+
+
+@functools.lru_cache(maxsize=8)
+def as_network(track: Track) -> Network:
+    if isinstance(track, Network):
+        return track
+    return Network(
+        track.source,
+        track.document,
+        track.file,
+        (Section("line", 0, track, 1, 0, (), ()),),
+        (),
+        track.conditions,
+        track.interval_s,
+        track.speed,
+        overrides=track.overrides,
+        data_files=track.data_files,
+    )
+
+
+@contextlib.contextmanager
+def blaming_section(number: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        key = f"sections[{number}]"
+        said = str(error)
+        own = said.startswith("guideway.")
+        raise InputError(key + said.removeprefix("guideway") if own else f"{key}: {said}") from None
+
+
+def _chains(network: Network) -> tuple[Chain, ...]:
+    sections = network.sections
+
+    def opening(section: Section) -> Opening:
+        if len(section.previous) != 1:
+            return "merge" if section.previous else "entry"
+        return "branch" if len(sections[section.previous[0]].next) == 2 else "ring"
+
+    runs: list[list[Section]] = []
+    placed: set[int] = set()
+    # What is left after the true openings is plain circuits, which may start anywhere.
+    for first in sorted(sections, key=lambda section: opening(section) == "ring"):
+        if first.number in placed:
+            continue
+        runs.append(run := [first])
+        while len(run[-1].next) == 1:
+            section = sections[run[-1].next[0]]
+            if section is first or opening(section) != "ring":
+                break
+            run.append(section)
+        placed.update(section.number for section in run)
+    runs.sort(key=lambda run: run[0].number)
+    ending = {run[-1].number: run for run in runs}
+    platforms = {n for station in network.stations for n in (station.arrival, station.departure)}
+
+    def is_side(run: list[Section]) -> bool:
+        if platforms.intersection(section.number for section in run):
+            return True
+        for _ in runs:  # Back along through lines, which on a circuit may never end.
+            if opening(run[0]) != "branch":
+                break
+            trunk = sections[run[0].previous[0]]
+            if trunk.next[0] != run[0].number:
+                return True
+            run = ending[trunk.number]
+        return False
+
+    sides = [is_side(run) for run in runs]
+    return tuple(
+        Chain(number, tuple(run), opening(run[0]), side and not all(sides))
+        for number, (run, side) in enumerate(zip(runs, sides, strict=True))
+    )

@@ -1,0 +1,89 @@
+"""From a file's bytes to a checked guideway or network."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from headway_controller.errors import InputError, InputWarning
+from headway_controller.inputs.documents import blaming, in_form, parse_document, read_bytes
+from headway_controller.inputs.notation.typography import folded
+from headway_controller.inputs.plausibility import check_plausible
+from headway_controller.inputs.validation import validate
+from headway_controller.track.guideway.idle_keys import idle_car_keys, idle_segment_keys
+from headway_controller.track.guideway.model import Guideway
+from headway_controller.track.guideway.overrides import apply_overrides
+from headway_controller.track.guideway.profile_files import ReadNamed, inline_profiles
+from headway_controller.track.guideway.schema import FORMAT, GuidewayFile
+from headway_controller.track.network.joining import lay_out_track, line_document
+from headway_controller.track.network.model import Track, blaming_section
+from headway_controller.track.network.schema import NetworkFile
+
+
+def _beside(name: str) -> bytes:
+    return read_bytes(Path(name))
+
+
+def single_line(track: Track) -> Guideway:
+    if isinstance(track, Guideway):
+        return track
+    raise InputError(
+        f"{track.source}: this is a network of sections, and a single line is needed here; "
+        "table, report, sim, hil, verify and site take networks, and so does headway.network"
+    )
+
+
+def parse_track(
+    content: bytes, source: str, overrides: Mapping[str, object], read_named: ReadNamed = _beside
+) -> Track:
+    with blaming(source):
+        document = parse_document(content)
+        keys = set(map(folded, document))
+        if keys & {"train", "path"} and not keys & {"car", "guideway", "sections"}:
+            raise InputError("this is a rail file, which runtime, blocks and line take")
+        if {"sections", "guideway"} <= keys:
+            raise InputError("give [guideway] for a single line or [[sections]], not both")
+        form = NetworkFile if "sections" in keys else GuidewayFile
+        document = in_form(document, content, form, source)
+        if "receivers" in map(folded, document) and isinstance(document.get("guideway"), str):
+            raise InputError("this is a site file; name its guideway instead")
+        apply_overrides(document, overrides, form)
+        check_plausible(document, form, source)
+        names: list[str] = []
+
+        def read_and_note(name: str) -> bytes:
+            names.append(name)
+            return read_named(name)
+
+        (_inline_sections if form is NetworkFile else inline_profiles)(document, read_and_note)
+        changes = tuple(f"{key} = {value}" for key, value in overrides.items())
+        track = lay_out_track(document, source)
+    for note in _idle_keys(track):
+        warnings.warn(f"{source}: {note}", InputWarning, stacklevel=1)
+    return replace(track, overrides=changes, data_files=tuple(names))
+
+
+def _idle_keys(track: Track) -> Iterator[str]:
+    yield from idle_car_keys(track.file)
+    if isinstance(track, Guideway):
+        yield from idle_segment_keys(track.file.profile, "guideway")
+        return
+    file = validate(track.document, NetworkFile, FORMAT)
+    car_m = file.car.length_m
+    for section, keys in zip(track.sections, file.sections, strict=True):
+        table = f"sections[{section.number}]"
+        yield from idle_segment_keys(section.line.file.profile, table)
+        stated_m = {"diverge": keys.diverge_clearance_m, "merge": keys.merge_clearance_m}
+        for kind, clearance_m in stated_m.items():
+            if clearance_m is not None and clearance_m < car_m:
+                yield f"{table}.{kind}_clearance is shorter than a car, so {car_m:.4g} m is used"
+
+
+def _inline_sections(document: dict[str, Any], read_named: ReadNamed) -> None:
+    for number, keys in enumerate(validate(document, NetworkFile, FORMAT).sections):
+        if any(segment.profile is not None for segment in keys.segments):
+            line = line_document(document, number)
+            line["guideway"].setdefault("entry_speed", "1 m/s")  # It plays no part in this.
+            with blaming_section(number):
+                inline_profiles(line, read_named)

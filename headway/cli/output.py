@@ -1,0 +1,96 @@
+"""The ways in which a command gives its result: a summary, CSV or JSON, and a plot beside it."""
+
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn, TextIO
+
+import typer
+
+from headway.render.display import Display, display_for, printable
+from headway_controller.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from headway.plotting import Result
+    from headway_controller.rail.railway import Railway
+    from headway_controller.track.network.model import Track
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Made before the work, so that a slip in the options costs no time."""
+
+    plot: Path | None
+    as_csv: bool
+    as_json: bool
+    units: str
+
+    def __post_init__(self) -> None:
+        if self.as_csv and self.as_json:
+            raise InputError("give --csv or --json, not both")
+        display_for(self.units)
+
+    @property
+    def display(self) -> Display:
+        return display_for(self.units)
+
+    def check_plot(self, subject: "Track | Railway | None", out: Path | None = None) -> None:
+        if self.plot is not None:
+            from headway.render.pictures import check_plot_path
+
+            check_plot_path(self.plot, subject, beside=out)
+
+    def give(
+        self,
+        result: "Result",
+        summary: Callable[[], "RenderableType | list[RenderableType]"],
+        write_json: Callable[[TextIO], None],
+        write_csv: Callable[[TextIO], None],
+        *,
+        findings: Iterable[str] = (),
+        next_step: str | None = None,
+    ) -> None:
+        """`findings` are what CSV must not hide. A list of lines is printed without wrapping."""
+        from rich.console import Console
+
+        from headway.render.notes import note_lines, print_aside
+
+        notes = getattr(result, "notes", ())
+        if self.plot is not None:
+            from headway import plotting
+
+            plotting.plot(result, self.plot, units=self.units)
+        if self.as_json:
+            write_json(sys.stdout)
+        elif self.as_csv:
+            print_aside(notes, findings)
+            write_csv(sys.stdout)
+        else:
+            if isinstance(shown := summary(), list):
+                Console().print(*shown, sep="\n", soft_wrap=True)
+            else:
+                Console().print(shown, *note_lines(notes), sep="\n")
+            for line in (next_step, self.plot and f"Plot written to {self.plot}"):
+                if line:
+                    print("\n".join(map(printable, line.splitlines())))
+
+
+def conclude(*, safe: bool, unwritten: Sequence[str]) -> NoReturn:
+    """Ends a command that has given its verdict. `unwritten` says why files are missing.
+
+    An unsafe finding keeps its status, so that a full disk cannot hide it.
+    """
+    if unwritten and safe:
+        raise InputError("; ".join(unwritten))
+    if unwritten:
+        print(f"error: {printable('; '.join(unwritten))}", file=sys.stderr)
+    raise typer.Exit(0 if safe else 1)
+
+
+def dumping(make: Callable[[], object]) -> Callable[[TextIO], None]:
+    import json
+
+    return lambda stream: print(json.dumps(make(), allow_nan=False), file=stream)

@@ -1,0 +1,1 @@
+"""`headway compare`: one car under several rules of separation."""

@@ -1,0 +1,57 @@
+"""Guideways and tables from whatever names one: a path, an example, or one already loaded."""
+
+import contextlib
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from headway.files import bundled
+from headway.files.mistaken_files import naming_its_kind
+from headway_controller.errors import InputError as InputError
+from headway_controller.inputs.documents import as_text, read_bytes
+from headway_controller.track.guideway.model import Guideway as Guideway
+from headway_controller.track.network.model import Track
+from headway_controller.track.reading import parse_track, single_line
+
+Source = str | os.PathLike[str]
+_WRITTEN_BY = re.compile(r"\A# Written by headway .*\n")
+
+
+def load(source: Source, overrides: Mapping[str, object] | None = None) -> Guideway:
+    """Reads a guideway file or "example:NAME". Overrides look like {"car.length": "10 ft"}."""
+    return single_line(load_track(source, overrides))
+
+
+def load_track(source: Source, overrides: Mapping[str, object] | None = None) -> Track:
+    if isinstance(source, str) and bundled.is_example(source):
+        content, folder = bundled.example_text(source).encode(), Path()
+    else:
+        source = Path(source)
+        content, folder = read_source(source), source.parent
+
+    def read_named(name: str) -> bytes:
+        return bundled.data_bytes(name) if bundled.is_example(name) else read_bytes(folder / name)
+
+    with naming_its_kind(source, content):
+        return parse_track(content, str(source), overrides or {}, read_named)
+
+
+def read_source(path: Path) -> bytes:
+    """For a file in whose place an example could stand."""
+    try:
+        return read_bytes(path)
+    except InputError as error:
+        if (name := str(path).lower().removesuffix(".toml")) in bundled.example_names():
+            raise InputError(f"{error}; the bundled one is {bundled.PREFIX}{name}") from None
+        raise
+
+
+def source_text(source: str) -> str:
+    """Wanted only for its comments, so a file that has gone since does no harm."""
+    with contextlib.suppress(InputError, OSError):
+        if bundled.is_example(source):
+            return bundled.example_text(source)
+        if Path(source).is_file():  # A pipe cannot be read twice.
+            return _WRITTEN_BY.sub("", as_text(read_bytes(Path(source))))
+    return ""

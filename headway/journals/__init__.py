@@ -1,0 +1,1 @@
+"""`headway replay`: a journal's decisions, made again."""

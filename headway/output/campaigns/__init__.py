@@ -1,1 +1,0 @@
-"""Campaigns and their cases, in words and as records."""

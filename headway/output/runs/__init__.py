@@ -1,1 +1,0 @@
-"""Runs, replays and probes, in words and pictures."""

@@ -1,1 +1,0 @@
-"""Sweeps, solutions, ramps, comparisons and transfers, in words, rows and pictures."""

@@ -1,1 +1,0 @@
-"""The headway table of a line or a network, in words, rows and pictures."""

@@ -1,0 +1,1 @@
+"""The rail commands, and what their summaries and pictures share."""

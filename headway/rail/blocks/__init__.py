@@ -1,0 +1,1 @@
+"""`headway blocks`: safe braking distances and fixed blocks."""

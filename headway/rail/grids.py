@@ -1,0 +1,63 @@
+"""Tables and places, as the rail summaries show them."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.table import Table as Grid
+from rich.text import Text
+
+from headway.render.captions import clipped
+from headway.render.display import Display
+from headway_controller.rail.path import SAME_PLACE_M, Path
+
+_NAME_WIDTH = 24
+
+
+def grid(headings: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = ()) -> Grid:
+    table = Grid(box=box.SIMPLE_HEAD, header_style="dim", collapse_padding=True)
+    for column, heading in enumerate(headings):
+        table.add_column(
+            Text(heading), justify="left" if column in left else "right", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*map(Text, row))
+    return table
+
+
+def milepost(path: Path, place_m: float, display: Display) -> str:
+    return display.length(float(path.milepost_m(place_m)), _digits(path))
+
+
+def needed(path: Path, metres: float, display: Display) -> str:
+    """Rounded up."""
+    if not math.isfinite(metres):
+        return "never stops"
+    step_m = display.length_m / 10 ** _digits(path)
+    return display.length(math.ceil(metres / step_m - 1e-6) * step_m, _digits(path))
+
+
+def available(path: Path, metres: float, display: Display) -> str:
+    """Rounded down."""
+    if not math.isfinite(metres):
+        return "to the end"
+    step_m = display.length_m / 10 ** _digits(path)
+    return display.length(math.floor(metres / step_m + 1e-6) * step_m, _digits(path))
+
+
+def stop_name(path: Path, number: int) -> str:
+    return clipped(path.stop_name(number), _NAME_WIDTH)
+
+
+def whereabouts(path: Path, place_m: float) -> str:
+    ahead = next(
+        (n for n, stop in enumerate(path.stops) if stop.at_m > place_m - SAME_PLACE_M),
+        len(path.stops) - 1,
+    )
+    offset_m = place_m - path.stops[ahead].at_m
+    word = "at" if abs(offset_m) < 2 * SAME_PLACE_M else "before" if offset_m < 0 else "past"
+    return f"{word} {stop_name(path, ahead)}"
+
+
+def _digits(path: Path) -> int:
+    return 0 if path.length_m > 2000 else 1 if path.length_m > 100 else 2

@@ -1,0 +1,1 @@
+"""`headway line`: many trains under a line's signal codes."""

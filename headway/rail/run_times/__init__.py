@@ -1,0 +1,1 @@
+"""`headway runtime`: one train's time and energy."""

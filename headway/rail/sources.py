@@ -1,0 +1,66 @@
+"""Trains and paths from whatever names them."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from headway.files import bundled
+from headway.files.mistaken_files import naming_its_kind
+from headway.files.sources import Source, read_source
+from headway_controller.inputs.documents import as_text, blaming
+from headway_controller.rail.combining import Document
+from headway_controller.rail.railway import Railway, assemble, parse_rail
+
+_CHOICE = re.compile(r"(.+?\.(?:ya?ml|json)):(.+)", re.IGNORECASE | re.DOTALL)
+_YAML_LINE = re.compile(r"^(?:%YAML |schema: +\S*railtoolkit)", re.MULTILINE)
+
+
+def load_railway(
+    path: Source,
+    train: Source | None = None,
+    overrides: Mapping[str, object] | None = None,
+    *,
+    signals: bool = True,
+) -> Railway:
+    """Without `train`, the path's file must hold one. "FILE.yaml:ID" picks one of several."""
+    way = _document(path)
+    if not signals:
+        way[1].pop("signals", None)
+    railway = assemble(
+        way if train in (None, path) else _document(train or path), way, overrides or {}
+    )
+    return replace(railway, files=tuple(str(_split(name)[0]) for name in railway.files))
+
+
+def source_bytes(source: Source) -> bytes:
+    if isinstance(source, str) and bundled.is_example(source):
+        return bundled.example_text(source).encode()
+    return read_source(Path(_split(source)[0]))
+
+
+def is_railtoolkit(source: Source, content: bytes) -> bool:
+    """By its name, or by its heading, since a pipe has no name."""
+    if Path(_split(source)[0]).suffix.lower() in (".yaml", ".yml", ".json"):
+        return True
+    with blaming(source):
+        return _YAML_LINE.search(as_text(content)) is not None
+
+
+def _split(source: Source) -> tuple[Source, str | None]:
+    choice = _CHOICE.fullmatch(str(source))
+    if choice is None or os.path.exists(source):  # noqa: PTH110 - Path raises on an overlong name.
+        return source, None
+    return choice[1], choice[2]
+
+
+def _document(source: Source) -> tuple[str, Document]:
+    content = source_bytes(source)
+    with naming_its_kind(source, content):
+        if not is_railtoolkit(source, content):
+            return str(source), parse_rail(content, str(source))
+    from headway_controller.rail.railtoolkit.translation import translate
+
+    file, chosen = _split(source)
+    return str(source), translate(content, str(file), chosen)

@@ -1,0 +1,1 @@
+"""`headway ramp`: a ramp shaped for the least headway."""

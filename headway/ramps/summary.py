@@ -1,0 +1,130 @@
+"""A shaped ramp beside the others that it could have been: for a terminal, as JSON and as CSV."""
+
+import csv
+import math
+from pathlib import Path
+from typing import TextIO
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table as Grid
+from rich.text import Text
+
+from headway.ramps.api import Ramp
+from headway.render.display import Display, as_argument, counted, printable
+from headway_controller.studies.ramp.design import Option
+from headway_controller.studies.ramp.stretches import stretches_of
+
+
+def summary(ramp: Ramp, display: Display) -> RenderableType:
+    table, stretch = ramp.table, ramp._written.ramp
+    headline = Text.assemble(
+        "Required headway: ",
+        (f"{table.required_headway_s:.2f} s", "bold green"),
+        f" ({counted(table.required_loops, 'loop')}), ",
+        f"{counted(table.cars_per_hour, 'car')} an hour",
+    )
+    return Group(
+        Text(printable(ramp.guideway.title), style="bold"),
+        Text(
+            f"Segment {ramp.segment}, from {display.speed(stretch.entry_mps)} to "
+            f"{display.speed(stretch.exit_mps)}, within {display.length(ramp._design.limit_m, 1)}"
+        ),
+        Text(),
+        headline,
+        Text(_what_governs(ramp, display)),
+        _comparison(ramp, display),
+        Text(_what_moves(ramp, display)),
+    )
+
+
+def next_step(out: Path | None) -> str:
+    if out is None:
+        return "Nothing was written; --out NEW makes the guideway file."
+    return printable(f"Wrote {out}. Check it with: headway verify {as_argument(out)}")
+
+
+def _what_governs(ramp: Ramp, display: Display) -> str:
+    index = ramp.governing_segment
+    if index == ramp.segment:
+        return "The ramp governs. No shape that was found within the length saves another loop."
+    other = stretches_of(ramp.guideway.file.profile)[index]
+    speeds = f"{display.speed(other.entry_mps)} to {display.speed(other.exit_mps)}"
+    if other.can_be_shaped:
+        return (
+            f"The ramp from {speeds} in segment {index} governs; "
+            f"try --segment {index} on the new file."
+        )
+    held = other.entry_mps == other.exit_mps
+    where = f"at {display.speed(other.entry_mps)}" if held else f"from {speeds}"
+    return f"Segment {index}, {where}, governs, so the ramp is no longer than it needs to be."
+
+
+def _what_moves(ramp: Ramp, display: Display) -> str:
+    design, profile = ramp._design, ramp.guideway.file.profile
+    if design.best is design.original:
+        return "The ramp is left as it was."
+    growth_m = ramp.length_m - design.original.ramp.length_m
+    fixed = " Grades and curves stay where they were." * bool(profile.grades or profile.curves)
+    change = "longer" if growth_m > 0 else "shorter"
+    return f"The guideway is {display.length(abs(growth_m), 1)} {change} than it was.{fixed}"
+
+
+def _comparison(ramp: Ramp, display: Display) -> Grid:
+    design, interval_s = ramp._design, ramp.table.interval_s
+    rows = {"plain": design.plain, "uniformly gentler": design.uniform}
+    if design.original is not design.plain:
+        rows["as it was"] = design.original
+    rows["shaped"] = ramp._written
+    apart = any(row and row.ramp_loops != row.required_loops for row in rows.values())
+    grid = Grid("ramp", box=box.SIMPLE_HEAD, header_style="dim", collapse_padding=True)
+    for heading in ("length", "takes", *["ramp needs"] * apart, "guideway needs"):
+        grid.add_column(heading, justify="right", overflow="fold")
+    for label, option in rows.items():
+        cells = ["refused"]
+        if option is not None:
+            needs = [*[option.ramp_loops] * apart, option.required_loops]
+            cells = [
+                display.length(option.ramp.length_m, 1),
+                f"{option.ramp.duration_s:.1f} s",
+                *(f"{counted(loops, 'loop')} = {loops * interval_s:5.2f} s" for loops in needs),
+            ]
+        grid.add_row(label, *cells, style="bold" if label == "shaped" else None)
+    return grid
+
+
+def as_json(ramp: Ramp) -> dict[str, object]:
+    design, interval_s = ramp._design, ramp.table.interval_s
+
+    def figures(option: Option) -> dict[str, object]:
+        return {
+            "length_m": option.ramp.length_m,
+            "duration_s": option.ramp.duration_s,
+            "required_headway_s": option.required_loops * interval_s,
+            "required_loops": option.required_loops,
+            "ramp_headway_s": option.ramp_loops * interval_s,
+        }
+
+    others = {"original": design.original, "plain": design.plain, "uniform": design.uniform}
+    return {
+        "name": ramp.guideway.name,
+        "segment": ramp.segment,
+        "max_length_m": design.limit_m,
+        **figures(ramp._written),
+        "cars_per_hour": ramp.table.cars_per_hour,
+        "governing_segment": ramp.governing_segment,
+        "shape": [
+            {"speed_mps": point.speed_mps, "acceleration_mps2": point.acceleration_mps2}
+            for point in ramp.guideway.file.profile.segments[ramp.segment].shape
+        ],
+        **{key: None if option is None else figures(option) for key, option in others.items()},
+        "notes": list(ramp.notes),
+    }
+
+
+def write_csv(ramp: Ramp, display: Display, stream: TextIO) -> None:
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow([f"length_{display.length_unit}", "shaped_headway_s", "uniform_headway_s"])
+    for length_m, *needs_s in zip(*(array.tolist() for array in ramp.trade_off()), strict=True):
+        cells = (need_s if math.isfinite(need_s) else "" for need_s in needs_s)
+        writer.writerow([length_m / display.length_m, *cells])

@@ -1,0 +1,1 @@
+"""What all features' text and pictures share."""

@@ -1,0 +1,92 @@
+"""Units and text as they are shown to people. Files for programs stay in SI."""
+
+import math
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from headway_controller.errors import InputError, quoted, suggestion
+
+
+@dataclass(frozen=True)
+class Display:
+    length_unit: str
+    length_m: float
+    speed_unit: str
+    speed_mps: float
+
+    @property
+    def speed_suffix(self) -> str:
+        """As a column's name ends."""
+        return self.speed_unit.replace("/", "p")
+
+    def column(self, name: str, *, accelerations: bool = False) -> tuple[str, float | None]:
+        """An SI column's name in these units, and their size. None if it stays as it is."""
+        units = {"m": (self.length_unit, self.length_m), "mps": (self.speed_suffix, self.speed_mps)}
+        if accelerations:
+            units["mps2"] = f"{self.length_unit}ps2", self.length_m
+        stem, _, suffix = name.rpartition("_")
+        if suffix not in units:
+            return name, None
+        unit, size = units[suffix]
+        return f"{stem}_{unit}", size
+
+    def length(self, metres: float, digits: int = 2) -> str:
+        return f"{metres / self.length_m:z,.{digits}f} {self.length_unit}"
+
+    def gap(self, metres: float) -> str:
+        """Rounded down, and finely enough to set beside the margin."""
+        thousandths = math.floor(metres / self.length_m * 1000 + 1e-3)
+        return self.length(thousandths / 1000 * self.length_m, 3)
+
+    def speed(self, mps: float) -> str:
+        return f"{mps / self.speed_mps:z.1f} {self.speed_unit}"
+
+    def speed_up(self, mps: float) -> str:
+        return self.speed(math.ceil(mps / self.speed_mps * 10 - 1e-6) / 10 * self.speed_mps)
+
+    def speed_down(self, mps: float) -> str:
+        return self.speed(math.floor(mps / self.speed_mps * 10 + 1e-6) / 10 * self.speed_mps)
+
+    def length_up(self, metres: float) -> str:
+        return self.length(math.ceil(metres / self.length_m * 100 - 1e-6) / 100 * self.length_m)
+
+
+_DISPLAYS = {
+    "metric": Display("m", 1.0, "m/s", 1.0),
+    "us": Display("ft", 0.3048, "mph", 0.44704),
+}
+
+
+def display_for(units: str) -> Display:
+    if units.lower() not in _DISPLAYS:
+        raise InputError(f"units: {quoted(units)} is not known; {suggestion(units, _DISPLAYS)}")
+    return _DISPLAYS[units.lower()]
+
+
+def needed_s(seconds: float) -> str:
+    """A need is rounded up."""
+    return f"{math.ceil(seconds * 1000 - 1e-6) / 1000:.3f}"
+
+
+def finite(value: float) -> float | None:
+    """JSON has no infinity."""
+    return value if math.isfinite(value) else None
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def tally(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{cause}: {count:,}" for cause, count in sorted(counts.items()) if count)
+
+
+def as_argument(path: object) -> str:
+    """As it must be typed in a command that is suggested."""
+    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
+
+
+def printable(text: str) -> str:
+    """A user's text with nothing left in it that a terminal would act on."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

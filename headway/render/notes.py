@@ -1,0 +1,18 @@
+"""The warnings that travel with a result."""
+
+import sys
+from collections.abc import Iterable
+
+from rich.text import Text
+
+from headway.render.display import printable
+
+
+def note_lines(notes: Iterable[str]) -> list[Text]:
+    return [Text(f"Note: {printable(note)}", style="yellow") for note in notes]
+
+
+def print_aside(notes: Iterable[str], findings: Iterable[str] = ()) -> None:
+    """On standard error, where a spreadsheet's rows have no room for them."""
+    for line in (*findings, *(f"Note: {note}" for note in notes)):
+        print(printable(line), file=sys.stderr)

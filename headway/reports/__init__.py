@@ -1,0 +1,1 @@
+"""`headway report`: a page and a workbook for a design review."""

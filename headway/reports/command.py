@@ -1,0 +1,114 @@
+"""headway report"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from headway.cli import options
+from headway_controller.errors import InputError
+
+
+def report(
+    file: options.File,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="PATH", help="The page to write. Default: report.html."),
+    ] = None,
+    xlsx: Annotated[
+        Path | None,
+        typer.Option("--xlsx", metavar="PATH", help="Also the table and the loop schedule."),
+    ] = None,
+    files: Annotated[
+        Path | None,
+        typer.Option("--files", metavar="FOLDER", help="Also PNG and SVG plots, and CSV tables."),
+    ] = None,
+    as_csv: Annotated[
+        bool, typer.Option("--csv", help="Only print the loop schedule, as CSV.")
+    ] = False,
+    sector_loops: options.SectorLoops = None,
+    as_json: options.Json = False,
+    units: options.Units = "metric",
+    settings: options.Settings = None,
+) -> None:
+    """Write one HTML page for a design review.
+
+    Exits with 1 if the worst case, replayed in the simulator, breaks the margin; if a
+    network's slot is too short; or if the margin is negative or the phases are fixed.
+
+    Example: headway report example:baseline --out review.html --xlsx loops.xlsx --units us
+    """
+    import json
+
+    from rich.console import Console
+    from rich.text import Text
+
+    from headway.files import sources
+    from headway.render.display import counted, printable
+    from headway.render.notes import note_lines
+    from headway.render.progress import progress_bar
+    from headway.reports import api
+    from headway.tables.api import table_of
+    from headway_controller.tables.table import NetworkTable, track_of
+
+    overrides = options.parse_settings(settings)
+    if as_csv:
+        if as_json or out or xlsx or files:
+            raise InputError("--csv only prints the schedule; --files writes it beside a report")
+        _print_schedule(file, overrides, sector_loops, units)
+        return
+    with progress_bar("Writing the report") as progress:
+        result, written = api.write_report(
+            table_of(sources.load_track(file, overrides)),
+            out or Path("report.html"),
+            xlsx,
+            files,
+            sector_loops,
+            units,
+            progress,
+        )
+    table, run, name = result.table, result.worst_case, track_of(result.table).name
+    spacings = {"Required headway": table.required_loops}
+    if isinstance(table, NetworkTable):
+        spacings = {"Slot": table.slot_loops} | spacings
+    if as_json:
+        names = "required_headway_s required_loops cars_per_hour governing_hazard governing_loop"
+        names += " slot_s slot_loops" * isinstance(table, NetworkTable)
+        facts = {"name": name} | {n: getattr(table, n) for n in names.split()}
+        rest = {"safe": result.safe, "worst_case_safe": run and run.safe, "notes": result.notes}
+        rest["worst_case_reached"] = run and run.worst_case_reached
+        print(json.dumps({**facts, **rest, "files": [str(path) for path in written]}))
+    else:
+        places = [str(path) for path in written[: 2 if xlsx else 1]]
+        if files is not None:
+            places.append(f"{len(written) - len(places)} files in {files}")
+        Console().print(
+            Text(printable(name), style="bold"),
+            *(
+                Text(f"{what}: {loops * table.interval_s:.2f} s ({counted(loops, 'loop')})")
+                for what, loops in spacings.items()
+            ),
+            *note_lines(result.notes),
+            sep="\n",
+        )
+        print(printable(f"Wrote {', '.join(places)}"))
+    raise typer.Exit(0 if result.safe else 1)
+
+
+def _print_schedule(
+    file: str, overrides: dict[str, str], sector_loops: int | None, units: str
+) -> None:
+    from headway.files import sources
+    from headway.render.display import display_for
+    from headway.render.notes import print_aside
+    from headway.reports import contents, schedule
+    from headway.tables.api import table_of
+
+    display = display_for(units)
+    table = table_of(track := sources.load_track(file, overrides))
+    layout, remarks = contents.lay_out_site(table, sector_loops)
+    print_aside((*table.notes, *remarks))
+    schedule.write_csv(track, layout, display, sys.stdout)
+    if not contents.is_vouched_for(table):
+        raise typer.Exit(1)

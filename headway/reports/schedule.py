@@ -1,0 +1,84 @@
+"""The loop schedule: where an installer lays each loop, and what it is wired to."""
+
+import bisect
+import csv
+import functools
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, TextIO
+
+import numpy as np
+
+from headway.render.display import Display
+from headway.render.spreadsheet_text import csv_cell
+from headway_controller.track.guideway.trajectory import Floats
+from headway_controller.track.network.model import Network, Section, Track, as_network
+from headway_wayside.core.layout import Layout
+
+
+class Loop(NamedTuple):
+    """In the display's units, from the start of its section. With no layout, the wiring is None."""
+
+    loop: int
+    section: str
+    start: float
+    end: float
+    length: float
+    speed: float
+    sector: int | None
+    receiver: int | None
+    input: int | None  # Its place among its receiver's loops.
+    remark: str
+
+
+def loops(
+    track: Track, layout: Layout | None, display: Display, numbers: Iterable[int] | None = None
+) -> Iterator[Loop]:
+    network = as_network(track)
+    firsts = [receiver.start for receiver in layout.receivers] if layout else []
+    remarks = _remarks(network)
+
+    @functools.cache
+    def places(section: Section) -> tuple[Floats, Floats]:
+        line, count = section.line, len(section.loops)
+        speeds_mps = line.nominal.speed_mps((np.arange(count) + 0.5) * line.interval_s)
+        return line.boundaries_m(count) / display.length_m, speeds_mps / display.speed_mps
+
+    section = network.sections[0]
+    for loop in range(network.wired_loop_count) if numbers is None else numbers:
+        section = section if loop in section.loops else network.section_of(loop)
+        (edges, speeds), at = places(section), loop - section.first_loop
+        start, end = edges[at : at + 2].tolist()
+        receiver = bisect.bisect_right(firsts, loop) - 1
+        wiring: tuple[int | None, int | None, int | None] = None, None, None
+        if layout:
+            wiring = layout.sector_of(loop), receiver, loop - firsts[receiver]
+        place = start, end, end - start, float(speeds[at])
+        yield Loop(loop, section.name, *place, *wiring, remarks.get(loop, ""))
+
+
+def _remarks(network: Network) -> dict[int, str]:
+    openings = {"entry": "entry loop", "branch": "after a diverge", "merge": "after a merge"}
+    return {
+        chain.sections[0].first_loop: openings.get(chain.opening, "") for chain in network.chains
+    } | {section.loops[-1]: "exit loop" for section in network.sections if not section.next}
+
+
+def cells(track: Track, layout: Layout | None, display: Display) -> Iterator[tuple[object, ...]]:
+    """The headings, then each loop. A single line has no column of sections."""
+    length, speed = display.length_unit, display.speed_suffix
+    units = {"start": length, "end": length, "length": length, "speed": speed}
+    rest = slice(1 if isinstance(track, Network) else 2, None)
+    yield (
+        "loop",
+        *(f"{name}_{units[name]}" if name in units else name for name in Loop._fields[rest]),
+    )
+    for loop in loops(track, layout, display):
+        yield loop.loop, *tuple(loop)[rest]
+
+
+def write_csv(track: Track, layout: Layout | None, display: Display, out: TextIO) -> None:
+    writer = csv.writer(out, lineterminator="\n")
+    for row in cells(track, layout, display):
+        writer.writerow(
+            f"{cell:.4f}" if isinstance(cell, float) else csv_cell(cell) for cell in row
+        )

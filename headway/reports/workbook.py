@@ -1,0 +1,146 @@
+"""The table and the loop schedule as an XLSX workbook, with the summary and inputs behind them."""
+
+import contextlib
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, BinaryIO
+
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Alignment, Font
+from openpyxl.utils import get_column_letter
+
+from headway.render.captions import clipped
+from headway.render.display import Display, needed_s
+from headway.reports import inputs, schedule
+from headway.reports.contents import Report
+from headway.reports.page import NOT_CERTIFIED, made_by
+from headway.tables import network_facts
+from headway.tables import rows as table_rows
+from headway_controller.tables.line_table import Table
+from headway_controller.tables.table import NetworkTable, track_of
+from headway_controller.track.network.model import Track
+
+MOST_LOOPS = 2**20 - 2  # A sheet's rows, less the headings and the exit loop.
+_LONGEST_TEXT = 32_767
+_MOST_INPUT_ROWS = 2_000
+_PLACES = 4
+_SHEETS = {b"Summary", b"Sections", b"Loop schedule", b"Table", b"Inputs"}
+_HEAD_BYTES = 2**20
+
+Row = Sequence[object]
+
+
+def is_a_report(file: BinaryIO) -> bool:
+    """False too once a spreadsheet program has saved it, which moves text out of the sheets."""
+    try:
+        with (
+            zipfile.ZipFile(file) as book,
+            book.open("xl/workbook.xml") as contents,
+            book.open("xl/worksheets/sheet1.xml") as summary,
+        ):
+            names = set(re.findall(rb'<sheet [^>]*name="([^"]*)"', contents.read(_HEAD_BYTES)))
+            return names <= _SHEETS and NOT_CERTIFIED.encode() in summary.read(_HEAD_BYTES)
+    except (zipfile.BadZipFile, zlib.error, KeyError, EOFError, RuntimeError):
+        return False
+
+
+def write(report: Report, display: Display, out: BinaryIO) -> None:
+    book = Workbook(write_only=True)
+    packed = io.BytesIO()  # An archive that fails on a file fails again when it is collected.
+    try:
+        _fill(book, report, display)
+        book.save(packed)
+    except Exception as error:
+        _abandon(book)
+        if type(error).__name__ == "SerialisationError":  # A full disk, if openpyxl uses lxml.
+            raise OSError(f"its temporary files cannot be written ({error})") from None
+        raise
+    out.write(packed.getbuffer())
+
+
+def _abandon(book: Workbook) -> None:
+    """Each sheet streams to a temporary file. Left open, it prints a traceback when collected."""
+    sheet: Any
+    for sheet in book:
+        for stream in filter(None, (sheet._rows, sheet._writer)):
+            with contextlib.suppress(Exception):
+                stream.close()
+
+
+def _fill(book: Workbook, report: Report, display: Display) -> None:
+    table, track = report.table, track_of(report.table)
+    named = [18] if isinstance(table, NetworkTable) else []
+    _add_sheet(book, "Summary", [24, 90], _summary(report, display))
+    if isinstance(table, NetworkTable):
+        sections = [network_facts.SECTION_HEADINGS, *network_facts.section_rows(table, display)]
+        _add_sheet(book, "Sections", [18] * len(sections[0]), sections)
+    loops = schedule.cells(track, report._layout, display)
+    rounded = ([round(c, _PLACES) if isinstance(c, float) else c for c in loop] for loop in loops)
+    _add_sheet(book, "Loop schedule", [12, *named, *[12] * 7, 16], rounded)
+    _add_sheet(book, "Table", [12, *named, *[12] * 3, *[25] * 6], _table(table, display))
+    _add_sheet(book, "Inputs", [34] + [22] * 7, _inputs(track, display))
+
+
+def _add_sheet(book: Workbook, title: str, widths: Sequence[int], rows: Iterable[Row]) -> None:
+    sheet: Any = book.create_sheet(title)
+    sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
+    sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
+    for column, width in enumerate(widths, start=1):
+        sheet.column_dimensions[get_column_letter(column)].width = width
+    for number, row in enumerate(rows):
+        sheet.append([_text(sheet, c, number == 0) if isinstance(c, str) else c for c in row])
+    sheet.close()
+
+
+def _text(sheet: Any, text: str, bold: bool) -> Any:
+    if not text:
+        return None
+    cell: Any = WriteOnlyCell(sheet, clipped(text, _LONGEST_TEXT))
+    # openpyxl takes a leading "=" for a formula, and so would Excel once the cell is edited.
+    cell.data_type, cell.quotePrefix = "s", True
+    cell.font, cell.alignment = Font(name="Calibri", size=11, bold=bold), Alignment(wrap_text=True)
+    return cell
+
+
+def _summary(report: Report, display: Display) -> Iterator[Row]:
+    table, track = report.table, track_of(report.table)
+    yield "name", track.name
+    yield "warning", NOT_CERTIFIED
+    yield from (("note", note) for note in report.notes)
+    yield "required_headway_s", table.required_headway_s
+    for name in ("required_loops", "interval_s", "cars_per_hour", "governing_hazard"):
+        yield name, getattr(table, name)
+    yield "governing_loop", table.governing_loop
+    if isinstance(table, NetworkTable):
+        yield from (("slot_s", table.slot_s), ("slot_loops", table.slot_loops))
+        yield from (("rule", ": ".join(rule)) for rule in network_facts.rules(table, display))
+    yield "file", track.source
+    yield from (("override", override) for override in track.overrides)
+    yield "made", made_by()
+
+
+def _table(table: Table | NetworkTable, display: Display) -> Iterator[Row]:
+    rows = table_rows.cells(table, display)
+    yield (headings := next(rows))
+    for row in rows:
+        yield [_rounded(cell, heading) for heading, cell in zip(headings, row, strict=True)]
+
+
+def _rounded(cell: object, heading: str) -> object:
+    if not isinstance(cell, float):
+        return cell
+    return float(needed_s(cell)) if heading.endswith("_s") else round(cell, _PLACES)
+
+
+def _inputs(track: Track, display: Display) -> Iterator[Row]:
+    settings = inputs.settings(track, display)
+    yield settings.headings
+    yield from settings.rows
+    for listing in inputs.lists(track, _MOST_INPUT_ROWS):
+        yield ()
+        yield listing.title, *listing.headings[1:]
+        yield from listing.rows

@@ -1,0 +1,1 @@
+"""`headway sim` and `hil`: a run under protection, in words and pictures."""

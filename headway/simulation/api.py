@@ -1,0 +1,256 @@
+"""A simulated run, from the user's words."""
+
+import contextlib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from headway.files import sources
+from headway.simulation.result import Run, as_worst_case, judge
+from headway.tables.api import table_of
+from headway_controller.errors import InputError
+from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.spacing import parse_headway_loops, parse_time_s
+from headway_controller.tables.line_table import Table
+from headway_controller.tables.table import NetworkTable
+from headway_controller.track.guideway.model import Guideway, Hazard
+from headway_controller.track.network.model import Track
+from headway_hil.rig.driving import AnyRecord, BaseRig
+from headway_hil.rig.line_rig import Record, Rig
+from headway_hil.rig.record import SystemRecord
+from headway_hil.rig.system_rig import SystemRig
+from headway_hil.scenario import notation
+from headway_hil.scenario.initial_conditions import network_worst_case
+from headway_hil.scenario.line_scenario import Scenario, link_share_for, seeded_traffic
+from headway_hil.scenario.script import Script, usual_car_count
+from headway_hil.scenario.worst_case import worst_case
+from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.runtime.interruption import interrupted_once
+from headway_wayside.site.model import Site
+from headway_wayside.site.validation import AnyTable, derive_site, network_of, usual_headway_loops
+
+if TYPE_CHECKING:  # Links and journals are imported only for the runs that use them.
+    from headway.console.sessions import RigConsole
+    from headway_hil.rig.bench import Plan
+
+Watcher = Callable[[Record | SystemRecord, Supervisor], None]
+
+_USUAL_CARS = 3
+_USUAL_DURATION_S = 120.0
+
+
+def simulate(
+    guideway: Guideway | NetworkTable | sources.Source,
+    *,
+    cars: int | None = None,
+    headway: str | None = None,
+    faults: Sequence[str] = (),
+    worst_case: str | None = None,
+    allow_unsafe: bool = False,
+    seed: int = 0,
+    defer: str | None = None,
+    sector_loops: int | None = None,
+    upstream_delay: str | None = None,
+    journal: sources.Source | None = None,
+    speed: str | float | None = None,
+    restart: bool = False,
+    duration: str | None = None,
+) -> Run:
+    """Runs cars under protection. The arguments are the options of `headway sim`."""
+    request = Request(
+        cars,
+        headway,
+        faults,
+        worst_case,
+        allow_unsafe,
+        seed,
+        defer,
+        sector_loops,
+        upstream_delay,
+        journal,
+        speed=speed,
+        restart=restart,
+        duration=duration,
+    )
+    return request.run(request.table(guideway))
+
+
+@dataclass(frozen=True)
+class Hardware:
+    link: str
+    broker_url: str | None
+    clock_rate: float
+    ports: int | None
+
+
+@dataclass(frozen=True)
+class Request:
+    cars: int | None
+    headway: str | None
+    faults: Sequence[str]
+    worst_case: str | None
+    allow_unsafe: bool
+    seed: int
+    defer: str | None
+    sector_loops: int | None
+    upstream_delay: str | None
+    journal: sources.Source | None
+    hardware: Hardware | None = None
+    speed: str | float | None = None
+    restart: bool = False
+    duration: str | None = None
+    console: "RigConsole | None" = None
+
+    def table(self, track: Track | NetworkTable | sources.Source) -> AnyTable:
+        """On a network, the headway is the slot."""
+        return table_of(track, self.speed, self.headway, in_step=not self.allow_unsafe)
+
+    def run(self, table: AnyTable, *, real_time: bool = False, watch: Watcher | None = None) -> Run:
+        with blaming(network_of(table).source):
+            defer_s = _optional_time_s(self.defer, "deferral")
+            site, plan = self._site(table)
+            staged = self._stage(site, defer_s)
+        console_notes: list[str] = []
+        with contextlib.ExitStack() as stack:
+            if plan:  # A second Ctrl-C must not cut the journal short.
+                stack.enter_context(interrupted_once())
+            journal = None
+            if self.journal is not None:
+                from headway_wayside.journal.writer import Journal
+
+                link = plan.link if plan else "simulated"
+                about = {
+                    "link": link,
+                    "faults": self.faults,
+                    "worst_case": self.worst_case,
+                    "seed": self.seed,
+                }
+                journal = Journal(Path(self.journal), site, about=about, lossless=plan is None)
+                stack.callback(journal.close)
+            recorder = journal.record if journal else None
+            record: Record | SystemRecord
+            if isinstance(staged, Script):
+                with blaming(site.network.source):
+                    system = SystemRig(staged, defer_s=defer_s, watch=watch, recorder=recorder)
+                if self.console:
+                    until_s = _optional_time_s(self.duration, "duration")
+                    attending = self.console.attending(system, journal, plan, until_s)
+                    console_notes = stack.enter_context(attending)
+                record = _drive(system, plan, real_time)
+            else:
+                rig = Rig(staged, defer_s=defer_s, watch=watch, recorder=recorder)
+                record = _drive(rig, plan, real_time)
+        remarks = []
+        if plan and site.headway_loops < plan.wired_loops:
+            remarks.append(
+                f"A real site needs {plan.wired_loops} loops, since its carriers may drop unevenly."
+                + " Its slot must also keep the network in step." * (not site.network.is_line)
+            )
+        run = judge(
+            table,
+            record,
+            remarks + console_notes,
+            refusal=self._waived_refusal(table),
+            journal_problem=journal.problem if journal else None,
+        )
+        if self.worst_case is None:
+            return run
+        row = notation.parse_worst_case(self.worst_case)
+        sooner = isinstance(table, Table) and table._brakes_sooner(*row)
+        return as_worst_case(run, row_brakes_sooner=sooner)
+
+    def _waived_refusal(self, table: AnyTable) -> str | None:
+        """Why this request would be refused without `allow_unsafe`."""
+        if self.allow_unsafe:
+            strict = replace(self, allow_unsafe=False)
+            try:
+                strict._site(table if isinstance(table, Table) else strict.table(table))
+            except InputError as error:
+                return str(error).removeprefix(f"{network_of(table).source}: ")
+        return None
+
+    @property
+    def _cars_come_round(self) -> bool:
+        """Otherwise a string of cars passes once along a single line."""
+        return self.restart or self.duration is not None or self.console is not None
+
+    def _site(self, table: AnyTable) -> tuple[Site, "Plan | None"]:
+        loops = usual_headway_loops(table)
+        if self.headway is not None and isinstance(table, Table):
+            loops = parse_headway_loops(self.headway, table)
+        shared: dict[str, Any] = {
+            "sector_loops": self.sector_loops,
+            "upstream_delay_s": _optional_time_s(self.upstream_delay, "upstream delay"),
+            "allow_unsafe": self.allow_unsafe,
+            "for_restart": self.restart or self.console is not None,
+        }
+        if (hardware := self.hardware) is None:
+            return derive_site(table, loops, **shared), None
+        from headway_hil.rig.bench import plan_bench
+
+        plan = plan_bench(
+            table,
+            hardware.link,
+            loops,
+            rate=hardware.clock_rate,
+            broker_url=hardware.broker_url,
+            port_count=hardware.ports,
+            **shared,
+        )
+        return plan.site, plan
+
+    def _stage(self, site: Site, defer_s: float | None) -> Scenario | Script:
+        texts = [self.faults] if isinstance(self.faults, str) else self.faults
+        upsets = [notation.parse_fault(text, site.network.sections[0].line) for text in texts]
+        if self.worst_case is not None:
+            if upsets:
+                raise InputError("a worst case brings its own fault; give one or the other")
+            return self._worst_case(site, *notation.parse_worst_case(self.worst_case), defer_s)
+        # Enough cars for each failed one to have a follower.
+        named = [each.car + 2 for each in upsets if not isinstance(each, notation.SilentReceiver)]
+        if site.network.is_line and not self._cars_come_round:
+            cars = max([_USUAL_CARS, *named]) if self.cars is None else self.cars
+            return seeded_traffic(site, cars, upsets, self.seed)
+        if self.restart and site.paced and site.pacing.rates and site.pacing.restart_problem:
+            raise InputError(
+                f"no car can restart here: {site.pacing.restart_problem}; try a longer --headway"
+            )
+        cars = max([usual_car_count(site), *named]) if self.cars is None else self.cars
+        duration_s = _optional_time_s(self.duration, "duration")
+        if self.console:  # It ends the run itself, so that a stop can be followed by a reset.
+            duration_s = math.inf
+        elif duration_s is None:
+            duration_s = 0.0 if upsets else _USUAL_DURATION_S
+        share = link_share_for(self.seed)
+        return Script(site, cars, duration_s, tuple(upsets), self.seed, self.restart, (), share)
+
+    def _worst_case(
+        self, site: Site, hazard: Hazard, loop: int, defer_s: float | None
+    ) -> Scenario | Script:
+        if self.console:
+            raise InputError(
+                "a worst case is over with its stop, and takes no console; "
+                "record it with --journal, and watch that with `headway replay --console`"
+            )
+        if self._cars_come_round:
+            raise InputError("a worst case ends with its stop; it takes no restart or duration")
+        if site.network.is_line:
+            cars = 2 if self.cars is None else self.cars
+            return worst_case(site, hazard, loop, cars, self.seed, defer_s)
+        if self.cars not in (None, 2):
+            raise InputError("on a network, a worst case has 2 cars")
+        return network_worst_case(site, hazard, loop, self.seed)
+
+
+def _drive(rig: BaseRig[AnyRecord], plan: "Plan | None", real_time: bool) -> AnyRecord:
+    if plan is None:
+        return rig.simulate(real_time=real_time)
+    from headway_hil.rig.hardware_rig import run_on_hardware
+
+    return run_on_hardware(plan, rig)
+
+
+def _optional_time_s(text: str | None, what: str) -> float | None:
+    return None if text is None else parse_time_s(text, what)

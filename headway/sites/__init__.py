@@ -1,0 +1,1 @@
+"""`headway site`, `probe`, `run` and `control`: a real track."""

@@ -1,0 +1,191 @@
+"""headway sweep, headway sensitivity and headway solve"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from headway.cli import options
+from headway.cli.output import Answer, dumping
+from headway_controller.errors import InputWarning
+
+if TYPE_CHECKING:
+    from rich.text import Text
+
+    from headway.render.display import Display
+    from headway.studies.records import Study
+    from headway_controller.studies.points import Progress
+    from headway_controller.track.guideway.model import Guideway
+
+_Result = TypeVar("_Result", bound="Study")
+_HEADWAYS = "required, stop:entry, stop:worst, overspeed:entry or overspeed:worst"
+_VALUES = (
+    'A range, "KEY=3..9 mph step 0.5", or a list, "KEY=3, 5, 7 mph". '
+    "Join keys that move together with a semicolon."
+)
+
+Curves = Annotated[
+    str, typer.Option("--curves", metavar="KIND", help="What to plot: unrounded, whole or both.")
+]
+
+
+def sweep(
+    file: options.File,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option("--vary", metavar="KEY=VALUES", help=f"{_VALUES} Give one or two."),
+    ] = None,
+    tie: options.Ties = None,
+    show: Annotated[
+        list[str] | None,
+        typer.Option("--show", metavar="MEASURE", help=f"deviation, {_HEADWAYS}. May be repeated."),
+    ] = None,
+    curves: Curves = "both",
+    plot: options.Plot = None,
+    as_csv: options.Csv = False,
+    as_json: options.Json = False,
+    units: options.Units = "metric",
+    settings: options.Settings = None,
+) -> None:
+    """Work out the headway over the values of one or two keys.
+
+    Example: headway sweep example:baseline --vary "ramp.speed=3..9 mph" --plot sweep.png
+    """
+    from headway.studies.summaries import sweep_lines
+    from headway_controller.studies.sweep import run_sweep
+
+    _study(
+        Answer(plot, as_csv, as_json, units),
+        file,
+        settings,
+        lambda guideway, progress: run_sweep(
+            guideway, vary or (), tie or (), show or (), curves, progress
+        ),
+        sweep_lines,
+        curves,
+    )
+
+
+def sensitivity(
+    file: options.File,
+    by: Annotated[
+        str | None,
+        typer.Option("--by", metavar="PERCENT", help="How far each number moves. Default: 10%."),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option("--vary", metavar="KEY=VALUES", help=f"{_VALUES} May be repeated."),
+    ] = None,
+    whitten: Annotated[
+        bool, typer.Option("--whitten", help="Make the changes of Whitten's Figure 4-11.")
+    ] = False,
+    tie: options.Ties = None,
+    show: Annotated[
+        list[str] | None,
+        typer.Option("--show", metavar="MEASURE", help=f"{_HEADWAYS}. May be repeated."),
+    ] = None,
+    curves: Curves = "both",
+    plot: options.Plot = None,
+    as_csv: options.Csv = False,
+    as_json: options.Json = False,
+    units: options.Units = "metric",
+    settings: options.Settings = None,
+) -> None:
+    """See which keys move the headway most, one at a time.
+
+    Example: headway sensitivity example:baseline --by 20% --plot sensitivity.png
+    """
+    from headway.studies.summaries import sensitivity_lines
+    from headway_controller.studies.sensitivity import run_sensitivity
+    from headway_controller.tables.line_table import compute_table
+
+    _study(
+        Answer(plot, as_csv, as_json, units),
+        file,
+        settings,
+        lambda guideway, progress: run_sensitivity(
+            compute_table(guideway),
+            vary or (),
+            tie or (),
+            by,
+            whitten,
+            show or (),
+            curves,
+            progress,
+        ),
+        sensitivity_lines,
+        curves,
+    )
+
+
+def solve(
+    file: options.File,
+    vary: Annotated[
+        str,
+        typer.Option(
+            "--vary",
+            metavar="KEY[=RANGE]",
+            help='"KEY=3..9 mph". KEY alone runs from a tenth to ten times its value.',
+        ),
+    ],
+    target: Annotated[
+        str,
+        typer.Option(
+            "--headway", "--target", metavar="TIME", help='The longest headway allowed: "12 s".'
+        ),
+    ],
+    tie: options.Ties = None,
+    measure: Annotated[
+        str, typer.Option("--measure", metavar="MEASURE", help=f"{_HEADWAYS}.")
+    ] = "required",
+    plot: options.Plot = None,
+    as_csv: options.Csv = False,
+    as_json: options.Json = False,
+    units: options.Units = "metric",
+    settings: options.Settings = None,
+) -> None:
+    """Find the value of one key that reaches a target headway.
+
+    Exits with 1 if no value in the range does.
+
+    Example: headway solve example:baseline --vary ramp.speed --headway "12 s"
+    """
+    from headway.studies.summaries import solution_lines
+    from headway_controller.studies.solve import run_solve
+
+    solution = _study(
+        Answer(plot, as_csv, as_json, units),
+        file,
+        settings,
+        lambda guideway, progress: run_solve(guideway, vary, target, tie or (), measure, progress),
+        solution_lines,
+    )
+    raise typer.Exit(0 if solution.reached else 1)
+
+
+def _study(
+    answer: Answer,
+    file: str,
+    settings: list[str] | None,
+    run: Callable[["Guideway", "Progress"], _Result],
+    lines: Callable[[_Result, "Display"], Iterator["Text"]],
+    curves: str = "both",
+) -> _Result:
+    from headway.files import sources
+    from headway.render.progress import progress_bar
+    from headway.studies import records
+
+    guideway = sources.load(file, options.parse_settings(settings))
+    answer.check_plot(guideway)
+    with progress_bar("Working") as progress:
+        result = run(guideway, progress)
+    if curves != "both" and answer.plot is None:
+        warnings.warn("--curves has no effect without --plot", InputWarning, stacklevel=1)
+    answer.give(
+        result,
+        lambda: [*lines(result, answer.display)],
+        dumping(lambda: records.as_json(result)),
+        lambda stream: records.write_csv(result, answer.display, stream),
+    )
+    return result

@@ -1,0 +1,1 @@
+"""`headway table`: the safe headway at every loop, in words, rows and pictures."""

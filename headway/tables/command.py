@@ -1,0 +1,75 @@
+"""headway table"""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from headway.cli import options
+from headway.cli.output import Answer
+from headway_controller.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+
+def table(
+    file: options.File,
+    rows: options.Rows = False,
+    explain: Annotated[
+        int | None, typer.Option("--explain", metavar="LOOP", help="Walk through one row.")
+    ] = None,
+    as_csv: options.Csv = False,
+    as_json: options.Json = False,
+    detail: Annotated[
+        bool, typer.Option("--detail", help="Add each worst case's particulars to CSV or JSON.")
+    ] = False,
+    plot: options.Plot = None,
+    speed: options.Speed = None,
+    units: options.Units = "metric",
+    settings: options.Settings = None,
+) -> None:
+    """Work out the safe headway at every loop.
+
+    For a network it also gives the slot and each station's rule, and exits with 1 if the slot is
+    under the required headway or the wayside refuses it.
+
+    Example: headway table example:baseline --set "ramp.speed=7 mph" --units us
+    """
+    from headway.files import sources
+    from headway.tables import explanation, network_summary
+    from headway.tables import rows as table_rows
+    from headway.tables import summary as table_summary
+    from headway.tables.api import table_of
+    from headway_controller.tables.table import NetworkTable
+
+    answer = Answer(plot, as_csv, as_json, units)
+    if as_csv and explain is not None:
+        raise InputError("--csv does not go with --explain")
+    if detail and not (as_csv or as_json):
+        raise InputError("--detail goes with --csv or --json; --explain LOOP details one row")
+    guideway = sources.load_track(file, options.parse_settings(settings))
+    answer.check_plot(guideway)
+    result, display = table_of(guideway, speed), answer.display
+    story = None if explain is None else explanation.explain(result, explain, units=units)
+
+    def summary() -> "RenderableType | list[RenderableType]":
+        from rich.text import Text
+
+        if rows:
+            table_rows.write_text(result, display, sys.stdout)
+            print()
+        if story:
+            return [Text(story)]
+        if isinstance(result, NetworkTable):
+            return network_summary.summary(result, display)
+        return table_summary.summary(result, display)
+
+    extra = {"explanation": story} if story else {}
+    answer.give(
+        result,
+        summary,
+        lambda stream: table_rows.write_json(result, stream, detail=detail, extra=extra),
+        lambda stream: table_rows.write_csv(result, display, stream, detail=detail),
+    )
+    raise typer.Exit(1 if isinstance(result, NetworkTable) and not result.safe else 0)

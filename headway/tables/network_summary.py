@@ -1,0 +1,49 @@
+"""A network's table at a glance, for a terminal."""
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table as Grid
+from rich.text import Text
+
+from headway.render.display import Display, counted, printable
+from headway.tables import network_facts
+from headway_controller.tables.table import NetworkTable
+
+
+def summary(table: NetworkTable, display: Display) -> RenderableType:
+    slot = network_facts.in_loops(table, table.slot_loops)
+    return Group(
+        Text(printable(table.network.title), style="bold"),
+        Text(network_facts.extent(table, display)),
+        Text(),
+        Text.assemble(
+            "Slot: ", (slot, "bold green"), f", {counted(table.cars_per_hour, 'car')} an hour"
+        )
+        if table.safe
+        else Text.assemble("Slot: ", (f"{slot}, which is UNSAFE", "bold red")),
+        Text(f"Required headway: {network_facts.in_loops(table, table.required_loops)}"),
+        Text(
+            f"Governed by {network_facts.governor(table)}; "
+            f"--explain {table.governing_loop} shows why."
+        ),
+        _sections(table, display),
+        *_rules(table, display),
+    )
+
+
+def _sections(table: NetworkTable, display: Display) -> Grid:
+    grid = Grid(box=box.SIMPLE_HEAD, header_style="dim", collapse_padding=True, pad_edge=False)
+    for heading in network_facts.SECTION_HEADINGS:
+        words = heading in ("section", "leads to", "set by")
+        grid.add_column(heading, justify="left" if words else "right", overflow="fold")
+    for row in network_facts.section_rows(table, display):
+        grid.add_row(*map(Text, row))
+    return grid
+
+
+def _rules(table: NetworkTable, display: Display) -> list[Grid]:
+    grid = Grid.grid(padding=(0, 2))
+    grid.add_column(style="bold", overflow="fold")
+    for name, rule in network_facts.rules(table, display):
+        grid.add_row(Text(name), Text(rule.replace(". ", ".\n")))
+    return [grid] if grid.rows else []

@@ -1,0 +1,1 @@
+"""`headway transfer`: units that couple on the move."""

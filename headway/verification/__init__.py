@@ -1,0 +1,1 @@
+"""`headway verify`: a campaign of failures, and its findings."""

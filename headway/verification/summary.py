@@ -1,0 +1,231 @@
+"""A campaign's result, for a terminal, as JSON and as JUnit XML."""
+
+from xml.etree import ElementTree
+
+from rich.console import Group, RenderableType
+from rich.table import Table as Grid
+from rich.text import Text
+
+from headway.render.display import Display, counted, printable
+from headway.render.notes import note_lines
+from headway.verification import coverage
+from headway.verification.api import Campaign
+from headway_hil.campaign.checkers import CHECKS, Check
+from headway_hil.campaign.network.arena import NetworkArena
+
+CLAIMS: dict[Check, str] = {
+    "margin": "The margin is kept",
+    "missed-fault": "Every fault is caught within its bound",
+    "false-stop": "No stop comes without a cause",
+    "permit-after-trip": "No permit follows a trip",
+    "row": "No row of the table is beaten",
+    "restart": "Every restart is sound",
+    "recovery": "Traffic gets back to speed",
+}
+COUNT_KEYS: dict[Check, str] = {
+    "margin": "margin_violations",
+    "missed-fault": "missed_faults",
+    "false-stop": "false_stops",
+    "permit-after-trip": "permits_after_trip",
+    "row": "rows_beaten",
+    "restart": "unsafe_restarts",
+    "recovery": "failed_recoveries",
+}
+_SHOWN_FINDINGS = 3  # For each check.
+
+
+def notes(campaign: Campaign) -> list[str]:
+    arena, counts = campaign.arena, campaign.tally.counts
+    found = list(arena.table.notes)
+    if arena.headway_loops < arena.required_loops:
+        found.append(f"The headway is shorter than the required {arena.required_loops} loops.")
+    elif arena.required_loops > arena.table.required_loops:
+        found.append(f"Real links need {arena.required_loops} loops, which is more than the table.")
+    if arena.setup.mode == "cars" and campaign.stages.replays < arena.row_count:
+        found.append(
+            f"Only the neediest {campaign.stages.replays:,} of the table's {arena.row_count:,} "
+            "rows were replayed; more --runs would reach them all."
+        )
+    if counts["past-exit"]:
+        found.append(
+            f"In {counted(counts['past-exit'], 'run')} the failed car passed every check, and was "
+            "judged only as far as the exit."
+        )
+    if counts["before-entry"]:
+        found.append(
+            f"In {counted(counts['before-entry'], 'run')} a car failed before the entry and "
+            "missed its slot, which the table does not cover."
+        )
+    if isinstance(arena, NetworkArena):
+        if not arena.in_step:
+            found.append("This slot does not keep the network in step, so no site can have it.")
+        found += coverage.notes(arena, campaign.tally)
+    return found
+
+
+def _outcome(campaign: Campaign, check: Check) -> Text:
+    if broken := campaign.tally.breaches[check]:
+        return Text(f"BROKEN in {counted(broken, 'run')}", "red")
+    if check == "margin" and campaign.objections:
+        return Text("NOT ASSURED at this headway", "red")
+    return Text("held", "green") if campaign.tried(check) else Text("not tried", "yellow")
+
+
+def summary(campaign: Campaign, display: Display) -> RenderableType:
+    arena, tally, stages = campaign.arena, campaign.tally, campaign.stages
+    network = arena.usual_site.network
+    slower = f" and {network.speed * 100:g} % speed" if network.speed < 1 else ""
+    checks = Grid.grid(padding=(0, 2))
+    for check in campaign.checks:
+        checks.add_row(f"  {CLAIMS[check]}", _outcome(campaign, check))
+    parts = [f"{counted(stages.replays, 'row')} replayed"] * bool(stages.replays)
+    parts += [f"{counted(stages.draws, 'case')} drawn", f"{stages.searches:,} near the closest"]
+    lines: list[RenderableType] = [
+        Text(printable(campaign.title), style="bold"),
+        Text(
+            f"{counted(tally.runs, 'run')} at {arena.usual_site.headway_s:.2f} s "
+            f"({counted(arena.headway_loops, 'loop')}){slower}, in {campaign.elapsed_s:.1f} s"
+        ),
+        Text(", ".join(parts)),
+        Text(),
+        checks,
+        Text(),
+    ]
+    if isinstance(arena, NetworkArena):
+        lines += coverage.grids(arena, tally)
+    if closest := tally.closest("gap"):
+        margin = display.gap(network.file.protection.safety_margin_m)
+        gap = f"Least gap {display.gap(closest.closeness_m)}; the margin is {margin}"
+        if tally.counts["collided"]:
+            gap += f". Cars collided in {counted(tally.counts['collided'], 'run')}"
+        lines.append(Text(gap))
+    lines += note_lines(notes(campaign))
+    return Group(*lines)
+
+
+def finding_lines(campaign: Campaign) -> list[str]:
+    """Plain lines, so that no terminal's width breaks a command in two."""
+    lines = []
+    for check in CHECKS:
+        shown = campaign.tally.findings.get(check, [])[:_SHOWN_FINDINGS]
+        if shown:
+            total = campaign.tally.breaches[check]
+            lines += ["", f"{CLAIMS[check]}: the worst {len(shown)} of {total:,} that broke it"]
+        for finding in shown:
+            lines += [f"  {finding.detail}", f"    {campaign.target.replay_command(finding.case)}"]
+    if campaign.safe and (closest := campaign.tally.closest("gap")):
+        lines.append(f"To see the closest: {campaign.target.replay_command(closest.case)}")
+    return [printable(line) for line in lines]
+
+
+def verdict(campaign: Campaign) -> Text:
+    if campaign.safe:
+        return Text("No run broke any check", style="bold green")
+    if campaign.objections:
+        return Text(f"\nUNSAFE: {'; '.join(campaign.objections)}", style="bold red")
+    if not campaign.tally.breaches:
+        return Text(f"\nNOT TESTED: {campaign.omission}; give more --runs", style="bold red")
+    if set(campaign.tally.breaches) == {"false-stop"}:
+        return Text("\nFAILED: healthy cars were stopped", style="bold red")
+    if set(campaign.tally.breaches) <= {"false-stop", "recovery"}:
+        return Text("\nFAILED: traffic did not get back to speed", style="bold red")
+    return Text("\nUNSAFE: see the findings above", style="bold red")
+
+
+def as_json(campaign: Campaign) -> dict[str, object]:
+    """The same for a seed however it was run, so it has no timings."""
+    arena, tally, command = campaign.arena, campaign.tally, campaign.target.replay_command
+    closest, tightest = tally.closest("gap"), tally.closest("row")
+    of_a_system = {}
+    if isinstance(arena, NetworkArena):
+        of_a_system = {
+            "restarted": tally.counts["restarted"],
+            "recovered": tally.counts["recovered"],
+            "unstruck": tally.counts["unstruck"],
+            "coverage": coverage.as_json(arena, tally),
+        }
+    return {
+        "safe": campaign.safe,
+        "runs": tally.runs,
+        "mode": arena.setup.mode,
+        "seed": arena.setup.seed,
+        "speed": arena.setup.speed,
+        "headway_s": arena.usual_site.headway_s,
+        "headway_loops": arena.headway_loops,
+        "required_loops": arena.required_loops,
+        "headway_safe": not campaign.objections,
+        "objections": campaign.objections,
+        "omission": campaign.omission,
+        "untried": [check for check in campaign.checks if not campaign.tried(check)],
+        "collisions": tally.counts["collided"],
+        **{COUNT_KEYS[check]: tally.breaches[check] for check in campaign.checks},
+        "min_gap_m": closest.closeness_m if closest else None,
+        "min_gap_command": command(closest.case) if closest else None,
+        "min_row_slack_m": tightest.closeness_m if tightest else None,
+        "stages": vars(campaign.stages),
+        "families": dict(sorted(tally.families.items())),
+        "tripped": tally.counts["tripped"],
+        "deferred": tally.counts["deferred"],
+        "held_against_a_row": tally.counts["held against a row"],
+        "failed_before_entry": tally.counts["before-entry"],
+        "passed_the_exit": tally.counts["past-exit"],
+        **of_a_system,
+        "findings": [
+            {
+                "check": check,
+                "detail": found.detail,
+                "case": found.case,
+                "command": command(found.case),
+            }
+            for check, found in campaign.findings()
+        ],
+        "notes": notes(campaign),
+    }
+
+
+def _failure(campaign: Campaign, check: Check) -> str:
+    """Why a check's test case fails, or nothing."""
+    tally, causes = campaign.tally, []
+    if broken := tally.breaches[check]:
+        causes.append(f"broken in {broken:,} of {counted(tally.runs, 'run')}")
+    if check == "margin":
+        causes += campaign.objections
+    if campaign.omission and not campaign.tried(check):
+        causes.append(f"not tested: {campaign.omission}")
+    return "; ".join(causes)
+
+
+def as_junit(campaign: Campaign) -> bytes:
+    """One test case for each check."""
+    tally, arena = campaign.tally, campaign.arena
+    failures = {check: why for check in campaign.checks if (why := _failure(campaign, check))}
+    skipped = [c for c in campaign.checks if c not in failures and not campaign.tried(c)]
+    suites = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(
+        suites,
+        "testsuite",
+        name=printable(f"headway verify: {arena.usual_site.network.name}"),
+        tests=str(len(campaign.checks)),
+        failures=str(len(failures)),
+        errors="0",
+        skipped=str(len(skipped)),
+        time=f"{campaign.elapsed_s:.3f}",
+    )
+    properties = ElementTree.SubElement(suite, "properties")
+    for name, value in as_json(campaign).items():
+        if isinstance(value, int | float | str):
+            ElementTree.SubElement(properties, "property", name=name, value=printable(str(value)))
+    for check in campaign.checks:
+        test = ElementTree.SubElement(
+            suite, "testcase", classname=f"headway.verify.{arena.setup.mode}", name=CLAIMS[check]
+        )
+        if check in skipped:
+            ElementTree.SubElement(test, "skipped", message="no run could have broken it")
+        elif message := failures.get(check):
+            ElementTree.SubElement(test, "failure", message=message, type=check).text = "\n".join(
+                f"{found.detail}\n  {printable(campaign.target.replay_command(found.case))}"
+                for found in tally.findings.get(check, ())
+            )
+    ElementTree.SubElement(suite, "system-out").text = "\n".join(notes(campaign))
+    ElementTree.indent(suites)
+    return bytes(ElementTree.tostring(suites, encoding="utf-8", xml_declaration=True)) + b"\n"

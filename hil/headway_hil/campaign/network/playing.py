@@ -1,0 +1,200 @@
+"""Plays a case from start to end, and stops as soon as its outcome is certain."""
+
+import math
+import random
+
+from headway_hil.campaign.network.aiming import Aimer, Landed
+from headway_hil.campaign.network.arena import NetworkArena
+from headway_hil.campaign.network.case import Blow, NetworkCase, Row
+from headway_hil.campaign.network.rig import DirectRig
+from headway_hil.campaign.network.shunting import shunt
+from headway_hil.campaign.network.timetable import checks_along
+from headway_hil.campaign.network.trace import NetworkTrace
+from headway_hil.campaign.network.traffic import stage
+from headway_hil.scenario.bookings import total_intervals
+from headway_hil.scenario.operator import Operator
+from headway_wayside.core.messages import Command, Reset, Speed, Stop
+
+_HASTE_S = 0.9  # Between two tries of an operator who does not look first.
+_CLEARING_UP_S = 600.0  # Far longer than an operator who succeeds takes.
+_MOST_WARM_UP_SLOTS = 20
+_APPROACH_SLOTS = 3  # The speed starts to change within this many of a platoon's spot.
+
+
+def play(arena: NetworkArena, case: NetworkCase) -> NetworkTrace:
+    return _Play(arena, case).run()
+
+
+class _Play:
+    def __init__(self, arena: NetworkArena, case: NetworkCase) -> None:
+        self._case = case
+        site = self._site = arena.site(case.sector_loops, case.uneven_stops)
+        script, self._mark = stage(site, case)
+        rig = self._rig = DirectRig(script, case)
+        self._record, self._trace, self._world = rig.record, rig.trace, rig.record.world
+        self._trace.run_outs_m = arena.run_outs_m
+        self._aimer = Aimer(arena, rig)
+        self._share = random.Random(case.seed).random
+        self._rate = 1.0
+        self._length_s = total_intervals(site.network) * site.network.interval_s
+        builds, tolerance = rig.operations.dispatcher.builds, site.network.file.brake.tolerance
+        for car, (_, exposure) in enumerate(builds):
+            if self._share() < 0.8:
+                builds[car] = 1 + math.copysign(tolerance, self._share() - 0.5), exposure
+
+    def run(self) -> NetworkTrace:
+        case, rig, record = self._case, self._rig, self._record
+        rig.run_until(lambda: record.running_from_s < math.inf, self._site.headway_s)
+        self._lead_in()
+        for number, blow in enumerate(case.blows):
+            landed = None if rig.stopped else self._land(blow, first=number == 0)
+            if landed is None:
+                self._trace.facts.append("unstruck")
+            elif not landed.covered:
+                rig.run_until(until_s=landed.shown_s)
+                break
+            restarts = case.recovers or number + 1 < len(case.blows)
+            if not (landed and self._await_the_stop(landed) and restarts and self._restart()):
+                self._settle()
+                break
+        else:
+            self._run_on()
+        if isinstance(case.posed, Row):
+            self._measure_the_row(case.posed)
+        rig.operations.close()
+        return self._trace
+
+    def _run_for(self, duration_s: float) -> None:
+        self._rig.run_until(lambda: self._rig.stopped, self._record.now_s + duration_s)
+
+    def _await_a_steady_clock(self) -> None:
+        rig = self._rig
+        rig.run_until(lambda: rig.stopped or rig.supervisor.is_steady)
+
+    def _lead_in(self) -> None:
+        """Until the traffic is busy, and the last change of speed has been ordered."""
+        case, rig, site = self._case, self._rig, self._site
+        self._await_a_steady_clock()
+        if self._mark and case.speeds and (trip := self._aimer.trip_of(self._mark.car)):
+            due = float(checks_along(trip.path).times[self._mark.check])
+            near_s = trip.due_s(due - _APPROACH_SLOTS * site.headway_loops * self._share())
+            self._run_for(near_s - self._record.now_s)
+        elif not self._record.script.posed and rig.operations.dispatcher.has_entries:
+            full_s = min(self._length_s / 2, _MOST_WARM_UP_SLOTS * site.headway_s)
+            self._run_for(full_s * (0.5 + self._share() / 2))
+        for rate in case.speeds:
+            self._await_a_steady_clock()
+            if rig.stopped or rig.submit(Speed(rate * site.network.speed)):
+                self._trace.facts.append("speed refused")
+                return
+            self._rate = rate
+
+    def _land(self, blow: Blow, *, first: bool) -> Landed | None:
+        case, aimer = self._case, self._aimer
+        if first and isinstance(case.posed, Row):
+            return aimer.as_scripted()
+        if first and self._mark and not case.speeds:
+            return aimer.at_mark(blow, self._mark)
+        if blow.phase in ("steady", "reduced"):
+            self._await_a_steady_clock()
+        return None if blow.kind in ("ramp", "merge") else aimer.in_phase(blow)
+
+    def _await_the_stop(self, landed: Landed) -> bool:
+        """One that never comes is waited for until the cars could have met."""
+        rig, control = self._rig, self._case.control
+        interval_s = self._site.network.interval_s
+        if control.stop_check is not None:
+            order_s = landed.shown_s + (control.stop_check - 1) * interval_s
+            rig.desk.plan(max(order_s, self._record.now_s), Stop())
+        late_s = landed.shown_s + 3 * max(self._site.spacings) * interval_s / self._rate
+        rig.run_until(lambda: rig.stopped or rig.supervisor.stop_pending, late_s)
+        rig.run_until(
+            lambda: rig.stopped or not rig.supervisor.stop_pending, late_s + _CLEARING_UP_S
+        )
+        return bool(rig.stopped)
+
+    def _settle(self) -> None:
+        """Once every carrier is down, each car's motion is known to its end."""
+        rig, record, world = self._rig, self._record, self._world
+        if not rig.stopped:
+            return
+        every_loop = (1 << self._site.layout.loop_count) - 1
+        late_s = record.now_s + 2 * self._length_s + _CLEARING_UP_S * bool(rig.desk.agenda)
+        rig.run_until(lambda: world.down == every_loop or not rig.supervisor.stop_pending, late_s)
+        quiet_s = -math.inf
+        while world.down != every_loop and quiet_s < (quiet_s := min(record.quiet_s, late_s)):
+            rig.run_until(lambda: world.down == every_loop, quiet_s)
+        if world.down == every_loop:
+            world.sense(world.free_from_s(record.now_s))  # Cars that were held for a restart.
+            record.now_s = max(record.now_s, min(record.quiet_s, late_s))
+
+    def _restart(self) -> bool:
+        case, rig, record = self._case, self._rig, self._record
+        late_s, rest_s = record.now_s + _CLEARING_UP_S, self._site.pacing.rest_s
+        if case.mute:
+            rig.run_until(until_s=record.now_s + rest_s * self._share())
+            self._aimer.mute(self._share())
+        hasty_s = record.now_s + 3 * rest_s if case.hasty or case.mute else -math.inf
+        while record.now_s < hasty_s and rig.submit(Reset()):
+            rig.run_until(until_s=record.now_s + _HASTE_S)
+        to_shunt = case.shunted
+
+        def submit(command: Command) -> str | None:
+            nonlocal to_shunt
+            if not (to_shunt and isinstance(command, Reset)):
+                return rig.submit(command)
+            shunt(record, self._share)
+            to_shunt = False
+            return "the cars have only just been moved"
+
+        operator = Operator(record, submit, rig.operations.take_off)
+
+        def is_done() -> bool:
+            if rig.stopped:
+                operator.step(rig.supervisor)
+            return operator.has_given_up or not rig.stopped
+
+        rig.run_until(is_done, late_s)
+        if rig.stopped:
+            self._trace.wanted_rate = self._rate
+            return False
+        self._trace.facts.append("restarted")
+        return not any(car.failed for car in self._trace.restarts[-1].cars)
+
+    def _run_on(self) -> None:
+        """Healthy traffic, which must come to its speed and keep it."""
+        case = self._case
+        self._await_a_steady_clock()
+        self._run_for(self._length_s / 2 if case.family == "healthy" else self._site.headway_s)
+        if self._rig.stopped:
+            self._settle()
+        elif case.speeds or case.recovers:
+            self._trace.wanted_rate = self._rate
+            self._trace.facts.append("recovered")
+
+    def _measure_the_row(self, row: Row) -> None:
+        """Two cars on one route must stop no closer than the kernel says."""
+        site, implied_m = self._site, self._record.script.implied_gap_m
+        pairing = site.survey.pairings[row.pairing]
+        section, posed = pairing.section, self._record.script.posed
+        trips = [trip for each in posed for trip in self._world.trips if trip.orders is each]
+        # The kernel's figure is for a check one loop later. Other rows cover a longer wait.
+        waits_longer = "waited for a branch" in self._trace.facts or (
+            row.loop == section.rows.stop - 1 and site.network.longer_wait_s(section)
+        )
+        if implied_m is None or waits_longer or self._trace.reach != "covered" or len(trips) < 2:
+            return
+        if any(trip.brake_s > self._record.now_s for trip in trips):
+            return
+        leader, follower = trips
+        behind = site.spacings[pairing.chain.number] + leader.orders.interval
+        shift_m = next(
+            other.start_m - own.start_m
+            for own in leader.path.passages
+            for other in follower.path.passages
+            if own.chain is other.chain is pairing.chain
+            and other.interval + follower.orders.interval == own.interval + behind
+        )
+        ahead_m, behind_m = (trip.position_m(self._record.now_s) for trip in trips)
+        gap_m = ahead_m + shift_m - behind_m - site.network.file.car.length_m
+        self._trace.row_slack_m = gap_m - implied_m

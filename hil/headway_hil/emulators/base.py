@@ -1,0 +1,81 @@
+"""What every far end offers a rig: loop inputs in, and carriers out."""
+
+import abc
+import asyncio
+import contextlib
+import tempfile
+import threading
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple, Self, TypeVar
+
+from headway_wayside.site.installation import Wiring
+
+_Result = TypeVar("_Result")
+
+
+class CarrierChange(NamedTuple):
+    monotonic_s: float
+    receiver: int
+    up: bool
+
+
+class FarEnd(abc.ABC):
+    """Lives on a thread of its own, so that it goes on whatever the processor does.
+
+    Public methods are for other threads. Inside `with`, `urls` says where each port is.
+    """
+
+    def __init__(self, wirings: Sequence[Wiring]) -> None:
+        self.wirings = wirings
+        self.receivers = {n: receiver for w in wirings for n, receiver in w.receivers.items()}
+        self.urls: dict[str, str] = {}
+        self.carriers = dict.fromkeys(self.receivers, False)
+        self.changes: deque[CarrierChange] = deque()
+        self.silenced: set[int] = set()  # These neither hear nor answer.
+        self.loop = asyncio.SelectorEventLoop()
+        self._cleanup = contextlib.AsyncExitStack()
+        self._thread = threading.Thread(target=self.loop.run_forever, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        try:
+            self.folder = Path(
+                self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="headway-"))
+            )
+            self.call(self._start)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.call(self._cleanup.aclose)
+        self.loop.call_soon_threadsafe(self.loop.stop)
+        self._thread.join()
+        self.loop.close()
+
+    def call(self, work: Callable[[], Awaitable[_Result]]) -> _Result:
+        async def run() -> _Result:
+            return await work()
+
+        return asyncio.run_coroutine_threadsafe(run(), self.loop).result()
+
+    def set_loops(self, occupied: int) -> None:
+        for number, receiver in self.receivers.items():
+            first, last = receiver.loops
+            self._set_inputs(number, occupied >> first & (1 << last - first + 1) - 1)
+
+    def _carrier(self, receiver: int, up: bool) -> None:
+        if self.carriers[receiver] != up:
+            self.carriers[receiver] = up
+            self.changes.append(CarrierChange(time.monotonic(), receiver, up))
+
+    @abc.abstractmethod
+    async def _start(self) -> None:
+        """Fills `urls`, and leaves in `_cleanup` whatever must be undone."""
+
+    @abc.abstractmethod
+    def _set_inputs(self, receiver: int, loops: int) -> None: ...

@@ -1,0 +1,95 @@
+"""Builds the receiver firmware, and runs it as a process or on an emulated board."""
+
+import shutil
+import struct
+import subprocess
+import sys
+from importlib import resources
+from pathlib import Path
+from typing import Literal
+
+from headway_controller.errors import InputError
+from headway_wayside.links.protocol.frames import KEY_BYTES
+
+Target = Literal["host", "qemu"]
+SOURCES = Path(str(resources.files("headway_firmware_stubs")))
+
+_SETTINGS = struct.Struct(f"<BB?xIII{KEY_BYTES}s")
+_SETTINGS_ADDRESS = 0x3FC0  # `settings_block` in memory.ld.
+_MPS2 = SOURCES / "boards" / "mps2_an385"
+_CROSS_FLAGS = ["-Os", "-mcpu=cortex-m3", "-mthumb", "-ffreestanding", "-nostdlib"]
+_PACKAGES = {
+    "arm-none-eabi-gcc": "gcc-arm-none-eabi",
+    "qemu-system-arm": "qemu-system-arm",
+    "cc": "gcc",
+}
+# QEMU would outlive a rig that is killed. This ends it when the rig's pipe closes.
+_GUARD = """
+import os, sys
+emulator = os.getpid()
+if os.fork() == 0:
+    os.closerange(1, 4096)
+    os.read(0, 1)
+    if os.getppid() == emulator:
+        os.kill(emulator, 9)
+else:
+    os.execv(sys.argv[1], sys.argv[1:])
+"""
+
+
+def settings_block(
+    address: int,
+    loop_count: int,
+    key: bytes | None,
+    *,
+    lock_us: int,
+    watchdog_us: int,
+    boot_seed: int,
+) -> bytes:
+    return _SETTINGS.pack(
+        address, loop_count, bool(key), lock_us, watchdog_us, boot_seed, key or b""
+    )
+
+
+def _tool(name: str) -> str:
+    if found := shutil.which(name):
+        return found
+    raise InputError(f"this link needs {name}, which is in the package {_PACKAGES[name]}")
+
+
+def build(target: Target, folder: Path) -> Path:
+    program = folder / f"receiver-{target}"
+    if target == "host":
+        command = [_tool("cc"), "-O2", str(SOURCES / "boards" / "host" / "board.c")]
+    else:
+        _tool("qemu-system-arm")
+        command = [_tool("arm-none-eabi-gcc"), *_CROSS_FLAGS, "-T", str(_MPS2 / "memory.ld")]
+        command.append(str(_MPS2 / "board.c"))
+    core = sorted(map(str, (SOURCES / "core").glob("*.c")))
+    done = subprocess.run(
+        [*command, "-std=c11", *core, "-o", program], capture_output=True, text=True
+    )
+    if done.returncode:
+        raise InputError(f"the receiver firmware does not build: {done.stderr.strip()[-400:]}")
+    return program
+
+
+def launch(
+    target: Target, program: Path, settings: Path, line_fd: int, wires_fd: int
+) -> subprocess.Popen[bytes]:
+    command = [str(program), str(settings), str(line_fd), str(wires_fd)]
+    if target == "qemu":
+        command = [sys.executable, "-I", "-S", "-c", _GUARD]
+        command += [_tool("qemu-system-arm"), "-M", "mps2-an385", "-nodefaults", "-display", "none"]
+        command += ["-kernel", str(program), "-device"]
+        command.append(f"loader,file={settings.name},addr={_SETTINGS_ADDRESS},force-raw=on")
+        for name, fd in (("line", line_fd), ("wires", wires_fd)):
+            command += ["-chardev", f"socket,id={name},fd={fd}", "-serial", f"chardev:{name}"]
+    return subprocess.Popen(
+        command,
+        cwd=settings.parent,
+        stdin=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        pass_fds=(line_fd, wires_fd),
+        start_new_session=True,  # Ctrl-C must leave it there to hear the last stop.
+    )

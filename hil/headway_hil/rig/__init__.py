@@ -1,0 +1,1 @@
+"""Rigs: the real processor, a link, and simulated cars in a closed loop."""

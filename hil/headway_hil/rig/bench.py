@@ -1,0 +1,140 @@
+"""A site with real links, and a far end to plug them into."""
+
+import asyncio
+import contextlib
+import dataclasses
+import os
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from headway_controller.errors import InputError, quoted, suggestion
+from headway_wayside.links.hardware import HardwareLink
+from headway_wayside.links.protocol.frames import KEY_BYTES
+from headway_wayside.site.draft import Draft, draft_site
+from headway_wayside.site.installation import Installation
+from headway_wayside.site.model import Site
+from headway_wayside.site.validation import (
+    AnyTable,
+    build_site,
+    derive_layout,
+    network_of,
+    wired_headway_loops,
+)
+
+if TYPE_CHECKING:  # Far ends need a POSIX system, and are imported only once that is known.
+    from headway_hil.emulators.base import FarEnd
+
+# A pseudo-terminal has no baud rate; this one only sets the receivers' slots.
+_SERIAL = {"kind": "serial", "baud": 921_600, "latency": "2 ms"}
+_PORT_KEYS: dict[str, dict[str, object]] = {
+    "serial": _SERIAL,
+    "mqtt": {"kind": "mqtt", "latency": "6 ms"},
+    "modbus": {"kind": "modbus-tcp", "latency": "1 ms"},
+    "modbus-rtu": {"kind": "modbus-rtu", "latency": "3 ms", "baud": 921_600},
+    "qemu": _SERIAL,
+}
+# A process, unlike a board, can be slow to notice that its permit has run out.
+_RELEASE_S = 0.01
+_WAKING_S = 20.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    link: str
+    site: Site
+    draft: Draft
+    rate: float
+    broker_url: str | None
+    wired_loops: int
+
+
+def plan_bench(
+    table: AnyTable,
+    link: str,
+    headway_loops: int,
+    *,
+    rate: float = 1.0,
+    broker_url: str | None = None,
+    port_count: int | None = None,
+    sector_loops: int | None = None,
+    upstream_delay_s: float | None = None,
+    allow_unsafe: bool = False,
+    for_restart: bool = False,
+) -> Plan:
+    if link not in _PORT_KEYS:
+        raise InputError(f"link: {quoted(link)} is not known; {suggestion(link, _PORT_KEYS)}")
+    if broker_url is not None and link != "mqtt":
+        raise InputError("a broker goes with --link mqtt")
+    if not 0.01 <= rate <= 1:
+        raise InputError("the clock rate must lie between 0.01 and 1")
+    layout = derive_layout(network_of(table), headway_loops, sector_loops)
+    keys = _PORT_KEYS[link] | {"release": f"{_RELEASE_S / rate} s"}
+    if link == "mqtt":  # A topic of its own keeps a rig clear of any real site on the same broker.
+        keys["topic"] = f"headway/rig-{secrets.token_hex(4)}"
+    try:
+        draft = draft_site(layout, keys, port_count=port_count, rate=rate)
+    except InputError as error:
+        raise InputError(f"{error}; a lower --clock-rate gives the link more time") from None
+    # A rig may try the table's own headway, which a real site would refuse.
+    wired_loops = wired_headway_loops(table, draft.budget)
+    site = build_site(
+        table,
+        layout,
+        draft.budget,
+        headway_loops,
+        uneven_stops=headway_loops >= wired_loops,
+        upstream_delay_s=upstream_delay_s,
+        allow_unsafe=allow_unsafe,
+        paced=not link.startswith("modbus"),
+        for_restart=for_restart,
+    )
+    return Plan(link, site, draft, rate, broker_url, wired_loops)
+
+
+@contextlib.contextmanager
+def set_up(plan: Plan) -> Iterator[tuple["FarEnd", Installation]]:
+    key = secrets.token_bytes(KEY_BYTES)
+    with _far_end(plan, key) as far:
+        wirings = tuple(
+            dataclasses.replace(w, port=w.port.model_copy(update={"url": far.urls[w.port.name]}))
+            for w in plan.draft.wirings
+        )
+        installation = Installation(plan.site, wirings, key, Path())
+        installation.check_timing(plan.rate)
+        yield far, installation
+
+
+def _far_end(plan: Plan, key: bytes) -> "FarEnd":
+    if os.name != "posix":
+        raise InputError("the rigs need pseudo-terminals; on Windows, run them under WSL")
+    from headway_hil.emulators.modbus_modules import ModbusFarEnd
+    from headway_hil.emulators.mqtt_gateway import MqttFarEnd
+    from headway_hil.emulators.serial_bus import SerialFarEnd
+
+    wirings = plan.draft.wirings
+    if plan.link == "mqtt":
+        return MqttFarEnd(wirings, key, plan.broker_url)
+    if plan.link.startswith("modbus"):
+        return ModbusFarEnd(wirings)
+    return SerialFarEnd(wirings, key, "qemu" if plan.link == "qemu" else "host")
+
+
+async def wake(link: HardwareLink) -> None:
+    """Waits until every receiver answers, since a board may still be booting."""
+    loop = asyncio.get_running_loop()
+    give_up_s = loop.time() + _WAKING_S
+    while True:
+        scans = await asyncio.gather(
+            *(port.scan(loop.time() + 0.5) for _, port in link.ports.values())
+        )
+        troubles = [
+            f"receiver {n} {r}" for scan in scans for n, r in scan.items() if isinstance(r, str)
+        ]
+        if not troubles:
+            return
+        if loop.time() > give_up_s:
+            raise InputError(f"the rig does not start: {troubles[0]}")
+        await asyncio.sleep(0.05)

@@ -1,0 +1,1 @@
+"""One car: its motion, its brake and its faults."""

@@ -1,0 +1,124 @@
+"""A route as a car meets it: its loops, its carriers, and the corridor along it."""
+
+import bisect
+import functools
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from headway_controller.track.guideway.trajectory import Floats
+from headway_controller.track.network.model import Chain, Network, Section
+from headway_controller.track.network.routes import Route
+from headway_vehicle_sim.cars.wander import Wander
+
+_TAPER_S = 3.0  # A car draws in over this long before it comes to shorter loops.
+
+
+class Passage(NamedTuple):
+    chain: Chain
+    start_m: float
+    interval: int  # From the path's start.
+    came_from: Chain | None
+
+
+class Path:
+    """Whole chains, end to end. Places count from the first one's start."""
+
+    def __init__(self, network: Network, chains: tuple[Chain, ...]) -> None:
+        self.chains = chains
+        self.route = Route(network, tuple(s for chain in chains for s in chain.sections))
+        self.line = self.route.line
+        self._network = network
+        self._half_beam_m = network.file.protection.beam_width_m / 2
+        self._starts_m = self.route.starts_m[:-1]
+        self._edges_m = [_edges_m(section) for section in self.route.sections]
+        self.end_m = self._starts_m[-1] + self._edges_m[-1][-1]
+        self.exits = not self.route.sections[-1].next
+        self.passages: list[Passage] = []
+        visit = 0
+        for before, chain in zip((None, *chains), chains, strict=False):
+            start_m, interval = self._starts_m[visit], self.route.starts[visit]
+            self.passages.append(Passage(chain, start_m, interval, before))
+            visit += len(chain.sections)
+
+    @functools.cached_property
+    def wander(self) -> Wander:
+        sections, network = self.route.sections, self._network
+        widest = min(section.division for section in sections)
+        line = replace(
+            self.line,
+            interval_s=network.interval_s / widest,
+            loop_count=self.route.starts[-1] * widest,
+        )
+        finest = math.lcm(*(section.division for section in sections))
+        return Wander(line, self._narrowing, finest // widest)
+
+    def locate(self, position_m: float) -> tuple[int, float]:
+        """The visit that a place belongs to, and how far into its section it is."""
+        visit = bisect.bisect_right(self._starts_m, position_m, 1) - 1
+        return visit, position_m - self._starts_m[visit]
+
+    def hearing(self, beacon_m: float) -> int:
+        """The loops within half a beam. At a switch, those of the other track are too."""
+        visit, own_m = self.locate(beacon_m)
+        section, edges_m = self.route.sections[visit], self._edges_m[visit]
+        half_m = self._half_beam_m
+        loops = _within(section, edges_m, own_m, half_m)
+        if abs(own_m) <= half_m and section.previous:
+            loops |= self._around(self._network.sections[section.previous[0]], half_m - abs(own_m))
+        if abs(edges_m[-1] - own_m) <= half_m and section.next:
+            loops |= self._around(section, half_m - abs(edges_m[-1] - own_m))
+        return loops
+
+    def first_of(self, loops: int, position_m: float) -> float:
+        """Where the first of these loops starts that a car here is on or comes to, or infinity."""
+        first_visit, own_m = self.locate(position_m)
+        edges_m = self._edges_m[first_visit]
+        passed = bisect.bisect_right(edges_m, own_m, 1, len(edges_m) - 1) - 1
+        for visit, section in enumerate(self.route.sections[first_visit:], first_visit):
+            own = (loops >> section.first_loop & (1 << len(section.loops)) - 1) >> passed << passed
+            if own:
+                loop = (own & -own).bit_length() - 1
+                if visit == loop == 0:  # Before its entry, a car obeys the nearest sector.
+                    return -math.inf
+                return self._starts_m[visit] + self._edges_m[visit][loop]
+            passed = 0
+        return math.inf
+
+    def _around(self, before: Section, reach_m: float) -> int:
+        """The loops of every track that come this near to the end of a section."""
+        sections, loops = self._network.sections, 0
+        for heir in (sections[number] for number in before.next):
+            loops |= _within(heir, _edges_m(heir), 0.0, reach_m)
+        for leg in (sections[number] for number in heir.previous):
+            loops |= _within(leg, _edges_m(leg), _edges_m(leg)[-1], reach_m)
+        return loops
+
+    def _narrowing(self, times_s: Floats) -> Floats:
+        shares, widest_s = np.ones_like(times_s), self.line.corridor.lead_s
+        interval_s, starts = self._network.interval_s, self.route.starts
+        for visit, section in enumerate(self.route.sections):
+            if (lead_s := section.line.corridor.lead_s) < widest_s:
+                from_s = (starts[visit] - 1) * interval_s if visit else -math.inf
+                to_s = (starts[visit + 1] + 1) * interval_s if section.next else math.inf
+                away_s = np.maximum(np.maximum(from_s - times_s, times_s - to_s), 0.0)
+                np.minimum(shares, lead_s / widest_s + away_s / _TAPER_S, out=shares)
+        return shares
+
+
+# Cars take the same few ways again and again.
+path_along = functools.lru_cache(maxsize=256)(Path)
+
+
+@functools.lru_cache(maxsize=1024)
+def _edges_m(section: Section) -> list[float]:
+    edges_m: list[float] = section.line.boundaries_m(len(section.loops)).tolist()
+    return edges_m
+
+
+def _within(section: Section, edges_m: list[float], place_m: float, reach_m: float) -> int:
+    first = bisect.bisect_left(edges_m, place_m - reach_m, 1) - 1
+    beyond = bisect.bisect_right(edges_m, place_m + reach_m, 0, len(edges_m) - 1)
+    return (1 << beyond) - (1 << first) << section.first_loop

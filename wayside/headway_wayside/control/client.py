@@ -1,0 +1,91 @@
+"""An operator's end of central control."""
+
+import asyncio
+import contextlib
+import secrets
+from collections import Counter
+from collections.abc import AsyncIterator, Callable
+from typing import Any
+
+from headway_controller.errors import InputError
+from headway_wayside.control.envelope import COMMANDS, REPORTS, seal, unseal
+from headway_wayside.core.messages import Command
+from headway_wayside.journal.records import input_to_json
+from headway_wayside.links.mqtt.connection import Broker, Connection
+
+PATIENCE_S = 3.0
+Report = dict[str, Any]
+
+
+class ControlClient:
+    def __init__(self, broker: Broker, topic: str, key: bytes) -> None:
+        self._topic = topic
+        self._key = key
+        self._counts: Counter[str] = Counter()
+        self._boot: str | None = None
+        self._clocks_s: dict[str, float] = {}
+        self._reports: asyncio.Queue[Report] = asyncio.Queue()
+        self.connection = Connection(broker, [f"{topic}/{REPORTS}"], self._hear, self._counts)
+
+    async def next_report(self, wanted: Callable[[Report], bool]) -> Report:
+        try:
+            async with asyncio.timeout(PATIENCE_S):
+                while not wanted(report := await self._reports.get()):
+                    pass
+        except TimeoutError:
+            cause = "is it running, and does the broker let its messages through?"
+            if problem := self.connection.problem:
+                cause = f"the broker is cut off ({problem})"
+            elif self._counts["unsigned"]:
+                cause = "its key is not this one"
+            raise InputError(
+                f"the processor has not answered for {PATIENCE_S:g} s; {cause}"
+            ) from None
+        return report
+
+    async def status(self) -> Report:
+        """Asks under a new id, since anyone could publish an old status again."""
+        identity = self._post({"command": "status"})
+        status = await self.next_report(lambda report: report.get("id") == identity)
+        self._boot = status["stamp"]["boot"]
+        return status
+
+    def send(self, command: Command, seen: Report) -> str:
+        """Answers a report, and gives the id that the processor's answer will carry."""
+        return self._post(input_to_json(command)[1] | {"stamp": seen["stamp"]})
+
+    async def command(self, command: Command) -> str | None:
+        """The reason for any refusal."""
+        identity = self.send(command, await self.status())
+        answer = await self.next_report(lambda report: report.get("id") == identity)
+        return None if answer["refusal"] is None else str(answer["refusal"])
+
+    async def next_news(self) -> Report:
+        """The next report from the processor that gave the latest status."""
+        return await self.next_report(lambda report: report["stamp"]["boot"] == self._boot)
+
+    def _post(self, body: Report) -> str:
+        identity = secrets.token_hex(8)
+        message = seal(COMMANDS, body | {"id": identity}, self._key)
+        self.connection.publish(f"{self._topic}/{COMMANDS}", message)
+        return identity
+
+    def _hear(self, topic: str, message: bytes) -> None:
+        report = unseal(REPORTS, message, self._key)
+        if report is None:
+            self._counts["unsigned"] += 1
+            return
+        boot, clock_s = report["stamp"]["boot"], report["stamp"]["clock_s"]
+        if clock_s >= self._clocks_s.get(boot, clock_s):  # Or it is an old one come again.
+            self._clocks_s[boot] = clock_s
+            self._reports.put_nowait(report)
+
+
+@contextlib.asynccontextmanager
+async def connect(broker: Broker, topic: str, key: bytes) -> AsyncIterator[ControlClient]:
+    client = ControlClient(broker, topic, key)
+    await client.connection.open()
+    try:
+        yield client
+    finally:
+        await client.connection.close()

@@ -1,0 +1,190 @@
+"""The journal's messages as JSON values, as docs/journal.md describes them."""
+
+import math
+import zlib
+from collections.abc import Callable
+from dataclasses import asdict, fields
+from typing import Any
+
+from headway_controller.tables.rules import Gate
+from headway_controller.track.network.joining import lay_out_track
+from headway_controller.track.network.model import Track
+from headway_wayside.core.layout import Layout
+from headway_wayside.core.masks import members_of
+from headway_wayside.core.messages import (
+    Command,
+    Decision,
+    Defer,
+    Doubt,
+    Event,
+    Input,
+    Join,
+    LinkFault,
+    Memory,
+    Recall,
+    Refused,
+    Remove,
+    Reset,
+    Sample,
+    Speed,
+    Stop,
+    WindowClosed,
+)
+from headway_wayside.site.budget import DelayBudget
+from headway_wayside.site.model import Site
+
+FORMAT = 1
+# The edition of the decision rules. Raise it in any release that decides otherwise on the same
+# inputs. A journal that names none was written under edition 1.
+RULES = 2
+CONFIGURATION = "/configuration"
+DECISIONS = "/decisions"
+REMARKS = "/remarks"
+_INPUTS = ("/samples", "/commands", "/timers", "/link_faults", "/joins", "/recalls", "/doubts")
+TOPICS = (CONFIGURATION, *_INPUTS, DECISIONS, REMARKS)
+
+Json = dict[str, Any]
+_WORDING = {"detail", "cause", "reason"}
+_COMMANDS: dict[str, type[Stop | Remove | Defer | Speed]] = {
+    kind.__name__.lower(): kind for kind in (Stop, Remove, Defer, Speed)
+}
+
+
+def chained_crc(previous: int, topic: str, data: bytes) -> int:
+    """Each message's depends on all before it, so that a lost one shows too."""
+    return zlib.crc32(topic.encode() + data, previous)
+
+
+def site_to_json(site: Site) -> Json:
+    return {
+        "format": FORMAT,
+        "rules": RULES,
+        "source": site.network.source,
+        "guideway": site.network.document,
+        "speed": site.network.speed,
+        "receivers": [loops.start for loops in site.layout.receivers],
+        "sectors": [loops.start for loops in site.layout.sectors],
+        "budget": asdict(site.budget),
+        "headway_loops": site.headway_loops,
+        "upstream_checks": site.upstream_checks,
+        "longest_upstream_checks": site.longest_upstream_checks,
+        "downstream_runs_on": site.downstream_runs_on,
+        "uneven_stops": site.uneven_stops,
+        "spacings": list(site.spacings),
+        "gates": [gate._asdict() | {"loops": list(gate.loops)} for gate in site.gates],
+        "paced": site.paced,
+    }
+
+
+def site_from_json(stored: Json, lay_out: Callable[[Json, str], Track] = lay_out_track) -> Site:
+    """The site as it ran. Whether it would be allowed today is beside the point."""
+    track = lay_out(stored["guideway"], stored["source"]).at_speed(stored["speed"])
+    return Site(
+        Layout(track, stored["receivers"], stored["sectors"]),
+        DelayBudget(**stored["budget"]),
+        stored["headway_loops"],
+        stored["upstream_checks"],
+        stored["longest_upstream_checks"],
+        stored["downstream_runs_on"],
+        stored["uneven_stops"],
+        tuple(stored["spacings"]),
+        tuple(Gate(**gate | {"loops": tuple(gate["loops"])}) for gate in stored["gates"]),
+        stored["paced"],
+    )
+
+
+def input_to_json(given: Input) -> tuple[str, Json]:
+    if isinstance(given, Sample):
+        return "/samples", {
+            "check": given.check,
+            "occupied": list(members_of(given.occupied)),
+            "silent": sorted(given.silent),
+            "causes": given.causes,
+        }
+    if isinstance(given, WindowClosed):
+        return "/timers", {}
+    if isinstance(given, LinkFault):
+        return "/link_faults", {"detail": given.detail}
+    if isinstance(given, Join):
+        return "/joins", {"check": given.check, **given.memory._asdict()}
+    if isinstance(given, Recall):
+        return "/recalls", given.memory._asdict()
+    if isinstance(given, Doubt):
+        return "/doubts", {"reason": given.reason}
+    stored: Json = {"command": type(given).__name__.lower()}
+    if isinstance(given, Reset):
+        return "/commands", stored | ({"track_checked": True} if given.track_checked else {})
+    return "/commands", stored | {
+        k: v if math.isfinite(v) else None for k, v in vars(given).items()
+    }
+
+
+def input_from_json(topic: str, stored: Json, loop_count: int) -> Input:
+    if topic == "/samples":
+        # Any loop past the last is the same fault, and a huge number must not become a huge mask.
+        occupied = sum(1 << loop for loop in {min(n, loop_count) for n in stored["occupied"]})
+        causes = tuple((number, cause) for number, cause in stored["causes"])
+        return Sample(stored["check"], occupied, frozenset(stored["silent"]), causes)
+    if topic == "/timers":
+        return WindowClosed()
+    if topic == "/link_faults":
+        return LinkFault(stored["detail"])
+    if topic == "/joins":
+        return Join(stored["check"], _memory_from_json(stored, loop_count))
+    if topic == "/recalls":
+        return Recall(_memory_from_json(stored, loop_count))
+    if topic == "/doubts":
+        return Doubt(str(stored["reason"]))
+    return command_from_json(stored)
+
+
+def _memory_from_json(stored: Json, loop_count: int) -> Memory:
+    """Journals of the first rules lack the last three keys."""
+    places = stored.get("places")
+    return Memory(
+        stored["cars"],
+        tuple(min(n, loop_count) for n in stored["end_loops"]),
+        stored["failed_loop"],
+        stored["rate"],
+        None if places is None else tuple(places),
+        tuple(stored.get("later_failed_loops", ())),
+        stored.get("count_unknown"),
+    )
+
+
+def command_from_json(stored: Json) -> Command:
+    if stored["command"] == "reset":
+        return Reset(stored.get("track_checked") is True)
+    kind = _COMMANDS[stored["command"]]
+    numbers = (stored[field.name] for field in fields(kind))
+    return kind(*(math.nan if number is None else float(number) for number in numbers))
+
+
+def event_to_json(event: Event) -> Json:
+    stored: Json = {"event": type(event).__name__.lower()}
+    for name, value in vars(event).items():
+        if isinstance(value, range):
+            value = [value.start, value.stop - 1]
+        stored[name] = [list(row) for row in value] if isinstance(value, tuple) else value
+    if isinstance(event, Refused):
+        stored["command"] = type(event.command).__name__.lower()
+    return stored
+
+
+def decision_to_json(decision: Decision) -> Json:
+    signals = decision.signals
+    return {
+        "check": signals.check,
+        "permit": list(members_of(signals.permit)),
+        "expiry_s": signals.expiry_s,
+        "stop": list(members_of(signals.stop)),
+        "events": [event_to_json(event) for event in decision.events],
+    }
+
+
+def substance(decision: Json) -> Json:
+    """What must agree in a replay. Wording may change between releases."""
+    events = [{k: v for k, v in event.items() if k not in _WORDING} for event in decision["events"]]
+    return {key: decision[key] for key in ("check", "permit", "expiry_s", "stop")} | {
+        "events": events
+    }

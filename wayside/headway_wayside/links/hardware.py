@@ -1,0 +1,152 @@
+"""The link to real receivers, over as many ports as a site has."""
+
+import asyncio
+import contextlib
+import functools
+import hashlib
+import itertools
+import os
+import socket
+import tempfile
+import time
+from collections import Counter
+from collections.abc import AsyncIterator, Iterator
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import filelock
+
+from headway_controller.errors import InputError, quoted
+from headway_controller.inputs.documents import blaming
+from headway_wayside.core.masks import members_of
+from headway_wayside.core.messages import Sample, Signals
+from headway_wayside.links.framed_port import FramedPort
+from headway_wayside.links.interface import Port
+from headway_wayside.links.modbus_port import ModbusPort
+from headway_wayside.links.mqtt.connection import find_broker
+from headway_wayside.links.mqtt_line import MqttLine
+from headway_wayside.links.serial_line import SerialLine
+from headway_wayside.runtime.clock import SiteClock
+from headway_wayside.site.installation import Installation, Wiring
+from headway_wayside.site.model import Site
+
+# An arrival can be stamped this early, which is 16 ms on Windows before Python 3.13.
+_TICK_S = time.get_clock_info("monotonic").resolution
+
+
+class HardwareLink:
+    def __init__(self, site: Site, ports: dict[str, tuple[Wiring, Port]], clock: SiteClock) -> None:
+        self.ports = ports
+        self.clock = clock
+        self.latencies_s: dict[int, float] = {}  # From the latest check to each answer's arrival.
+        self._site = site
+        self._sectors = [site.layout.sector_of(loops.start) for loops in site.layout.receivers]
+        self._scanned: int | None = None
+        self._stop_sent = 0
+
+    @property
+    def counts(self) -> Counter[str]:
+        return sum((port.counts for _, port in self.ports.values()), Counter())
+
+    async def poll(self, check: int, deadline_s: float) -> Sample:
+        site = self._site
+        self._scanned = None
+        until_s = self.clock.loop_s(deadline_s)
+        scans = await asyncio.gather(*(port.scan(until_s) for _, port in self.ports.values()))
+        check_s = deadline_s - site.budget.collection_s
+        timely_s = self.clock.loop_s(check_s + site.budget.sampling_skew_s)
+        due_s, rate, receivers = self.clock.loop_s(check_s), self.clock.rate, site.layout.receivers
+        occupied, causes, latencies_s = 0, {}, {}
+        for number, result in itertools.chain.from_iterable(scan.items() for scan in scans):
+            if isinstance(result, str):
+                causes[number] = result
+                continue
+            loops, latest_sample_s, arrival_s = result
+            latencies_s[number] = (arrival_s - due_s) * rate
+            if latest_sample_s > timely_s:
+                causes[number] = "may have sampled later than the budget allows"
+            elif loops:
+                occupied |= loops << receivers[number].start
+        self._scanned, self._stop_sent, self.latencies_s = check, 0, latencies_s
+        return Sample(check, occupied, frozenset(causes), tuple(sorted(causes.items())))
+
+    def send(self, signals: Signals) -> None:
+        # A permit rests on its own sample, which a port forgets when the next scan starts.
+        permit = signals.permit if signals.check == self._scanned else 0
+        # Standing stops are repeated once a scan. Any oftener, they would crowd the readings out.
+        stop = signals.stop & ~self._stop_sent
+        self._stop_sent |= stop
+        expiry_s = self.clock.loop_s(signals.expiry_s) - _TICK_S
+        stopped, permitted, sectors = set(members_of(stop)), set(members_of(permit)), self._sectors
+        for wiring, port in self.ports.values():
+            port.signal(
+                [number for number in wiring.receivers if sectors[number] in stopped],
+                [number for number in wiring.receivers if sectors[number] in permitted],
+                expiry_s,
+            )
+
+
+@contextlib.asynccontextmanager
+async def open_link(installation: Installation, rate: float = 1.0) -> AsyncIterator[HardwareLink]:
+    """Set the link's clock before the first poll."""
+    wirings = sorted(installation.wirings, key=lambda wiring: min(wiring.receivers))
+    ports: dict[str, tuple[Wiring, Port]] = {}
+
+    async def open_port(wiring: Wiring, port: Port) -> None:
+        with blaming(f"port {quoted(wiring.port.name)}"):
+            await port.open()
+
+    with contextlib.ExitStack() as locks:
+        for wiring in wirings:
+            with blaming(f"port {quoted(wiring.port.name)}"):
+                ports[wiring.port.name] = wiring, _port_for(wiring, installation, rate)
+                locks.enter_context(_sole_use(wiring))
+        try:
+            openings = (open_port(*entry) for entry in ports.values())
+            for outcome in await asyncio.gather(*openings, return_exceptions=True):
+                if outcome is not None:
+                    raise outcome
+            yield HardwareLink(installation.site, ports, SiteClock())
+        finally:
+            await asyncio.gather(*(port.close() for _, port in ports.values()))
+
+
+def _port_for(wiring: Wiring, installation: Installation, rate: float) -> Port:
+    port, site = wiring.port, installation.site
+    if port.modbus:
+        return ModbusPort(wiring, site.budget.collection_s / rate)
+    interval_s = site.network.tick_s / rate
+    if port.kind == "serial":
+        return FramedPort(wiring, installation.key, functools.partial(SerialLine, port), interval_s)
+    broker = find_broker(port, installation.folder)
+    return FramedPort(
+        wiring, installation.key, functools.partial(MqttLine, broker, port.topic), interval_s
+    )
+
+
+def _place(url: str) -> str:
+    """The same for every spelling of one device or one server."""
+    if url.startswith("/"):
+        # A pseudo-terminal's number passes to the next one made, so only a link to it is lasting.
+        return url if (real := os.path.realpath(url)).startswith("/dev/pts/") else real
+    with contextlib.suppress(ValueError, OSError):
+        if (parts := urlsplit(url)).hostname:
+            tcp_port = parts.port or {"tcp": 502, "mqtt": 1883, "mqtts": 8883}.get(parts.scheme)
+            return f"{socket.gethostbyname(parts.hostname)}:{tcp_port}"
+    return url
+
+
+@contextlib.contextmanager
+def _sole_use(wiring: Wiring) -> Iterator[None]:
+    """Unlike a device's own lock, this covers URLs, and lasts while an adapter is unplugged."""
+    port = wiring.port
+    digest = hashlib.sha256(repr((_place(port.url), port.topic)).encode()).hexdigest()[:24]
+    lock = filelock.FileLock(Path(tempfile.gettempdir(), f"headway-{digest}.lock"), mode=0o666)
+    try:
+        lock.acquire(blocking=False)
+    except OSError:  # filelock's Timeout is one.
+        raise InputError(f"another processor is using {port.url}") from None
+    try:
+        yield
+    finally:
+        lock.release()

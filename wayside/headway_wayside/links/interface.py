@@ -1,0 +1,49 @@
+"""What a link offers the processor, a port offers a link, and a line offers a port."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from headway_wayside.core.messages import Sample, Signals
+from headway_wayside.links.protocol.session import Reading
+
+
+class Link(Protocol):
+    async def poll(self, check: int, deadline_s: float) -> Sample:
+        """Reads every receiver. Those that have not answered by the deadline are silent."""
+
+    def send(self, signals: Signals) -> None:
+        """Starts the signals on their way, upstream sectors first. Never blocks."""
+
+
+class Port(Protocol):
+    """Some receivers behind one connection. Times are the event loop's, and numbers the site's."""
+
+    counts: Counter[str]  # Bad traffic by cause.
+
+    async def open(self) -> None:
+        """Raises InputError if it cannot. Once open, a port reconnects by itself."""
+
+    async def scan(self, deadline_s: float) -> dict[int, Reading | str]:
+        """Every receiver's reading, or what is wrong with it."""
+
+    def signal(self, stop: Sequence[int], permit: Sequence[int], expiry_s: float) -> None:
+        """Permits are for the latest scan. Never blocks."""
+
+    async def close(self) -> None:
+        """Gives the last signals a moment to leave, and never hangs."""
+
+
+class Line(Protocol):
+    """Carries frames. `deliver` is called in the event loop, with bytes and their arrival time."""
+
+    @property
+    def problem(self) -> str | None:
+        """Why it is not connected."""
+
+    async def open(self, deliver: Callable[[bytes, float], None]) -> None: ...
+
+    def send(self, frames: Sequence[tuple[int, bytes]]) -> None:
+        """Frames with their addresses. Never blocks; drops them if it is not connected."""
+
+    async def close(self) -> None: ...

@@ -1,0 +1,1 @@
+"""Runs the core against a link and a clock."""

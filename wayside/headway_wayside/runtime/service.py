@@ -1,0 +1,156 @@
+"""Protects a real track: links, processor, central control and journal, from start to stop."""
+
+import asyncio
+import contextlib
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from headway_controller.errors import InputError
+from headway_controller.inputs.documents import blaming
+from headway_wayside.control.server import ControlServer, Desk
+from headway_wayside.core.masks import members_of
+from headway_wayside.core.messages import Alarm, Cleared, Event
+from headway_wayside.journal.records import event_to_json
+from headway_wayside.journal.writer import Journal
+from headway_wayside.links.hardware import open_link
+from headway_wayside.links.mqtt import embedded
+from headway_wayside.links.mqtt.connection import Broker, find_broker
+from headway_wayside.peers.member import Member
+from headway_wayside.peers.session import Meeting
+from headway_wayside.runtime.clock import SiteClock
+from headway_wayside.runtime.count_file import CountFile
+from headway_wayside.runtime.observer import Onlooker, Workings
+from headway_wayside.runtime.processor import Processor, both
+from headway_wayside.site.group import check_name
+from headway_wayside.site.installation import Installation, read_key
+from headway_wayside.site.schema import SiteFile
+
+
+def control_access(file: SiteFile, folder: Path, name: str | None) -> tuple[Broker, str, bytes]:
+    """The lead of several processors is where a single one would be."""
+    check_name(file, name)
+    control = file.control
+    follows = file.processors and name != file.processors[0].name
+    topic = f"{control.topic}/{name}" if follows else control.topic
+    with blaming("control"):
+        broker = find_broker(control, folder)
+        if control.embedded and (broker.host != embedded.HOST or broker.tls):
+            raise InputError(f"url: an embedded broker listens only at mqtt://{embedded.HOST}:PORT")
+        return broker, topic, read_key(folder / control.key_file)
+
+
+def count_path(file: SiteFile, site_path: Path, name: str | None) -> Path:
+    """Each of several processors has a file of its own."""
+    path = site_path.resolve().with_suffix(".count")
+    if file.count_file is not None:
+        path = site_path.parent / file.count_file
+    if path.resolve() == site_path.resolve():
+        raise InputError("count_file: the count of cars would overwrite the site file itself")
+    return path if name is None else path.parent / f"{path.stem}-{name}{path.suffix}"
+
+
+async def protect(
+    file: SiteFile,
+    installation: Installation,
+    journal_path: Path,
+    *,
+    site_name: str = "site.toml",
+    name: str | None = None,
+    onlooker: Onlooker | None = None,
+    on_start: Callable[[], None],
+    on_event: Callable[[Event], None],
+    on_problem: Callable[[str], None],
+) -> Counter[str]:
+    """Runs until cancelled, leaves every sector stopped, and gives the counts of bad traffic."""
+    site = installation.site
+    installation.check_timing()
+    broker, topic, key = control_access(file, installation.folder, name)
+    if key == installation.key:
+        raise InputError(
+            "control: key_file: any receiver could sign a reset with the receivers' key"
+        )
+    meeting = None if name is None else Meeting(file, installation, name)
+    if site.paced:  # No reset or change of speed may do slow work between two polls.
+        site.pacing.prepare()
+    kept_at = count_path(file, installation.folder / site_name, name)
+    alarms: list[dict[str, Any]] = []
+
+    def hear(event: Event) -> None:
+        if isinstance(event, Cleared):
+            alarms.clear()
+        elif isinstance(event, Alarm) and not alarms:
+            alarms.append(event_to_json(event))
+        control.tell(event)
+        on_event(event)
+
+    def remark(text: str) -> None:
+        journal.remark(processor.now_s, text)
+
+    def warn(text: str) -> None:
+        remark(text)
+        on_problem(text)
+
+    def status() -> dict[str, Any]:
+        supervisor, now_s = processor.supervisor, processor.now_s
+        return {
+            "time_s": now_s,
+            "state": supervisor.state,
+            "stopped_sectors": list(members_of(supervisor.stopped)),
+            "speed": supervisor.clock.rate_at(now_s) * site.network.speed,
+            "target_speed": supervisor.clock.rate * site.network.speed,
+            "failed_loop": supervisor.failed_loop,
+            "cars": supervisor.memory.cars,
+            "count_unknown": processor.count_unknown,
+            "first_alarm": alarms[0] if alarms else None,
+            "journal_problem": journal.problem,
+            "counts": counts(),
+            **(member.status() if member else {}),
+        }
+
+    def counts() -> Counter[str]:
+        return link.counts + control.counts + (member.counts if member else Counter())
+
+    async with contextlib.AsyncExitStack() as stack:
+        # The ports may use the embedded broker, so it starts first. If it cannot, a second
+        # processor is the likeliest cause, and the ports' refusal says that best.
+        broker_error = None
+        try:
+            if file.control.embedded:
+                stack.enter_context(embedded.embedded_broker(broker.port))
+        except InputError as error:
+            broker_error = error
+        link = await stack.enter_async_context(open_link(installation.share_of(name)))
+        with blaming("control"):
+            if broker_error:
+                raise broker_error
+            control = ControlServer(broker, topic, key)
+            await control.connection.open()
+        stack.push_async_callback(control.connection.close)
+        about = {"site_file": file.model_dump(mode="json", exclude_unset=True), "processor": name}
+        journal = Journal(journal_path, site, about=about, on_problem=on_problem)
+        stack.push_async_callback(asyncio.to_thread, journal.close)
+        count_file = await asyncio.to_thread(CountFile, kept_at, site.layout.loop_count, on_problem)
+        stack.push_async_callback(asyncio.to_thread, count_file.close)
+        link.clock = SiteClock(asyncio.get_running_loop().time())
+        record = both(journal.record, onlooker.record) if onlooker else journal.record
+        member: Member | None = None
+        if meeting:
+            joining = meeting.join(link, hear, record, warn, count_file)
+            member = await stack.enter_async_context(joining)
+        processor = member or Processor(site, link, hear, link.clock, record, count_file)
+        desk = Desk(processor.submit, status, remark, warn)
+        if member:
+            desk = desk._replace(when_ready=member.when_ready)
+        stack.callback(asyncio.create_task(control.serve(desk)).cancel)
+        if onlooker:
+            workings = Workings(processor.supervisor, link, desk, control)
+            stack.callback(asyncio.create_task(onlooker.attend(workings)).cancel)
+        on_start()
+        if not member and count_file.recalled and count_file.recalled.count_unknown:
+            on_problem(f"the count of cars is unknown, since {count_file.recalled.count_unknown}")
+        with contextlib.suppress(asyncio.CancelledError):
+            await processor.run(lambda check: True)
+        remark("the processor was told to end, and sent its parting stop")
+        return counts()

@@ -1,0 +1,1 @@
+"""Sites: what hardware is where, and whether it is quick enough."""

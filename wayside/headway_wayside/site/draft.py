@@ -1,0 +1,189 @@
+"""A first site for a guideway: ports, receivers and a budget that fit, and the file's text."""
+
+import itertools
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from headway_controller.errors import InputError
+from headway_controller.inputs.validation import validate
+from headway_wayside.core.layout import Layout
+from headway_wayside.links.protocol.frames import LAST_ADDRESS
+from headway_wayside.site.budget import DelayBudget
+from headway_wayside.site.installation import Wiring, wire
+from headway_wayside.site.schema import FORMAT, MAX_PROCESSORS, MAX_RECEIVERS, Port, Receiver
+from headway_wayside.site.timing import fit_budget
+
+_MOST_PORTS = 64
+_EXCHANGE_S = 0.005  # Its latency, and the error of a clock, on a quiet local network.
+_PLACES = {
+    "serial": "/dev/ttyUSB{number}",
+    "mqtt": "mqtt://localhost:1883",
+    "modbus-rtu": "/dev/ttyUSB{number}",
+    "modbus-tcp": "tcp://localhost:{tcp_port}",
+}
+
+
+@dataclass(frozen=True)
+class Draft:
+    ports: list[dict[str, Any]]  # As a file has them.
+    wirings: tuple[Wiring, ...]
+    budget: DelayBudget
+    shares: Sequence[range]  # Each processor's sectors.
+
+
+def draft_site(
+    layout: Layout,
+    port_keys: Mapping[str, Any],
+    *,
+    port_count: int | None = None,
+    rate: float = 1.0,
+    processors: int = 1,
+) -> Draft:
+    """Uses the fewest ports that leave some room in the budget, unless told how many."""
+    count = len(layout.receivers)
+    if count > MAX_RECEIVERS:
+        raise InputError(f"this takes {count:,} receivers, and a site's limit is {MAX_RECEIVERS:,}")
+    sectors = len(layout.sectors)
+    limit = min(sectors, MAX_PROCESSORS)
+    if not 1 <= processors <= limit:
+        raise InputError(f"this site takes between 1 and {limit} processors: each needs a sector")
+    borders = [sectors * n // processors for n in range(processors + 1)]
+    shares = list(itertools.starmap(range, itertools.pairwise(borders)))
+    fewest = sum(math.ceil(size / LAST_ADDRESS) for size in _receiver_counts(layout, shares))
+    most = min(count, _MOST_PORTS)
+    if port_count is not None and not fewest <= port_count <= most:
+        raise InputError(f"{count} receivers take between {fewest} and {most} ports")
+    roomy_s = 0.075 * min(layout.network.file.protection.reaction_delay_s, layout.network.tick_s)
+    if processors > 1:  # The exchange's own allowances are room too.
+        roomy_s -= _EXCHANGE_S
+    for tried in range(fewest, most) if port_count is None else ():
+        try:
+            draft = _draft(layout, port_keys, tried, rate, shares)
+        except InputError:
+            continue
+        if draft.budget.override_window_s >= roomy_s:
+            return draft
+    return _draft(layout, port_keys, port_count or most, rate, shares)
+
+
+def _receiver_counts(layout: Layout, shares: Sequence[range]) -> list[int]:
+    spans = map(layout.loops_of, shares)
+    return [sum(loops.start in span for loops in layout.receivers) for span in spans]
+
+
+def _port_numbers(sizes: Sequence[int], port_count: int) -> list[int]:
+    """For each receiver, given how many each processor has. No port serves two processors."""
+    counts = [1] * len(sizes)
+    for _ in range(port_count - len(sizes)):
+        counts[max(range(len(sizes)), key=lambda n: sizes[n] / counts[n])] += 1
+    firsts = itertools.accumulate(counts, initial=0)
+    return [
+        first + n * count // size
+        for size, count, first in zip(sizes, counts, firsts, strict=False)
+        for n in range(size)
+    ]
+
+
+def _draft(
+    layout: Layout,
+    port_keys: Mapping[str, Any],
+    port_count: int,
+    rate: float,
+    shares: Sequence[range],
+) -> Draft:
+    kind, network = port_keys["kind"], layout.network
+    ports = []
+    for number in range(port_count):
+        place = _PLACES[kind].format(number=number, tcp_port=502 + number)
+        ports.append({"name": f"port{number}", "kind": kind, "url": place, **port_keys})
+        if kind == "mqtt":
+            ports[-1]["topic"] = f"{port_keys.get('topic', 'headway')}/port{number}"
+        if kind.startswith("modbus"):
+            ports[-1]["watchdog"] = "1 s"  # Until the budget is known.
+    receivers: list[Receiver] = []
+    port_numbers = _port_numbers(_receiver_counts(layout, shares), port_count)
+    for number, loops in enumerate(layout.receivers):
+        name = ports[port_numbers[number]]["name"]
+        # Addresses run on from port to port, so that two swapped cables cannot go unnoticed.
+        address = number + 1
+        if len(layout.receivers) > LAST_ADDRESS:
+            address = receivers[-1].address + 1 if receivers and receivers[-1].port == name else 1
+        receivers.append(Receiver(port=name, address=address, loops=[loops[0], loops[-1]]))
+
+    def wired() -> tuple[Wiring, ...]:
+        valid = [validate(port, Port, FORMAT) for port in ports]
+        return wire(valid, receivers, keyed=True, owners={})
+
+    needs = [wiring.needs for wiring in wired()]
+    if len(shares) > 1:
+        needs = [each.with_exchange(_EXCHANGE_S, _EXCHANGE_S) for each in needs]
+    budget = fit_budget(needs, network.file.protection.reaction_delay_s, network.tick_s, rate)
+    for port in ports if kind.startswith("modbus") else ():
+        longest_s = (network.tick_s + budget.override_window_s) / rate
+        port["watchdog"] = f"{math.floor(longest_s * 1000 - 1e-6)} ms"
+    return Draft(ports, wired(), budget, shares)
+
+
+def site_text(
+    draft: Draft,
+    layout: Layout,
+    head: Mapping[str, Any],
+    control: Mapping[str, Any],
+    exchange: Mapping[str, Any],
+) -> str:
+    """`head` holds the keys that come before the sectors. One processor has no `exchange`."""
+    receivers = [receiver for wiring in draft.wirings for receiver in wiring.receivers.values()]
+    budget = {
+        key.removesuffix("_s"): f"{s * 1000:.1f} ms" for key, s in asdict(draft.budget).items()
+    }
+    lines = [
+        "# A first site. Put in your own ports and addresses, then try it with `headway probe`.",
+        *_pairs({"format": FORMAT, **head}),
+        "",
+        "# The first loop of each sector. It must be the first of a receiver too.",
+        *_pairs({"sectors": [sector.start for sector in layout.sectors]}),
+        "",
+        *_loop_comments(layout),
+        "receivers = [",
+        *(f"    {{ {', '.join(_pairs(r.model_dump(exclude_unset=True)))} }}," for r in receivers),
+        "]",
+        "",
+        "# These may add up to no more than the guideway's reaction delay. Measure your brakes.",
+        "[budget]",
+        *_pairs(budget),
+    ]
+    for port in draft.ports:
+        lines += ["", "[[ports]]", *_pairs(port)]
+    lines += ["", "# Where `headway control` meets the processor.", "[control]", *_pairs(control)]
+    if len(draft.shares) > 1:
+        times = dict.fromkeys(("latency", "clock_error"), f"{_EXCHANGE_S * 1000:g} ms")
+        lines += ["", "# Where the processors meet. Each needs this same file.", "[exchange]"]
+        lines += [*_pairs({**exchange, **times}), ""]
+        lines += ["# Each with the first loops of its sectors. The first is the lead."]
+        for number, share in enumerate(draft.shares):
+            starts = [layout.sectors[sector].start for sector in share]
+            lines += ["[[processors]]", *_pairs({"name": f"p{number}", "sectors": starts}), ""]
+    return "\n".join(lines).rstrip() + "\n"
+
+
+def _loop_comments(layout: Layout) -> list[str]:
+    lead = "# Each with its first and last loop."
+    if layout.network.is_line:
+        return [f"{lead} Loop {layout.exit_loop} is the exit loop."]
+    return [f"{lead} The sections have these loops:"] + [
+        f"#   {section.loops[0]} to {section.loops[-1]}: {_toml(section.name)}"
+        + ", ending with its exit loop" * (not section.next)
+        for section in layout.network.sections
+    ]
+
+
+def _pairs(keys: Mapping[str, Any]) -> list[str]:
+    return [f"{key} = {_toml(value)}" for key, value in keys.items()]
+
+
+def _toml(value: object) -> str:
+    # JSON's strings, numbers and lists are TOML's too, except that TOML forbids a raw delete.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,226 @@
+"""A site file held against its guideway: everything that a processor needs in order to start."""
+
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from headway_controller.errors import InputError, InputWarning, quoted, suggestion
+from headway_controller.inputs.documents import as_text, blaming, read_bytes
+from headway_controller.inputs.spacing import parse_headway_loops
+from headway_controller.tables.table import NetworkTable
+from headway_controller.track.guideway.study_settings import check_fit_for_a_real_track
+from headway_controller.track.network.model import Network
+from headway_wayside.core.layout import Layout
+from headway_wayside.links.protocol.frames import KEY_BYTES, LAST_ADDRESS, MOST_LOOPS
+from headway_wayside.site.budget import DelayBudget
+from headway_wayside.site.group import Group, find_group
+from headway_wayside.site.model import Site
+from headway_wayside.site.schema import Port, Receiver, SiteFile
+from headway_wayside.site.timing import Needs, check_port, port_needs
+from headway_wayside.site.validation import AnyTable, build_site, network_of, wired_headway_loops
+
+_FEWEST_KEY_VALUES = 8  # Of 32 random bytes, about 30 differ.
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """One port, with its receivers by their numbers in the site."""
+
+    port: Port
+    receivers: dict[int, Receiver]
+    needs: Needs
+
+
+@dataclass(frozen=True, eq=False)
+class Installation:
+    site: Site
+    wirings: tuple[Wiring, ...]
+    key: bytes | None
+    folder: Path  # What the names of files are relative to.
+    group: Group | None = None
+
+    def share_of(self, processor: str | None) -> "Installation":
+        """For its links alone: its ports, and the budget that the exchange leaves them."""
+        if (group := self.group) is None:
+            return self
+        whole = self.site.budget
+        budget = replace(
+            whole,
+            collection_s=max(whole.collection_s - group.reserve_s, 0.0),
+            sampling_skew_s=whole.sampling_skew_s - group.clock_error_s,
+        )
+        wirings = tuple(w for w in self.wirings if group.port_owners[w.port.name] == processor)
+        return Installation(replace(self.site, budget=budget), wirings, self.key, self.folder)
+
+    def check_timing(self, rate: float = 1.0) -> None:
+        budget, interval_s = self.site.budget, self.site.network.tick_s
+        if budget.carrier_drop_s >= interval_s:
+            raise InputError(
+                "budget: collection, recognition, override window and signalling take "
+                f"{budget.carrier_drop_s:.4g} s, and must be over within the interval "
+                f"({interval_s:.4g} s), before the next scan needs the line"
+            )
+        _check_servers_differ([wiring.port for wiring in self.wirings if wiring.port.modbus])
+        for wiring in self.wirings:
+            needs = wiring.needs
+            if self.group:
+                needs = needs.with_exchange(self.group.latency_s, self.group.clock_error_s)
+            with blaming(f"port {quoted(wiring.port.name)}"):
+                check_port(wiring.port, needs, budget, interval_s, rate)
+
+
+def running_headway_loops(table: AnyTable, budget: DelayBudget, headway: str | None) -> int:
+    """A network's table is made for its headway, since the geometry must be in step with it."""
+    if isinstance(table, NetworkTable):
+        return table.slot_loops
+    if headway is None:
+        return wired_headway_loops(table, budget)
+    return parse_headway_loops(headway, table)
+
+
+def install(file: SiteFile, table: AnyTable, folder: Path) -> Installation:
+    """Checks all but the timing, which `probe` needs to be able to measure first."""
+    network = network_of(table)
+    with blaming("guideway"):
+        check_fit_for_a_real_track(network.file)
+    _check_coverage(file.receivers, network)
+    layout = Layout(network, [receiver.loops[0] for receiver in file.receivers], file.sectors)
+    budget = DelayBudget(**dict(file.budget))
+    site = build_site(
+        table,
+        layout,
+        budget,
+        running_headway_loops(table, budget, file.headway),
+        uneven_stops=True,
+        upstream_delay_s=file.upstream_delay_s,
+        paced=not any(port.modbus for port in file.ports),  # A relay's watchdog has one period.
+    )
+    with blaming("key_file"):
+        if file.key_file is not None and all(port.modbus for port in file.ports):
+            raise InputError("Modbus has no key, so this would protect nothing")
+        key = None if file.key_file is None else read_key(folder / file.key_file)
+    group = find_group(file, layout)
+    owners = group.port_owners if group else {}
+    wirings = wire(file.ports, file.receivers, keyed=bool(key), owners=owners)
+    for note in _unused_keys(file):
+        warnings.warn(note, InputWarning, stacklevel=1)
+    return Installation(site, wirings, key, folder, group)
+
+
+def wire(
+    ports: Sequence[Port], receivers: Sequence[Receiver], *, keyed: bool, owners: Mapping[str, str]
+) -> tuple[Wiring, ...]:
+    members: dict[str, dict[int, Receiver]] = {port.name: {} for port in ports}
+    # Each processor's machine has devices of its own.
+    places = {(p.url, p.topic, None if "://" in p.url else owners.get(p.name)) for p in ports}
+    if min(len(members), len(places)) < len(ports):
+        raise InputError("ports: no two may share a name, or a url and a topic")
+    for number, receiver in enumerate(receivers):
+        if receiver.port not in members:
+            raise InputError(
+                f"receivers[{number}].port: there is no port {quoted(receiver.port)}; "
+                f"{suggestion(receiver.port, members)}"
+            )
+        members[receiver.port][number] = receiver
+    for port in ports:
+        _check_members(port, members[port.name])
+    return tuple(
+        Wiring(port, own, port_needs(port, list(own.values()), keyed=keyed))
+        for port, own in zip(ports, members.values(), strict=True)
+    )
+
+
+def module_of(unit: int) -> int:
+    """The same for every unit id of one module. On TCP, 0 and 255 both mean the server itself."""
+    return unit or 255
+
+
+def read_key(path: Path) -> bytes:
+    content = read_bytes(path)
+    with blaming(path):
+        match = re.fullmatch(r"\s*([0-9a-fA-F]{64})\s*", as_text(content))
+    if match is None:
+        raise InputError(f"{path}: a key is {2 * KEY_BYTES} hexadecimal digits and nothing else")
+    key = bytes.fromhex(match[1])
+    if len(set(key)) < _FEWEST_KEY_VALUES:
+        raise InputError(f"{path}: this is a pattern, and a key must be random")
+    return key
+
+
+def _unused_keys(file: SiteFile) -> Iterator[str]:
+    """Notes on keys that suit their tables, but that the rest of the file leaves with no effect."""
+    if file.upstream_delay_s is not None and len(file.sectors) == 1:
+        yield "upstream_delay has no effect, since the site has only one sector"
+    if file.control.embedded:
+        ports = ((f"ports[{number}]", port) for number, port in enumerate(file.ports))
+        for name, endpoint in (("control", file.control), *ports):
+            if endpoint.credentials_file and endpoint.url == file.control.url:
+                yield f"{name}.credentials_file has no effect: the embedded broker lets anyone in"
+
+
+def _check_coverage(receivers: Sequence[Receiver], network: Network) -> None:
+    expected = 0
+    for number, (first, last) in enumerate(receiver.loops for receiver in receivers):
+        if first != expected:
+            raise InputError(
+                f"receivers[{number}].loops: must start at loop {expected}, so that the receivers "
+                "cover every loop once, in order"
+            )
+        if not 0 <= last - first < MOST_LOOPS:
+            raise InputError(f"receivers[{number}].loops: a receiver has 1 to {MOST_LOOPS} loops")
+        expected = last + 1
+    if expected != network.wired_loop_count:
+        raise InputError(
+            f"receivers: they end at loop {expected - 1}, but the guideway's "
+            f"{'exit' if network.is_line else 'last'} loop is {network.wired_loop_count - 1}"
+        )
+
+
+def _check_servers_differ(ports: Sequence[Port]) -> None:
+    """Two ports know nothing of each other's relays, and each would feed the other's watchdog."""
+    names: dict[tuple[str, int], str] = {}
+    for port in ports:
+        try:
+            url = urlsplit(port.url)
+            server = url.hostname or "", url.port or 502
+        except ValueError:  # Opening the port says what is wrong with its URL.
+            continue
+        if url.hostname and (first := names.setdefault(server, port.name)) != port.name:
+            raise InputError(
+                f"ports: {quoted(first)} and {quoted(port.name)} are one Modbus server, whose "
+                "relays may share a watchdog; make them one port"
+            )
+
+
+def _check_addresses(port: Port, number: int, receiver: Receiver) -> None:
+    for key, address in (("address", receiver.address), ("relay_address", receiver.relay_unit)):
+        if port.kind != "modbus-tcp" and not 1 <= address <= LAST_ADDRESS:
+            limit = f"at most {LAST_ADDRESS}" if address else "at least 1, since 0 is a broadcast"
+            raise InputError(
+                f"receivers[{number}].{key}: must be {limit}; only Modbus TCP has 0 and 255"
+            )
+
+
+def _check_members(port: Port, receivers: dict[int, Receiver]) -> None:
+    if not receivers:
+        raise InputError(f"ports: no receiver is on {quoted(port.name)}")
+    owners: dict[tuple[str, int, int], int] = {}
+    for number, receiver in receivers.items():
+        _check_addresses(port, number, receiver)
+        claims = [("address", receiver.address, 0)]
+        if port.modbus:
+            first, last = receiver.loops
+            claims = [("relay", module_of(receiver.relay_unit), receiver.coil)] + [
+                ("input", module_of(receiver.address), receiver.first_input + n)
+                for n in range(last - first + 1)
+            ]
+        elif extra := receiver.model_fields_set - {"port", "address", "loops"}:
+            raise InputError(f"receivers[{number}].{min(extra)}: this is only for Modbus")
+        for claim in claims:
+            if owners.setdefault(claim, number) != number:
+                raise InputError(
+                    f"receivers[{number}]: it has the same {claim[0]} as receivers[{owners[claim]}]"
+                )

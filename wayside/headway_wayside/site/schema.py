@@ -1,0 +1,282 @@
+"""The site file's form. Keys are the file's; attributes are SI and name their units."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, ConfigDict, Field, StrictBool, StrictInt, model_validator
+
+from headway_controller.errors import InputError, quoted
+from headway_controller.inputs import units
+from headway_controller.inputs.fields import (
+    NUMBER_PATTERN,
+    Section,
+    Written,
+    lacks,
+    needs,
+    non_negative,
+    one_of,
+    positive,
+    spacing,
+)
+from headway_controller.inputs.spacing import LOWEST_SPEED, parse_speed
+from headway_wayside.links.protocol.frames import LAST_ADDRESS
+
+FORMAT = 1
+MAX_RECEIVERS = 4096
+MAX_PROCESSORS = 16
+PortKind = Literal["serial", "mqtt", "modbus-rtu", "modbus-tcp"]
+PORT_KINDS: tuple[PortKind, ...] = ("serial", "mqtt", "modbus-rtu", "modbus-tcp")
+
+_NAME_PATTERN = r"\w[\w-]{0,31}"
+_BROKER_KEYS = {"topic", "credentials_file", "ca_file", "certificate_file"}
+_KEYS_OF_KIND = {
+    "serial": {"baud"},
+    "mqtt": _BROKER_KEYS,
+    "modbus-rtu": {"baud", "parity", "stop_bits", "echo", "watchdog"},
+    "modbus-tcp": {"watchdog"},
+}
+
+
+def _topic(text: str) -> str:
+    plain = text.isprintable() and not set(text) & set("#+") and not text.startswith("$")
+    if not plain or not all(text.split("/")) or len(text) > 200:
+        raise InputError(
+            f'{quoted(text)} is not a plain topic such as "headway/track": it needs 1 to 200 '
+            "characters, with no #, +, leading $ or empty level"
+        )
+    return text
+
+
+def _count_file_name(name: str) -> str:
+    if not name.endswith(".count") or "\0" in name:
+        raise InputError("must be a name that ends in .count, so that no other file is overwritten")
+    return name
+
+
+def _processor_name(text: str) -> str:
+    if not re.fullmatch(_NAME_PATTERN, text):  # It goes into topics and the names of files.
+        raise InputError(f"{quoted(text)} is not 1 to 32 letters, digits, hyphens and underscores")
+    return text
+
+
+def _speed(text: object) -> float:
+    try:
+        return parse_speed(text)
+    except InputError as error:  # The key is named already.
+        raise InputError(str(error).removeprefix("speed: ")) from None
+
+
+_SPEED_SCHEMA = {
+    "type": ["string", "number"],
+    "pattern": rf"^\s*{NUMBER_PATTERN}",
+    "minimum": LOWEST_SPEED,
+    "maximum": 1,
+}
+_Delay = Annotated[float, non_negative(units.TIME)]
+_Spacing = Annotated[str, spacing()]
+_Loop = Annotated[StrictInt, Field(ge=0)]
+_Address = Annotated[StrictInt, Field(ge=0, le=255)]
+_Register = Annotated[StrictInt, Field(ge=0, le=65_500)]
+
+
+class Budget(Section):
+    sampling_skew_s: _Delay = Field(
+        alias="sampling_skew",
+        description="How long after its check a loop may be sampled; at most the collection",
+    )
+    collection_s: _Delay = Field(alias="collection", description="The time to gather every reading")
+    recognition_s: _Delay = Field(alias="recognition", description="The time to judge the readings")
+    override_window_s: _Delay = Field(
+        alias="override_window", description="The time in which central control may defer a stop"
+    )
+    signalling_s: _Delay = Field(
+        alias="signalling", description="From the decision until the last carrier is down"
+    )
+    brake_application_s: _Delay = Field(
+        alias="brake_application", description="The cars' time from losing the carrier to braking"
+    )
+
+
+class Endpoint(Section):
+    """Something at a URL. The other keys are for brokers."""
+
+    url: str = Field(
+        description="A device or pyserial URL, mqtt://HOST:PORT, mqtts://HOST:PORT or tcp://HOST:PORT"
+    )
+    topic: Annotated[str, AfterValidator(_topic)] = Field(
+        "headway", description="MQTT: the start of every topic"
+    )
+    credentials_file: str | None = Field(
+        None, description="MQTT: a TOML file with username and password"
+    )
+    ca_file: str | None = Field(None, description="MQTT: the authority to trust for TLS")
+    certificate_file: str | None = Field(
+        None, description="MQTT: a client certificate and its key, in one PEM file"
+    )
+
+
+def _foreign_keys(kind: str) -> set[str]:
+    return set().union(*_KEYS_OF_KIND.values()) - _KEYS_OF_KIND[kind]
+
+
+def _add_rules_of_kinds(schema: dict[str, Any]) -> None:
+    schema["allOf"] = [
+        {
+            "if": needs("kind") | {"properties": {"kind": {"const": kind}}},
+            "then": lacks(*sorted(_foreign_keys(kind)))
+            | (needs("watchdog") if "watchdog" in keys else {}),
+        }
+        for kind, keys in _KEYS_OF_KIND.items()
+    ]
+
+
+class Port(Endpoint):
+    model_config = ConfigDict(json_schema_extra=_add_rules_of_kinds)
+
+    name: str = Field(description="What receivers call this port")
+    kind: Annotated[PortKind, one_of(*PORT_KINDS)] = Field(description="The kind of link")
+    latency_s: _Delay = Field(
+        0.016, alias="latency", description="What a round trip adds to the time on the wire"
+    )
+    release_s: _Delay = Field(
+        0.002,
+        alias="release",
+        description="How long a carrier takes to die, plus the firmware watchdog's period",
+    )
+    baud: Annotated[StrictInt, Field(ge=300, le=12_000_000)] = Field(
+        115_200, description="Serial and Modbus RTU: bits a second"
+    )
+    parity: Annotated[Literal["none", "even", "odd"], one_of("none", "even", "odd")] = Field(
+        "none", description="Modbus RTU: the parity"
+    )
+    stop_bits: Annotated[StrictInt, Field(ge=1, le=2)] = Field(
+        1, description="Modbus RTU: stop bits in a character"
+    )
+    echo: StrictBool = Field(False, description="Modbus RTU: whether the adapter hears itself")
+    watchdog_s: Annotated[float, positive(units.TIME)] | None = Field(
+        None, alias="watchdog", description="Modbus: when the relays open by themselves"
+    )
+
+    @property
+    def modbus(self) -> bool:
+        return self.kind.startswith("modbus")
+
+    @model_validator(mode="after")
+    def _keys_suit_its_kind(self) -> Self:
+        given = {name.removesuffix("_s") for name in self.model_fields_set}
+        foreign = given & _foreign_keys(self.kind)
+        if foreign:
+            raise InputError(f"{min(foreign)} has no meaning for a port of kind {self.kind!r}")
+        if self.modbus and self.watchdog_s is None:
+            raise InputError(
+                "a Modbus port needs watchdog, the time after which its relays open by "
+                "themselves; without one, a dead processor would leave the carrier up"
+            )
+        return self
+
+
+class Receiver(Section):
+    port: str = Field(description="A port's name")
+    address: _Address = Field(
+        description="Its address on the port; for Modbus, the input module's. "
+        "Only Modbus TCP has 0 and 255."
+    )
+    loops: list[_Loop] = Field(
+        min_length=2, max_length=2, description="Its first loop and its last"
+    )
+    first_input: _Register = Field(
+        default=0, description="Modbus: the discrete input of the first loop"
+    )
+    relay_address: _Address | None = Field(
+        default=None, description="Modbus: the relay module's address, if it is another"
+    )
+    coil: _Register = Field(default=0, description="Modbus: the coil of the carrier's relay")
+
+    @property
+    def relay_unit(self) -> int:
+        return self.address if self.relay_address is None else self.relay_address
+
+
+class Control(Endpoint):
+    key_file: str = Field(description="The key for commands. It may not be the receivers'.")
+    embedded: StrictBool = Field(
+        False, description="Whether `headway run` starts the broker itself"
+    )
+
+
+class Exchange(Endpoint):
+    key_file: str = Field(description="The key that processors sign with, and nothing else has")
+    latency_s: _Delay = Field(
+        0.005, alias="latency", description="The longest way from one processor to another"
+    )
+    clock_error_s: Annotated[float, positive(units.TIME)] = Field(
+        0.005,
+        alias="clock_error",
+        description="How far a processor's clock may lag the lead's; more than a quick round trip",
+    )
+
+
+class Processor(Section):
+    name: Annotated[str, AfterValidator(_processor_name)] = Field(
+        description="What --processor calls it"
+    )
+    sectors: list[_Loop] = Field(min_length=1, description="The first loop of each of its sectors")
+
+
+def _add_rules_of_sites(schema: dict[str, Any]) -> None:
+    def each(key: str, properties: dict[str, Any]) -> dict[str, Any]:
+        return {"properties": {key: {"items": {"properties": properties}}}}
+
+    on_a_bus = {"minimum": 1, "maximum": LAST_ADDRESS}
+    schema["dependencies"] = {"processors": ["exchange"], "exchange": ["processors"]}
+    schema["if"] = each("ports", {"kind": {"not": {"const": "modbus-tcp"}}})
+    schema["then"] = each("receivers", {"address": on_a_bus, "relay_address": on_a_bus})
+
+
+class SiteFile(Section):
+    model_config = ConfigDict(json_schema_extra=_add_rules_of_sites)
+
+    format: int = Field(FORMAT, ge=1, le=FORMAT, description="The format's version")
+    name: str = Field("", description="A title for output")
+    guideway: str = Field(description="A guideway file, or example:NAME")
+    speed: Annotated[float, Written(_speed, _SPEED_SCHEMA)] = Field(
+        1.0, description='The top rate of the master clock, such as "50 %" of the guideway\'s'
+    )
+    headway: _Spacing | None = Field(
+        None, description='The running headway, or a network\'s slot, such as "20 s" or "88 loops"'
+    )
+    upstream_delay_s: _Delay | None = Field(
+        None, alias="upstream_delay", description="From one upstream stop to the next"
+    )
+    key_file: str | None = Field(None, description="The receivers' key, as 64 hexadecimal digits")
+    count_file: Annotated[str, AfterValidator(_count_file_name)] | None = Field(
+        None,
+        description="Where the count of cars is kept. Default: this file's name, ending in .count",
+    )
+    sectors: list[_Loop] = Field(
+        min_length=1, description="Each sector's first loop, which must be a receiver's first"
+    )
+    receivers: list[Receiver] = Field(
+        min_length=1,
+        max_length=MAX_RECEIVERS,
+        description="In order, covering every loop and each exit loop",
+    )
+    budget: Budget = Field(description="The parts of the guideway's reaction delay")
+    ports: list[Port] = Field(
+        min_length=1, max_length=256, description="The links to the receivers"
+    )
+    control: Control = Field(description="Where `headway control` meets the processor")
+    processors: (
+        Annotated[list[Processor], Field(min_length=2, max_length=MAX_PROCESSORS)] | None
+    ) = Field(None, description="If there are several. The first is the lead.")
+    exchange: Exchange | None = Field(None, description="Where several processors meet")
+
+    @model_validator(mode="after")
+    def _processors_can_meet(self) -> Self:
+        if (self.processors is None) != (self.exchange is None):
+            raise InputError("[[processors]] and [exchange] go together; give both or neither")
+        if self.processors and self.control.embedded:
+            raise InputError(
+                "control.embedded: several processors need a broker that outlives each of them"
+            )
+        return self

@@ -1,0 +1,152 @@
+"""What each kind of port needs of the delay budget."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from headway_controller.errors import InputError
+from headway_wayside.links.protocol import frames
+from headway_wayside.site.budget import DelayBudget
+from headway_wayside.site.schema import Port, Receiver
+
+Terms = dict[str, float]
+
+_GUARD_BYTES = (
+    3  # Between two reports on a bus, for clocks that differ and drivers that turn round.
+)
+_RTU_REQUEST_BYTES = 8
+_RTU_READ_REPLY_BYTES = 9  # With 32 inputs.
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Each is a sum in real seconds, with its terms named for a refusal to show."""
+
+    sampling_skew: Terms
+    collection: Terms
+    signalling: Terms
+    slot_s: float = 0.0
+    write_s: float = 0.0  # Of one Modbus relay.
+
+    def with_exchange(self, latency_s: float, clock_error_s: float) -> "Needs":
+        """For one of several processors, whose readings and stops must reach the others."""
+        clock = {"clock error": clock_error_s}
+        both = {"exchange latency": latency_s} | clock
+        return replace(
+            self,
+            sampling_skew=self.sampling_skew | clock,
+            collection=self.collection | both,
+            signalling=self.signalling | both,
+        )
+
+
+def byte_time_s(port: Port) -> float:
+    """A start bit, eight data bits, any parity bit, and the stop bits."""
+    return (9 + (port.parity != "none") + port.stop_bits) / port.baud
+
+
+def rtu_silence_s(port: Port) -> float:
+    """What parts two frames (Modbus over Serial Line V1.02, 2.5.1.1).
+
+    Modules count 11 bits to a character, even on a line that has 10.
+    """
+    return 0.00175 if port.baud > 19_200 else 3.5 * max(byte_time_s(port), 11 / port.baud)
+
+
+def port_needs(port: Port, receivers: Sequence[Receiver], *, keyed: bool) -> Needs:
+    count = len(receivers)
+    latency = {"latency": port.latency_s}
+    release = {"release": port.release_s}
+    if port.kind == "mqtt":
+        return Needs(latency, latency, latency | release)
+    byte_s = byte_time_s(port)
+    if port.modbus:
+        byte_s, silence_s = (byte_s, rtu_silence_s(port)) if port.kind == "modbus-rtu" else (0, 0)
+        # A silence follows both the request and the reply.
+        asking_s = port.latency_s + _RTU_REQUEST_BYTES * byte_s + 2 * silence_s
+        reads = {f"{count} reads with latency": count * (asking_s + _RTU_READ_REPLY_BYTES * byte_s)}
+        write_s = asking_s + _RTU_REQUEST_BYTES * byte_s
+        writes = {f"reading and writing {count} relays with latency": 2 * count * write_s}
+        # Nothing latches the modules together, so the last one samples a whole scan late.
+        return Needs(reads, reads, writes | release, write_s=write_s)
+
+    def wire_s(payload_bytes: int) -> float:
+        return frames.wire_bytes(payload_bytes, keyed=keyed) * byte_s
+
+    addresses = [receiver.address for receiver in receivers]
+    slots = max(addresses) - min(addresses) + 1
+    latch = {"latch": wire_s(frames.LATCH_PAYLOAD.size)}
+    report_s = wire_s(frames.REPORT_PAYLOAD.size)
+    slot_s = report_s + _GUARD_BYTES * byte_s
+    signals = {
+        "stop": wire_s(len(frames.stop_payload(addresses))),
+        f"{count} permits": count * wire_s(frames.PERMIT_PAYLOAD.size),
+    }
+    return Needs(
+        latch | {"report": report_s} | latency,
+        latch | {f"{slots} reports at {port.baud} baud": slots * slot_s} | latency,
+        # A permit ends early by as long as its report took to come, and must be renewed by then.
+        signals | {"report": report_s} | latency | release,
+        slot_s,
+    )
+
+
+def check_port(
+    port: Port, needs: Needs, budget: DelayBudget, interval_s: float, rate: float
+) -> None:
+    for part, terms, allowed_s in (
+        ("collection", needs.collection, budget.collection_s),
+        ("sampling_skew", needs.sampling_skew, budget.sampling_skew_s),
+        ("signalling", needs.signalling, budget.signalling_s),
+    ):
+        if sum(terms.values()) > allowed_s / rate:
+            raise InputError(
+                f"needs {spelt_out(terms)}, and budget.{part} is {_ms(allowed_s / rate)}"
+            )
+    if port.watchdog_s is not None:
+        shortest_s, longest_s = interval_s / rate, (interval_s + budget.override_window_s) / rate
+        if not shortest_s < port.watchdog_s <= longest_s:
+            raise InputError(
+                f"watchdog must be longer than the interval ({_ms(shortest_s)}), and no longer "
+                f"than that plus the override window ({_ms(longest_s)})"
+            )
+
+
+def fit_budget(
+    needs: Sequence[Needs], delay_s: float, interval_s: float, rate: float
+) -> DelayBudget:
+    """Gives every port what it needs, and shares out the rest as room for a busy machine."""
+    slowest = {
+        part: max((getattr(need, part) for need in needs), key=lambda terms: sum(terms.values()))
+        for part in ("sampling_skew", "collection", "signalling")
+    }
+    skew_s, collection_s, signalling_s = (rate * sum(terms.values()) for terms in slowest.values())
+    recognition_s = 0.05 * min(delay_s, interval_s)
+    brake_s = 0.15 * delay_s
+    acting_s = collection_s + recognition_s + signalling_s
+    # Of four equal shares, all but the skew's must fit within the interval too.
+    share_s = min((delay_s - brake_s - skew_s - acting_s) / 4, (0.95 * interval_s - acting_s) / 3)
+    if share_s < 0.001:
+        sums = "; ".join(f"{part} needs {spelt_out(terms)}" for part, terms in slowest.items())
+        raise InputError(
+            f"the receivers cannot be served within a reaction delay of {_ms(delay_s)} and an "
+            f"interval of {_ms(interval_s)}: {sums}"
+        )
+    parts_s = (
+        collection_s + share_s,
+        recognition_s,
+        share_s,
+        signalling_s + share_s,
+        brake_s,
+        skew_s + share_s,
+    )
+    return DelayBudget(*(math.floor(part_s * 1e4 + 1e-6) / 1e4 for part_s in parts_s))
+
+
+def spelt_out(terms: Terms) -> str:
+    listed = " + ".join(f"{name} {_ms(seconds)}" for name, seconds in terms.items())
+    return f"{listed} = {_ms(sum(terms.values()))}" if len(terms) > 1 else listed
+
+
+def _ms(seconds: float) -> str:
+    return f"{seconds * 1000:.1f} ms"

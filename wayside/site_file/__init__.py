@@ -1,1 +1,0 @@
-"""Site files: what hardware is where, and whether it is quick enough."""

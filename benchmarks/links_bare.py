@@ -108,12 +108,12 @@ def bare_trips(
     samples_s = []
     with contextlib.closing(line):
         for _ in range(count):
-            line.send(BROADCAST, session.latch(wiring.needs.slot_s))
+            line.send(BROADCAST, session.latch(wiring.requirements.slot_s))
             decode(line.receive(len(loop_counts)))
             for address in loop_counts:
                 line.send(address, session.permit(address, time.monotonic() + _PATIENCE_S) or b"")
             set_beacon(True)
-            latch, stop = session.latch(wiring.needs.slot_s), session.stop(loop_counts)
+            latch, stop = session.latch(wiring.requirements.slot_s), session.stop(loop_counts)
             samples_s.append(time.monotonic() + pause_s)
             time.sleep(pause_s)
             line.send(BROADCAST, latch)

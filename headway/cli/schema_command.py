@@ -20,7 +20,7 @@ def schema(
     """
     from pydantic import BaseModel
 
-    from headway_controller.inputs.documents import blaming
+    from headway_controller.inputs.documents import error_context
     from headway_controller.inputs.fields import choose
     from headway_controller.inputs.json_schema import json_schema
     from headway_controller.rail.schema import RailFile
@@ -34,6 +34,6 @@ def schema(
         "rail": RailFile,
         "site": SiteFile,
     }
-    with blaming("schema"):
+    with error_context("schema"):
         kind = choose(kind, tuple(forms))
     print(json.dumps(json_schema(forms[kind], f"A {kind} file for headway"), indent=2))

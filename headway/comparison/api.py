@@ -11,7 +11,7 @@ import numpy as np
 from headway.files.sources import Source, load
 from headway_controller.errors import InputError, InputWarning, quoted, suggestion
 from headway_controller.inputs import units
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.option_values import listed
 from headway_controller.inputs.spacing import parse_headway_loops, parse_time_s
 from headway_controller.studies.comparison import rules as separation
@@ -97,9 +97,9 @@ def _speeds_mps(guideway: Guideway, texts: list[str], up_to: str | None) -> list
         raise InputError("speed: give either the speeds or the one to go up to")
     if len(texts) > MAX_SPEEDS:
         raise InputError(f"speed: the limit is {MAX_SPEEDS:,} speeds")
-    with blaming("up to"):
+    with error_context("up to"):
         top_mps = None if up_to is None else units.positive_si(up_to, units.SPEED)
-    with blaming("speed"):
+    with error_context("speed"):
         given_mps = sorted({units.positive_si(text, units.SPEED) for text in texts})
     speeds_mps = given_mps or default_speeds_mps(guideway, top_mps)
     fastest_mps = units.SPEED.largest * line_speed_mps(guideway) / guideway.max_speed_mps

@@ -9,7 +9,7 @@ from pathlib import Path
 from headway.files import bundled
 from headway.files.mistaken_files import naming_its_kind
 from headway.files.sources import Source, read_source
-from headway_controller.inputs.documents import as_text, blaming
+from headway_controller.inputs.documents import as_text, error_context
 from headway_controller.rail.combining import Document
 from headway_controller.rail.railway import Railway, assemble, parse_rail
 
@@ -44,7 +44,7 @@ def is_railtoolkit(source: Source, content: bytes) -> bool:
     """By its name, or by its heading, since a pipe has no name."""
     if Path(_split(source)[0]).suffix.lower() in (".yaml", ".yml", ".json"):
         return True
-    with blaming(source):
+    with error_context(source):
         return _YAML_LINE.search(as_text(content)) is not None
 
 

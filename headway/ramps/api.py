@@ -9,7 +9,7 @@ from pathlib import Path
 from headway.files.destinations import check_replaceable, replacing, written_by
 from headway.files.sources import Source, load, source_text
 from headway_controller.errors import InputError, quoted
-from headway_controller.inputs.documents import blaming, parse_document
+from headway_controller.inputs.documents import error_context, parse_document
 from headway_controller.inputs.notation.toml_rewriting import rewritten
 from headway_controller.studies.ramp.design import Design, Option, design_ramp, judge
 from headway_controller.tables.line_table import Table, compute_table
@@ -106,7 +106,7 @@ def shape_ramp(
         source_text(guideway.source), design.best.guideway.document
     )
     source = guideway.source if out is None else str(out)
-    with blaming(source):
+    with error_context(source):
         written = lay_out(parse_document(text.encode(errors="replace")), source)
     table = compute_table(written)
     notes = table.notes

@@ -83,11 +83,14 @@ def _comparison(ramp: Ramp, display: Display) -> Grid:
     for label, option in rows.items():
         cells = ["refused"]
         if option is not None:
-            needs = [*[option.ramp_loops] * apart, option.required_loops]
+            requirements = [*[option.ramp_loops] * apart, option.required_loops]
             cells = [
                 display.length(option.ramp.length_m, 1),
                 f"{option.ramp.duration_s:.1f} s",
-                *(f"{counted(loops, 'loop')} = {loops * interval_s:5.2f} s" for loops in needs),
+                *(
+                    f"{counted(loops, 'loop')} = {loops * interval_s:5.2f} s"
+                    for loops in requirements
+                ),
             ]
         grid.add_row(label, *cells, style="bold" if label == "shaped" else None)
     return grid

@@ -6,7 +6,7 @@ from headway.simulation.api import Request
 from headway.simulation.result import Run
 from headway.simulation.summary import verdict
 from headway_controller.errors import InputError
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.studies.points import Progress
 from headway_controller.studies.sensitivity import Sensitivity, run_sensitivity
 from headway_controller.tables.line_table import Table
@@ -58,7 +58,7 @@ def review(
     progress: Progress | None = None,
 ) -> Report:
     track = track_of(table)
-    with blaming(track.source):
+    with error_context(track.source):
         layout, remarks = lay_out_site(table, sector_loops)
     run = sensitivity = None
     case = f"{table.governing_hazard}:{table.governing_loop}"

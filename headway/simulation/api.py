@@ -11,7 +11,7 @@ from headway.files import sources
 from headway.simulation.result import Run, as_worst_case, judge
 from headway.tables.api import table_of
 from headway_controller.errors import InputError
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.spacing import parse_headway_loops, parse_time_s
 from headway_controller.tables.line_table import Table
 from headway_controller.tables.table import NetworkTable
@@ -108,7 +108,7 @@ class Request:
         return table_of(track, self.speed, self.headway, in_step=not self.allow_unsafe)
 
     def run(self, table: AnyTable, *, real_time: bool = False, watch: Watcher | None = None) -> Run:
-        with blaming(network_of(table).source):
+        with error_context(network_of(table).source):
             defer_s = _optional_time_s(self.defer, "deferral")
             site, plan = self._site(table)
             staged = self._stage(site, defer_s)
@@ -132,7 +132,7 @@ class Request:
             recorder = journal.record if journal else None
             record: Record | SystemRecord
             if isinstance(staged, Script):
-                with blaming(site.network.source):
+                with error_context(site.network.source):
                     system = SystemRig(staged, defer_s=defer_s, watch=watch, recorder=recorder)
                 if self.console:
                     until_s = _optional_time_s(self.duration, "duration")

@@ -45,7 +45,7 @@ def control(
     from headway.render.display import printable
     from headway.simulation import story
     from headway.sites import site_files
-    from headway_controller.inputs.documents import blaming
+    from headway_controller.inputs.documents import error_context
     from headway_controller.inputs.spacing import parse_speed, parse_time_s
     from headway_wayside.control.client import ControlClient, Report, connect
     from headway_wayside.core.messages import Command, Defer, Remove, Reset, Speed, Stop
@@ -133,5 +133,5 @@ def control(
                 show({}, f"{name}: {told}")
         return 1 if first.get("refusal") else 0
 
-    with blaming(site):
+    with error_context(site):
         raise typer.Exit(run_for_real(act()))

@@ -33,7 +33,7 @@ def run(
     from headway.simulation.story import log_line
     from headway.sites import site_files
     from headway.sites.line_printer import LinePrinter
-    from headway_controller.inputs.documents import blaming
+    from headway_controller.inputs.documents import error_context
     from headway_wayside.journal.records import event_to_json
     from headway_wayside.runtime.event_loop import run_for_real
     from headway_wayside.runtime.interruption import interrupted_once
@@ -85,7 +85,7 @@ def run(
     )
     with interrupted_once(), contextlib.closing(printer):
         try:
-            with stack, blaming(site):
+            with stack, error_context(site):
                 counts = run_for_real(protecting)
         except KeyboardInterrupt:
             if started:

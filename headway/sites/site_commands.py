@@ -69,13 +69,13 @@ def probe(
 
     from headway.sites import probe_summary, site_files
     from headway_controller.errors import InputError
-    from headway_controller.inputs.documents import blaming
+    from headway_controller.inputs.documents import error_context
     from headway_wayside.runtime import probe as commissioning
     from headway_wayside.runtime.event_loop import run_for_real
     from headway_wayside.site.group import check_name
 
     file, installation = site_files.load_site(site)
-    with blaming(site):
+    with error_context(site):
         check_name(file, processor)
     problem = None
     try:
@@ -83,7 +83,7 @@ def probe(
     except InputError as error:
         problem = str(error)
     side = Console(stderr=True, highlight=False)
-    with blaming(site), side.status(f"Making {scans:,} scans; Ctrl-C ends them early"):
+    with error_context(site), side.status(f"Making {scans:,} scans; Ctrl-C ends them early"):
         ports = run_for_real(
             commissioning.probe(
                 installation.share_of(processor),

@@ -12,7 +12,7 @@ from headway.files.destinations import refusing
 from headway.files.mistaken_files import naming_its_kind
 from headway.tables.api import table_of
 from headway_controller.errors import InputError, InputWarning
-from headway_controller.inputs.documents import blaming, parse_form, read_bytes
+from headway_controller.inputs.documents import error_context, parse_form, read_bytes
 from headway_controller.inputs.fields import choose
 from headway_controller.inputs.notation.typography import folded
 from headway_controller.inputs.plausibility import check_plausible
@@ -47,7 +47,7 @@ def read_site_file(path: Path) -> SiteFile:
     if bundled.is_example(str(path)) and not os.path.lexists(path):
         raise InputError(f"{path}: no example is a site; `headway site` writes one for a guideway")
     content = read_bytes(path)
-    with naming_its_kind(path, content), blaming(path):
+    with naming_its_kind(path, content), error_context(path):
         document = parse_form(content, SiteFile, str(path))
         if "car" in map(folded, document):
             raise InputError("this is a guideway; `headway site` writes a site file for it")
@@ -60,8 +60,8 @@ def read_site_file(path: Path) -> SiteFile:
 def load_site(path: Path) -> tuple[SiteFile, Installation]:
     """Warns of each note on the guideway, so that no command on a real track can miss one."""
     file = read_site_file(path)
-    with blaming(path):
-        with blaming("guideway"):
+    with error_context(path):
+        with error_context("guideway"):
             named = file.guideway
             source = named if bundled.is_example(named) else path.parent / named
             table = table_of(source, file.speed, file.headway)
@@ -83,11 +83,11 @@ def write_site(
     processors: int,
 ) -> tuple[list[Path], tuple[str, ...]]:
     """Gives the files that it made, and notes. It overwrites none, and keeps any key it finds."""
-    with blaming("link"):
+    with error_context("link"):
         kind = "modbus-tcp" if folded(link) == "modbus" else choose(link, PORT_KINDS)
     table = table_of(source, speed, headway)
     network = network_of(table)
-    with blaming(source):
+    with error_context(source):
         check_fit_for_a_real_track(network.file)
         loops = usual_headway_loops(table)
         if headway is not None:

@@ -29,7 +29,11 @@ def sweep_lines(sweep: Sweep, display: Display) -> Iterator[Text]:
     for point in sweep.points:
         cells = [point.settings.get(key, UNCHANGED) for key in keys]
         for measure in () if point.problem else measures:
-            cells += _deviation(point, display) if measure == DEVIATION else _needs(point, measure)
+            cells += (
+                _deviation(point, display)
+                if measure == DEVIATION
+                else _requirements(point, measure)
+            )
         if REQUIRED in measures and not point.problem:
             cells.append(f"{point.governing_hazard}:{point.governing_loop}")
         rows.append((cells, point))
@@ -89,7 +93,7 @@ def changes(base: StudyPoint, point: StudyPoint, measure: str) -> list[str]:
 _NEEDS = ["needs s", "loops", "in loops s"]
 
 
-def _needs(point: StudyPoint, measure: str) -> list[str]:
+def _requirements(point: StudyPoint, measure: str) -> list[str]:
     whole_s = point.headway_s[measure]
     return [needed_s(point.unrounded_s[measure]), str(point.loops[measure]), f"{whole_s:.2f}"]
 

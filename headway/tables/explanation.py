@@ -65,7 +65,7 @@ def _on_a_network(table: NetworkTable, loop: int, display: Display) -> list[str]
     )
     if section.division > 1:
         opening += f" Headways count the master clock's loops, each {section.division} of these."
-    cases = cases_at(table._needs, section, at)
+    cases = cases_at(table._requirements, section, at)
     return [_paragraph(opening), *(_case(table, case, row, display) for case in cases)]
 
 

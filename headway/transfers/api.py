@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from headway_controller.errors import InputError
 from headway_controller.inputs import units
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.option_values import listed, read_count
 from headway_controller.studies.transfer.rendezvous import Emergency
 from headway_controller.studies.transfer.service import Service
@@ -50,7 +50,7 @@ def transfer(
     )
     stop_mps2 = service.deceleration_mps2
     if leader_stop is not None:
-        with blaming("leader stop"):
+        with error_context("leader stop"):
             stop_mps2 = units.deceleration_or_brick_wall(leader_stop)
     emergency = Emergency(stop_mps2, _time_s("delay", delay, 0.0))
     braking_mps2 = None if braking is None else _rate_mps2("braking", braking)
@@ -70,15 +70,15 @@ def _spacings_m(texts: list[str], service: Service) -> list[float]:
 
 
 def _rate_mps2(option: str, text: str | None) -> float:
-    with blaming(option):
+    with error_context(option):
         return units.positive_si(_RATE if text is None else text, units.ACCELERATION)
 
 
 def _length_m(option: str, text: str) -> float:
-    with blaming(option):
+    with error_context(option):
         return units.positive_si(text, units.LENGTH)
 
 
 def _time_s(option: str, text: str | None, default_s: float) -> float:
-    with blaming(option):
+    with error_context(option):
         return default_s if text is None else units.non_negative_si(text, units.TIME)

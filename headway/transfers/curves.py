@@ -53,7 +53,7 @@ def _draw_rendezvous(axes: Axes, result: Transfer, display: Display) -> None:
     shown = np.linspace(0, count - 1, min(count, len(COLOURS))).round().astype(int)
     braking_mps2 = result.braking_mps2 or 0.0
     # The need has no bound near the coupling if there is a delay, so the scale follows the rest.
-    usual_mps2 = max(float(np.median(result._rendezvous[index].needs[1])) for index in shown)
+    usual_mps2 = max(float(np.median(result._rendezvous[index].requirements[1])) for index in shown)
     usual_mps2 = usual_mps2 if np.isfinite(usual_mps2) else result._service.deceleration_mps2
     top = max(2 * usual_mps2, 1.5 * braking_mps2) / display.length_m
     for index, colour in zip(shown, COLOURS, strict=False):
@@ -61,16 +61,20 @@ def _draw_rendezvous(axes: Axes, result: Transfer, display: Display) -> None:
         stretches = result.stretches[index] if result.stretches else ()
         edges_s = [edge_s for stretch in stretches for edge_s in (stretch.from_s, stretch.to_s)]
         earliest_s = max([meeting.leaving_s, *edges_s])
-        times_s = np.union1d(meeting.needs[0], [*edges_s, *np.linspace(0, earliest_s, 100)])
-        needs = np.array([meeting.needed_mps2(time_s) for time_s in times_s]) / display.length_m
-        needs = np.minimum(needs, 2 * top)
+        times_s = np.union1d(meeting.requirements[0], [*edges_s, *np.linspace(0, earliest_s, 100)])
+        requirements = (
+            np.array([meeting.needed_mps2(time_s) for time_s in times_s]) / display.length_m
+        )
+        requirements = np.minimum(requirements, 2 * top)
         label = f"stations {display.length(result.spacing_m[index], 0)} apart"
         start = [int(np.searchsorted(times_s, meeting.leaving_s))]
-        axes.plot(times_s, needs, "o-", color=colour, ms=5, markevery=start, label=label)
+        axes.plot(times_s, requirements, "o-", color=colour, ms=5, markevery=start, label=label)
         for stretch in stretches:
             within = (stretch.to_s <= times_s) & (times_s <= stretch.from_s)
             floor = braking_mps2 / display.length_m
-            axes.fill_between(times_s[within], floor, needs[within], color=colour, alpha=0.2, lw=0)
+            axes.fill_between(
+                times_s[within], floor, requirements[within], color=colour, alpha=0.2, lw=0
+            )
     if braking_mps2:
         label = f"tried, {rate(braking_mps2, display)}"
         label += "" if result.safe else ";\nabove it, a collision"

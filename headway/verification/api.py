@@ -11,7 +11,7 @@ from headway.files import sources
 from headway.render.display import counted
 from headway.tables.api import table_of
 from headway_controller.errors import InputError, quoted, suggestion
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.spacing import parse_headway_loops, parse_speed
 from headway_controller.track.guideway.model import titled
 from headway_controller.track.guideway.study_settings import study_settings
@@ -51,7 +51,7 @@ class Target:
             raise InputError(f"the seed must lie between 0 and {_MOST_SEED - 1}")
         speed = 1.0 if self.speed is None else parse_speed(self.speed)
         track = sources.load_track(self.file, parse_settings(list(self.settings)))
-        with blaming(track.source):
+        with error_context(track.source):
             loops = None
             if self.headway is not None:
                 table = table_of(track, self.speed, self.headway, in_step=False)

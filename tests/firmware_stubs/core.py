@@ -2,9 +2,8 @@
 
 from collections import Counter
 
-from headway_hil.emulators.virtual._firmware import ffi, lib
-
 from headway_hil.emulators.firmware import settings_block
+from headway_hil.emulators.virtual._firmware import ffi, lib
 from headway_wayside.links.protocol.frames import Parser
 
 

@@ -155,11 +155,11 @@ def test_commands_for_single_lines_refuse_a_network(cli, command):
 
 def test_the_picture_has_every_peak_and_name(example, cli):
     figure = network_plot.draw(example, display_for("metric"))
-    plan, needs, *_ = figure.axes
+    plan, requirements, *_ = figure.axes
     assert {*example.section, "North: one slot in two may enter"} <= {
         t.get_text() for t in plan.texts
     }
-    drawn = {line.get_label(): np.nanmax(line.get_ydata()) for line in needs.lines}
+    drawn = {line.get_label(): np.nanmax(line.get_ydata()) for line in requirements.lines}
     assert drawn["overspeed"] == example.stations[0].entry_headway_s
     assert cli(f"table {EXAMPLE} --plot loop.svg").status == 0
     assert Path("loop.svg").read_text().startswith("<?xml")

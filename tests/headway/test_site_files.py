@@ -6,8 +6,8 @@ import pytest
 import headway
 from headway.files.bundled import example_text
 from headway.sites.site_files import load_site
+from headway_controller.tables.budget import DelayBudget
 from headway_wayside.peers.session import fingerprint
-from headway_wayside.site.budget import DelayBudget
 from headway_wayside.site.installation import read_key
 from headway_wayside.site.validation import build_site, derive_layout
 

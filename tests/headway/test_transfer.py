@@ -161,8 +161,8 @@ def test_the_picture_shows_the_result(cli):
     assert marked(speeds.lines[0])[1] * MPH == pytest.approx(result.cruising_mps)
     assert marked(speeds.lines[1])[1] * MPH == pytest.approx(result.stop_and_go_mps)
     assert marked(throughputs.lines[0])[1] == pytest.approx(result.passengers_per_hour, abs=1)
-    needs = rendezvous.lines[1].get_ydata()
-    assert needs.max() * 0.3048 == pytest.approx(result.needed_braking_mps2[1])
+    requirements = rendezvous.lines[1].get_ydata()
+    assert requirements.max() * 0.3048 == pytest.approx(result.needed_braking_mps2[1])
     shaded_s = rendezvous.collections[1].get_paths()[0].vertices[:, 0]
     assert np.ptp(shaded_s) == pytest.approx(result.stretches[1][0].from_s)
     assert cli("transfer --leader-stop 'brick wall' --delay 1min --plot t.svg").status == 0

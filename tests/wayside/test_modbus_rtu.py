@@ -100,9 +100,11 @@ def test_the_silence_between_frames_is_kept_and_budgeted(
     assert [bus.loops() for _ in range(3)] == [0, 0, 0]
     assert bus.silences_s[1:] == pytest.approx([silence_s] * 2)
     assert (bus.settings["stopbits"], bus.settings["parity"]) == (stop_bits, parity[0].upper())
-    needs = bus.wiring.needs
-    assert sum(needs.collection.values()) == pytest.approx(0.002 + 17 * bits / baud + 2 * silence_s)
-    assert needs.write_s == pytest.approx(0.002 + 16 * bits / baud + 2 * silence_s)
+    requirements = bus.wiring.requirements
+    assert sum(requirements.collection.values()) == pytest.approx(
+        0.002 + 17 * bits / baud + 2 * silence_s
+    )
+    assert requirements.write_s == pytest.approx(0.002 + 16 * bits / baud + 2 * silence_s)
 
 
 def test_a_reply_may_come_in_pieces_after_noise(bus):

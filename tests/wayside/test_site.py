@@ -4,8 +4,8 @@ import pytest
 
 import headway
 from headway_controller.errors import InputError
+from headway_controller.tables.budget import derive_budget
 from headway_wayside.core.layout import Layout
-from headway_wayside.site.budget import derive_budget
 from headway_wayside.site.validation import build_site, derive_site
 
 

@@ -18,7 +18,7 @@ MAX_FILE_BYTES = 4 * 1024 * 1024
 
 
 @contextlib.contextmanager
-def blaming(source: object) -> Iterator[None]:
+def error_context(source: object) -> Iterator[None]:
     """Puts a file's or a key's name in front of any refusal."""
     try:
         yield
@@ -81,7 +81,7 @@ def _check_decimal_marks(quantities: list[tuple[str, str]]) -> None:
     numbers = [(key, parts) for key, text in quantities if (parts := split_number(text))]
     if any(evident_mark(numeral) == "," for _, (numeral, _) in numbers):
         for key, (numeral, unit) in numbers:
-            with blaming(f"{key}, in a file with decimal commas"):
+            with error_context(f"{key}, in a file with decimal commas"):
                 read_number(numeral, unit, marks=".,")
 
 

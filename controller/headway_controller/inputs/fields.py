@@ -91,7 +91,7 @@ def one_of(*choices: str) -> Written:
     return Written(read, {"type": "string", "enum": list(choices)}, canonical=read)
 
 
-def needs(*keys: str) -> dict[str, Any]:
+def requirements(*keys: str) -> dict[str, Any]:
     """In JSON Schema, that a table has all of these keys."""
     return {"required": list(keys)}
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from headway_controller.errors import InputError, InputWarning, quoted
 from headway_controller.inputs.canonical import Key, Location, entries, key_name
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.notation.numerals import read_number, readings, split_number
 
 _MOST_NOTES = 5
@@ -110,7 +110,7 @@ def _judge(location: Location, key: Key, text: str) -> Iterator[str]:
     size, numbers = abs(value), sorted(set(readings(parts[0]).values()), key=abs)
     if len(numbers) > 1 and usual.least <= size * 1000 <= usual.most:
         if size < usual.least:
-            with blaming(key_name(location)):
+            with error_context(key_name(location)):
                 read_number(*parts, marks=".,")  # It refuses, with both readings.
         if size < usual.doubtful:
             small, large = (f"{number:g} {parts[1]}" for number in numbers)

@@ -63,15 +63,15 @@ def blocks_needed(
 
 
 def clearances(railway: Railway, layout: Layout) -> tuple[Clearance, ...]:
-    needs = {speed: blocks_needed(railway, layout, speed) for speed in layout.speeds_mps}
+    requirements = {speed: blocks_needed(railway, layout, speed) for speed in layout.speeds_mps}
     ends_m = [*layout.edges_m[1:-1].tolist(), math.inf]
     return tuple(
         Clearance(
             block,
             *aspect,
             ends_m[layout.last_needed(block, aspect)] - float(layout.edges_m[block + 1]),
-            needs[aspect.speed_mps][0][block],
-            needs[aspect.speed_mps][1][block],
+            requirements[aspect.speed_mps][0][block],
+            requirements[aspect.speed_mps][1][block],
         )
         for block, code in enumerate(layout.aspects)
         for aspect in reversed(code)

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.validation import validate
 from headway_controller.rail.schema import FORMAT, RailFile, SafeBraking
 
@@ -59,5 +59,5 @@ def _worse_braking(train: Named, path: Named) -> tuple[Document, list[str]]:
 
 
 def _safe_braking(named: Named) -> SafeBraking:
-    with blaming(named[0]):
+    with error_context(named[0]):
         return validate({"safe_braking": named[1]["safe_braking"]}, RailFile, FORMAT).safe_braking

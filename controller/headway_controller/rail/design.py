@@ -158,13 +158,13 @@ class Designer:
             len(edges_m) - 1,
         )
         bare = Layout(edges_m, ("",) * count, ((),) * count)
-        needs = [blocks_needed(railway, bare, speed_mps) for speed_mps in commands_mps]
+        requirements = [blocks_needed(railway, bare, speed_mps) for speed_mps in commands_mps]
         steps_mps = np.maximum(self._free.speeds_mps[1:], self._free.speeds_mps[:-1])
         peaks_mps = _peaks(self._free.places_m, steps_mps, edges_m)
         tops = np.searchsorted(commands_mps[:-1], peaks_mps * _SAME_SPEED).tolist()
         codes = []
         for block, top in enumerate(tops):
-            counts = [n[block] for metres, n in needs[: top + 1] if metres[block] < math.inf]
+            counts = [n[block] for metres, n in requirements[: top + 1] if metres[block] < math.inf]
             clears = np.maximum.accumulate(counts).tolist()
             fastest = dict(zip(clears, commands_mps, strict=False))
             codes.append(tuple(Aspect(speed_mps, clear) for clear, speed_mps in fastest.items()))

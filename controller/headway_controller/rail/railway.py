@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from headway_controller.errors import InputError
-from headway_controller.inputs.documents import blaming, in_form, parse_document
+from headway_controller.inputs.documents import error_context, in_form, parse_document
 from headway_controller.inputs.notation.typography import folded
 from headway_controller.inputs.plausibility import check_plausible
 from headway_controller.inputs.validation import validate
@@ -63,7 +63,7 @@ class Railway:
 
 def parse_rail(content: bytes, source: str) -> Document:
     """In the form's spelling, but not yet valid, since an override may mend it."""
-    with blaming(source):
+    with error_context(source):
         document = parse_document(content)
         keys = set(map(folded, document))
         if {"car", "protection"} <= keys or {"guideway", "receivers"} <= keys:
@@ -77,7 +77,7 @@ def assemble(train: Named, path: Named, overrides: Mapping[str, object]) -> Rail
     (train_source, trains), (path_source, paths) = train, path
     files = tuple(dict.fromkeys((train_source, path_source)))
     for source, given, table in ((train_source, trains, "train"), (path_source, paths, "path")):
-        with blaming(source):
+        with error_context(source):
             known = {key: value for key, value in given.items() if key not in RailFile.model_fields}
             validate(known | {"format": given.get("format", FORMAT)}, RailFile, FORMAT)
             if table not in given:
@@ -85,18 +85,18 @@ def assemble(train: Named, path: Named, overrides: Mapping[str, object]) -> Rail
                 raise InputError(f"there is no {table} in this file; {hint}")
     document, taken, notes = combine(train, path)
     document = _copied(document)
-    with blaming(" and ".join(files)):
+    with error_context(" and ".join(files)):
         apply_overrides(document, overrides, RailFile)
     own = {key: document[key] for key in taken if key in document}
     rest = {key: value for key, value in document.items() if key not in own}
     for source, tables in ((train_source, own), (path_source, rest)):
-        with blaming(source):
+        with error_context(source):
             check_plausible(tables, RailFile, source)
-    with blaming(train_source):
+    with error_context(train_source):
         file = validate(own, RailFile, FORMAT)
         assert file.train is not None
         built = build_train(file.train)
-    with blaming(path_source):
+    with error_context(path_source):
         file = validate(document, RailFile, FORMAT)
         assert file.path is not None
         way = build_path(file.path)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from headway_controller.errors import InputError, quoted
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.rail.holding import holding_notes
 from headway_controller.rail.railway import Railway
 from headway_controller.rail.run_curve import JOULES_PER_KWH, run_curve
@@ -38,7 +38,7 @@ class RuntimeSweep:
 def sweep_runs(
     railway: Railway, vary: Sequence[str], tie: Sequence[str] = (), progress: Progress | None = None
 ) -> RuntimeSweep:
-    with blaming(" and ".join(railway.files)):
+    with error_context(" and ".join(railway.files)):
         if not 1 <= len(vary) <= 2:
             raise InputError(
                 'a sweep varies one key or two, as in --vary "train.max_speed=20..35 m/s"'

@@ -10,10 +10,10 @@ from headway_controller.inputs.fields import (
     NUMBER_PATTERN,
     Section,
     Written,
-    needs,
     non_negative,
     one_of,
     positive,
+    requirements,
     signed,
 )
 from headway_controller.track.guideway.schema import Grade
@@ -116,7 +116,7 @@ class TrainKeys(Section):
     """Lengths, masses and forces are those of one car."""
 
     model_config = ConfigDict(
-        json_schema_extra={"oneOf": [needs("effort"), needs("initial_acceleration")]}
+        json_schema_extra={"oneOf": [requirements("effort"), requirements("initial_acceleration")]}
     )
 
     name: str = Field("", description="A title for output")
@@ -247,7 +247,9 @@ class Signals(Section):
 
 
 class RailFile(Section):
-    model_config = ConfigDict(json_schema_extra={"anyOf": [needs("train"), needs("path")]})
+    model_config = ConfigDict(
+        json_schema_extra={"anyOf": [requirements("train"), requirements("path")]}
+    )
 
     format: int = Field(FORMAT, ge=1, le=FORMAT, description="The format's version")
     name: str = Field("", description="A title for output")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from headway_controller.errors import InputError, quoted
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.studies import points as study
 from headway_controller.studies.amounts import parse_amount
 from headway_controller.studies.points import Progress, StudyPoint, View
@@ -49,7 +49,7 @@ def run_sensitivity(
     progress: Progress | None = None,
 ) -> Sensitivity:
     guideway = table.guideway
-    with blaming(guideway.source):
+    with error_context(guideway.source):
         if bool(vary) + (by is not None) + whitten > 1:
             raise InputError("give only one of --vary, --by and --whitten")
         if tie and not vary:

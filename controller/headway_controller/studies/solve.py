@@ -16,7 +16,7 @@ from typing import Literal
 
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs import units
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.studies import points as study
 from headway_controller.studies.amounts import Amount
 from headway_controller.studies.keys import find, present_amount
@@ -74,11 +74,11 @@ def run_solve(
     measure: str = study.REQUIRED,
     progress: Progress | None = None,
 ) -> Solution:
-    with blaming(guideway.source):
+    with error_context(guideway.source):
         measure = study.parse_measure(measure, study.HEADWAYS)
-        with blaming("target"):
+        with error_context("target"):
             target_s = units.positive_si(target, units.TIME)
-        with blaming(quoted(vary)):
+        with error_context(quoted(vary)):
             key, low, high = _parse_range(vary, guideway)
         ties = parse_ties(tie, guideway, [key])
         check_distinct(guideway, [key, *(each.key for each in ties)])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from headway_controller.errors import InputError
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.studies import points as study
 from headway_controller.studies.points import Progress, StudyPoint, View
 from headway_controller.studies.variation import Variation, parse_grid
@@ -30,7 +30,7 @@ def run_sweep(
     curves: str = "both",
     progress: Progress | None = None,
 ) -> Sweep:
-    with blaming(guideway.source):
+    with error_context(guideway.source):
         view = study.parse_view(show or study.REQUIRED, curves, (*study.HEADWAYS, study.DEVIATION))
         if not 1 <= len(vary) <= 2:
             raise InputError('a sweep varies one key or two, as in --vary "ramp.speed=3..9 mph"')

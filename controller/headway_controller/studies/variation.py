@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from headway_controller.errors import InputError, quoted
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.studies.amounts import Amount, parse_amount
 from headway_controller.studies.keys import Varied, find, full_key, present_amount
 
@@ -61,7 +61,7 @@ class Tie:
 
 def parse_variation(text: str, guideway: Varied) -> Variation:
     """As in "car.length=10, 25 ft; protection.safety_margin=0, 15 ft"."""
-    with blaming(quoted(text)):
+    with error_context(quoted(text)):
         pairs = [split_setting(part) for part in text.strip("; ").split(";")]
         check_distinct(guideway, [key for key, _ in pairs])
         values = {key: _values(words, key, guideway) for key, words in pairs}

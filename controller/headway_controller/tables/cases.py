@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from headway_controller.tables.conflicts import Meeting, Pairing
 from headway_controller.tables.line_table import HazardRows, named_rows
-from headway_controller.tables.requirements import Demand, Needs
+from headway_controller.tables.requirements import Demand, Requirements
 from headway_controller.track.guideway.model import HAZARDS, Hazard
 from headway_controller.track.network.model import Chain, Section
 
@@ -34,11 +34,11 @@ class Case(NamedTuple):
     chains: tuple[Chain, ...]  # Those whose spacing must meet it.
 
 
-def worst_for_chain(needs: Needs, chain: Chain) -> Worst:
+def worst_for_chain(requirements: Requirements, chain: Chain) -> Worst:
     found = [
         _worst_row(demand, hazard, rows)
-        for demand in needs.demands
-        for answerable, rows in needs.answerable(demand.pairing)
+        for demand in requirements.demands
+        for answerable, rows in requirements.answerable(demand.pairing)
         if answerable is chain
         for hazard in HAZARDS
     ]
@@ -52,12 +52,12 @@ def _worst_row(demand: Demand, hazard: Hazard, rows: slice) -> Worst:
     return Worst(float(needs_s.max()), hazard, loop, demand.pairing.meeting)
 
 
-def worst_rows(needs: Needs, hazard: Hazard) -> tuple[HazardRows, NDArray[Any]]:
+def worst_rows(requirements: Requirements, hazard: Hazard) -> tuple[HazardRows, NDArray[Any]]:
     """Every section's rows in turn, and how each row's two cars meet."""
-    sections = needs.survey.network.sections
+    sections = requirements.conflicts.network.sections
     picked, meetings = [], []
     for section in sections:
-        demands = _demands_on(needs, section)
+        demands = _demands_on(requirements, section)
         needs_s = np.array([demand.needs_s[hazard] for demand in demands])
         most_s = needs_s.max(axis=0)
         first = (needs_s >= most_s - _EQUAL_S).argmax(axis=0)
@@ -65,16 +65,16 @@ def worst_rows(needs: Needs, hazard: Hazard) -> tuple[HazardRows, NDArray[Any]]:
         for number in np.unique(first):
             rows[first == number] = demands[number].rows[hazard][first == number]
         rows["headway_s"] = most_s
-        rows["loops"] = np.maximum(np.ceil(most_s / needs.interval_s), 1)
+        rows["loops"] = np.maximum(np.ceil(most_s / requirements.interval_s), 1)
         picked.append(rows)
         meetings.append(np.array([demand.pairing.meeting for demand in demands], object)[first])
     return named_rows(sections[0].line, np.concatenate(picked)), np.concatenate(meetings)
 
 
-def cases_at(needs: Needs, section: Section, row: int) -> list[Case]:
+def cases_at(requirements: Requirements, section: Section, row: int) -> list[Case]:
     """The worst for each hazard and each way of meeting. Those on one route come first."""
     worst: dict[tuple[Meeting, Hazard], Demand] = {}
-    for demand in _demands_on(needs, section):
+    for demand in _demands_on(requirements, section):
         for hazard in HAZARDS:
             need_s, key = demand.needs_s[hazard][row], (demand.pairing.meeting, hazard)
             if need_s > (worst[key].needs_s[hazard][row] if key in worst else 0.0):
@@ -86,11 +86,15 @@ def cases_at(needs: Needs, section: Section, row: int) -> list[Case]:
             named_rows(section.line, demand.rows[hazard].copy()),
             row,
             float(demand.needs_s[hazard][row]),
-            tuple(c for c, rows in needs.answerable(demand.pairing) if row in range(row + 1)[rows]),
+            tuple(
+                c
+                for c, rows in requirements.answerable(demand.pairing)
+                if row in range(row + 1)[rows]
+            ),
         )
         for (_, hazard), demand in worst.items()
     ]
 
 
-def _demands_on(needs: Needs, section: Section) -> list[Demand]:
-    return [demand for demand in needs.demands if demand.pairing.section is section]
+def _demands_on(requirements: Requirements, section: Section) -> list[Demand]:
+    return [demand for demand in requirements.demands if demand.pairing.section is section]

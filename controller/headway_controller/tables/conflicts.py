@@ -46,7 +46,7 @@ class Pairing:
         )
 
 
-class Survey:
+class ConflictAnalysis:
     """A network's pairings, and the figures that bound how far they reach."""
 
     def __init__(self, network: Network) -> None:

@@ -14,8 +14,8 @@ import numpy as np
 
 from headway_controller.errors import InputError, quoted
 from headway_controller.kernel.binding import Allowance
-from headway_controller.tables.conflicts import Meeting, Pairing, Survey
-from headway_controller.tables.requirements import Needs, Timing, oldest_failure_s
+from headway_controller.tables.conflicts import ConflictAnalysis, Meeting, Pairing
+from headway_controller.tables.requirements import Requirements, Timing, oldest_failure_s
 from headway_controller.track.guideway.model import HAZARDS, Guideway, Hazard
 from headway_controller.track.guideway.trajectory import Floats
 from headway_controller.track.network.routes import Route
@@ -59,7 +59,7 @@ def rates_between(low: float, high: float) -> list[float]:
 class Pacing:
     """For chains that keep `spacings`, in loops. Nothing is worked out until it is asked for."""
 
-    survey: Survey
+    conflicts: ConflictAnalysis
     timing: Timing
     spacings: Sequence[int]
     _slopes: dict[tuple[_Span, bool], float] = field(default_factory=dict, init=False)
@@ -72,18 +72,18 @@ class Pacing:
 
     @property
     def crawl_rate(self) -> float:
-        return 1 / (self.survey.crawl_polls or 1)
+        return 1 / (self.conflicts.crawl_polls or 1)
 
     @functools.cached_property
     def rest_s(self) -> float:
         """A braking car that has stayed on its loops for this long is at rest."""
-        delay_s = self.survey.network.file.protection.reaction_delay_s
-        return self.survey.braking_s(self.survey.top_speed_mps) + delay_s
+        delay_s = self.conflicts.network.file.protection.reaction_delay_s
+        return self.conflicts.braking_s(self.conflicts.top_speed_mps) + delay_s
 
     @functools.cached_property
     def rates(self) -> tuple[float, ...]:
         """From the crawl to full speed. The clock keeps one slope from each to the next."""
-        if self.survey.crawl_polls is None:
+        if self.conflicts.crawl_polls is None:
             return ()
         return (self.crawl_rate, *rates_between(self.crawl_rate, _TOP_RATES[0]), *_TOP_RATES)
 
@@ -96,7 +96,7 @@ class Pacing:
 
     def change(self, rate: float, wanted: float) -> list[tuple[float, float]] | str:
         """The rates to pass, each with how fast to get there; or why the clock may not."""
-        speed = self.survey.network.speed
+        speed = self.conflicts.network.speed
         if not self.rates:
             return "car.correction_acceleration is too low for cars to follow a change of speed"
         if not self.crawl_rate <= wanted <= 1:
@@ -120,27 +120,29 @@ class Pacing:
 
         The car on the loop may run away from a crawl, until it is off both that loop and the next.
         """
-        network, rate = self.survey.network, self.crawl_rate
-        needs = replace(self._steady(_Span(rate, rate)), poll_s=network.tick_s)
+        network, rate = self.conflicts.network, self.crawl_rate
+        requirements = replace(self._steady(_Span(rate, rate)), poll_s=network.tick_s)
         file = network.file
         room_m = file.car.length_m + file.protection.safety_margin_m
         room_m += file.protection.beam_width_m / 2
         found = []
-        for pairing in needs.pairings:
+        for pairing in requirements.pairings:
             line = pairing.failed
-            ahead_s = pairing.other.nominal.time_s(needs.furthest_stops_m(pairing.section) + room_m)
+            ahead_s = pairing.other.nominal.time_s(
+                requirements.furthest_stops_m(pairing.section) + room_m
+            )
             if pairing.meeting == "diverge":
-                ahead_s = np.minimum(ahead_s, needs.clear_s(pairing))
+                ahead_s = np.minimum(ahead_s, requirements.clear_s(pairing))
             checks_s = (np.arange(line.loop_count) + 0.5) * line.interval_s
             # The car ahead may be half an interval short of the middle of its loop.
-            intervals = (ahead_s - checks_s) / needs.interval_s + 0.5
-            found.append((pairing, np.where(needs.can_touch(pairing), intervals, 0.0)))
+            intervals = (ahead_s - checks_s) / requirements.interval_s + 0.5
+            found.append((pairing, np.where(requirements.can_touch(pairing), intervals, 0.0)))
         return found
 
     @functools.cached_property
     def standing(self) -> dict[Meeting, Floats]:
         """The most of those, for every loop. An exit loop has the figure of the loop before."""
-        found = {meeting: np.zeros(self.survey.network.wired_loop_count) for meeting in MEETINGS}
+        found = {meeting: np.zeros(self.conflicts.network.wired_loop_count) for meeting in MEETINGS}
         for pairing, intervals in self._standing:
             loops = pairing.section.loops
             own = found[pairing.meeting][loops.start : loops.stop]
@@ -150,7 +152,7 @@ class Pacing:
     @functools.cached_property
     def restart_problem(self) -> str | None:
         """Why no cars could ever be started here."""
-        network = self.survey.network
+        network = self.conflicts.network
         if not self.rates:
             return "car.correction_acceleration is too low for cars to start from rest"
         for pairing, needed in self._standing:
@@ -168,22 +170,22 @@ class Pacing:
 
         The span with the greatest bound is halved until that bound is a close one.
         """
-        needs = functools.cache(self._falling)
+        requirements = functools.cache(self._falling)
         found = {}
-        for last in (section for section in self.survey.network.sections if not section.next):
+        for last in (section for section in self.conflicts.network.sections if not section.next):
             worst = _Span(min(self.rates, default=1.0), 1.0)
-            bounds_m = {worst: needs(worst).run_out_m(last)}
+            bounds_m = {worst: requirements(worst).run_out_m(last)}
             while worst.ratio > _CLOSE_RATIO:
                 whole_m = bounds_m.pop(worst)
                 for half in worst.halves():
-                    bounds_m[half] = min(needs(half).run_out_m(last), whole_m)
+                    bounds_m[half] = min(requirements(half).run_out_m(last), whole_m)
                 # Of equal bounds the newest is taken, so that a level stretch is soon done with.
                 most_m = max(bounds_m.values())
                 worst = next(s for s in reversed(bounds_m) if bounds_m[s] > most_m - _SAME_M)
             found[last.number] = max(bounds_m.values())
         return found
 
-    def _falling(self, span: _Span) -> Needs:
+    def _falling(self, span: _Span) -> Requirements:
         """For a runaway that begins within the span, while the clock slows as fast as it may.
 
         It passes its last check no faster than under a steady clock, but the next comes later.
@@ -200,21 +202,21 @@ class Pacing:
 
     def _an_interval_on(self, rate: float, slope_per_s: float) -> float:
         """The rate to which the clock can fall between two checks."""
-        lost = 2 * slope_per_s * self.survey.network.interval_s
+        lost = 2 * slope_per_s * self.conflicts.network.interval_s
         return math.sqrt(max(rate * rate - lost, self.crawl_rate * self.crawl_rate))
 
-    def _steady(self, span: _Span) -> Needs:
+    def _steady(self, span: _Span) -> Requirements:
         timing, poll_s = self._timing(span), self._longest_poll_s(span)
-        return Needs(self.survey, timing, span.low, poll_s=poll_s, rate_ratio=span.ratio)
+        return Requirements(self.conflicts, timing, span.low, poll_s=poll_s, rate_ratio=span.ratio)
 
     def _longest_poll_s(self, span: _Span) -> float:
         """A slow tick is split into as many polls as fit. They are furthest apart at half speed."""
         rate = min(max(0.5, span.low), span.high)
-        return self.survey.network.tick_s * min(1 / rate, 1 + 1 / max(1 / rate - 2, 1))
+        return self.conflicts.network.tick_s * min(1 / rate, 1 + 1 / max(1 / rate - 2, 1))
 
     def _timing(self, span: _Span) -> Timing:
         """Polls that are further apart let two carriers drop further apart."""
-        network, timing, poll_s = self.survey.network, self.timing, self._longest_poll_s(span)
+        network, timing, poll_s = self.conflicts.network, self.timing, self._longest_poll_s(span)
         if timing.early_leader_s:
             return timing._replace(early_leader_s=timing.early_leader_s + poll_s - network.tick_s)
         file = network.file
@@ -252,28 +254,32 @@ class Pacing:
         self, slope_per_s: float, worsened: Hazard, span: _Span, chains: frozenset[int]
     ) -> frozenset[int]:
         [spared] = (hazard for hazard in HAZARDS if hazard != worsened)
-        needs = functools.partial(self._changing, span, slope_per_s, worsened)
-        carried = needs(chains, carried_on=True)
+        requirements = functools.partial(self._changing, span, slope_per_s, worsened)
+        carried = requirements(chains, carried_on=True)
         if unsure := self._too_close(carried, spared):
-            unsure = self._too_close(needs(unsure, carried_on=False), spared)
+            unsure = self._too_close(requirements(unsure, carried_on=False), spared)
         return self._too_close(carried, worsened) | unsure
 
-    def _too_close(self, needs: Needs, hazard: Hazard) -> frozenset[int]:
-        chains = needs.only or frozenset()
+    def _too_close(self, requirements: Requirements, hazard: Hazard) -> frozenset[int]:
+        chains = requirements.only or frozenset()
         try:
-            loops = needs.chain_loops([hazard])
+            loops = requirements.chain_loops([hazard])
         except InputError:  # There is no safe headway at all.
             return chains
         return frozenset(chain for chain in chains if loops[chain] > self.spacings[chain])
 
     @functools.cached_property
     def _line_speed_mps(self) -> float:
-        return max(float(s.line.nominal.pieces[:, 2].max()) for s in self.survey.network.sections)
+        return max(
+            float(s.line.nominal.pieces[:, 2].max()) for s in self.conflicts.network.sections
+        )
 
     @property
     def _greatest_slope_per_s(self) -> float:
         """Cars keep half of their correction for their own errors."""
-        return self.survey.network.file.car.correction_acceleration_mps2 / 2 / self._line_speed_mps
+        return (
+            self.conflicts.network.file.car.correction_acceleration_mps2 / 2 / self._line_speed_mps
+        )
 
     def _changing(
         self,
@@ -283,13 +289,13 @@ class Pacing:
         chains: frozenset[int],
         *,
         carried_on: bool,
-    ) -> Needs:
+    ) -> Requirements:
         """Seen from a steady clock, a changing one acts as a grade does: it adds to a failure.
 
         A rising rate adds to a stop and a falling one to a runaway. It also carries that hazard's
         other car on towards the failed one, until the brakes act.
         """
-        network, survey, timing = self.survey.network, self.survey, self._timing(span)
+        network, conflicts, timing = self.conflicts.network, self.conflicts, self._timing(span)
         low, high = span
         interval_s, push_mps2 = network.interval_s, slope_per_s * self._line_speed_mps
         slowest = self._an_interval_on(low, slope_per_s)
@@ -304,7 +310,9 @@ class Pacing:
             float(s.line.at_speed(low).corridor.speed_deviation_mps(low * self._line_speed_mps))
             for s in network.sections
         )
-        braking_s = survey.braking_s(high * self._line_speed_mps + swing_mps + push_mps2 * unseen_s)
+        braking_s = conflicts.braking_s(
+            high * self._line_speed_mps + swing_mps + push_mps2 * unseen_s
+        )
         carried_m = push_mps2 * unseen_s * (unseen_s / 2 + braking_s) * carried_on
         return replace(
             self._steady(span),
@@ -327,7 +335,7 @@ class Pacing:
 
     @functools.cached_property
     def _chain_lines(self) -> list[Guideway]:
-        network = self.survey.network
+        network = self.conflicts.network
         return [Route(network, chain.sections).line for chain in network.chains]
 
 

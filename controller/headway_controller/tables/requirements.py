@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headway_controller.kernel.binding import NO_ALLOWANCE, Allowance, Kernel, Rows, StringLimits
-from headway_controller.tables.conflicts import Pairing, Survey
+from headway_controller.tables.conflicts import ConflictAnalysis, Pairing
 from headway_controller.track.guideway.model import HAZARDS, Guideway, Hazard
 from headway_controller.track.guideway.trajectory import Floats
 from headway_controller.track.network.model import Chain, Section
@@ -53,14 +53,14 @@ def oldest_failure_s(
 
 
 @dataclass(frozen=True, eq=False)
-class Needs:
+class Requirements:
     """With the master clock at `speed` times the survey's rate, and polls `poll_s` apart.
 
     With a `rate_ratio`, the needs in loops and the furthest stops are bounds for every rate from
     `speed` up to that many times it.
     """
 
-    survey: Survey
+    conflicts: ConflictAnalysis
     timing: Timing = AS_FILED
     speed: float = 1.0
     allowance: Allowance = NO_ALLOWANCE
@@ -77,12 +77,14 @@ class Needs:
 
     @property
     def interval_s(self) -> float:
-        return self.survey.network.interval_s / self.speed
+        return self.conflicts.network.interval_s / self.speed
 
     @functools.cached_property
     def pairings(self) -> list[Pairing]:
         """In the survey's order."""
-        found = (p for section in self.survey.network.sections for p in self._pairings_on(section))
+        found = (
+            p for section in self.conflicts.network.sections for p in self._pairings_on(section)
+        )
         return sorted(found, key=lambda pairing: pairing.meeting != "route")
 
     @functools.cached_property
@@ -106,13 +108,13 @@ class Needs:
         if pairing.coarse_until_s > -math.inf:
             narrow, settled = self._narrowed(pairing, self.kernel(pairing).table())
             line = narrow if settled[own_loop] else line
-        later_s = self.survey.network.longer_wait_s(section) / self.speed
+        later_s = self.conflicts.network.longer_wait_s(section) / self.speed
         later_s *= own_loop == line.loop_count - 1
         kernel = self._kernel(line, pairing.other, later_s, whole_delay=True)
         return kernel.encounter(hazard, own_loop, headway_s), line
 
     def chain_needs_s(self, hazards: Sequence[Hazard] = HAZARDS) -> list[float]:
-        needs_s = [0.0] * len(self.survey.network.chains)
+        needs_s = [0.0] * len(self.conflicts.network.chains)
         for demand in self.demands:
             for chain, rows in self.answerable(demand.pairing):
                 worst_s = max(float(demand.needs_s[hazard][rows].max()) for hazard in hazards)
@@ -129,7 +131,7 @@ class Needs:
         # A branch is known only at its second loop. Until then the trunk's spacing is all there is.
         opens = pairing.meeting == "route" and pairing.section is chain.sections[0]
         if opens and chain.opening == "branch":
-            yield self.survey.network.before(chain)[0], slice(1)
+            yield self.conflicts.network.before(chain)[0], slice(1)
 
     def string_limits(self, rules: Sequence[int]) -> StringLimits:
         """For healthy cars that keep each chain's rule, in loops."""
@@ -145,17 +147,17 @@ class Needs:
 
     def committed(self, leg: Chain) -> float:
         """How long before its merge comes the last check from which a car surely stops short."""
-        [trunk] = self.survey.network.after(leg)
+        [trunk] = self.conflicts.network.after(leg)
         short_m = trunk.sections[0].merge_clearance_m + self._margin_m
         to_go_m, to_go_s = leg.length_m, leg.intervals * self.interval_s
         first = leg.sections[0]
-        if to_go_m < self.survey.reach_m:
+        if to_go_m < self.conflicts.reach_m:
             earliest_m = self.overrun_m(first, float(self.furthest_stops_m(first)[0]))
             if (over_m := earliest_m - (to_go_m - short_m)) >= 0:  # No check of this leg will do.
                 slowest_mps = min(s.line.nominal.pieces[:, 2].min() for s in leg.sections)
                 return float(to_go_s + over_m / (slowest_mps * self.speed) + self.interval_s)
         for section in leg.sections:
-            if to_go_m - section.line.length_m < self.survey.reach_m:
+            if to_go_m - section.line.length_m < self.conflicts.reach_m:
                 reaches = self.furthest_stops_m(section) >= to_go_m - short_m
                 if reaches.any():
                     loop_s = self.interval_s / section.division
@@ -174,10 +176,10 @@ class Needs:
 
     def overrun_m(self, section: Section, least_m: float) -> float:
         """How far into a section a runaway from an earlier one can get, if beyond `least_m`."""
-        reach_m = self.survey.run_m(
+        reach_m = self.conflicts.run_m(
             2 * self.interval_s * self.wait_ratio + self.timing.extra_delay_s
         )
-        for route, at in self.survey.routes(section):
+        for route, at in self.conflicts.routes(section):
             for visit, earlier in enumerate(route.sections[:at]):
                 start_m = route.starts_m[visit] - route.starts_m[at]
                 if start_m + earlier.line.length_m + reach_m > least_m:
@@ -211,12 +213,12 @@ class Needs:
 
     @property
     def _margin_m(self) -> float:
-        margin_m = self.survey.network.file.protection.safety_margin_m
+        margin_m = self.conflicts.network.file.protection.safety_margin_m
         return max(margin_m, 0.0) + self.allowance.margin_m
 
     def _pairings_on(self, section: Section) -> list[Pairing]:
         if section not in self._pairings:
-            own = self.survey.pairings_on(section)
+            own = self.conflicts.pairings_on(section)
             self._pairings[section] = [pairing.at_speed(self.speed) for pairing in own]
         return self._pairings[section]
 
@@ -254,7 +256,7 @@ class Needs:
         It is in the way of a merge's other leg as soon as it may not be able to stop short.
         """
         line, section = pairing.failed, pairing.section
-        own = self.survey.network.chain_of(section.number)
+        own = self.conflicts.network.chain_of(section.number)
         first_s, to_s = -own.offset(section) * self.interval_s, line.loop_count * line.interval_s
         if pairing.meeting == "merge":
             first_s = max(pairing.junction_s - self.committed(own), first_s)
@@ -282,7 +284,7 @@ class Needs:
                 needs_s["overspeed"], np.maximum(self.clear_s(pairing) - samples_s + sooner_s, 0.0)
             )
         elif pairing.meeting == "merge":  # So is a follower that can still stop short.
-            network = self.survey.network
+            network = self.conflicts.network
             own = network.chain_of(pairing.section.number)
             [leg] = (each for each in network.before(pairing.chain) if each is not own)
             caught_s = samples_s + line.file.protection.sample_time_s + self.interval_s
@@ -301,7 +303,7 @@ class Needs:
         Polls between two checks catch it as soon as it is past its next loop too.
         One figure serves all of a chain's loops of one interval, wherever the chain is cut.
         """
-        chain, division = self.survey.network.chain_of(section.number), section.division
+        chain, division = self.conflicts.network.chain_of(section.number), section.division
         if (chain, division) not in self._early_checks_s:
             loop_s = self.interval_s / division
             wait_s = loop_s * self.wait_ratio
@@ -316,7 +318,7 @@ class Needs:
         """The longest that a row's worst runaway takes over the next loop."""
         line, section = pairing.failed, pairing.section
         next_m = np.diff(line.boundaries_m(line.loop_count + 1))[1:]
-        if self.survey.network.longer_wait_s(section):  # The next section's loops are longer.
+        if self.conflicts.network.longer_wait_s(section):  # The next section's loops are longer.
             next_m[-1] *= section.division
         runaway = self._solved(pairing, True, 0.0)["overspeed"]
         gained_mps = runaway["failure_mps2"] * line.file.protection.sample_time_s * self.rate_ratio
@@ -337,7 +339,7 @@ class Needs:
             own = kernel(narrow, other).table()
             rows = {h: np.where(settled, own[h], rows[h]) for h in HAZARDS}
         last_line = narrow if settled[-1] else line
-        if later_s := self.survey.network.longer_wait_s(section) / self.speed:
+        if later_s := self.conflicts.network.longer_wait_s(section) / self.speed:
             shift_s = (line.loop_count - 1) * line.interval_s
             last = replace(moved(last_line, -shift_s, 0.0), loop_count=1)
             for hazard, row in kernel(last, moved(other, -shift_s, 0.0), later_s).table().items():

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from headway_controller.errors import quoted
-from headway_controller.tables.requirements import Needs
+from headway_controller.tables.requirements import Requirements
 from headway_controller.track.network import fitting
 from headway_controller.track.network.model import Chain, Network
 
@@ -45,9 +45,9 @@ def spacings(network: Network, chain_loops: Sequence[int], slot_loops: int) -> t
     return tuple(slot_loops * count for count in slots)
 
 
-def gates(needs: Needs, chain_spacings: Sequence[int]) -> tuple[Gate, ...]:
+def gates(requirements: Requirements, chain_spacings: Sequence[int]) -> tuple[Gate, ...]:
     found = []
-    for chain, spacing in zip(needs.survey.network.chains, chain_spacings, strict=True):
+    for chain, spacing in zip(requirements.conflicts.network.chains, chain_spacings, strict=True):
         first = chain.sections[0]
         if chain.opening == "entry":
             found.append(Gate("entry", chain.number, (first.first_loop,), 0, spacing))
@@ -55,35 +55,38 @@ def gates(needs: Needs, chain_spacings: Sequence[int]) -> tuple[Gate, ...]:
             loops = (first.first_loop + 1,)
             found.append(Gate("branch", chain.number, loops, 1 // first.division, spacing))
         elif chain.opening == "merge":
-            found.append(_merge_gate(needs, chain, chain_spacings))
+            found.append(_merge_gate(requirements, chain, chain_spacings))
     return tuple(found)
 
 
-def _merge_lead(needs: Needs, trunk: Chain, spacing: int) -> int:
+def _merge_lead(requirements: Requirements, trunk: Chain, spacing: int) -> int:
     """So far back that the first of two rivals can still stop short when the second passes."""
-    legs = needs.survey.network.before(trunk)
-    return math.ceil(max(needs.committed(leg) for leg in legs) / needs.interval_s) + spacing
+    legs = requirements.conflicts.network.before(trunk)
+    return (
+        math.ceil(max(requirements.committed(leg) for leg in legs) / requirements.interval_s)
+        + spacing
+    )
 
 
-def missing_intervals(needs: Needs, chain_spacings: Sequence[int], leg: Chain) -> int:
+def missing_intervals(requirements: Requirements, chain_spacings: Sequence[int], leg: Chain) -> int:
     """What a chain lacks for any merge that it leads to. Under nil, it has some to spare."""
-    for trunk in needs.survey.network.after(leg):
+    for trunk in requirements.conflicts.network.after(leg):
         if trunk.opening == "merge":
-            lead = _merge_lead(needs, trunk, chain_spacings[trunk.number])
+            lead = _merge_lead(requirements, trunk, chain_spacings[trunk.number])
             return lead + (FORK_INTERVALS if leg.opening == "branch" else 1) - leg.intervals
     return -leg.intervals
 
 
-def _merge_gate(needs: Needs, trunk: Chain, chain_spacings: Sequence[int]) -> Gate:
-    network, spacing = needs.survey.network, chain_spacings[trunk.number]
+def _merge_gate(requirements: Requirements, trunk: Chain, chain_spacings: Sequence[int]) -> Gate:
+    network, spacing = requirements.conflicts.network, chain_spacings[trunk.number]
     legs = network.before(trunk)
     for leg in sorted(legs, key=lambda leg: leg.length_m):
-        if (missing := missing_intervals(needs, chain_spacings, leg)) > 0:
+        if (missing := missing_intervals(requirements, chain_spacings, leg)) > 0:
             why = (
                 f"this leg is too short for the merge into {quoted(trunk.name)}: two cars bound "
                 "for one slot must both be seen while both can still stop"
             )
             raise fitting.too_short(network, leg, missing, why, math.gcd(*chain_spacings))
-    lead = _merge_lead(needs, trunk, spacing)
+    lead = _merge_lead(requirements, trunk, spacing)
     loops = tuple(leg.loop_at(leg.intervals - lead) for leg in legs)
     return Gate("merge", trunk.number, loops, -lead, spacing)

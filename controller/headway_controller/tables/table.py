@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headway_controller.errors import InputError, quoted
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.spacing import parse_headway_loops
 from headway_controller.tables import rules
 from headway_controller.tables.cases import Worst, worst_for_chain, worst_rows
-from headway_controller.tables.conflicts import Survey
+from headway_controller.tables.conflicts import ConflictAnalysis
 from headway_controller.tables.line_table import HazardRows, Table, frozen, known_hazard, notes_on
 from headway_controller.tables.pacing import Pacing
-from headway_controller.tables.requirements import AS_FILED, Needs
+from headway_controller.tables.requirements import AS_FILED, Requirements
 from headway_controller.track.guideway.model import HAZARDS, Hazard
 from headway_controller.track.guideway.study_settings import study_settings
 from headway_controller.track.guideway.trajectory import Floats
@@ -42,7 +42,7 @@ class NetworkTable:
 
     network: Network
     slot_loops: int
-    _needs: Needs = field(repr=False)
+    _requirements: Requirements = field(repr=False)
     # What the wayside has to say: why it refuses the slot, or which rules it makes stricter.
     _refusal: str | None = None
     _remarks: tuple[str, ...] = ()
@@ -60,7 +60,7 @@ class NetworkTable:
 
     @functools.cached_property
     def _chain_loops(self) -> list[int]:
-        return self._needs.chain_loops()
+        return self._requirements.chain_loops()
 
     @property
     def required_loops(self) -> int:
@@ -98,12 +98,12 @@ class NetworkTable:
 
     @functools.cached_property
     def _gates(self) -> tuple[rules.Gate, ...]:
-        return rules.gates(self._needs, self._spacings)
+        return rules.gates(self._requirements, self._spacings)
 
     @functools.cached_property
     def _run_outs_m(self) -> dict[int, float]:
         """By the section before. A slower clock, as in a restart, sees a runaway later."""
-        return Pacing(self._needs.survey, AS_FILED, self._spacings).run_outs_m()
+        return Pacing(self._requirements.conflicts, AS_FILED, self._spacings).run_outs_m()
 
     @functools.cached_property
     def stations(self) -> tuple[StationRule, ...]:
@@ -156,7 +156,7 @@ class NetworkTable:
         """For two cars on one route; or on two branches, which is nil where they cannot touch."""
         known_hazard(hazard)
         needs_s = np.zeros(self.network.wired_loop_count)
-        for pairing, _, demanded_s in self._needs.demands:
+        for pairing, _, demanded_s in self._requirements.demands:
             if (pairing.meeting != "route") == other_branch:
                 rows = pairing.section.rows
                 needs_s[rows] = np.maximum(needs_s[rows], demanded_s[hazard])
@@ -199,11 +199,11 @@ class NetworkTable:
     @functools.cached_property
     def _worsts(self) -> list[Worst]:
         """By chain."""
-        return [worst_for_chain(self._needs, chain) for chain in self.network.chains]
+        return [worst_for_chain(self._requirements, chain) for chain in self.network.chains]
 
     @functools.cached_property
     def _rows(self) -> dict[Hazard, tuple[HazardRows, NDArray[Any]]]:
-        return {hazard: worst_rows(self._needs, hazard) for hazard in HAZARDS}
+        return {hazard: worst_rows(self._requirements, hazard) for hazard in HAZARDS}
 
     def _row_of(self, loop: int) -> tuple[Section, int]:
         """The loop's section, and its number within it."""
@@ -225,24 +225,28 @@ def compute_network_table(
     network: Network, slot: str | None = None, speed: float = 1.0, *, in_step: bool = True
 ) -> NetworkTable:
     """The slot is `slot`, the file's, or else the least at full speed. The geometry must fit it."""
-    with blaming(network.source):
+    with error_context(network.source):
         table = _least(network.as_filed or network)
         slot_loops = table.required_loops
         if network.slot is not None:
-            with blaming("slot"):
+            with error_context("slot"):
                 slot_loops = parse_headway_loops(network.slot, table)
         if speed != 1 or network.as_filed:
             table = _least(network.at_speed(speed))
         if slot is not None:
             slot_loops = parse_headway_loops(slot, table)
-        table = NetworkTable(table.network, max(slot_loops, 1), table._needs)
+        table = NetworkTable(table.network, max(slot_loops, 1), table._requirements)
         if in_step:
-            missing = functools.partial(rules.missing_intervals, table._needs, table._spacings)
+            missing = functools.partial(
+                rules.missing_intervals, table._requirements, table._spacings
+            )
             fitting.check_in_step(table.network, table.slot_loops, table.required_loops, missing)
         _ = table._gates  # A merge's legs may be too short.
         return table
 
 
 def _least(network: Network) -> NetworkTable:
-    needs = Needs(Survey(network))
-    return NetworkTable(network, rules.line_loops(network, needs.chain_loops()), needs)
+    requirements = Requirements(ConflictAnalysis(network))
+    return NetworkTable(
+        network, rules.line_loops(network, requirements.chain_loops()), requirements
+    )

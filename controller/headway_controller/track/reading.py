@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from headway_controller.errors import InputError, InputWarning
-from headway_controller.inputs.documents import blaming, in_form, parse_document, read_bytes
+from headway_controller.inputs.documents import error_context, in_form, parse_document, read_bytes
 from headway_controller.inputs.notation.typography import folded
 from headway_controller.inputs.plausibility import check_plausible
 from headway_controller.inputs.validation import validate
@@ -17,7 +17,7 @@ from headway_controller.track.guideway.overrides import apply_overrides
 from headway_controller.track.guideway.profile_files import ReadNamed, inline_profiles
 from headway_controller.track.guideway.schema import FORMAT, GuidewayFile
 from headway_controller.track.network.joining import lay_out_track, line_document
-from headway_controller.track.network.model import Track, blaming_section
+from headway_controller.track.network.model import Track, section_context
 from headway_controller.track.network.schema import NetworkFile
 
 
@@ -37,7 +37,7 @@ def single_line(track: Track) -> Guideway:
 def parse_track(
     content: bytes, source: str, overrides: Mapping[str, object], read_named: ReadNamed = _beside
 ) -> Track:
-    with blaming(source):
+    with error_context(source):
         document = parse_document(content)
         keys = set(map(folded, document))
         if keys & {"train", "path"} and not keys & {"car", "guideway", "sections"}:
@@ -85,5 +85,5 @@ def _inline_sections(document: dict[str, Any], read_named: ReadNamed) -> None:
         if any(segment.profile is not None for segment in keys.segments):
             line = line_document(document, number)
             line["guideway"].setdefault("entry_speed", "1 m/s")  # It plays no part in this.
-            with blaming_section(number):
+            with section_context(number):
                 inline_profiles(line, read_named)

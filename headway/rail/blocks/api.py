@@ -13,7 +13,7 @@ from headway.rail.blocks.braking import braking_notes, read_commands_mps
 from headway.rail.sources import load_railway
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs import units
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.notation.toml_rewriting import rewritten
 from headway_controller.rail.blocking import Pattern, pattern_within
 from headway_controller.rail.checking import Clearance, Findings, check_layout
@@ -130,7 +130,7 @@ def design_blocks(
 
 
 def read_headway_s(text: str) -> float:
-    with blaming("headway"):
+    with error_context("headway"):
         return units.positive_si(text, units.TIME)
 
 
@@ -166,7 +166,7 @@ def read_brief(
     commands_mps = read_commands_mps(commands) or usual_commands_mps(railway)
     speed_mps, min_length_m = math.inf, min(_USUAL_MIN_LENGTH_M, railway.train.length_m)
     if speed is not None:
-        with blaming("speed"):
+        with error_context("speed"):
             speed_mps = units.positive_si(speed, units.SPEED)
             if not any(math.isclose(speed_mps, each) for each in commands_mps):
                 if commands or speed_mps > commands_mps[-1] or len(commands_mps) == MAX_COMMANDS:
@@ -174,7 +174,7 @@ def read_brief(
                     raise InputError(f"{quoted(speed)} is {what}")
                 commands_mps = sorted([*commands_mps, speed_mps])
     if min_length is not None:
-        with blaming("min-length"):
+        with error_context("min-length"):
             min_length_m = units.positive_si(min_length, units.LENGTH)
     unit_m = length_unit(railway).size
     return Brief(railway, read_headway_s(headway), commands_mps, speed_mps, min_length_m, unit_m)

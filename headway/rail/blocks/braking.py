@@ -10,7 +10,7 @@ from headway.files.sources import Source
 from headway.rail.sources import load_railway
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs import units
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.option_values import listed
 from headway_controller.rail.holding import rolling_back
 from headway_controller.rail.railway import Railway
@@ -88,7 +88,7 @@ def braking_of(
 
 
 def read_commands_mps(commands: Sequence[str]) -> list[float]:
-    with blaming("command"):
+    with error_context("command"):
         speeds_mps = {round(units.positive_si(text, units.SPEED), 12) for text in listed(commands)}
         if len(speeds_mps) > MAX_COMMANDS:
             raise InputError(f"there may be {MAX_COMMANDS} at the most")
@@ -110,14 +110,14 @@ def _places_m(railway: Railway, at: Sequence[str], every: str | None) -> Floats:
     if at and every is not None:
         raise InputError("give the places with at or with every, not both")
     if at:
-        with blaming("at"):
+        with error_context("at"):
             return np.array([path.place_m(text) for text in at])
     if every is None and railway.layout:
         return np.unique(railway.layout.edges_m[1:].clip(0.0, path.length_m))
     unit_m = length_unit(railway).size
     step_m = unit_m * 10.0 ** round(math.log10(path.length_m / unit_m / _USUAL_ROWS))
     if every is not None:
-        with blaming("every"):
+        with error_context("every"):
             step_m = units.positive_si(every, units.LENGTH)
             if path.length_m / step_m > _MOST_ROWS:
                 raise InputError(f"{quoted(every)} would make more than {_MOST_ROWS:,} rows")

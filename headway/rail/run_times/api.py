@@ -11,7 +11,7 @@ from headway.files.sources import Source
 from headway.rail.sources import load_railway
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs import units
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.notation.numerals import split_number
 from headway_controller.rail.holding import holding_notes
 from headway_controller.rail.railway import Railway
@@ -106,10 +106,10 @@ def driving_overrides(
         ("train.regeneration", regeneration, 0.0),
     ):
         if share is not None:
-            with blaming(f"--{key.partition('.')[2]}"):
+            with error_context(f"--{key.partition('.')[2]}"):
                 read_share(share, least)
             overrides[key] = share
-    with blaming("--coast"):
+    with error_context("--coast"):
         return overrides | ({} if coast is None else _coasting(coast))
 
 
@@ -164,7 +164,7 @@ def _notes(curve: RunCurve) -> tuple[str, ...]:
 
 
 def stretch_of(run: Runtime, start: str, end: str) -> RunStretch:
-    with blaming("the stretch"):
+    with error_context("the stretch"):
         from_m, to_m = (units.to_si(place, units.LENGTH) for place in (start, end))
     return moving_stretch(run._curve, from_m, to_m)
 

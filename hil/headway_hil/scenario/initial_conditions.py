@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from headway_controller.errors import InputError
 from headway_controller.tables.conflicts import Pairing
-from headway_controller.tables.requirements import Needs
+from headway_controller.tables.requirements import Requirements
 from headway_controller.track.guideway.model import Guideway, Hazard
 from headway_controller.track.guideway.trajectory import Piece, Trajectory
 from headway_controller.track.network.model import Network, Section
@@ -32,7 +32,7 @@ def network_worst_case(site: Site, hazard: Hazard, loop: int, seed: int = 0) -> 
     own = loop - section.first_loop
     if own == section.line.loop_count:
         raise InputError(f"loop {loop} is an exit loop, and has no row")
-    demands = [d for d in Needs(site.survey).demands if d.pairing.section is section]
+    demands = [d for d in Requirements(site.conflicts).demands if d.pairing.section is section]
     for demand in sorted(demands, key=lambda demand: -demand.needs_s[hazard][own]):
         if demand.needs_s[hazard][own] and (script := posed(site, demand.pairing, hazard, own)):
             return replace(script, seed=seed)
@@ -45,7 +45,9 @@ def posed(site: Site, pairing: Pairing, hazard: Hazard, own_loop: int) -> Script
     """Car 0 leads car 1 by their chain's spacing. None if no two ways from entries allow that."""
     network, spacing = site.network, site.spacings[pairing.chain.number]
     interval_s = network.interval_s
-    row, line = Needs(site.survey).encounter(pairing, hazard, own_loop, spacing * interval_s)
+    row, line = Requirements(site.conflicts).encounter(
+        pairing, hazard, own_loop, spacing * interval_s
+    )
     states = worst_states(line, pairing.other, hazard, row)
     failed = 0 if hazard == "stop" else 1
     sides = [(pairing.route, line, states[0]), (pairing.other_route, pairing.other, states[1])]

@@ -5,7 +5,7 @@ import re
 
 from headway_controller.errors import InputError, quoted, suggestion
 from headway_controller.inputs import units
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.notation.numerals import split_number
 from headway_controller.inputs.notation.typography import folded, plain
 from headway_controller.rail.path import SAME_PLACE_M, Path
@@ -29,7 +29,7 @@ _NUMBER = re.compile(r"[0-9]{1,9}")
 
 
 def parse_disturbance(text: str, path: Path) -> Disturbance:
-    with blaming(f"fault {quoted(text)}"):
+    with error_context(f"fault {quoted(text)}"):
         match = _FAULT.fullmatch(plain(text))
         word, who, where, amount = match.groups() if match else (text, None, None, None)
         kind = folded(word)

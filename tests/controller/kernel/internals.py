@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 from cffi import FFI
-from headway_controller.kernel._native import ffi as shipped_ffi
 
+from headway_controller.kernel._native import ffi as shipped_ffi
 from headway_controller.kernel.binding import Kernel
 from tests.c_checks.compiler import KERNEL, ROOT, library, sources
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 import pytest
-from headway_controller.kernel._native import ffi as shipped_ffi
-from headway_controller.kernel._native import lib
 from hypothesis import given
 from hypothesis import strategies as st
 
 import headway
+from headway_controller.kernel._native import ffi as shipped_ffi
+from headway_controller.kernel._native import lib
 from headway_controller.kernel.binding import SEARCH_ALLOWANCE_S, Kernel
 from headway_controller.track.guideway.model import HAZARDS
 from tests import generated

@@ -3,9 +3,9 @@
 import math
 
 import pytest
-from headway_controller.kernel._native import ffi, lib
 
 import headway
+from headway_controller.kernel._native import ffi, lib
 from headway_controller.kernel.binding import SEARCH_ALLOWANCE_S, Kernel
 
 

@@ -6,8 +6,8 @@ import sys
 
 import numpy as np
 import pytest
-from headway_controller.kernel._native import ffi, lib
 
+from headway_controller.kernel._native import ffi, lib
 from headway_controller.kernel.binding import Kernel
 from tests.controller.variants import variant
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from headway_controller.kernel._native import ffi, lib
 
 import headway
+from headway_controller.kernel._native import ffi, lib
 from headway_controller.kernel.binding import SEARCH_ALLOWANCE_S, Allowance, Kernel
 from headway_controller.track.guideway.model import HAZARDS
 from headway_controller.track.network.routes import moved

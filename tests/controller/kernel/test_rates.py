@@ -4,8 +4,8 @@ import random
 
 import numpy as np
 import pytest
-from headway_controller.kernel._native import lib
 
+from headway_controller.kernel._native import lib
 from headway_controller.kernel.binding import SEARCH_ALLOWANCE_S, Kernel
 from headway_controller.track.guideway.model import HAZARDS
 from tests import generated

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from headway_controller.kernel._native import ffi, lib
 
+from headway_controller.kernel._native import ffi, lib
 from headway_controller.kernel.binding import SEARCH_ALLOWANCE_S, Kernel
 from headway_controller.track.guideway.model import HAZARDS
 from tests.controller.kernel.plain_solution import PlainSolution

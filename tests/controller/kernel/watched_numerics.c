@@ -1,7 +1,7 @@
 /* The kernel's numerics.c, with a test told of each root, and with the costly calls counted. */
 #define hw_root unwatched_root
 #define hw_greatest unwatched_greatest
-#include "../../controller/kernel/c/numerics.c"
+#include "../../../controller/headway_controller/kernel/c/numerics.c"
 #undef hw_root
 #undef hw_greatest
 

@@ -112,9 +112,11 @@ def test_an_excerpt_has_the_rows_of_the_whole_guideway(before):
     bench = Bench(guideway, stretches_of(guideway.file.profile), index, 15.0, 100.0)
     _, needs_s = bench.measure(SHAPE)
     whole = lay_out(with_shape(guideway.document, index, SHAPE), "whole")
-    needs = needs_of(headway.table(whole))
-    wanted_s = needs.headway_s[needs.involve([stretches_of(whole.file.profile)[index]])]
-    assert len(needs_s) < len(needs.headway_s) / 5
+    requirements = needs_of(headway.table(whole))
+    wanted_s = requirements.headway_s[
+        requirements.involve([stretches_of(whole.file.profile)[index]])
+    ]
+    assert len(needs_s) < len(requirements.headway_s) / 5
     np.testing.assert_allclose(needs_s[needs_s > 0], wanted_s, atol=1e-5)
 
 

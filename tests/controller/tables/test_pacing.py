@@ -9,7 +9,7 @@ import pytest
 
 import headway
 from headway_controller.tables.pacing import Pacing, rates_between
-from headway_controller.tables.requirements import Needs
+from headway_controller.tables.requirements import Requirements
 from headway_wayside.site.validation import derive_site
 from tests.controller.track.tracks import document, section, solved
 from tests.wayside.network_bench import example_site
@@ -57,8 +57,10 @@ def test_a_rate_out_of_range_is_refused(pacing, wanted):
 
 
 def loops_at(pacing, rate):
-    poll_s = pacing.survey.network.tick_s / rate / int(1 / rate)  # As the master clock polls.
-    return np.array(Needs(pacing.survey, pacing.timing, rate, poll_s=poll_s).chain_loops())
+    poll_s = pacing.conflicts.network.tick_s / rate / int(1 / rate)  # As the master clock polls.
+    return np.array(
+        Requirements(pacing.conflicts, pacing.timing, rate, poll_s=poll_s).chain_loops()
+    )
 
 
 def test_the_spacings_hold_at_every_rate_that_is_allowed(pacing):
@@ -80,14 +82,14 @@ def test_a_need_that_peaks_between_two_rates_is_not_missed(loops):
 
 def test_a_slope_that_takes_too_long_to_prove_is_refused(monkeypatch):
     site = derive_site(headway.table("example:baseline"), 70)
-    assert Pacing(site.survey, site.timing, site.spacings).slope_per_s(0.97, 1, rising=True)
+    assert Pacing(site.conflicts, site.timing, site.spacings).slope_per_s(0.97, 1, rising=True)
     monkeypatch.setattr("headway_controller.tables.pacing._MOST_SPANS", 2)
-    assert not Pacing(site.survey, site.timing, site.spacings).slope_per_s(0.97, 1, rising=True)
+    assert not Pacing(site.conflicts, site.timing, site.spacings).slope_per_s(0.97, 1, rising=True)
 
 
 def test_spacings_with_no_room_to_spare_allow_no_restart(pacing):
-    least = Needs(pacing.survey, pacing.timing).chain_loops()
-    tight = Pacing(pacing.survey, pacing.timing, least)
+    least = Requirements(pacing.conflicts, pacing.timing).chain_loops()
+    tight = Pacing(pacing.conflicts, pacing.timing, least)
     assert pacing.restart_problem is None
     assert tight.restart_problem is not None
     assert "the headway is too short for losing speed" in tight.change(1.0, tight.crawl_rate)
@@ -103,18 +105,20 @@ def test_a_run_out_covers_a_runaway_under_a_clock_that_an_operator_has_slowed():
     """Just over half speed, polls are furthest apart."""
     made = document(section("ramp", "end", 6, speed=2), section("end", "", 12, speed=2))
     full, slowed = solved(made), solved(made, speed=0.51)
-    full_m, slowed_m = (each._needs.run_out_m(each.network.sections[1]) for each in (full, slowed))
+    full_m, slowed_m = (
+        each._requirements.run_out_m(each.network.sections[1]) for each in (full, slowed)
+    )
     assert full._run_outs_m[1] >= slowed_m > full_m + 0.1
 
 
 def test_a_run_out_covers_a_peak_between_rates_and_a_clock_that_is_slowing():
     table = headway.network(CASES / "fall-at-exit-one-section.toml")
-    survey, [last] = table._needs.survey, table.network.sections
+    conflicts, [last] = table._requirements.conflicts, table.network.sections
     steady_m = [
-        Needs(survey, speed=rate, poll_s=0.3 / rate / int(1 / rate)).run_out_m(last)
+        Requirements(conflicts, speed=rate, poll_s=0.3 / rate / int(1 / rate)).run_out_m(last)
         for rate in np.linspace(1 / 6, 1, 60)
     ]
     assert max(steady_m) < table._run_outs_m[0] < 1.05 * max(steady_m)
     # At full speed the next check is 0.3 s away. Here it is 10 % later, at the top speed of 11 m/s.
-    later_m = Needs(survey, wait_ratio=1.1).run_out_m(last)
+    later_m = Requirements(conflicts, wait_ratio=1.1).run_out_m(last)
     assert later_m - steady_m[-1] == pytest.approx(0.03 * 11)

@@ -187,9 +187,9 @@ def test_a_runaway_from_before_a_merges_leg_counts():
 
 def test_healthy_cars_are_judged_on_a_ramp_only_while_they_can_touch(level):
     result = fork(slot="16 loops")
-    delay_s = result._needs.string_limits(result._spacings).upstream_delay_s
+    delay_s = result._requirements.string_limits(result._spacings).upstream_delay_s
     plain = table(section("a", "b", 96), section("b", "", 96), slot="16 loops")
-    plain_s = plain._needs.string_limits(plain._spacings).upstream_delay_s
+    plain_s = plain._requirements.string_limits(plain._spacings).upstream_delay_s
     assert plain_s - 0.6 < delay_s < plain_s
 
 
@@ -198,7 +198,7 @@ def test_a_healthy_leader_on_one_leg_limits_the_delay_of_a_follower_on_the_other
 
     def delay_s(result):
         spacings = [16, 1000, 16]  # So that no pair on the ramp alone sets it.
-        return result._needs.string_limits(spacings).upstream_delay_s
+        return result._requirements.string_limits(spacings).upstream_delay_s
 
     assert delay_s(join(30, change(10), speed=2)) < delay_s(join(192)) - 0.2
 
@@ -237,7 +237,7 @@ def test_the_run_out_allows_for_a_runaway_in_an_earlier_section():
     expected_m = whole.overspeed.failed_stop_m.max() + ROOM_M - 3 - exit_m
     cut = table(section("ramp", "crawl", 30, steep), section("crawl", "", 1.2, speed=2))
     assert whole.overspeed.failed_stop_m.argmax() < 20
-    assert cut._needs.run_out_m(cut.network.sections[1]) == pytest.approx(expected_m)
+    assert cut._requirements.run_out_m(cut.network.sections[1]) == pytest.approx(expected_m)
 
 
 def test_a_slower_clock_needs_what_a_slower_line_over_the_same_loops_does():

@@ -5,8 +5,8 @@ import random
 import numpy as np
 import pytest
 
-from headway_controller.tables.conflicts import Survey
-from headway_controller.tables.requirements import Needs
+from headway_controller.tables.conflicts import ConflictAnalysis
+from headway_controller.tables.requirements import Requirements
 from headway_controller.tables.table import NetworkTable
 from headway_controller.track.guideway.model import HAZARDS
 from headway_controller.track.network.joining import lay_out_network
@@ -22,8 +22,8 @@ TRACKS = [
 def results(made, order=None):
     """What a table and a site take from a track, for its sections in the order of their names."""
     network = lay_out_network(made, "test")
-    needs = Needs(Survey(network))
-    table = NetworkTable(network, max(needs.chain_loops()) + 2, needs)
+    requirements = Requirements(ConflictAnalysis(network))
+    table = NetworkTable(network, max(requirements.chain_loops()) + 2, requirements)
     named = {section.name: section for section in network.sections}
     sections = [named[name] for name in order or named]
     loops = np.concatenate([np.arange(network.wired_loop_count)[s.rows] for s in sections])
@@ -37,8 +37,8 @@ def results(made, order=None):
         },
         "required loops": table.required_loops,
         "run-outs": [table._run_outs_m[s.number] for s in sections if not s.next],
-        "merges": sorted(map(needs.committed, legs)),
-        "strings": list(vars(needs.string_limits(table._spacings)).values()),
+        "merges": sorted(map(requirements.committed, legs)),
+        "strings": list(vars(requirements.string_limits(table._spacings)).values()),
         "curves": [curve.speed_mps for s in sections for curve in s.line.curves],
     }
 

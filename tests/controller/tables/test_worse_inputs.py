@@ -6,9 +6,9 @@ import random
 import numpy as np
 import pytest
 
-from headway_controller.tables.conflicts import Survey
+from headway_controller.tables.conflicts import ConflictAnalysis
 from headway_controller.tables.line_table import compute_table
-from headway_controller.tables.requirements import Needs
+from headway_controller.tables.requirements import Requirements
 from headway_controller.track.guideway.model import HAZARDS, lay_out
 from headway_controller.track.network.joining import lay_out_network
 from tests import generated
@@ -42,9 +42,9 @@ def test_no_row_of_a_line_gets_shorter(document, key):
 @pytest.mark.parametrize("seed", generated.some_seeds(6))
 def test_no_spacing_or_run_out_of_a_network_gets_shorter(seed):
     def needed(made):
-        needs = Needs(Survey(lay_out_network(made, "")))
-        exits = (section for section in needs.survey.network.sections if not section.next)
-        return np.array([*needs.chain_needs_s(), *map(needs.run_out_m, exits)])
+        requirements = Requirements(ConflictAnalysis(lay_out_network(made, "")))
+        exits = (section for section in requirements.conflicts.network.sections if not section.next)
+        return np.array([*requirements.chain_needs_s(), *map(requirements.run_out_m, exits)])
 
     before = needed(made := hilly_network(seed))
     for key in KEYS:

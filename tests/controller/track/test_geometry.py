@@ -42,7 +42,9 @@ def test_a_fall_past_the_exit_needs_one_run_out_however_the_track_is_cut():
         headway.network(CASES / f"fall-at-exit-{name}.toml")
         for name in ("one-section", "two-sections")
     )
-    assert two._needs.run_out_m(two.network.sections[1]) == pytest.approx(53.7 + 1.5, abs=0.05)
+    assert two._requirements.run_out_m(two.network.sections[1]) == pytest.approx(
+        53.7 + 1.5, abs=0.05
+    )
     assert two._run_outs_m[1] == pytest.approx(one._run_outs_m[0])
     assert two._run_outs_m[1] == pytest.approx(61.7, abs=0.05)
     assert two.required_loops == one.required_loops

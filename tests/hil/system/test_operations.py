@@ -216,9 +216,9 @@ def test_a_stop_on_a_switch_is_caught_late_but_within_the_need_before_the_diverg
     made["failure"]["stop_deceleration"] = stop
     table = tracks.solved(made)
     site = derive_site(table, table.slot_loops)
-    spare_m = (table.slot_s - table._needs.chain_needs_s()[0]) * 10
+    spare_m = (table.slot_s - table._requirements.chain_needs_s()[0]) * 10
     waits_s = []
-    for pairing in (each for each in site.survey.pairings if each.section.name == "ramp"):
+    for pairing in (each for each in site.conflicts.pairings if each.section.name == "ramp"):
         record = SystemRig(posed(site, pairing, "stop", 0)).simulate()
         assert record.least_gap.gap_m >= MARGIN_M + spare_m
         [(_, trip)] = record.strikes

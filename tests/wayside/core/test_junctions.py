@@ -123,7 +123,7 @@ def test_a_stop_may_be_deferred_only_while_the_car_cannot_reach_a_merge(site):
     [deferred] = (event for event in bench.events if isinstance(event, Deferred))
     room_m = 150 - 15 - 16 * 3
     assert deferred.until_s - bench.now_s >= 0.3
-    assert site.survey.run_m(deferred.until_s - bench.now_s) < room_m
+    assert site.conflicts.run_m(deferred.until_s - bench.now_s) < room_m
 
 
 def test_no_deferral_lets_a_failed_car_reach_a_platform(site):

@@ -3,10 +3,10 @@
 import functools
 import os
 
+from headway_controller.tables.budget import derive_budget
 from headway_controller.tables.line_table import compute_table
 from headway_controller.track.guideway.model import lay_out
 from headway_wayside.core.layout import Layout
-from headway_wayside.site.budget import derive_budget
 from headway_wayside.site.validation import build_site
 from tests.wayside.exploration.limits import Limits
 from tests.wayside.exploration.moves import every_move

@@ -75,7 +75,7 @@ def site_of(name, paced):
     """A paced one restarts at full speed, since no count depends on the clock's rate."""
     site = dataclasses.replace(track(name).site, paced=paced)
     vars(site)["pacing"] = types.SimpleNamespace(
-        survey=site.survey,
+        conflicts=site.conflicts,
         spacings=site.spacings,
         standing={"route": [0.0] * site.layout.loop_count},
         rest_s=1.5 * site.network.interval_s,

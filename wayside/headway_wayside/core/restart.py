@@ -105,7 +105,7 @@ def find_cars(layout: Layout, occupied: int) -> list[int] | str:
 
 
 def order_starts(pacing: Pacing, gates: Sequence[Gate], loops: Sequence[int]) -> Order | str:
-    network = pacing.survey.network
+    network = pacing.conflicts.network
     visits: list[list[_Visit]] = [[] for _ in network.chains]
     for car, loop in enumerate(loops):
         for chain, visit in _visits(network, max(pacing.spacings), car, loop):

@@ -20,7 +20,7 @@ class Wave(NamedTuple):
 
 def courses(site: Site, loop: int) -> list[Course]:
     section = site.network.section_of(loop)
-    return [Course(site.layout, *found) for found in site.survey.routes(section)]
+    return [Course(site.layout, *found) for found in site.conflicts.routes(section)]
 
 
 def _stretches(

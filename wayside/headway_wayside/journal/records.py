@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import asdict, fields
 from typing import Any
 
+from headway_controller.tables.budget import DelayBudget
 from headway_controller.tables.rules import Gate
 from headway_controller.track.network.joining import lay_out_track
 from headway_controller.track.network.model import Track
@@ -30,7 +31,6 @@ from headway_wayside.core.messages import (
     Stop,
     WindowClosed,
 )
-from headway_wayside.site.budget import DelayBudget
 from headway_wayside.site.model import Site
 
 FORMAT = 1

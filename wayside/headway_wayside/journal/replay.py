@@ -13,7 +13,7 @@ from mcap.stream_reader import StreamReader
 from mcap.writer import MCAP0_MAGIC
 
 from headway_controller.errors import InputError
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.validation import check_format
 from headway_controller.track.network.joining import join_sections
 from headway_wayside.core.messages import Decision, Input, Refused, Sample
@@ -74,7 +74,7 @@ def replay(path: Path, follow: Follow | None = None) -> Replay:
         file = path.open("rb")
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
-    with file, blaming(path):
+    with file, error_context(path):
         reader = _Reader(file)
         messages = reader.messages()
         topic, configuration = next(messages, ("", {}))

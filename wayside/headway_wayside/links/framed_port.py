@@ -39,7 +39,7 @@ class FramedPort:
 
     async def scan(self, deadline_s: float) -> dict[int, Reading | str]:
         self._complete.clear()
-        self.line.send([(BROADCAST, self._session.latch(self._wiring.needs.slot_s))])
+        self.line.send([(BROADCAST, self._session.latch(self._wiring.requirements.slot_s))])
         if self.line.problem is None:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout_at(deadline_s):
@@ -63,7 +63,7 @@ class FramedPort:
 
     async def strangers(self, wait_s: float) -> list[int]:
         """Calls every address, and gives those that answer but are not in the site."""
-        slot_s = self._wiring.needs.slot_s
+        slot_s = self._wiring.requirements.slot_s
         self.line.send([(BROADCAST, self._session.latch(slot_s, (1, LAST_ADDRESS)))])
         await asyncio.sleep(LAST_ADDRESS * slot_s + wait_s)
         return sorted(self._session.strangers)

@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 import filelock
 
 from headway_controller.errors import InputError, quoted
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_wayside.core.masks import members_of
 from headway_wayside.core.messages import Sample, Signals
 from headway_wayside.links.framed_port import FramedPort
@@ -93,12 +93,12 @@ async def open_link(installation: Installation, rate: float = 1.0) -> AsyncItera
     ports: dict[str, tuple[Wiring, Port]] = {}
 
     async def open_port(wiring: Wiring, port: Port) -> None:
-        with blaming(f"port {quoted(wiring.port.name)}"):
+        with error_context(f"port {quoted(wiring.port.name)}"):
             await port.open()
 
     with contextlib.ExitStack() as locks:
         for wiring in wirings:
-            with blaming(f"port {quoted(wiring.port.name)}"):
+            with error_context(f"port {quoted(wiring.port.name)}"):
                 ports[wiring.port.name] = wiring, _port_for(wiring, installation, rate)
                 locks.enter_context(_sole_use(wiring))
         try:

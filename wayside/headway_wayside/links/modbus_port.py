@@ -98,9 +98,9 @@ class ModbusPort:
         return found
 
     def signal(self, stop: Sequence[int], permit: Sequence[int], expiry_s: float) -> None:
-        port, needs = self._wiring.port, self._wiring.needs
+        port, requirements = self._wiring.port, self._wiring.requirements
         # Whenever a relay is closed, it holds for a whole watchdog period from then.
-        latest_s = expiry_s - port.release_s - self._watchdog_s - needs.write_s
+        latest_s = expiry_s - port.release_s - self._watchdog_s - requirements.write_s
         with self._work:
             for number in self._sound_first(stop):
                 self._to_close.pop(number, None)

@@ -8,7 +8,7 @@ import json
 from collections.abc import AsyncIterator, Callable
 
 from headway_controller.errors import InputError
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_wayside.core.messages import Event
 from headway_wayside.journal.records import site_to_json
 from headway_wayside.links.mqtt.connection import Connection, find_broker
@@ -41,7 +41,7 @@ class Meeting:
         exchange, group, folder = file.exchange, installation.group, installation.folder
         assert exchange is not None
         assert group is not None
-        with blaming("exchange"):
+        with error_context("exchange"):
             self._broker = find_broker(exchange, folder)
             key = read_key(folder / exchange.key_file)
             if key in (installation.key, read_key(folder / file.control.key_file)):
@@ -64,7 +64,7 @@ class Meeting:
         self._connection = Connection(
             self._broker, topics, lambda _, message: member.hear(message), member.counts
         )
-        with blaming("exchange"):
+        with error_context("exchange"):
             await self._connection.open()
         watching = asyncio.create_task(self._watch(member, warn))
         try:

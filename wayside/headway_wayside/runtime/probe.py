@@ -79,7 +79,7 @@ async def _probe_port(
         number: ReceiverReport(number, wiring.port.name, receiver.address, receiver.loops)
         for number, receiver in wiring.receivers.items()
     }
-    wait_s = sum(wiring.needs.collection.values()) + _PATIENCE_S
+    wait_s = sum(wiring.requirements.collection.values()) + _PATIENCE_S
     for _ in range(scans):
         start_s = loop.time()
         for number, result in (await port.scan(start_s + wait_s)).items():

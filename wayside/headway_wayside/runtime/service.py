@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from headway_controller.errors import InputError
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_wayside.control.server import ControlServer, Desk
 from headway_wayside.core.masks import members_of
 from headway_wayside.core.messages import Alarm, Cleared, Event
@@ -34,7 +34,7 @@ def control_access(file: SiteFile, folder: Path, name: str | None) -> tuple[Brok
     control = file.control
     follows = file.processors and name != file.processors[0].name
     topic = f"{control.topic}/{name}" if follows else control.topic
-    with blaming("control"):
+    with error_context("control"):
         broker = find_broker(control, folder)
         if control.embedded and (broker.host != embedded.HOST or broker.tls):
             raise InputError(f"url: an embedded broker listens only at mqtt://{embedded.HOST}:PORT")
@@ -122,7 +122,7 @@ async def protect(
         except InputError as error:
             broker_error = error
         link = await stack.enter_async_context(open_link(installation.share_of(name)))
-        with blaming("control"):
+        with error_context("control"):
             if broker_error:
                 raise broker_error
             control = ControlServer(broker, topic, key)

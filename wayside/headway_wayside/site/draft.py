@@ -9,9 +9,9 @@ from typing import Any
 
 from headway_controller.errors import InputError
 from headway_controller.inputs.validation import validate
+from headway_controller.tables.budget import DelayBudget
 from headway_wayside.core.layout import Layout
 from headway_wayside.links.protocol.frames import LAST_ADDRESS
-from headway_wayside.site.budget import DelayBudget
 from headway_wayside.site.installation import Wiring, wire
 from headway_wayside.site.schema import FORMAT, MAX_PROCESSORS, MAX_RECEIVERS, Port, Receiver
 from headway_wayside.site.timing import fit_budget
@@ -117,10 +117,12 @@ def _draft(
         valid = [validate(port, Port, FORMAT) for port in ports]
         return wire(valid, receivers, keyed=True, owners={})
 
-    needs = [wiring.needs for wiring in wired()]
+    requirements = [wiring.requirements for wiring in wired()]
     if len(shares) > 1:
-        needs = [each.with_exchange(_EXCHANGE_S, _EXCHANGE_S) for each in needs]
-    budget = fit_budget(needs, network.file.protection.reaction_delay_s, network.tick_s, rate)
+        requirements = [each.with_exchange(_EXCHANGE_S, _EXCHANGE_S) for each in requirements]
+    budget = fit_budget(
+        requirements, network.file.protection.reaction_delay_s, network.tick_s, rate
+    )
     for port in ports if kind.startswith("modbus") else ():
         longest_s = (network.tick_s + budget.override_window_s) / rate
         port["watchdog"] = f"{math.floor(longest_s * 1000 - 1e-6)} ms"

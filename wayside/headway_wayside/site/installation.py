@@ -8,18 +8,18 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from headway_controller.errors import InputError, InputWarning, quoted, suggestion
-from headway_controller.inputs.documents import as_text, blaming, read_bytes
+from headway_controller.inputs.documents import as_text, error_context, read_bytes
 from headway_controller.inputs.spacing import parse_headway_loops
+from headway_controller.tables.budget import DelayBudget
 from headway_controller.tables.table import NetworkTable
 from headway_controller.track.guideway.study_settings import check_fit_for_a_real_track
 from headway_controller.track.network.model import Network
 from headway_wayside.core.layout import Layout
 from headway_wayside.links.protocol.frames import KEY_BYTES, LAST_ADDRESS, MOST_LOOPS
-from headway_wayside.site.budget import DelayBudget
 from headway_wayside.site.group import Group, find_group
 from headway_wayside.site.model import Site
 from headway_wayside.site.schema import Port, Receiver, SiteFile
-from headway_wayside.site.timing import Needs, check_port, port_needs
+from headway_wayside.site.timing import PortRequirements, check_port, port_requirements
 from headway_wayside.site.validation import AnyTable, build_site, network_of, wired_headway_loops
 
 _FEWEST_KEY_VALUES = 8  # Of 32 random bytes, about 30 differ.
@@ -31,7 +31,7 @@ class Wiring:
 
     port: Port
     receivers: dict[int, Receiver]
-    needs: Needs
+    requirements: PortRequirements
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +65,13 @@ class Installation:
             )
         _check_servers_differ([wiring.port for wiring in self.wirings if wiring.port.modbus])
         for wiring in self.wirings:
-            needs = wiring.needs
+            requirements = wiring.requirements
             if self.group:
-                needs = needs.with_exchange(self.group.latency_s, self.group.clock_error_s)
-            with blaming(f"port {quoted(wiring.port.name)}"):
-                check_port(wiring.port, needs, budget, interval_s, rate)
+                requirements = requirements.with_exchange(
+                    self.group.latency_s, self.group.clock_error_s
+                )
+            with error_context(f"port {quoted(wiring.port.name)}"):
+                check_port(wiring.port, requirements, budget, interval_s, rate)
 
 
 def running_headway_loops(table: AnyTable, budget: DelayBudget, headway: str | None) -> int:
@@ -84,7 +86,7 @@ def running_headway_loops(table: AnyTable, budget: DelayBudget, headway: str | N
 def install(file: SiteFile, table: AnyTable, folder: Path) -> Installation:
     """Checks all but the timing, which `probe` needs to be able to measure first."""
     network = network_of(table)
-    with blaming("guideway"):
+    with error_context("guideway"):
         check_fit_for_a_real_track(network.file)
     _check_coverage(file.receivers, network)
     layout = Layout(network, [receiver.loops[0] for receiver in file.receivers], file.sectors)
@@ -98,7 +100,7 @@ def install(file: SiteFile, table: AnyTable, folder: Path) -> Installation:
         upstream_delay_s=file.upstream_delay_s,
         paced=not any(port.modbus for port in file.ports),  # A relay's watchdog has one period.
     )
-    with blaming("key_file"):
+    with error_context("key_file"):
         if file.key_file is not None and all(port.modbus for port in file.ports):
             raise InputError("Modbus has no key, so this would protect nothing")
         key = None if file.key_file is None else read_key(folder / file.key_file)
@@ -128,7 +130,7 @@ def wire(
     for port in ports:
         _check_members(port, members[port.name])
     return tuple(
-        Wiring(port, own, port_needs(port, list(own.values()), keyed=keyed))
+        Wiring(port, own, port_requirements(port, list(own.values()), keyed=keyed))
         for port, own in zip(ports, members.values(), strict=True)
     )
 
@@ -140,7 +142,7 @@ def module_of(unit: int) -> int:
 
 def read_key(path: Path) -> bytes:
     content = read_bytes(path)
-    with blaming(path):
+    with error_context(path):
         match = re.fullmatch(r"\s*([0-9a-fA-F]{64})\s*", as_text(content))
     if match is None:
         raise InputError(f"{path}: a key is {2 * KEY_BYTES} hexadecimal digits and nothing else")

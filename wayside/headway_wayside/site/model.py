@@ -5,22 +5,22 @@ import math
 from dataclasses import dataclass
 
 from headway_controller.kernel.binding import MAX_HEADWAY_LOOPS, Kernel
-from headway_controller.tables.conflicts import Survey
+from headway_controller.tables.budget import DelayBudget
+from headway_controller.tables.conflicts import ConflictAnalysis
+from headway_controller.tables.headway_rule import conflicts_of, site_timing
 from headway_controller.tables.pacing import Pacing
-from headway_controller.tables.requirements import Needs, Timing
+from headway_controller.tables.requirements import Requirements, Timing
 from headway_controller.tables.rules import Gate
 from headway_controller.track.guideway.model import Guideway
 from headway_controller.track.network.model import Network, Section
 from headway_wayside.core.layout import Layout
 from headway_wayside.core.masks import mask_of
 from headway_wayside.core.master_clock import MasterClock
-from headway_wayside.site.budget import DelayBudget
 
 # Bounds the kernel's work between two checks.
 _LONGEST_DEFERRAL_CHECKS = 2_000
 
-# Sites that differ only in their sectors share these, which are slow to work out.
-survey_of = functools.lru_cache(maxsize=4)(Survey)
+# Sites that differ only in their sectors share it, since it is slow to work out.
 _pacing_of = functools.lru_cache(maxsize=8)(Pacing)
 
 
@@ -54,8 +54,8 @@ class Site:
         return self.headway_loops * self.network.interval_s
 
     @property
-    def survey(self) -> Survey:
-        return survey_of(self.network)
+    def conflicts(self) -> ConflictAnalysis:
+        return conflicts_of(self.network)
 
     @functools.cached_property
     def timing(self) -> Timing:
@@ -63,7 +63,7 @@ class Site:
 
     @functools.cached_property
     def pacing(self) -> Pacing:
-        return _pacing_of(self.survey, self.timing, self.spacings)
+        return _pacing_of(self.conflicts, self.timing, self.spacings)
 
     @functools.cached_property
     def clock(self) -> MasterClock:
@@ -98,8 +98,8 @@ class Site:
 
     def kernels(self, section: Section) -> list[Kernel]:
         """For a car that fails there, with the other on each route through it."""
-        needs = Needs(self.survey, self.timing)
-        return [needs.kernel(pairing) for pairing in self.survey.on_one_route(section)]
+        requirements = Requirements(self.conflicts, self.timing)
+        return [requirements.kernel(pairing) for pairing in self.conflicts.on_one_route(section)]
 
     def longest_deferral_checks(
         self, passed_loop: int, follower_loops: int, leader_loops: int, wanted_checks: int
@@ -121,16 +121,16 @@ class Site:
 
         On a network it must also stop short of every exit, since a platform may lie beyond.
         """
-        network, survey = self.network, self.survey
+        network, conflicts = self.network, self.conflicts
         section = network.section_of(loop)
         if loop == section.first_loop or any(zone >> loop & 1 for zone in self._diverges):
             return 0
         line = section.line
         own_m = float(line.nominal.position_m((loop - section.first_loop + 1) * line.interval_s))
         checks = _LONGEST_DEFERRAL_CHECKS
-        for route, at in survey.routes(section):
+        for route, at in conflicts.routes(section):
             # A merge may lie just past the route's end.
-            places_m = [route.starts_m[-1] - survey.widest_clearance_m] * len(
+            places_m = [route.starts_m[-1] - conflicts.widest_clearance_m] * len(
                 route.sections[-1].next
             )
             if not route.sections[-1].next and not network.is_line:
@@ -141,8 +141,8 @@ class Site:
                 if ahead.merge_clearance_m and start_m > route.starts_m[at]
             ]
             for place_m in places_m:
-                room_m = place_m - route.starts_m[at] - own_m - survey.run_m(network.interval_s)
-                checks = min(checks, math.floor(room_m / survey.top_speed_mps / network.tick_s))
+                room_m = place_m - route.starts_m[at] - own_m - conflicts.run_m(network.interval_s)
+                checks = min(checks, math.floor(room_m / conflicts.top_speed_mps / network.tick_s))
         return max(checks, 0)
 
     @functools.cached_property
@@ -164,24 +164,3 @@ class Site:
     def _legs(self, gate: Gate) -> int:
         trunk = self.network.chains[gate.chain].sections[0]
         return self.layout.within(trunk.first_loop, -gate.interval * self.layout.ticks, "previous")
-
-
-def spread_s(budget: DelayBudget, poll_s: float, *, uneven_stops: bool) -> float:
-    """How far apart sectors that are stopped together may lose their carriers."""
-    if uneven_stops:  # One drops just after a poll, and the next keeps that poll's permit.
-        return poll_s + budget.carrier_drop_s
-    # A dead receiver's may lapse a poll before the others learn of it.
-    return max(budget.carrier_drop_s, poll_s)
-
-
-def site_timing(network: Network, budget: DelayBudget, *, uneven_stops: bool) -> Timing:
-    """For brakes that act when the budget says, which may be before the reaction delay is up."""
-    file = network.file
-    extra_s = budget.carrier_drop_s + budget.brake_application_s - file.protection.reaction_delay_s
-    # At a merge, only the rows of a failure that outdoes the brake cover a dead receiver's stop.
-    gentle = any(chain.opening == "merge" for chain in network.chains) and (
-        file.failure.stop_deceleration_mps2
-        < file.brake.deceleration_mps2 * (1 + file.brake.tolerance)
-    )
-    early_s = spread_s(budget, network.tick_s, uneven_stops=uneven_stops)
-    return Timing(True, extra_s, budget.sampling_skew_s, early_s if uneven_stops or gentle else 0.0)

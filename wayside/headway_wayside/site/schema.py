@@ -12,10 +12,10 @@ from headway_controller.inputs.fields import (
     Section,
     Written,
     lacks,
-    needs,
     non_negative,
     one_of,
     positive,
+    requirements,
     spacing,
 )
 from headway_controller.inputs.spacing import LOWEST_SPEED, parse_speed
@@ -122,9 +122,9 @@ def _foreign_keys(kind: str) -> set[str]:
 def _add_rules_of_kinds(schema: dict[str, Any]) -> None:
     schema["allOf"] = [
         {
-            "if": needs("kind") | {"properties": {"kind": {"const": kind}}},
+            "if": requirements("kind") | {"properties": {"kind": {"const": kind}}},
             "then": lacks(*sorted(_foreign_keys(kind)))
-            | (needs("watchdog") if "watchdog" in keys else {}),
+            | (requirements("watchdog") if "watchdog" in keys else {}),
         }
         for kind, keys in _KEYS_OF_KIND.items()
     ]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from headway_controller.errors import InputError
+from headway_controller.tables.budget import DelayBudget
 from headway_wayside.links.protocol import frames
-from headway_wayside.site.budget import DelayBudget
 from headway_wayside.site.schema import Port, Receiver
 
 Terms = dict[str, float]
@@ -19,7 +19,7 @@ _RTU_READ_REPLY_BYTES = 9  # With 32 inputs.
 
 
 @dataclass(frozen=True)
-class Needs:
+class PortRequirements:
     """Each is a sum in real seconds, with its terms named for a refusal to show."""
 
     sampling_skew: Terms
@@ -28,7 +28,7 @@ class Needs:
     slot_s: float = 0.0
     write_s: float = 0.0  # Of one Modbus relay.
 
-    def with_exchange(self, latency_s: float, clock_error_s: float) -> "Needs":
+    def with_exchange(self, latency_s: float, clock_error_s: float) -> "PortRequirements":
         """For one of several processors, whose readings and stops must reach the others."""
         clock = {"clock error": clock_error_s}
         both = {"exchange latency": latency_s} | clock
@@ -53,12 +53,14 @@ def rtu_silence_s(port: Port) -> float:
     return 0.00175 if port.baud > 19_200 else 3.5 * max(byte_time_s(port), 11 / port.baud)
 
 
-def port_needs(port: Port, receivers: Sequence[Receiver], *, keyed: bool) -> Needs:
+def port_requirements(
+    port: Port, receivers: Sequence[Receiver], *, keyed: bool
+) -> PortRequirements:
     count = len(receivers)
     latency = {"latency": port.latency_s}
     release = {"release": port.release_s}
     if port.kind == "mqtt":
-        return Needs(latency, latency, latency | release)
+        return PortRequirements(latency, latency, latency | release)
     byte_s = byte_time_s(port)
     if port.modbus:
         byte_s, silence_s = (byte_s, rtu_silence_s(port)) if port.kind == "modbus-rtu" else (0, 0)
@@ -68,7 +70,7 @@ def port_needs(port: Port, receivers: Sequence[Receiver], *, keyed: bool) -> Nee
         write_s = asking_s + _RTU_REQUEST_BYTES * byte_s
         writes = {f"reading and writing {count} relays with latency": 2 * count * write_s}
         # Nothing latches the modules together, so the last one samples a whole scan late.
-        return Needs(reads, reads, writes | release, write_s=write_s)
+        return PortRequirements(reads, reads, writes | release, write_s=write_s)
 
     def wire_s(payload_bytes: int) -> float:
         return frames.wire_bytes(payload_bytes, keyed=keyed) * byte_s
@@ -82,7 +84,7 @@ def port_needs(port: Port, receivers: Sequence[Receiver], *, keyed: bool) -> Nee
         "stop": wire_s(len(frames.stop_payload(addresses))),
         f"{count} permits": count * wire_s(frames.PERMIT_PAYLOAD.size),
     }
-    return Needs(
+    return PortRequirements(
         latch | {"report": report_s} | latency,
         latch | {f"{slots} reports at {port.baud} baud": slots * slot_s} | latency,
         # A permit ends early by as long as its report took to come, and must be renewed by then.
@@ -92,12 +94,12 @@ def port_needs(port: Port, receivers: Sequence[Receiver], *, keyed: bool) -> Nee
 
 
 def check_port(
-    port: Port, needs: Needs, budget: DelayBudget, interval_s: float, rate: float
+    port: Port, requirements: PortRequirements, budget: DelayBudget, interval_s: float, rate: float
 ) -> None:
     for part, terms, allowed_s in (
-        ("collection", needs.collection, budget.collection_s),
-        ("sampling_skew", needs.sampling_skew, budget.sampling_skew_s),
-        ("signalling", needs.signalling, budget.signalling_s),
+        ("collection", requirements.collection, budget.collection_s),
+        ("sampling_skew", requirements.sampling_skew, budget.sampling_skew_s),
+        ("signalling", requirements.signalling, budget.signalling_s),
     ):
         if sum(terms.values()) > allowed_s / rate:
             raise InputError(
@@ -113,11 +115,13 @@ def check_port(
 
 
 def fit_budget(
-    needs: Sequence[Needs], delay_s: float, interval_s: float, rate: float
+    requirements: Sequence[PortRequirements], delay_s: float, interval_s: float, rate: float
 ) -> DelayBudget:
     """Gives every port what it needs, and shares out the rest as room for a busy machine."""
     slowest = {
-        part: max((getattr(need, part) for need in needs), key=lambda terms: sum(terms.values()))
+        part: max(
+            (getattr(need, part) for need in requirements), key=lambda terms: sum(terms.values())
+        )
         for part in ("sampling_skew", "collection", "signalling")
     }
     skew_s, collection_s, signalling_s = (rate * sum(terms.values()) for terms in slowest.values())

@@ -7,14 +7,15 @@ from dataclasses import replace
 from headway_controller.errors import InputError, quoted
 from headway_controller.kernel.binding import MAX_HEADWAY_LOOPS
 from headway_controller.tables import rules
+from headway_controller.tables.budget import DelayBudget, derive_budget
+from headway_controller.tables.headway_rule import conflicts_of, site_timing, spread_s
 from headway_controller.tables.line_table import Table
-from headway_controller.tables.requirements import Needs
+from headway_controller.tables.requirements import Requirements
 from headway_controller.tables.table import NetworkTable, track_of
 from headway_controller.track.network import fitting
 from headway_controller.track.network.model import Network, Track, as_network
 from headway_wayside.core.layout import Layout
-from headway_wayside.site.budget import DelayBudget, derive_budget
-from headway_wayside.site.model import Site, site_timing, spread_s, survey_of
+from headway_wayside.site.model import Site
 
 AnyTable = Table | NetworkTable
 
@@ -32,40 +33,44 @@ def usual_headway_loops(table: AnyTable) -> int:
     return table.slot_loops if isinstance(table, NetworkTable) else table.required_loops
 
 
-def _needs(network: Network, budget: DelayBudget, *, uneven_stops: bool) -> Needs:
+def _requirements(network: Network, budget: DelayBudget, *, uneven_stops: bool) -> Requirements:
     budget.check_fits(network.file.protection.reaction_delay_s, network.tick_s)
-    return Needs(survey_of(network), site_timing(network, budget, uneven_stops=uneven_stops))
+    return Requirements(
+        conflicts_of(network), site_timing(network, budget, uneven_stops=uneven_stops)
+    )
 
 
-def _chain_loops(table: AnyTable, needs: Needs) -> list[int]:
+def _chain_loops(table: AnyTable, requirements: Requirements) -> list[int]:
     """The table's, or the site's own where its timing is the worse."""
     loops = table._chain_loops if isinstance(table, NetworkTable) else [table.required_loops]
-    if needs.timing.late_sample_s or needs.timing.early_leader_s:
-        return list(map(max, loops, needs.chain_loops()))
+    if requirements.timing.late_sample_s or requirements.timing.early_leader_s:
+        return list(map(max, loops, requirements.chain_loops()))
     return loops
 
 
 def wired_headway_loops(table: AnyTable, budget: DelayBudget) -> int:
     """The least headway over real links, where samples are late and carriers drop unevenly."""
     network = network_of(table)
-    needs = _needs(network, budget, uneven_stops=True)
-    chain_loops = _chain_loops(table, needs)
+    requirements = _requirements(network, budget, uneven_stops=True)
+    chain_loops = _chain_loops(table, requirements)
     loops = rules.line_loops(network, chain_loops)
-    delay_s = needs.string_limits(rules.spacings(network, chain_loops, loops)).upstream_delay_s
+    delay_s = requirements.string_limits(
+        rules.spacings(network, chain_loops, loops)
+    ).upstream_delay_s
     short_s = spread_s(budget, network.tick_s, uneven_stops=True) - delay_s
     return loops + max(0, math.ceil(short_s / network.interval_s))
 
 
-def _enough(table: AnyTable, needs: Needs, apart_s: float, least: int) -> str:
+def _enough(table: AnyTable, requirements: Requirements, apart_s: float, least: int) -> str:
     """A network's slot must also keep it in step, and leave its merges' legs long enough."""
     if isinstance(table, Table):
         return f"a headway of {least} loops"
-    chain_loops = _chain_loops(table, needs)
+    chain_loops = _chain_loops(table, requirements)
     for slot in fitting.slots_in_step(table.network, least, 4 * least)[:_MOST_SLOTS_TRIED]:
         spacings = rules.spacings(table.network, chain_loops, slot)
         with contextlib.suppress(InputError):
-            rules.gates(needs, spacings)
-            if needs.string_limits(spacings).upstream_delay_s >= apart_s:
+            rules.gates(requirements, spacings)
+            if requirements.string_limits(spacings).upstream_delay_s >= apart_s:
                 return f"a slot of {slot} loops"
     return f'slot = "{least} loops" with the lengths that `headway table` then asks for'
 
@@ -113,28 +118,28 @@ def build_site(
     """
     network = layout.network
     interval_s, tick_s = network.interval_s, network.tick_s
-    needs = _needs(network, budget, uneven_stops=uneven_stops)
+    requirements = _requirements(network, budget, uneven_stops=uneven_stops)
     _check_headway(table, layout, headway_loops, allow_unsafe)
     apart_s = spread_s(budget, tick_s, uneven_stops=uneven_stops)
-    chain_loops = _chain_loops(table, needs)
+    chain_loops = _chain_loops(table, requirements)
     if not allow_unsafe and headway_loops < (needed := rules.line_loops(network, chain_loops)):
         causes = [f"samples up to {budget.sampling_skew_s:.3g} s late"] * bool(
             budget.sampling_skew_s
         )
         causes += [f"carriers that drop up to {apart_s:.3g} s apart"] * bool(
-            needs.timing.early_leader_s
+            requirements.timing.early_leader_s
         )
         raise InputError(
             f"with {' and '.join(causes)}, the worst case needs {needed} loops; "
-            f"use a quicker link, or {_enough(table, needs, apart_s, needed)}"
+            f"use a quicker link, or {_enough(table, requirements, apart_s, needed)}"
         )
     spacings = rules.spacings(network, chain_loops, headway_loops)
-    limits = needs.string_limits(spacings)
+    limits = requirements.string_limits(spacings)
     if limits.upstream_delay_s < apart_s and not allow_unsafe:
         enough = headway_loops + math.ceil((apart_s - limits.upstream_delay_s) / interval_s)
         raise InputError(
             f"sectors may stop up to {apart_s:.3g} s apart, which healthy cars {headway_loops} "
-            f"loops apart cannot bear; use {_enough(table, needs, apart_s, enough)}"
+            f"loops apart cannot bear; use {_enough(table, requirements, apart_s, enough)}"
         )
     # One sector's carrier may drop at once, and the next one's at the end of its budget.
     longest_s = limits.upstream_delay_s - budget.carrier_drop_s
@@ -159,7 +164,7 @@ def build_site(
         limits.leader_may_run_on,
         uneven_stops,
         spacings,
-        rules.gates(needs, spacings),
+        rules.gates(requirements, spacings),
         paced,
     )
 

@@ -23,7 +23,7 @@ _MOST_HEADINGS_SHOWN = 12
 _LONGEST_CLOCK_STEP_S = 600
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
-Needs = Sequence[Sequence[Wanted]]
+Requirements = Sequence[Sequence[Wanted]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class DataTable:
             return self._clock_times_s(column, unit)
         marks, values = self._decimal_marks(column), []
         for row in self.rows:
-            with self._blaming(row, column):
+            with self._cell_context(row, column):
                 self._check_width(row)
                 values.append(_quantity(row.cell(column), unit, wanted, marks))
         return np.array(values)
@@ -95,7 +95,7 @@ class DataTable:
 
     def _unit(self, wanted: Wanted) -> str:
         column = self._column(wanted)
-        with self._blaming(self.headings, column):
+        with self._cell_context(self.headings, column):
             above = split_heading(self.heading(wanted).lstrip("# "), wanted.dimension)[1]
             below = str(self.units_row.cell(column)).strip("()[]- ") if self.units_row else ""
             if above and below and above != below:
@@ -103,7 +103,7 @@ class DataTable:
         return above or below
 
     @contextlib.contextmanager
-    def _blaming(self, row: Row, column: int) -> Iterator[None]:
+    def _cell_context(self, row: Row, column: int) -> Iterator[None]:
         try:
             yield
         except InputError as error:
@@ -140,7 +140,7 @@ class DataTable:
     def _clock_times_s(self, column: int, unit: str) -> NDArray[np.float64]:
         times: list[tuple[str, float]] = []
         for row in self.rows:
-            with self._blaming(row, column):
+            with self._cell_context(row, column):
                 times.append(_clock(row.cell(column), unit))
                 if times[-1][0] != times[0][0]:
                     raise InputError(
@@ -155,7 +155,7 @@ class DataTable:
         return np.array([seconds - times[0][1] for _, seconds in times])
 
 
-def read_table(content: bytes, needs: Needs, sheet: str | None = None) -> DataTable:
+def read_table(content: bytes, requirements: Requirements, sheet: str | None = None) -> DataTable:
     """The table under the first row that has a heading for one column or more of each need."""
     check_size(content)
     grids = _grids(content, sheet)
@@ -163,17 +163,19 @@ def read_table(content: bytes, needs: Needs, sheet: str | None = None) -> DataTa
     refusals = []
     for grid in grids:
         try:
-            fitting = (row for row in _top_rows(grid) if not _unmet(row, needs))
+            fitting = (row for row in _top_rows(grid) if not _unmet(row, requirements))
             found += [(grid, row) for row in itertools.islice(fitting, 1)]
         except InputError as refusal:  # Another separator, or another sheet, may still serve.
             refusals.append(refusal)
     if not found:
-        raise refusals[0] if refusals else InputError(_what_is_missing(grids, needs))
+        raise refusals[0] if refusals else InputError(_what_is_missing(grids, requirements))
     grid, headings = found[0]
     if grid.sheet and len(found) > 1:
         names = ", ".join(quoted(other.sheet) for other, _ in found[:_MOST_HEADINGS_SHOWN])
         raise InputError(f"sheets {names} each have such a table; choose one with sheet")
-    columns = {wanted: matching_columns(headings, wanted) for need in needs for wanted in need}
+    columns = {
+        wanted: matching_columns(headings, wanted) for need in requirements for wanted in need
+    }
     rows = [row for row in grid.rows() if row.number > headings.number and not _is_remark(row)]
     has_units = bool(rows) and _is_units_row(rows[0], [n for ns in columns.values() for n in ns])
     return DataTable(grid, headings, rows.pop(0) if has_units else None, rows, columns)
@@ -197,8 +199,10 @@ def _top_rows(grid: Grid) -> Iterator[Row]:
     return itertools.islice(grid.rows(), MAX_ROWS_ABOVE_HEADINGS + 1)
 
 
-def _unmet(row: Row, needs: Needs) -> Needs:
-    return [need for need in needs if not any(matching_columns(row, wanted) for wanted in need)]
+def _unmet(row: Row, requirements: Requirements) -> Requirements:
+    return [
+        need for need in requirements if not any(matching_columns(row, wanted) for wanted in need)
+    ]
 
 
 def _is_word(cell: Cell) -> bool:
@@ -216,14 +220,15 @@ def _is_units_row(row: Row, columns: list[int]) -> bool:
     return bool(cells) and all(map(_is_word, cells))
 
 
-def _what_is_missing(grids: list[Grid], needs: Needs) -> str:
+def _what_is_missing(grids: list[Grid], requirements: Requirements) -> str:
     rows = [(grid, row) for grid in grids for row in _top_rows(grid)]
     if not rows:
         return "is empty"
     grid, row = min(
-        rows, key=lambda pair: (len(_unmet(pair[1], needs)), -sum(map(_is_word, pair[1].cells)))
+        rows,
+        key=lambda pair: (len(_unmet(pair[1], requirements)), -sum(map(_is_word, pair[1].cells))),
     )
-    need = _unmet(row, needs)[0]
+    need = _unmet(row, requirements)[0]
     words = [quoted(cell) for cell in row.cells if _is_word(cell)]
     seen = f"row {row.number} has {', '.join(words[:_MOST_HEADINGS_SHOWN])}"
     if not words:

@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from headway_controller.errors import InputError, InputWarning, quoted, suggestion
 from headway_controller.inputs.canonical import Location, key_name, keys_of
-from headway_controller.inputs.documents import blaming, check_size, in_form
+from headway_controller.inputs.documents import check_size, error_context, in_form
 from headway_controller.inputs.fields import Written, one_of
 from headway_controller.inputs.notation.encodings import decode
 from headway_controller.inputs.notation.typography import folded
@@ -57,7 +57,7 @@ def _row(**columns: Callable[[Any], object]) -> BeforeValidator:
             raise InputError(f"{quoted(row)} is not a row of [{', '.join(columns)}]")
         cells = []
         for (name, read_cell), cell in zip(columns.items(), row, strict=True):
-            with blaming(name):
+            with error_context(name):
                 cells.append(read_cell(cell))
         return tuple(cells)
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from headway_controller.errors import InputError, InputWarning, quoted, suggestion
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.notation.numerals import readings
 from headway_controller.inputs.units import GRAVITY_MPS2
 from headway_controller.rail.railtoolkit.schema import (
@@ -34,18 +34,18 @@ _Entry = TypeVar("_Entry", bound=Named)
 
 def translate(content: bytes, source: str, chosen: str | None = None) -> dict[str, Any]:
     """`chosen` is the id of a train or a path, in a file that has several."""
-    with blaming(source):
+    with error_context(source):
         file = parse_railtoolkit(content, source)
         if not isinstance(file, RollingStock):
             path = _choose(file.paths, "path", chosen, source)
             if path.points_of_interest:
                 _note(source, "points_of_interest are not used: they are neither stops nor signals")
-            with blaming(f"path {quoted(path.id)}"):
+            with error_context(f"path {quoted(path.id)}"):
                 return {"path": _path(path)}
         if not file.trains:
             raise InputError("it has vehicles but no trains; list a formation under trains")
         train = _choose(file.trains, "train", chosen, source)
-        with blaming(f"train {quoted(train.id)}"):
+        with error_context(f"train {quoted(train.id)}"):
             return {"train": _train(train.name, _vehicles(train, file.vehicles), source)}
 
 

@@ -5,7 +5,7 @@ from typing import TypedDict
 
 from headway_controller.errors import InputError, quoted, suggestion
 from headway_controller.inputs import units
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.option_values import read_count
 from headway_controller.studies.comparison.injury import RESTRAINTS
 from headway_controller.studies.comparison.monitoring import Response
@@ -78,7 +78,7 @@ def assume(guideway: Guideway, options: Options) -> Assumptions:
 
     def read(name: str, dimension: units.Dimension, default: float) -> float:
         text = options.get(name)
-        with blaming(name.replace("_", " ")):
+        with error_context(name.replace("_", " ")):
             return default if text is None else units.non_negative_si(text, dimension)
 
     brake, protection = guideway.file.brake, guideway.file.protection
@@ -113,7 +113,7 @@ def _blocks(count: int | None, length: str | None) -> tuple[int | None, float | 
         return read_count("blocks", count, _BLOCKS, MAX_BLOCKS), None
     if count is not None:
         raise InputError("blocks: give either their number or their length")
-    with blaming("block length"):
+    with error_context("block length"):
         return None, units.positive_si(length, units.LENGTH)
 
 
@@ -126,7 +126,7 @@ def _service(guideway: Guideway, text: str | None) -> tuple[float, float]:
     ]
     rate_mps2 = _SERVICE_MPS2
     if text is not None:
-        with blaming("service rate"):
+        with error_context("service rate"):
             rate_mps2 = units.positive_si(text, units.ACCELERATION)
     elif ramps:
         return min(ramps)
@@ -137,7 +137,7 @@ def _service(guideway: Guideway, text: str | None) -> tuple[float, float]:
 
 def _station_speed_mps(guideway: Guideway, text: str | None) -> float:
     if text is not None:
-        with blaming("station speed"):
+        with error_context("station speed"):
             return units.positive_si(text, units.SPEED)
     lowest_mps = float(guideway.nominal.pieces[:, 2].min())
     slows = lowest_mps < line_speed_mps(guideway)

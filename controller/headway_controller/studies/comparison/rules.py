@@ -40,13 +40,13 @@ class Need:
 
 @dataclass(frozen=True)
 class Rule:
-    needs: Callable[[float], Mapping[Hazard, Need]]  # At a speed.
+    requirements: Callable[[float], Mapping[Hazard, Need]]  # At a speed.
     dead_stop: bool  # The car ahead may stop dead, so hitting it is like hitting a barrier.
     step_s: float | None = None  # Headways come in whole steps.
 
 
 def position_error(guideway: Guideway, _: Assumptions, replay: Replay) -> Rule:
-    def needs(speed_mps: float) -> dict[Hazard, Need]:
+    def requirements(speed_mps: float) -> dict[Hazard, Need]:
         line = steady_line(guideway, speed_mps)
 
         def collision_mps(hazard: Hazard, row: np.void, overlap_m: float) -> float:
@@ -57,7 +57,7 @@ def position_error(guideway: Guideway, _: Assumptions, replay: Replay) -> Rule:
             for hazard, (row,) in Kernel(line).table().items()
         }
 
-    return Rule(needs, math.isinf(guideway.design_failure_mps2("stop")), guideway.interval_s)
+    return Rule(requirements, math.isinf(guideway.design_failure_mps2("stop")), guideway.interval_s)
 
 
 def monitoring(guideway: Guideway, assumptions: Assumptions) -> Rule:
@@ -71,20 +71,20 @@ def brick_wall(guideway: Guideway, assumptions: Assumptions) -> Rule:
 def moving_block(guideway: Guideway, assumptions: Assumptions) -> Rule:
     length_m, margin_m = guideway.file.car.length_m, guideway.file.protection.safety_margin_m
 
-    def needs(speed_mps: float) -> dict[Hazard, Need]:
+    def requirements(speed_mps: float) -> dict[Hazard, Need]:
         braking = _safe_braking(guideway, assumptions, speed_mps)
         signals = Signals(braking.distance_m, braking.distance_m + margin_m)
         headway_s = (signals.clear_m + length_m) / speed_mps
         return {"stop": Need(headway_s, braking.collision_mps, signals)}
 
-    return Rule(needs, dead_stop=True)
+    return Rule(requirements, dead_stop=True)
 
 
 def fixed_block(guideway: Guideway, assumptions: Assumptions) -> Rule:
     """A car keeps its speed into a block only if enough whole blocks beyond that one are clear."""
     length_m, margin_m = guideway.file.car.length_m, guideway.file.protection.safety_margin_m
 
-    def needs(speed_mps: float) -> dict[Hazard, Need]:
+    def requirements(speed_mps: float) -> dict[Hazard, Need]:
         braking = _safe_braking(guideway, assumptions, speed_mps)
         clear_m = braking.distance_m + max(margin_m, 0.0)
         block_m = assumptions.block_length_m or clear_m / (assumptions.blocks or 1)
@@ -93,7 +93,7 @@ def fixed_block(guideway: Guideway, assumptions: Assumptions) -> Rule:
         headway_s = (block_m + signals.clear_m + length_m) / speed_mps
         return {"stop": Need(headway_s, braking.collision_mps, signals)}
 
-    return Rule(needs, dead_stop=True)
+    return Rule(requirements, dead_stop=True)
 
 
 def _safe_braking(guideway: Guideway, assumptions: Assumptions, speed_mps: float) -> Closing:
@@ -105,7 +105,7 @@ def _safe_braking(guideway: Guideway, assumptions: Assumptions, speed_mps: float
 def _monitored(guideway: Guideway, assumptions: Assumptions, dead_stop: bool) -> Rule:
     spacing_m = guideway.file.car.length_m + guideway.file.protection.safety_margin_m
 
-    def needs(speed_mps: float) -> dict[Hazard, Need]:
+    def requirements(speed_mps: float) -> dict[Hazard, Need]:
         rates = level_rates(guideway, speed_mps)
         stop_mps2 = math.inf if dead_stop else rates.stop_mps2
         closings: dict[Hazard, Closing] = {
@@ -117,4 +117,4 @@ def _monitored(guideway: Guideway, assumptions: Assumptions, dead_stop: bool) ->
             for hazard, closing in closings.items()
         }
 
-    return Rule(needs, dead_stop)
+    return Rule(requirements, dead_stop)

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.kernel.binding import Kernel
 from headway_controller.track.guideway.model import HAZARDS, Guideway, lay_out
 
@@ -61,7 +61,7 @@ def steady_line(guideway: Guideway, speed_mps: float) -> Guideway:
         document["phases"] = {key: f"{angle:.9f} deg" for key, angle in angles.items()}
         document["phases"]["mode"] = "fixed"
     source = f"{guideway.source}, scaled to {speed_mps:.4g} m/s"
-    with blaming(source):
+    with error_context(source):
         return lay_out(document, source)
 
 

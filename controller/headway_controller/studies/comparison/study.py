@@ -157,19 +157,19 @@ def default_speeds_mps(guideway: Guideway, up_to_mps: float | None) -> list[floa
 
 
 def _cell(rule: Rule, speed_mps: float, margin_m: float, tried_s: float | None) -> _Cell:
-    needs = rule.needs(speed_mps)
-    headway_s = max(need.headway_s for need in needs.values())
+    requirements = rule.requirements(speed_mps)
+    headway_s = max(need.headway_s for need in requirements.values())
     if rule.step_s:
         headway_s = max(math.ceil(headway_s / rule.step_s), 1) * rule.step_s
     run_s = headway_s if tried_s is None else tried_s
-    gaps_m = [_gap_m(need, speed_mps, run_s, margin_m) for need in needs.values()]
+    gaps_m = [_gap_m(need, speed_mps, run_s, margin_m) for need in requirements.values()]
     collisions_mps = [
         need.collision_mps(-gap_m)
-        for need, gap_m in zip(needs.values(), gaps_m, strict=True)
+        for need, gap_m in zip(requirements.values(), gaps_m, strict=True)
         if gap_m < -_ROUNDING_M
     ]
-    by_hazard = {hazard: need.headway_s for hazard, need in needs.items()}
-    signals = needs["stop"].signals
+    by_hazard = {hazard: need.headway_s for hazard, need in requirements.items()}
+    signals = requirements["stop"].signals
     lengths_m = (signals.braking_m, signals.block_m) if signals else (None, None)
     return _Cell(headway_s, by_hazard, min(gaps_m), max(collisions_mps, default=0.0), *lengths_m)
 

@@ -97,8 +97,8 @@ class Bench:
         document = with_shape(self._excerpt, self._excerpt_index, shape)
         guideway = lay_out(document, self.guideway.source)
         ramp = stretches_of(guideway.file.profile)[self._excerpt_index]
-        needs = needs_of(compute_table(guideway))
-        return ramp, np.where(needs.involve([ramp]), needs.headway_s, 0.0)
+        requirements = needs_of(compute_table(guideway))
+        return ramp, np.where(requirements.involve([ramp]), requirements.headway_s, 0.0)
 
     def refusal(self, shape: Shape) -> str | None:
         """Why the whole guideway cannot take this ramp, which moves all that follows it."""

@@ -11,11 +11,11 @@ import numpy as np
 
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs import units
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.studies.ramp.bench import Bench, Shape, unit_of, with_shape
 from headway_controller.studies.ramp.search import Search
 from headway_controller.studies.ramp.stretches import (
-    Needs,
+    Requirements,
     Stretch,
     check_ramp,
     neediest_ramp,
@@ -72,31 +72,33 @@ class Design:
 
 
 def judge(table: Table, segment: int) -> Option:
-    stretches, needs = stretches_of(table.guideway.file.profile), needs_of(table)
+    stretches, requirements = stretches_of(table.guideway.file.profile), needs_of(table)
     ramps = [stretch for stretch in stretches if stretch.can_be_shaped]
-    own = needs.involve([stretches[segment]])
+    own = requirements.involve([stretches[segment]])
     return Option(
         table.guideway,
         stretches[segment],
         table.required_loops,
-        int(needs.loops[own].max(initial=1)),
-        int(needs.loops[~own].max(initial=1)),
-        int(needs.loops[~needs.involve(ramps)].max(initial=1)),
-        _governing_segment(needs, stretches, segment, table.interval_s),
+        int(requirements.loops[own].max(initial=1)),
+        int(requirements.loops[~own].max(initial=1)),
+        int(requirements.loops[~requirements.involve(ramps)].max(initial=1)),
+        _governing_segment(requirements, stretches, segment, table.interval_s),
     )
 
 
 def _governing_segment(
-    needs: Needs, stretches: Sequence[Stretch], segment: int, interval_s: float
+    requirements: Requirements, stretches: Sequence[Stretch], segment: int, interval_s: float
 ) -> int:
     """The ramp itself only if nothing else needs as many loops."""
-    rivals = (needs.loops == needs.loops.max()) & ~needs.involve([stretches[segment]])
-    on_ramps = needs.involve([stretch for stretch in stretches if stretch.can_be_shaped])
+    rivals = (requirements.loops == requirements.loops.max()) & ~requirements.involve(
+        [stretches[segment]]
+    )
+    on_ramps = requirements.involve([stretch for stretch in stretches if stretch.can_be_shaped])
     if (steady := rivals & ~on_ramps).any():
-        loop = int(np.argmax(np.where(steady, needs.headway_s, 0.0).round(6))) // 2
+        loop = int(np.argmax(np.where(steady, requirements.headway_s, 0.0).round(6))) // 2
         ends_s = [stretch.end_s for stretch in stretches[:-1]]
         return int(np.searchsorted(ends_s, (loop + 0.5) * interval_s))
-    return neediest_ramp(needs, stretches, rivals) if rivals.any() else segment
+    return neediest_ramp(requirements, stretches, rivals) if rivals.any() else segment
 
 
 def design_ramp(
@@ -106,22 +108,22 @@ def design_ramp(
     on_trial: Callable[[], None] = lambda: None,
 ) -> Design:
     """The shortest of the shapes that need the fewest loops. Phases are always searched."""
-    with blaming("the greatest length"):
+    with error_context("the greatest length"):
         limit_m = units.positive_si(max_length, units.LENGTH)
     stretches = stretches_of(guideway.file.profile)
-    with blaming(guideway.source):
+    with error_context(guideway.source):
         check_ramp(stretches, segment)
     if guideway.file.phases.mode != "search":
         guideway = lay_out(guideway.document | {"phases": {"mode": "search"}}, guideway.source)
     table = compute_table(guideway)
     if segment is None:
-        needs = needs_of(table)
-        rows = needs.involve([stretch for stretch in stretches if stretch.can_be_shaped])
-        segment = neediest_ramp(needs, stretches, rows)
+        requirements = needs_of(table)
+        rows = requirements.involve([stretch for stretch in stretches if stretch.can_be_shaped])
+        segment = neediest_ramp(requirements, stretches, rows)
     original = judge(table, segment)
     reach_s = _REACH_IN_HEADWAYS * original.ramp_loops * guideway.interval_s
     bench = Bench(guideway, stretches, segment, reach_s, _CURVE_BEYOND * limit_m)
-    with blaming(f"{guideway.source}: guideway.segments[{segment}]"):
+    with error_context(f"{guideway.source}: guideway.segments[{segment}]"):
         _check_length(max_length, limit_m, bench.shortest_m)
         return _Designer(bench, limit_m, original, on_trial).design()
 

@@ -51,7 +51,7 @@ def stretches_of(profile: Profile) -> list[Stretch]:
     return stretches
 
 
-class Needs(NamedTuple):
+class Requirements(NamedTuple):
     """Every row, the two hazards by turns, with the part of the schedule that its cars are on."""
 
     headway_s: Floats
@@ -66,7 +66,7 @@ class Needs(NamedTuple):
         return np.asarray(started > ended)
 
 
-def needs_of(table: Table) -> Needs:
+def needs_of(table: Table) -> Requirements:
     stop, runaway = table.stop, table.overspeed
     follower_s = np.minimum(stop.onset_time_s, stop.brake_time_s - stop.headway_s)
     pairs: tuple[tuple[NDArray[Any], NDArray[Any]], ...] = (
@@ -75,20 +75,22 @@ def needs_of(table: Table) -> Needs:
         (follower_s, runaway.onset_time_s),
         (stop.brake_time_s, runaway.brake_time_s + runaway.headway_s),
     )
-    return Needs(*(np.column_stack(pair).ravel() for pair in pairs))
+    return Requirements(*(np.column_stack(pair).ravel() for pair in pairs))
 
 
-def neediest_ramp(needs: Needs, stretches: Sequence[Stretch], rows: NDArray[np.bool_]) -> int:
+def neediest_ramp(
+    requirements: Requirements, stretches: Sequence[Stretch], rows: NDArray[np.bool_]
+) -> int:
     """Of the ramps in the worst of these rows, the one that ends slowest."""
-    needs_s = np.where(rows, needs.headway_s, 0.0)
+    needs_s = np.where(rows, requirements.headway_s, 0.0)
     row = int(np.argmax(needs_s >= needs_s.max() - _SAME_NEED_S))
     return min(
         (
             index
             for index, stretch in enumerate(stretches)
             if stretch.can_be_shaped
-            and stretch.start_s < needs.to_s[row]
-            and stretch.end_s >= needs.from_s[row]
+            and stretch.start_s < requirements.to_s[row]
+            and stretch.end_s >= requirements.from_s[row]
         ),
         key=lambda index: stretches[index].exit_mps,
     )

@@ -82,14 +82,14 @@ class Rendezvous:
         return self.cruising_mps**2 / (2 * gap_m + leader_mps**2 / stop_mps2)
 
     @functools.cached_property
-    def needs(self) -> tuple[Floats, Floats]:
+    def requirements(self) -> tuple[Floats, Floats]:
         """Times from the coupling back to the leader's start, and the need at each."""
         return _surveyed(self.needed_mps2, 0.0, self.leaving_s)
 
     def stretches(self, braking_mps2: float) -> tuple[Stretch, ...]:
         """In the order that they come. The first may start while the leader still stands."""
         limit_mps2 = braking_mps2 * (1 + _ROUNDING)
-        times_s, needs_mps2 = self.needs
+        times_s, needs_mps2 = self.requirements
         stopping_s = self.emergency.delay_s + self.cruising_mps / (2 * braking_mps2)
         times_s = np.append(times_s, self.leaving_s + stopping_s)  # Far enough back to be clear.
         hits = np.append(needs_mps2 > limit_mps2, False)

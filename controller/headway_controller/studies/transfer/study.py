@@ -50,7 +50,7 @@ def study_transfer(
         passengers_per_hour=frozen_floats(
             np.floor([*map(service.passengers_per_hour, spacings_m)])
         ),
-        needed_braking_mps2=frozen_floats(meeting.needs[1].max() for meeting in meetings),
+        needed_braking_mps2=frozen_floats(meeting.requirements[1].max() for meeting in meetings),
         braking_mps2=braking_mps2,
         stretches=(
             None

@@ -7,7 +7,14 @@ from pydantic import ConfigDict, Field, model_validator
 
 from headway_controller.errors import InputError
 from headway_controller.inputs import units
-from headway_controller.inputs.fields import Section, needs, non_negative, one_of, positive, signed
+from headway_controller.inputs.fields import (
+    Section,
+    non_negative,
+    one_of,
+    positive,
+    requirements,
+    signed,
+)
 from headway_controller.track.guideway.passengers import CLASSES, with_presets
 from headway_controller.track.guideway.segments import MAX_MEASURED_POINTS, Segment
 from headway_controller.track.guideway.values import (
@@ -98,7 +105,7 @@ class Failure(Section):
 
 class Protection(Section):
     model_config = ConfigDict(
-        json_schema_extra={"oneOf": [needs("loop_length"), needs("interval")]}
+        json_schema_extra={"oneOf": [requirements("loop_length"), requirements("interval")]}
     )
 
     loop_length_m: Length | None = Field(
@@ -140,7 +147,7 @@ class Phases(Section):
 
     model_config = ConfigDict(
         json_schema_extra={
-            "if": needs("mode") | {"properties": {"mode": {"const": "fixed"}}},
+            "if": requirements("mode") | {"properties": {"mode": {"const": "fixed"}}},
             "else": {"propertyNames": {"const": "mode"}},
         }
     )
@@ -227,11 +234,11 @@ def allow_for_presets(track_key: str) -> dict[str, Any]:
     change = {"dependencies": {"speed": ["acceleration", "jerk"]}}
     profile = {"properties": {"segments": {"items": change}}}
     return {
-        "if": {"properties": {"car": needs("passengers")}},
+        "if": {"properties": {"car": requirements("passengers")}},
         "else": {
             "properties": {
-                "car": needs(*_CAR_PRESETS),
-                "brake": needs(*_BRAKE_PRESETS),
+                "car": requirements(*_CAR_PRESETS),
+                "brake": requirements(*_BRAKE_PRESETS),
                 track_key: profile if track_key == "guideway" else {"items": profile},
             }
         },

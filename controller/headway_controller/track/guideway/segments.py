@@ -6,7 +6,7 @@ from pydantic import ConfigDict, Field, StrictInt, model_validator
 
 from headway_controller.errors import InputError
 from headway_controller.inputs import units
-from headway_controller.inputs.fields import Section, Written, lacks, needs, signed
+from headway_controller.inputs.fields import Section, Written, lacks, requirements, signed
 from headway_controller.track.guideway.values import Acceleration, Delay, Jerk, Length, Speed, Time
 
 MAX_SHAPE_POINTS = 200
@@ -48,7 +48,9 @@ class ShapePoint(Section):
 
 
 class MeasuredPoint(Section):
-    model_config = ConfigDict(json_schema_extra={"oneOf": [needs("time"), needs("distance")]})
+    model_config = ConfigDict(
+        json_schema_extra={"oneOf": [requirements("time"), requirements("distance")]}
+    )
 
     time_s: Annotated[float, signed(units.TIME)] | None = Field(
         None, alias="time", description="When the car has this speed, from any origin"
@@ -71,13 +73,13 @@ class Segment(Section):
     model_config = ConfigDict(
         json_schema_extra={
             "oneOf": [
-                needs("length") | lacks("duration", *CHANGE_KEYS, *MEASURED_KEYS),
-                needs("duration") | lacks("length", *CHANGE_KEYS, *MEASURED_KEYS),
-                needs("speed") | lacks(*HOLD_KEYS, *MEASURED_KEYS),
-                needs("points") | lacks(*HOLD_KEYS, *CHANGE_KEYS, *FILE_KEYS),
-                needs("profile") | lacks(*HOLD_KEYS, *CHANGE_KEYS, "points"),
+                requirements("length") | lacks("duration", *CHANGE_KEYS, *MEASURED_KEYS),
+                requirements("duration") | lacks("length", *CHANGE_KEYS, *MEASURED_KEYS),
+                requirements("speed") | lacks(*HOLD_KEYS, *MEASURED_KEYS),
+                requirements("points") | lacks(*HOLD_KEYS, *CHANGE_KEYS, *FILE_KEYS),
+                requirements("profile") | lacks(*HOLD_KEYS, *CHANGE_KEYS, "points"),
             ],
-            "not": needs("time_column", "distance_column"),
+            "not": requirements("time_column", "distance_column"),
         }
     )
 

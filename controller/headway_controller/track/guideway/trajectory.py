@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from headway_controller.errors import InputError
-from headway_controller.inputs.documents import blaming
+from headway_controller.inputs.documents import error_context
 from headway_controller.track.guideway.measured import Stretch, follow
 from headway_controller.track.guideway.schema import Profile
 from headway_controller.track.guideway.segments import Segment
@@ -111,7 +111,7 @@ def nominal_trajectory(profile: Profile) -> Trajectory:
                 "loaded"
             )
         if segment.points:
-            with blaming(f"guideway.segments[{index}]"):
+            with error_context(f"guideway.segments[{index}]"):
                 *measured, end = _measured_pieces(follow(segment, end.speed_mps)[0], end)
             pieces += measured
             continue

@@ -9,7 +9,7 @@ import numpy as np
 from headway_controller.errors import InputError, quoted
 from headway_controller.track.guideway.curves import lay_curves
 from headway_controller.track.guideway.trajectory import Floats
-from headway_controller.track.network.model import Network, Section, blaming_section
+from headway_controller.track.network.model import Network, Section, section_context
 from headway_controller.track.network.routes import Route, paths_from
 from headway_controller.track.network.schema import NetworkFile
 
@@ -63,7 +63,7 @@ def with_geometry(network: Network) -> Network:
         line = section.line
         last_m = max((c.start_m + c.length_m for c in line.file.profile.curves), default=0.0)
         routes = (Route(network, (section, *path)) for path in _onward(network, section, last_m))
-        with blaming_section(section.number):
+        with section_context(section.number):
             curves = lay_curves(line.file, *(route.line.nominal for route in routes))
         conditions = replace(line.conditions, grade_points=points[section.number])
         sections.append(replace(section, line=replace(line, conditions=conditions, curves=curves)))

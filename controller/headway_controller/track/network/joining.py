@@ -13,7 +13,7 @@ from headway_controller.track.guideway.model import MAX_LOOPS, Guideway, lay_out
 from headway_controller.track.guideway.schema import FORMAT, Profile
 from headway_controller.track.network import fitting
 from headway_controller.track.network.geometry import reached, with_geometry
-from headway_controller.track.network.model import Network, Section, Station, Track, blaming_section
+from headway_controller.track.network.model import Network, Section, Station, Track, section_context
 from headway_controller.track.network.schema import NetworkFile, SectionKeys
 
 MOST_TICKS = 12
@@ -52,7 +52,7 @@ def join_sections(document: dict[str, Any], source: str) -> Network:
     sections: list[Section] = []
     notes = _order_notes(file, speeds_mps)
     for number, keys in enumerate(file.sections):
-        with blaming_section(number):
+        with section_context(number):
             division = _division(keys, interval_s)
             line = _line(document, source, number, speeds_mps[number], interval_s / division)
             if nexts[number]:
@@ -133,7 +133,7 @@ def _entry_speeds_mps(
     while waiting:
         number = waiting.popleft()
         if heirs := [heir for heir in nexts[number] if heir not in speeds_mps]:
-            with blaming_section(number):
+            with section_context(number):
                 line = _line(document, "", number, speeds_mps[number], 1e6)
             speeds_mps |= dict.fromkeys(heirs, _end_speed_mps(line))
             waiting += heirs

@@ -211,7 +211,7 @@ def as_network(track: Track) -> Network:
 
 
 @contextlib.contextmanager
-def blaming_section(number: int) -> Iterator[None]:
+def section_context(number: int) -> Iterator[None]:
     try:
         yield
     except InputError as error:

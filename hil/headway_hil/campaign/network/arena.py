@@ -5,7 +5,7 @@ import json
 
 from headway_controller.errors import InputError
 from headway_controller.tables.line_table import compute_table
-from headway_controller.tables.requirements import Needs
+from headway_controller.tables.requirements import Requirements
 from headway_controller.tables.table import NetworkTable, compute_network_table
 from headway_controller.track.guideway.model import HAZARDS
 from headway_controller.track.network.fitting import slots_in_step
@@ -39,7 +39,7 @@ class NetworkArena:
         self.site = functools.cache(self._build_site)
         self.usual_site = self.site(setup.sector_loops, False)
         self.network = self.usual_site.network
-        self.places = places_in(self.usual_site.survey)
+        self.places = places_in(self.usual_site.conflicts)
         # How far past the exit loop of each station's ramp the table says to keep the track clear.
         rules = self.table.stations if isinstance(self.table, NetworkTable) else ()
         self.run_outs_m = {
@@ -87,9 +87,9 @@ class NetworkArena:
         Those of two cars that no rule lets come so close together are left out.
         """
         site, ranked = self.usual_site, []
-        needs = Needs(site.survey)
-        for pairing, _, needs_s in needs.demands:
-            number, first = needs.pairings.index(pairing), pairing.section.first_loop
+        requirements = Requirements(site.conflicts)
+        for pairing, _, needs_s in requirements.demands:
+            number, first = requirements.pairings.index(pairing), pairing.section.first_loop
             spacing = site.spacings[pairing.chain.number]
             for hazard in HAZARDS:
                 needy = sorted((-float(s), own) for own, s in enumerate(needs_s[hazard]) if s)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from headway_controller.tables.conflicts import Survey
+from headway_controller.tables.conflicts import ConflictAnalysis
 from headway_controller.track.network.model import Chain
 from headway_vehicle_sim.track.path import Path
 
@@ -27,10 +27,10 @@ class Place(NamedTuple):
         return self.first.sections[-1].name, self.second.name
 
 
-def places_in(survey: Survey) -> list[Place]:
+def places_in(conflicts: ConflictAnalysis) -> list[Place]:
     """A car is on a junction within its clearance, and near it within a runaway's stop."""
-    network = survey.network
-    near_m, car_m = survey.run_m(2 * network.interval_s), network.file.car.length_m
+    network = conflicts.network
+    near_m, car_m = conflicts.run_m(2 * network.interval_s), network.file.car.length_m
     places = []
     for trunk in network.chains:
         ways: list[tuple[Literal["diverge", "merge"], Chain, Chain, float, float]] = []

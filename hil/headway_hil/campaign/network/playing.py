@@ -175,7 +175,7 @@ class _Play:
     def _measure_the_row(self, row: Row) -> None:
         """Two cars on one route must stop no closer than the kernel says."""
         site, implied_m = self._site, self._record.script.implied_gap_m
-        pairing = site.survey.pairings[row.pairing]
+        pairing = site.conflicts.pairings[row.pairing]
         section, posed = pairing.section, self._record.script.posed
         trips = [trip for each in posed for trip in self._world.trips if trip.orders is each]
         # The kernel's figure is for a check one loop later. Other rows cover a longer wait.

@@ -44,7 +44,7 @@ def stage(site: Site, case: NetworkCase) -> tuple[Script, Mark | None]:
     """A platoon that no ways can bring together is left to the dispatcher."""
     script = Script(site, 1, np.inf, seed=case.seed, link_share=case.link_share)
     if isinstance(row := case.posed, Row):
-        pairing = site.survey.pairings[row.pairing]
+        pairing = site.conflicts.pairings[row.pairing]
         worst = posed(site, pairing, row.hazard, row.loop - pairing.section.first_loop)
         assert worst is not None
         return replace(worst, duration_s=np.inf), None

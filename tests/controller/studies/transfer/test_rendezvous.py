@@ -108,7 +108,7 @@ def test_no_stretch_is_too_narrow_to_be_found(stop_mps2):
     rendezvous = meeting(stop_mps2, 0)
     most_mps2 = max(map(rendezvous.needed_mps2, np.linspace(0, LEAVING_S, 7919)))
     assert len(rendezvous.stretches(most_mps2 * (1 - 1e-10))) == 1
-    assert rendezvous.stretches(rendezvous.needs[1].max()) == ()
+    assert rendezvous.stretches(rendezvous.requirements[1].max()) == ()
 
 
 def test_the_shortest_delay_leaves_a_stretch():

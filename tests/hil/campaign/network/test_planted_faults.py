@@ -5,9 +5,9 @@ import pytest
 
 from headway.verification import case_summary
 from headway_controller.kernel.binding import Kernel
-from headway_controller.tables.conflicts import Survey
+from headway_controller.tables.conflicts import ConflictAnalysis
 from headway_controller.tables.pacing import Pacing
-from headway_controller.tables.requirements import Needs
+from headway_controller.tables.requirements import Requirements
 from headway_hil.campaign.repertoire import repertoire_of
 from headway_wayside.core import restart, stop_plan
 from headway_wayside.core.masks import mask_of
@@ -95,17 +95,19 @@ def test_a_diverge_pairing_left_out(monkeypatch):
     del document["slot"]
     sound = fresh_arena(document, 21)
     assert not first_found(sound, "margin", "junction", 15)
-    every = Survey._of
+    every = ConflictAnalysis._of
     monkeypatch.setattr(
-        Survey, "_of", lambda *given: (each for each in every(*given) if each.meeting != "diverge")
+        ConflictAnalysis,
+        "_of",
+        lambda *given: (each for each in every(*given) if each.meeting != "diverge"),
     )
     # Healthy strings are held against the clearance too, and would refuse the site on their own.
-    string = Needs._string
+    string = Requirements._string
     monkeypatch.setattr(
-        Needs,
+        Requirements,
         "_string",
-        lambda needs, pairing, *rest: (
-            None if pairing.section.diverge_clearance_m else string(needs, pairing, *rest)
+        lambda requirements, pairing, *rest: (
+            None if pairing.section.diverge_clearance_m else string(requirements, pairing, *rest)
         ),
     )
     forgetful = fresh_arena(document)

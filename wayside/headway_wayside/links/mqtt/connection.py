@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 import aiomqtt
 
 from headway_controller.errors import InputError, quoted
-from headway_controller.inputs.documents import blaming, parse_document, read_bytes
+from headway_controller.inputs.documents import error_context, parse_document, read_bytes
 from headway_wayside.site.schema import Endpoint
 
 _RETRY_S = 0.2
@@ -92,7 +92,7 @@ def _credentials(endpoint: Endpoint, folder: Path) -> tuple[str | None, str | No
     if endpoint.credentials_file is None:
         return os.environ.get("HEADWAY_MQTT_USERNAME"), os.environ.get("HEADWAY_MQTT_PASSWORD")
     path = folder / endpoint.credentials_file
-    with blaming("credentials_file"):
+    with error_context("credentials_file"):
         content = read_bytes(path)
     with contextlib.suppress(InputError):  # The parser's message would quote the password.
         match parse_document(content):

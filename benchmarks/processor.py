@@ -22,6 +22,7 @@ from benchmarks.ratios import report, spread
 from benchmarks.skipping_clock import SkippingClock
 from headway_hil.rig.bench import Plan, plan_bench
 from headway_wayside.core.messages import Alarm, Event, Reset, Sample, Stopped
+from headway_wayside.core.reasons import StopCause
 from headway_wayside.journal.writer import Journal
 from headway_wayside.links.framed_port import FramedPort
 from headway_wayside.links.hardware import HardwareLink
@@ -157,7 +158,9 @@ async def run_once(plan: Plan, journal: Journal, times: Times) -> None:
     await processor.run(after_check)
     alarms = [(event.time_s, event.loops[0]) for event in events if isinstance(event, Alarm)]
     assert alarms == [(site.clock.time_s(failing), lost_loop)], alarms
-    assert any(isinstance(event, Stopped) and event.cause == "not deferred" for event in events)
+    assert any(
+        isinstance(event, Stopped) and event.cause is StopCause.NOT_DEFERRED for event in events
+    )
     assert sum(line.permits for line in lines) >= _HEALTHY_INTERVALS * len(site.layout.receivers)
     intervals_s = np.diff(marks_s).tolist()
     times.healthy_s += intervals_s[:_HEALTHY_INTERVALS]

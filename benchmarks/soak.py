@@ -25,6 +25,7 @@ from headway_wayside.core.messages import Alarm, Cleared, Decision, Input, LinkF
 from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.journal.replay import replay
 from headway_wayside.site.model import Site
+from headway_wayside.wording import in_words
 
 _ASK_EVERY_S = 0.1  # As main.js does.
 _TELL_EVERY_S = 60.0
@@ -133,7 +134,7 @@ def soak(file: str, minutes: float, journal: Path) -> None:
     )
     print(f"    false stops: {len(found.false_stops)}")
     for alarm in found.false_stops:
-        print(f"        at {alarm.time_s:.1f} s, {alarm.detail}")
+        print(f"        at {alarm.time_s:.1f} s, {in_words(alarm.why)}")
     print("\n        ".join([f"    missed deadlines: {len(found.missed)}", *found.missed]))
     (_, first_mb), (half_min, half_mb), (last_min, last_mb) = (
         memory[n] for n in (0, len(memory) // 2, -1)

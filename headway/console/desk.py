@@ -143,7 +143,7 @@ class Desk(abc.ABC):
     def _stand(self, duration_s: float) -> str | None:
         """An order that could never be granted is better refused now than at the alarm."""
         site = self._site
-        if site.whole_checks(duration_s) < site.layout.ticks:
+        if site.compiled.whole_checks(duration_s) < site.layout.ticks:
             return f"a deferral must last {site.network.interval_s:.3f} s, one interval, or more"
         self._set_standing_deferral(duration_s)
         self.remark(f"the console will ask to defer each stop by {duration_s:g} s")

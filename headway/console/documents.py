@@ -9,10 +9,11 @@ from headway.render.schematic import plan_of
 from headway.simulation.story import tell_events
 from headway.simulation.unrolling import Unrolled
 from headway_vehicle_sim.track.world import Sighting
+from headway_wayside.core.car_count import find_cars
 from headway_wayside.core.layout import Layout
 from headway_wayside.core.masks import members_of, runs_of
 from headway_wayside.core.messages import Alarm, LinkFault, Sample
-from headway_wayside.core.restart import find_cars
+from headway_wayside.core.reasons import Reason
 from headway_wayside.site.model import Site
 
 Json = dict[str, Any]
@@ -79,7 +80,9 @@ def row_to_json(layout: Layout, frame: Frame, cars: Sequence[Sighting] | None = 
 def frame_to_json(layout: Layout, frame: Frame, cars: Sequence[Sighting] | None = None) -> Json:
     reading, cause, occupied = frame.reading, frame.cause, _occupied(layout, frame)
     beacons = find_cars(layout, occupied)
-    if isinstance(beacons, str):  # Too close to tell apart, so every loop that hears one is marked.
+    if isinstance(
+        beacons, Reason
+    ):  # Too close to tell apart, so every loop that hears one is marked.
         beacons = list(members_of(occupied))
     silent = None
     if isinstance(reading, Sample):

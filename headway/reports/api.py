@@ -29,8 +29,7 @@ from headway_controller.studies.points import Progress
 from headway_controller.tables.line_table import Table
 from headway_controller.tables.table import NetworkTable, track_of
 from headway_controller.track.guideway.model import Guideway
-from headway_controller.track.network.model import Track
-from headway_wayside.core.layout import wired_loop_count
+from headway_controller.track.network.model import Track, as_network
 
 _PICTURE_FORMATS = ("png", "svg")
 _TABLE_FILE, _SCHEDULE_FILE = "table.csv", "schedule.csv"
@@ -121,7 +120,7 @@ def _picture_paths(folder: Path) -> list[Path]:
 
 
 def _check_destinations(guideway: Track, out: Path, xlsx: Path | None, folder: Path | None) -> None:
-    count = wired_loop_count(guideway) - 1
+    count = as_network(guideway).wired_loop_count - 1
     if xlsx is not None and count > workbook.MOST_LOOPS:
         raise InputError(
             f"{xlsx}: a sheet has room for {workbook.MOST_LOOPS:,} loops, not "

@@ -12,7 +12,8 @@ from headway_controller.studies.sensitivity import Sensitivity, run_sensitivity
 from headway_controller.tables.line_table import Table
 from headway_controller.tables.table import NetworkTable, track_of
 from headway_controller.track.guideway.study_settings import study_settings
-from headway_wayside.core.layout import Layout, wired_loop_count
+from headway_controller.track.network.model import as_network
+from headway_wayside.core.layout import Layout
 from headway_wayside.site.validation import AnyTable, derive_layout, usual_headway_loops
 
 # Sensitivities solve the guideway some thirty times, and a replay steps through every loop.
@@ -62,7 +63,7 @@ def review(
         layout, remarks = lay_out_site(table, sector_loops)
     run = sensitivity = None
     case = f"{table.governing_hazard}:{table.governing_loop}"
-    if wired_loop_count(track) - 1 > MOST_STUDIED_LOOPS:
+    if as_network(track).wired_loop_count - 1 > MOST_STUDIED_LOOPS:
         remarks.append(
             f"With over {MOST_STUDIED_LOOPS:,} loops, the replay and the sensitivities are left "
             f"out. `headway sim --worst-case {case}` and `headway sensitivity` give them."

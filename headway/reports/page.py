@@ -21,7 +21,7 @@ from headway.tables.explanation import explain
 from headway_controller.tables.line_table import Table, worst_loop
 from headway_controller.tables.table import NetworkTable, track_of
 from headway_controller.track.guideway.model import HAZARDS
-from headway_wayside.core.layout import wired_loop_count
+from headway_controller.track.network.model import as_network
 from headway_wayside.site.validation import network_of
 
 NOT_CERTIFIED = "headway is a design and test-track tool. It is not certified to carry passengers."
@@ -72,7 +72,7 @@ def render(report: Report, pictures: Mapping[str, Figure], display: Display) -> 
         changes=summaries.changes,
         settings=inputs.settings(guideway, display),
         lists=inputs.lists(guideway, _MOST_INPUT_ROWS),
-        wired_loops=wired_loop_count(guideway),
+        wired_loops=as_network(guideway).wired_loop_count,
         excerpts=[list(schedule.loops(guideway, report._layout, display, r)) for r in _runs(table)],
     )
 

@@ -11,6 +11,7 @@ from headway_vehicle_sim.cars.motion import rest_time_s
 from headway_wayside.core.masks import runs_of
 from headway_wayside.core.messages import Event, Removed, Stopped
 from headway_wayside.journal.records import Json, event_to_json
+from headway_wayside.wording import in_words
 
 _FAULTS = {
     "stop": "fails and starts to stop",
@@ -54,7 +55,7 @@ def tell_events(told: Sequence[Event], removed: Mapping[float, int]) -> list[tup
     """`removed` has the car that was taken off at each time. One stop takes one line."""
     lines = []
     for (time_s, cause), events in itertools.groupby(
-        told, lambda e: (e.time_s, e.cause if isinstance(e, Stopped) else None)
+        told, lambda e: (e.time_s, in_words(e.cause) if isinstance(e, Stopped) else None)
     ):
         if cause:
             sectors = [n for event in events if isinstance(event, Stopped) for n in event.sectors]

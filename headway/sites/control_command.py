@@ -51,6 +51,7 @@ def control(
     from headway_wayside.core.messages import Command, Defer, Remove, Reset, Speed, Stop
     from headway_wayside.runtime.event_loop import run_for_real
     from headway_wayside.runtime.service import control_access
+    from headway_wayside.wording import TRACK_CHECK_NEEDED
 
     if action not in _ACTIONS:
         raise InputError(f"{quoted(action)} is not an action; {suggestion(action, _ACTIONS)}")
@@ -121,7 +122,7 @@ def control(
         first = min(answers.values(), key=lambda answer: bool(answer.get("refusal")))
         if command is not None:
             refusal = first["refusal"]
-            hint = " (--track-checked)" if refusal and refusal.endswith("been checked") else ""
+            hint = " (--track-checked)" if refusal and refusal.endswith(TRACK_CHECK_NEEDED) else ""
             show(first, f"Refused: {refusal}{hint}" if refusal else "Done")
         elif len(names) == 1:
             show(first, story.describe_status(first))

@@ -94,7 +94,7 @@ def write_site(
             loops = parse_headway_loops(headway, table)
         layout = derive_layout(network, loops, sector_loops)
         port_keys = {"kind": kind, **_PORT_DEFAULTS[kind]}
-        draft = draft_site(layout, port_keys, port_count=ports, processors=processors)
+        draft = draft_site(network, layout, port_keys, port_count=ports, processors=processors)
         loops = running_headway_loops(table, draft.budget, headway)
         site = build_site(table, layout, draft.budget, loops, uneven_stops=True)
     if not bundled.is_example(source):
@@ -122,7 +122,7 @@ def write_site(
         keys.append(f"{path.stem}-exchange.key")
         exchange = {"url": _SHARED_BROKER, "topic": "headway/exchange", "key_file": keys[-1]}
         control |= {"url": _SHARED_BROKER, "embedded": False}
-    texts = {path: site_text(draft, layout, head, control, exchange)}
+    texts = {path: site_text(draft, network, layout, head, control, exchange)}
     for key_path in (path.parent / name for name in keys):
         if not os.path.lexists(key_path):
             texts[key_path] = secrets.token_hex(KEY_BYTES) + "\n"

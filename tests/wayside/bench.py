@@ -1,14 +1,14 @@
 """A supervisor fed by hand, with ideal cars that a test can misplace."""
 
 from headway_wayside.core.masks import mask_of, members_of, runs_of
-from headway_wayside.core.messages import Admitted, Cleared, Released, Reset, Sample
+from headway_wayside.core.messages import Admitted, Cleared, Released, Reset, Sample, WindowClosed
 from headway_wayside.core.supervisor import Supervisor
 
 
 class Bench:
     def __init__(self, site, slots=()):
         self.site, self.slots = site, list(slots)
-        self.supervisor = Supervisor(site)
+        self.supervisor = Supervisor(site.compiled)
         self.check = -2
         self.events = []
         self.step()
@@ -36,7 +36,7 @@ class Bench:
 
     def close_window(self):
         self.now_s = self.supervisor.window_closes_s
-        return self._keep(self.supervisor.on_time(self.now_s))
+        return self._keep(self.supervisor.step(WindowClosed(), self.now_s))
 
     def last(self, kind):
         return [event for event in self.events if isinstance(event, kind)][-1]

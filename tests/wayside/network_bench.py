@@ -8,6 +8,7 @@ from headway_wayside.core.masks import members_of
 from headway_wayside.core.messages import Alarm, Refused, Reset, Sample, WindowClosed
 from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.site.validation import derive_site
+from headway_wayside.wording import in_words
 
 
 @functools.cache
@@ -34,7 +35,7 @@ class NetworkBench:
 
     def __init__(self, site, cars=(), *, standing=None):
         self.site = site
-        self.supervisor = Supervisor(site)
+        self.supervisor = Supervisor(site.compiled)
         self.cars = [(path_of(site, names), interval) for names, interval in cars]
         self.standing = sum(1 << loop for loop in standing or ())
         self.events = []
@@ -90,4 +91,4 @@ class NetworkBench:
     def command(self, command):
         events = self.supervisor.step(command, self.now_s).events
         self.events += events
-        return next((event.reason for event in events if isinstance(event, Refused)), None)
+        return next((in_words(event.why) for event in events if isinstance(event, Refused)), None)

@@ -16,6 +16,7 @@ from headway_wayside.runtime.clock import SiteClock
 from headway_wayside.runtime.count_file import CountFile, Entry
 from headway_wayside.runtime.processor import Processor
 from headway_wayside.site.validation import derive_site
+from headway_wayside.wording import in_words
 
 CHECKED = Reset(track_checked=True)
 MEMORY = Memory(3, (1,), 20, None, (1, 40), (60,))
@@ -197,7 +198,7 @@ def test_a_disk_that_fills_while_cars_run_stops_nothing_and_is_not_trusted(
 
 def test_a_disk_that_fails_at_the_reset_gives_no_permit_without_word(site, path, fill_disk):
     shift = Shift(site, path, {0: [fill_disk, Reset()], 9: [Reset(), CHECKED]}, car=False)
-    assert "No space left" in next(e.detail for e in shift.events if isinstance(e, Alarm))
+    assert "No space left" in next(in_words(e.why) for e in shift.events if isinstance(e, Alarm))
     assert ("unknown" in shift.refusals[1], shift.permits[0]) == (True, 10)
     assert "is damaged" in reopened(path).count_unknown
 

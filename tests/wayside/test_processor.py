@@ -7,6 +7,7 @@ from headway_wayside.core.messages import Alarm, AlarmKind, Defer, Deferred, Res
 from headway_wayside.runtime.clock import SiteClock
 from headway_wayside.runtime.processor import Processor
 from headway_wayside.site.validation import derive_site
+from headway_wayside.wording import in_words
 
 
 class ScriptedLink:
@@ -93,7 +94,9 @@ def test_a_stalled_processor_does_not_make_up_missed_checks(site):
     events = run(site, link)
     assert 51 not in link.polled_s
     assert next(e for e in events if isinstance(e, Alarm)).kind is AlarmKind.LINK_FAULT
-    assert max(s.expiry_s for _, s in link.sent if s.permit) <= site.permit_expiry_s(50)
+    assert max(s.expiry_s for _, s in link.sent if s.permit) <= site.compiled.permit_expiry_s(
+        50, site.clock
+    )
 
 
 def test_a_link_that_cannot_send_latches_the_stop(site):
@@ -108,7 +111,7 @@ def test_a_link_that_cannot_send_latches_the_stop(site):
             link.send = refuse
 
     events = run(site, link, after=break_once)
-    assert "full" in next(e for e in events if isinstance(e, Alarm)).detail
+    assert "full" in in_words(next(e for e in events if isinstance(e, Alarm)).why)
     assert link.first_stop_s() == pytest.approx(site.guideway.check_time_s(51))
 
 

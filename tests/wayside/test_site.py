@@ -5,7 +5,8 @@ import pytest
 import headway
 from headway_controller.errors import InputError
 from headway_controller.tables.budget import derive_budget
-from headway_wayside.core.layout import Layout
+from headway_controller.track.network.model import as_network
+from headway_wayside.site.geometry import compile_layout
 from headway_wayside.site.validation import build_site, derive_site
 
 
@@ -19,10 +20,20 @@ def test_no_derived_receiver_spans_more_than_the_headway(baseline, loops, sector
 
 def test_a_long_receiver_is_refused(baseline):
     budget = derive_budget(0.2, baseline.interval_s)
-    build_site(baseline, Layout(baseline.guideway, [0, 70], [0]), budget, 70, uneven_stops=False)
+    build_site(
+        baseline,
+        compile_layout(as_network(baseline.guideway), [0, 70], [0]),
+        budget,
+        70,
+        uneven_stops=False,
+    )
     with pytest.raises(InputError, match="receiver 0 spans 71 loops"):
         build_site(
-            baseline, Layout(baseline.guideway, [0, 71], [0]), budget, 70, uneven_stops=False
+            baseline,
+            compile_layout(as_network(baseline.guideway), [0, 71], [0]),
+            budget,
+            70,
+            uneven_stops=False,
         )
 
 
@@ -32,7 +43,7 @@ def test_a_long_receiver_is_refused(baseline):
 )
 def test_a_layout_must_cover_every_loop_once(baseline, receivers, sectors):
     with pytest.raises(InputError, match="must"):
-        Layout(baseline.guideway, receivers, sectors)
+        compile_layout(as_network(baseline.guideway), receivers, sectors)
 
 
 def test_a_budget_over_the_reaction_delay_is_refused_with_its_sum():
@@ -51,7 +62,9 @@ def test_a_budget_over_the_reaction_delay_is_refused_with_its_sum():
 def test_an_upstream_delay_over_the_kernels_is_refused(main_line):
     site = derive_site(main_line, 21)
     limit_s = (
-        site.kernels(site.network.sections[0])[0].string_limits(site.headway_s).upstream_delay_s
+        site.compiled.limits.kernels(site.network.sections[0])[0]
+        .string_limits(site.headway_s)
+        .upstream_delay_s
         - site.budget.carrier_drop_s
     )
     assert (
@@ -65,8 +78,12 @@ def test_an_upstream_delay_over_the_kernels_is_refused(main_line):
 
 def test_a_beam_explains_distant_loops_only_where_they_are_short():
     guideway = headway.load("example:baseline", {"protection.beam_width": "4 ft"})
-    layout = Layout(guideway, [0], [0])
+    layout = compile_layout(as_network(guideway), [0], [0])
     assert layout.within_beam(1 << 10) == 0b111 << 9
     assert layout.within_beam(1 << 100) == 0b1111111 << 97
     with pytest.raises(InputError, match="cannot tell when a car enters"):
-        Layout(headway.load("example:baseline", {"protection.beam_width": "11 ft"}), [0], [0])
+        compile_layout(
+            as_network(headway.load("example:baseline", {"protection.beam_width": "11 ft"})),
+            [0],
+            [0],
+        )

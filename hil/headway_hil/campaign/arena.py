@@ -18,6 +18,7 @@ from headway_wayside.site.validation import (
     build_site,
     derive_layout,
     derive_site,
+    network_of,
     wired_headway_loops,
 )
 
@@ -70,7 +71,7 @@ class Arena:
         if setup.mode == "links":
             loops = min(self.required_loops if wanted is None else wanted, self.required_loops)
             self._layout = derive_layout(self.guideway, loops, setup.sector_loops)
-            self.draft = draft_site(self._layout, _VIRTUAL_PORT)
+            self.draft = draft_site(network_of(self.table), self._layout, _VIRTUAL_PORT)
             self.required_loops = wired_headway_loops(self.table, self.draft.budget)
         self.headway_loops = self.required_loops if wanted is None else wanted
         refuse_an_idle_headway(self.headway_loops, self.required_loops, self.table.interval_s)

@@ -16,6 +16,7 @@ from headway_hil.rig.logbook import Logbook
 from headway_vehicle_sim.cars.motion import rest_time_s
 from headway_wayside.core.masks import mask_of, members_of
 from headway_wayside.core.messages import Alarm, Deferred, Event, Stopped
+from headway_wayside.wording import in_words
 
 Check = Literal[
     "margin", "missed-fault", "false-stop", "permit-after-trip", "row", "restart", "recovery"
@@ -157,7 +158,7 @@ def _no_stop_without_a_cause(
     )
     stop_s = min([alarm.time_s if alarm else math.inf, *(car.brake_s for car in scenario.cars)])
     if stop_s < cause_s - ROUNDING_S:
-        what = alarm.detail if alarm and alarm.time_s == stop_s else "a car lost its carrier"
+        what = in_words(alarm.why) if alarm and alarm.time_s == stop_s else "a car lost its carrier"
         yield Breach("false-stop", f"at {stop_s:.2f} s, with no cause: {what}", 0.0)
 
 

@@ -32,11 +32,13 @@ class _DirectRun:
         world = World(
             site.guideway, scenario.cars, site.layout.loop_count, site.budget.brake_application_s
         )
-        self._carriers = Carriers(site.layout, world, site.permit_expiry_s(_FIRST_CHECK - 1))
+        self._carriers = Carriers(
+            site.layout, world, site.compiled.permit_expiry_s(_FIRST_CHECK - 1, site.clock)
+        )
         self._record = Record(scenario, world, start_s)
         self._record.dropped_s = self._carriers.dropped_s
         self._trace = Trace(self._record)
-        self._supervisor = Supervisor(site)
+        self._supervisor = Supervisor(site.compiled)
         self._desk = Desk(site, self._supervisor, case.control)
         self._signalling_s = case.link_share * site.budget.signalling_s
         self._stops_heard = ~case.stops_lost

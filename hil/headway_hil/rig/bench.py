@@ -75,7 +75,7 @@ def plan_bench(
     if link == "mqtt":  # A topic of its own keeps a rig clear of any real site on the same broker.
         keys["topic"] = f"headway/rig-{secrets.token_hex(4)}"
     try:
-        draft = draft_site(layout, keys, port_count=port_count, rate=rate)
+        draft = draft_site(network_of(table), layout, keys, port_count=port_count, rate=rate)
     except InputError as error:
         raise InputError(f"{error}; a lower --clock-rate gives the link more time") from None
     # A rig may try the table's own headway, which a real site would refuse.

@@ -97,7 +97,10 @@ class Logbook(abc.ABC):
         if self.first_stop is None:
             return 0.0
         alarm, stops = self.first_stop
-        return self.site.whole_checks(stops[0].time_s - alarm.time_s) * self.site.network.tick_s
+        return (
+            self.site.compiled.whole_checks(stops[0].time_s - alarm.time_s)
+            * self.site.network.tick_s
+        )
 
     @property
     def stop_latency_s(self) -> float | None:

@@ -1,16 +1,21 @@
 """A scripted operator, who clears up after a stop and starts the traffic again."""
 
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from headway_hil.rig.record import SystemRecord
-from headway_wayside.core.messages import Command, Reset, Stop
+from headway_wayside.core.messages import Command, Event, Refused, Reset, Stop
+from headway_wayside.core.reasons import Reason, Refusal
 from headway_wayside.core.supervisor import Supervisor
 
 _PAUSE_S = 1.0
 _DRAINING_S = 30.0  # For cars that the stop did not reach to leave by themselves.
 _PATIENCE = 3  # Refusals that taking a car off cannot mend.
-_CROWDED = re.compile(r"take one off|too close")
+_CROWDED = {
+    Refusal.BEACONS_TOO_CLOSE,
+    Refusal.TOO_CLOSE_AT_DIVERGE,
+    Refusal.TOO_CLOSE_TO_START,
+    Refusal.NO_ROOM,
+}
 
 
 class Operator:
@@ -54,18 +59,23 @@ class Operator:
             while record.failed_cars or supervisor.failed_loop is not None:
                 self._take_off(None)
             yield record.site.pacing.rest_s + _PAUSE_S
-            while refusal := self._submit(Reset()):
-                if not _CROWDED.search(refusal):
+            while True:
+                known = len(record.events)
+                if self._submit(Reset()) is None:
+                    return
+                if not (crowding := _crowding_in(record.events[known:])):
                     break
-                self._take_off(self._car_named_in(refusal))
+                self._take_off(self._car_named_in(crowding))
                 yield _PAUSE_S
-            if refusal is None:
-                return
             refusals += 1
         self.has_given_up = True
 
-    def _car_named_in(self, refusal: str) -> int:
-        named = re.search(r"loops? (?:at )?(\d+)", refusal)
-        if named and (car := self._record.car_on(int(named[1]))) is not None:
+    def _car_named_in(self, refusal: Reason) -> int:
+        if refusal.loop is not None and (car := self._record.car_on(refusal.loop)) is not None:
             return car
         return self._record.world.sightings(self._record.now_s)[-1].car
+
+
+def _crowding_in(events: Iterable[Event]) -> Reason | None:
+    """The refusal among these events, if taking a car off can mend it."""
+    return next((e.why for e in events if isinstance(e, Refused) and e.why.code in _CROWDED), None)

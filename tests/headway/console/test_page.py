@@ -183,7 +183,7 @@ def stamp_across(page, panel):
 def test_a_follower_shows_no_track_as_running_before_a_poll_and_offers_only_stop(page, cli):
     cli("site example:baseline --processors 3 --out site.toml")
     installation = load_site(Path("site.toml"))[1]
-    desk, supervisor = TrackDesk(installation, "p1"), Supervisor(installation.site)
+    desk, supervisor = TrackDesk(installation, "p1"), Supervisor(installation.site.compiled)
     desk.site_json["stale_after_s"] = PATIENCE_MS / 1000
     with Server() as server:
         server.serve(desk)
@@ -206,7 +206,7 @@ def test_a_follower_shows_no_track_as_running_before_a_poll_and_offers_only_stop
 def test_a_reset_gives_word_of_a_checked_track_only_if_it_asked_for_it(page, cli, unknown):
     cli("site example:baseline --link modbus --out site.toml")
     installation = load_site(Path("site.toml"))[1]
-    desk, supervisor = TrackDesk(installation, None), Supervisor(installation.site)
+    desk, supervisor = TrackDesk(installation, None), Supervisor(installation.site.compiled)
     desk.site_json["stale_after_s"] = PATIENCE_MS / 1000
     desk.feed.settings = {"count_unknown": unknown}
     observer, sample = Observer(installation.site, supervisor, print), Sample(0, 0)
@@ -227,9 +227,9 @@ def test_a_reset_gives_word_of_a_checked_track_only_if_it_asked_for_it(page, cli
 def hang(page, tmp_path):
     """The replay of a processor that ran for 5 s, and then hung until 12 s."""
     site = derive_site(headway.table(headway.load("example:baseline")), 70)
-    supervisor = Supervisor(site)
+    supervisor = Supervisor(site.compiled)
     journal = Journal(tmp_path / "run.mcap", site, about={}, lossless=True)
-    steps = [(site.clock.time_s(n), Sample(n, 0)) for n in range(site.whole_checks(5))]
+    steps = [(site.clock.time_s(n), Sample(n, 0)) for n in range(site.compiled.whole_checks(5))]
     steps.insert(1, (steps[0][0], Reset()))
     for now_s, given in [*steps, (12.0, LinkFault("too late")), (15.0, LinkFault("too late"))]:
         journal.record(now_s, given, supervisor.step(given, now_s))

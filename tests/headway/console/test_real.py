@@ -20,7 +20,7 @@ from headway_wayside.runtime.observer import Workings
 def test_what_is_slow_to_plan_waits_for_a_poll_to_be_over(cli, name, command, stopped):
     cli("site example:baseline --out site.toml")
     installation = load_site(Path("site.toml"))[1]
-    desk, supervisor = TrackDesk(installation, None), Supervisor(installation.site)
+    desk, supervisor = TrackDesk(installation, None), Supervisor(installation.site.compiled)
     taken = []
     workings = Workings(
         supervisor,

@@ -14,12 +14,13 @@ from headway_hil.campaign.checkers import judge_trace
 from headway_hil.campaign.drawing import drawn_case
 from headway_hil.campaign.staging import play
 from headway_wayside.core import stop_plan
+from headway_wayside.core.compiled_site import CompiledSite
 from headway_wayside.core.layout import Layout
 from headway_wayside.core.messages import Defer, Stop
 from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.links.protocol import frames
 from headway_wayside.links.protocol.session import Session
-from headway_wayside.site.model import Site
+from headway_wayside.site.limits import KernelLimits
 from tests.hil.campaign.lines import LEVEL, arena_of, broken
 
 
@@ -77,9 +78,9 @@ def test_the_followers_sector_left_out_of_the_first_stop(verify, monkeypatch):
 
 
 def test_a_permit_that_lives_an_interval_too_long(verify, monkeypatch):
-    expiry_s = Site.permit_expiry_s
+    expiry_s = CompiledSite.permit_expiry_s
     monkeypatch.setattr(
-        Site, "permit_expiry_s", lambda site, check, *rest: expiry_s(site, check + 1, *rest)
+        CompiledSite, "permit_expiry_s", lambda site, check, *rest: expiry_s(site, check + 1, *rest)
     )
     assert broken(verify("example:baseline --runs 300")) >= {"margin_violations", "missed_faults"}
 
@@ -131,8 +132,8 @@ def test_a_stop_that_does_not_withhold_its_permits(verify, monkeypatch):
 
 
 def test_a_deferral_one_interval_longer_than_the_kernel_grants(verify, monkeypatch):
-    longest = Site.longest_deferral_checks
-    monkeypatch.setattr(Site, "longest_deferral_checks", lambda *given: longest(*given) + 1)
+    longest = KernelLimits.longest_deferral_checks
+    monkeypatch.setattr(KernelLimits, "longest_deferral_checks", lambda *given: longest(*given) + 1)
     assert "margin_violations" in broken(verify(f"{LEVEL} --runs 400"))
 
 

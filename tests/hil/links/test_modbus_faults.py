@@ -5,6 +5,7 @@ import pytest
 
 from headway_controller.errors import InputError
 from headway_wayside.core.messages import Reset, Stop
+from headway_wayside.wording import in_words
 from tests.hil.links.live import RATE, Live, last_drops_s, running, until
 
 
@@ -13,7 +14,7 @@ def test_a_module_that_fails_stops_the_track_until_it_is_back_and_reset(tmp_path
     with running(tmp_path, link) as live:
         live.assert_undisturbed(2)
         live.far.silenced.add(1)
-        assert live.assert_stopped_in_time().detail.startswith("receiver 1 ")
+        assert in_words(live.assert_stopped_in_time().why).startswith("receiver 1 ")
         assert "receiver 1 " in live.submit(Reset())
         live.far.silenced.clear()
         live.start_traffic()
@@ -34,7 +35,7 @@ def test_a_relay_that_its_watchdog_opened_is_not_closed_again(tmp_path):
             del port.signal
 
         port.signal = lose_one_round
-        assert "may have lost its carrier" in until(lambda: live.alarms)[0].detail
+        assert "may have lost its carrier" in in_words(until(lambda: live.alarms)[0].why)
         assert [change.up for change in live.far.changes] == [False] * 3
 
 
@@ -43,7 +44,7 @@ def test_a_relay_that_something_else_opened_is_not_closed_again(tmp_path):
         live.pass_checks(1)
         time.sleep(live.site.guideway.interval_s / RATE / 2)
         live.far.loop.call_soon_threadsafe(live.far._carrier, 1, False)
-        assert "receiver 1 lost its carrier" in live.assert_stopped_in_time().detail
+        assert "receiver 1 lost its carrier" in in_words(live.assert_stopped_in_time().why)
 
 
 def test_a_second_processor_is_refused_however_it_spells_the_address(tmp_path):
@@ -80,7 +81,7 @@ def test_a_server_that_goes_away_is_found_again_and_the_stop_stands(tmp_path, bl
             far.hung.add(1)
         else:
             far.call(far.servers["port1"].shutdown)
-        assert "receiver 1 " in until(lambda: live.alarms)[0].detail
+        assert "receiver 1 " in in_words(until(lambda: live.alarms)[0].why)
         live.assert_stopped_in_time()
         far.hung.clear()
         if blow == "restarts":

@@ -10,6 +10,7 @@ import serial
 import headway
 from headway_hil.emulators.boards import WATCHDOG_S
 from headway_wayside.core.messages import AlarmKind, Reset, Stop
+from headway_wayside.wording import in_words
 from tests.hil.links.live import QEMU, Live, bench, last_drops_s, running, until
 
 
@@ -57,7 +58,7 @@ def test_one_corrupt_frame_ends_in_a_stop(tmp_path, direction):
         far.to_boards = lambda port, data: down(port, spoil(data))
         far.to_processor = lambda port, address, frame: up(port, address, spoil(frame))
         cause = "lost its carrier" if direction == "permit" else "is silent"
-        assert cause in live.assert_stopped_in_time().detail
+        assert cause in in_words(live.assert_stopped_in_time().why)
 
 
 def test_a_sample_that_may_be_late_is_not_believed(tmp_path):
@@ -67,7 +68,7 @@ def test_a_sample_that_may_be_late_is_not_believed(tmp_path):
         object.__setattr__(budget, "sampling_skew_s", budget.collection_s / 8)
         delay_s = budget.collection_s / 4 / clock.rate
         far.to_processor = lambda *frame: far.loop.call_later(delay_s, up, *frame)
-        assert "later than the budget allows" in live.assert_stopped_in_time().detail
+        assert "later than the budget allows" in in_words(live.assert_stopped_in_time().why)
 
 
 def test_an_adapter_unplugged_mid_poll_comes_back_still_latched(tmp_path):
@@ -79,7 +80,7 @@ def test_an_adapter_unplugged_mid_poll_comes_back_still_latched(tmp_path):
             far.adapters[port].unplug()
 
         far.to_processor = unplug
-        assert "cut off" in live.assert_stopped_in_time().detail
+        assert "cut off" in in_words(live.assert_stopped_in_time().why)
         assert "cut off" in live.submit(Reset())
         del far.to_processor
         far.call(lambda: far.plug_in("port0"))
@@ -114,7 +115,7 @@ def test_a_port_that_hangs_delays_no_other_sectors_stop(tmp_path, monkeypatch, s
         with running(tmp_path, "serial", port_count=3) as live:
             hanging.set()
             alarm = live.assert_stopped_in_time()
-            assert alarm.detail.startswith("receiver 0 ")
+            assert in_words(alarm.why).startswith("receiver 0 ")
             # The others were told, and did not merely outlive their permits.
             told_by_s = live.link.clock.loop_s(alarm.time_s + live.site.budget.decision_s)
             assert max(last_drops_s(live.far)[receiver] for receiver in (1, 2)) < told_by_s
@@ -145,7 +146,7 @@ def test_a_board_that_resets_and_prints_boot_text(tmp_path, monkeypatch, link):
             assert live.link.counts["malformed"] == 1
             live.pass_checks(1)
             reboot()
-            assert live.assert_stopped_in_time().detail.startswith("receiver 1 ")
+            assert in_words(live.assert_stopped_in_time().why).startswith("receiver 1 ")
             until(lambda: live.link.counts["new boot identity"] == 1)
             live.pass_checks(2)
             live.start_traffic()
@@ -156,7 +157,7 @@ def test_two_receivers_with_one_address(tmp_path):
         far = live.far
         far.receivers[3], far._ports[3], far.carriers[3] = far.receivers[1], "port0", False
         far.call(lambda: far.power_up(3))
-        assert "shares its address" in live.assert_stopped_in_time().detail
+        assert "shares its address" in in_words(live.assert_stopped_in_time().why)
         for _ in range(3):
             live.pass_checks(1)
             assert "shares its address" in live.submit(Reset())

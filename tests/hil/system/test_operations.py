@@ -12,7 +12,7 @@ from headway_hil.scenario.initial_conditions import network_worst_case, posed
 from headway_hil.scenario.notation import SilentReceiver, parse_fault
 from headway_hil.scenario.script import Script, usual_car_count
 from headway_vehicle_sim.cars.faults import Fault
-from headway_wayside.core import restart
+from headway_wayside.core import start_order
 from headway_wayside.core.messages import Alarm, Cleared, Refused, Removed, Reset, Speed, Stop
 from headway_wayside.site.validation import derive_site
 from tests import generated_networks
@@ -108,7 +108,7 @@ def test_cars_follow_the_clock_down_and_up_again(site):
 
 
 def test_a_restart_that_ignores_its_waits_is_exposed(site, monkeypatch):
-    monkeypatch.setattr(restart, "_least_waits", lambda count, shortfalls: [0] * count)
+    monkeypatch.setattr(start_order, "_least_waits", lambda count, shortfalls: [0] * count)
     records = (run(site, commands=((s, Stop()),), restart=True) for s in range(40, 100, 5))
     assert any(record.false_alarms for record in records)
 

@@ -5,7 +5,7 @@ import dataclasses
 import pytest
 
 from headway_controller.track.network.joining import lay_out_network
-from headway_wayside.core.census import Census
+from headway_wayside.core.car_count import CarCount
 from headway_wayside.core.messages import (
     Cleared,
     Doubt,
@@ -21,6 +21,7 @@ from headway_wayside.core.messages import (
 )
 from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.site.validation import derive_layout, derive_site
+from headway_wayside.wording import in_words
 from tests.controller.track.tracks import document, section
 from tests.wayside.bench import Bench
 
@@ -33,7 +34,7 @@ def site(request, main_line):
 
 def refusal(bench, command=Reset()):  # noqa: B008 - it is frozen
     bench.command(command)
-    return bench.events[-1].reason if isinstance(bench.events[-1], Refused) else None
+    return in_words(bench.events[-1].why) if isinstance(bench.events[-1], Refused) else None
 
 
 def stand(bench, *loops, polls=60):
@@ -121,14 +122,16 @@ def test_word_of_a_checked_track_answers_an_unknown_count_and_nothing_else(site)
 @pytest.mark.parametrize("mask", [0, 0b1, 0b110])
 @pytest.mark.parametrize("has_run", [False, True])
 def test_no_sector_mask_earns_a_permit_in_the_stopped_state(site, mask, has_run):
-    supervisor = Supervisor(site)
+    supervisor = Supervisor(site.compiled)
     if has_run:
         supervisor = Bench(site).run_to(9).supervisor
         supervisor.step(Stop(), site.clock.time_s(9))
-    supervisor.stopped = mask
+    supervisor._stops.stopped = mask
     signals, events = supervisor.step(Sample(10, 0), site.clock.time_s(10))
     assert (signals.permit, signals.stop.bit_count()) == (0, len(site.layout.sectors))
-    assert {e.cause for e in events if isinstance(e, Stopped)} == {"the logic contradicts itself"}
+    assert {in_words(e.cause) for e in events if isinstance(e, Stopped)} == {
+        "the logic contradicts itself"
+    }
 
 
 def test_a_car_that_stands_on_a_running_exit_stays_counted(site):
@@ -151,25 +154,26 @@ def test_no_car_is_written_off_while_an_entry_is_out_of_sight(site):
     assert (refusal(bench, Remove()), refusal(bench)) == (None, None)
 
 
-def census_on(*sections):
+def layout_of(*sections):
     network = lay_out_network(document(*sections), "test")
-    return Census(derive_layout(network, 16, None)), [s.first_loop for s in network.sections]
+    return derive_layout(network, 16, None), [s.first_loop for s in network.sections]
 
 
 def test_a_car_that_slides_in_unseen_and_past_a_diverge_is_counted():
     fork = section("in", "a b", 12, diverge_clearance="15 m")
-    census, (_, a, b) = census_on(fork, section("a", "", 150), section("b", "", 90))
-    census.recall(1, (), (a + 20,))
-    census.note(1 << b + 2, 0, 0.0)  # The known car's beacon has died.
-    assert census.cars == 2
+    layout, (_, a, b) = layout_of(fork, section("a", "", 150), section("b", "", 90))
+    count = CarCount(layout, Memory(1, (), None, None, (a + 20,)))
+    count.note(1 << b + 2, 0, 0.0)  # The known car's beacon has died.
+    assert count.cars == 2
 
 
 def test_cars_that_have_run_on_do_not_explain_one_that_enters_behind_them():
     legs = section("p", "t", 150), section("q", "t", 150)
-    census, (p, q, _) = census_on(*legs, section("t", "", 90, merge_clearance="15 m"))
-    census.note(0, 0, 0.0)
+    layout, (p, q, _) = layout_of(*legs, section("t", "", 90, merge_clearance="15 m"))
+    count = CarCount(layout)
+    count.note(0, 0, 0.0)
     for loop in range(30):  # A car runs along one leg while the other's entry is out of sight.
-        census.note(1 << q + loop, 3 << p, 0.0)
-    census.lose_sight()
-    census.note(1 << q + 5, 0, 0.0)
-    assert census.cars == 2
+        count.note(1 << q + loop, 3 << p, 0.0)
+    count.lose_sight()
+    count.note(1 << q + 5, 0, 0.0)
+    assert count.cars == 2

@@ -4,18 +4,19 @@ import itertools
 
 import pytest
 
-from headway_wayside.core.stop_plan import courses
 from tests.wayside.network_bench import example_site, loop_of
 
 COURSES = [
     pytest.param(course, id=f"{name}-{number}")
     for name in ("north-out", "west", "south-in")
-    for number, course in enumerate(courses(example_site(), loop_of(example_site(), name, 0)))
+    for number, course in enumerate(
+        example_site().compiled.courses_through(loop_of(example_site(), name, 0))
+    )
 ]
 
 
 def loops_along(course):
-    return [loop for section in course.route.sections for loop in section.loops]
+    return [loop for section, *_ in course.visits for loop in section.loops]
 
 
 @pytest.mark.parametrize("course", COURSES)
@@ -31,8 +32,8 @@ def test_places_and_loops_stand_for_each_other(course):
 @pytest.mark.parametrize("course", COURSES)
 def test_each_place_is_checked_when_the_loop_map_brings_a_car_to_it(course):
     layout, loops = example_site().layout, loops_along(course)
-    first = course.route.sections[0]
-    ticks = [7 * layout.ticks + layout.phase(first, 0)]  # The car starts in interval 7.
+    first = course.visits[0][0]
+    ticks = [7 * layout.ticks + first.phase(0)]  # The car starts in interval 7.
     for loop, following in itertools.pairwise(loops):
         tick = ticks[-1] + 1
         while not layout.advance(1 << loop, tick)[1] >> following & 1:

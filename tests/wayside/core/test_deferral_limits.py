@@ -3,9 +3,11 @@
 import pytest
 
 from headway_wayside.core.messages import Defer, Deferred, Refused, Reset, Stop
+from headway_wayside.core.states import Suspect
 from headway_wayside.core.stop_plan import latest_first_stop
 from headway_wayside.core.tracker import EVERY_LOOP, Tracker
 from headway_wayside.site.validation import derive_site
+from headway_wayside.wording import in_words
 from tests.wayside.bench import Bench
 
 TOO_CLOSE = "the cars are too close for the stop to wait any longer"
@@ -17,9 +19,9 @@ def defer(bench, checks=10_000):
     bench.command(Defer(checks * site.guideway.interval_s))
     answer = bench.events[-1]
     if isinstance(answer, Refused):
-        return answer.reason
+        return in_words(answer.why)
     assert isinstance(answer, Deferred)
-    return site.whole_checks(answer.until_s - site.guideway.check_time_s(0))
+    return site.compiled.whole_checks(answer.until_s - site.guideway.check_time_s(0))
 
 
 def test_one_interval_is_the_shortest_deferral(sparse):
@@ -47,18 +49,20 @@ def test_the_limit_is_the_kernels_for_the_last_loop_that_the_car_passed(baseline
     for loop in range(1, site.layout.loop_count):
         bench = Bench(site, [0, 75, 175]).run_to(175 + loop - 1)
         bench.step(without=[loop])
-        limits.append(site.longest_deferral_checks(loop - 1, max(70, loop + 1), 100, 10_000))
+        limits.append(
+            site.compiled.limits.longest_deferral_checks(loop, max(70, loop + 1), 100, 10_000)
+        )
         if limits[-1]:
             assert defer(bench) == bench.check + limits[-1], loop
     assert len(set(limits)) > 2  # Or any loop would have given the same.
 
 
 def test_the_kernel_searches_no_further_than_is_wanted(site):
-    tracker = Tracker(site)
+    tracker = Tracker(site.compiled)
     for loop in range(100):
         tracker.advance()
         tracker.judge(1 << loop, 0, EVERY_LOOP, 0.0)
-    assert latest_first_stop(site, tracker, loop=99, failed_check=100, wanted=103) == 103
+    assert latest_first_stop(site.compiled, tracker, Suspect(99, 100, 100), wanted=103) == 103
 
 
 @pytest.mark.parametrize(("loop", "checks"), [(21, 1), (40, 20)])

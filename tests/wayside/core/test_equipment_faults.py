@@ -15,7 +15,9 @@ from headway_wayside.core.messages import (
     Stop,
     Stopped,
 )
+from headway_wayside.core.reasons import AlarmCause, Reason, StopCause
 from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.wording import in_words
 from tests.wayside.bench import Bench
 
 
@@ -27,14 +29,19 @@ def test_a_link_fault_stops_every_sector_and_is_told_once(string, site):
     string.give(LinkFault("cut"))
     string.give(LinkFault("still cut"))
     assert string.troubles == [
-        Alarm(string.now_s, AlarmKind.LINK_FAULT, range(site.layout.loop_count), "cut"),
-        Stopped(string.now_s, string.every_sector, "link fault"),
+        Alarm(
+            string.now_s,
+            AlarmKind.LINK_FAULT,
+            range(site.layout.loop_count),
+            Reason(AlarmCause.LINK_FAILED, note="cut"),
+        ),
+        Stopped(string.now_s, string.every_sector, StopCause.LINK_FAULT),
     ]
     assert string.unpermitted() == list(string.every_sector)
 
 
 def test_a_link_fault_is_told_even_if_the_line_is_stopped(site):
-    decision = Supervisor(site).step(LinkFault("cut"), 0.0)
+    decision = Supervisor(site.compiled).step(LinkFault("cut"), 0.0)
     assert kinds(decision.events) == [AlarmKind.LINK_FAULT]
 
 
@@ -48,7 +55,7 @@ def test_after_a_link_fault_a_reset_needs_a_new_sample(site):
     bench = Bench(site)
     bench.give(LinkFault("cut"))
     bench.command(Reset())
-    assert bench.last(Refused).reason == "there is no fresh sample"
+    assert in_words(bench.last(Refused).why) == "there is no fresh sample"
     bench.step()
     bench.command(Reset())
     assert bench.events[-1] == Cleared(bench.now_s)
@@ -58,7 +65,7 @@ def test_after_a_link_fault_a_reset_needs_a_new_sample(site):
 def test_a_sample_out_of_step_is_a_link_fault_and_its_loops_are_not_judged(string, check):
     string.give(Sample(check, 0))
     assert kinds(string.events) == [AlarmKind.LINK_FAULT]
-    assert string.last(Alarm).detail == f"check {check} came after 203"
+    assert in_words(string.last(Alarm).why) == f"check {check} came after 203"
 
 
 def test_a_loop_or_receiver_that_does_not_exist_is_a_link_fault(site):
@@ -85,9 +92,12 @@ def test_a_receiver_at_either_end_can_fall_silent(site, receiver):
 
 
 def test_a_silent_receiver_is_told_once_even_from_the_first_sample(site):
-    supervisor = Supervisor(site)
+    supervisor = Supervisor(site.compiled)
     told = [
-        [alarm.detail for alarm in supervisor.step(Sample(check, 0, frozenset(silent)), 0).events]
+        [
+            in_words(alarm.why)
+            for alarm in supervisor.step(Sample(check, 0, frozenset(silent)), 0).events
+        ]
         for check, silent in enumerate([[3], [3], [3, 5]])
     ]
     assert told == [["receiver 3 is silent"], [], ["receiver 5 is silent"]]
@@ -103,7 +113,7 @@ def test_a_refused_reset_names_the_first_silent_receiver(site):
     bench = Bench(site)
     bench.step(silent=[3, 5])
     bench.command(Reset())
-    assert bench.last(Refused).reason == "receiver 3 is silent"
+    assert in_words(bench.last(Refused).why) == "receiver 3 is silent"
 
 
 def test_a_reset_forgets_a_receiver_fault(site):
@@ -120,6 +130,6 @@ def test_a_reset_forgets_a_receiver_fault(site):
 def test_a_sample_is_fresh_until_its_permits_would_expire(site, late_s, answer):
     bench = Bench(site).run_to(5)
     bench.command(Stop())
-    bench.now_s = site.permit_expiry_s(5) + late_s
+    bench.now_s = site.compiled.permit_expiry_s(5, site.clock) + late_s
     bench.command(Reset())
     assert type(bench.events[-1]) is answer

@@ -39,7 +39,7 @@ def half_speed_site():
 
 
 def test_the_memory_holds_the_count_the_ends_the_failure_and_the_rate(site):
-    assert Supervisor(site).memory == NOTHING
+    assert Supervisor(site.compiled).memory == NOTHING
     bench = NetworkBench(site, [(ROUND, 0), (ROUND, 32), (ROUND, 64)]).run_to(65)
     entering = loop_of(site, "north-out", 1)
     assert bench.supervisor.memory == Memory(3, (entering,), None, None, (107, entering, 278))
@@ -73,7 +73,7 @@ def test_speeds_are_told_as_shares_of_the_files(half_speed_site):
 
 
 def test_a_site_with_one_rate_keeps_its_count_too(site):
-    supervisor = Supervisor(dataclasses.replace(site, paced=False))
+    supervisor = Supervisor(dataclasses.replace(site, paced=False).compiled)
     for given in (Join(5, Memory(4, (), 17, None)), LinkFault("unplugged"), Remove()):
         supervisor.step(given, 1.0)
     assert supervisor.memory == Memory(3, (), None, None)

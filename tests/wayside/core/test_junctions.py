@@ -6,6 +6,7 @@ import headway
 from headway_wayside.core.messages import Admitted, AlarmKind, Defer, Deferred, Released
 from headway_wayside.core.states import State
 from headway_wayside.site.validation import derive_site
+from headway_wayside.wording import in_words
 from tests.wayside.network_bench import NetworkBench, example_site, loop_of, section
 
 TO_SOUTH = "north-out west south-in"
@@ -144,4 +145,4 @@ def test_each_station_keeps_its_rule_for_leaving(site):
     bench = NetworkBench(site, [(TO_SOUTH, 0), ("south-out east north-in", 1), (TO_SOUTH, 31)])
     [alarm] = bench.run_to(100).alarms
     assert (alarm.kind, bench.poll, bench.count(Admitted)) == (AlarmKind.CLOSE_ENTRY, 31 * 3, 2)
-    assert alarm.detail.startswith("a car entered 'north-out' 31 loops behind the last")
+    assert in_words(alarm.why).startswith("a car entered 'north-out' 31 loops behind the last")

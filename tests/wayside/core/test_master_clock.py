@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from headway_wayside.core.master_clock import MasterClock
+from headway_wayside.core.master_clock import RateChange
+from headway_wayside.site.poll_times import at_full_rate, replanned
 
 TICK_S = 0.1
-FULL = MasterClock.at_full_rate(TICK_S, 3)
+FULL = at_full_rate(TICK_S, 3)
 rates = st.floats(0.05, 1.0)
 
 
@@ -27,7 +28,7 @@ def test_at_full_rate_tick_0_is_in_the_middle_of_interval_0():
 @given(rates, rates, rates, st.integers(0, 20), st.floats(0.02, 1.0))
 def test_polls_follow_the_plan_and_are_never_two_ticks_apart(first, middle, last, steady, slope):
     steps = [(b, slope) for a, b in itertools.pairwise((first, middle, last)) if abs(b - a) > 1e-6]
-    clock = FULL.replanned(8, 10, first, steady, steps)
+    clock = replanned(FULL, RateChange(8, 10, first, steady, steps))
     polls = range(8, clock.stages[-1].first_poll + 50)
     times_s = [clock.time_s(poll) for poll in polls]
     assert times_s[:3] == [FULL.time_s(poll) for poll in (8, 9, 10)]
@@ -47,9 +48,9 @@ def test_polls_follow_the_plan_and_are_never_two_ticks_apart(first, middle, last
 
 
 def test_a_new_plan_leaves_the_polls_before_it_as_they_were():
-    slowing = FULL.replanned(0, 5, 1.0, 0, [(0.2, 0.1)])
+    slowing = replanned(FULL, RateChange(0, 5, 1.0, 0, [(0.2, 0.1)]))
     first = slowing.next_tick_poll(60)
-    again = slowing.replanned(55, first, 0.1, 6, [(1.0, 0.2)])
+    again = replanned(slowing, RateChange(55, first, 0.1, 6, [(1.0, 0.2)]))
     assert [again.time_s(n) for n in range(55, first + 1)] == pytest.approx(
         [slowing.time_s(n) for n in range(55, first + 1)], abs=1e-12
     )
@@ -62,17 +63,17 @@ def test_master_time_is_site_time_at_full_rate():
 
 
 def test_the_rate_that_is_shown_follows_the_plan():
-    clock = FULL.replanned(0, 5, 1.0, 10, [(0.5, 0.1)])
+    clock = replanned(FULL, RateChange(0, 5, 1.0, 10, [(0.5, 0.1)]))
     slows_s = FULL.time_s(15)
     shown = [clock.rate_at(slows_s + later_s) for later_s in (-9, 0, 0.5, 2, 5, 9)]
     assert shown == pytest.approx([1, 1, 0.95, 0.8, 0.5, 0.5])
-    at_once = FULL.replanned(0, 5, 0.5, 0, ())
+    at_once = replanned(FULL, RateChange(0, 5, 0.5, 0, ()))
     assert at_once.rate_at(0.0) == 0.5
 
 
 @given(st.floats(0.1, 0.9), st.floats(0.02, 1.0))
 def test_the_clock_is_steady_from_the_second_tick_at_its_new_rate(rate, slope):
-    clock = FULL.replanned(0, 5, 1.0, 0, [(rate, slope)])
+    clock = replanned(FULL, RateChange(0, 5, 1.0, 0, [(rate, slope)]))
     first = next(poll for poll in itertools.count(5) if clock.is_steady(poll))
     tick, on_it = clock.tick(first)
     assert on_it
@@ -81,5 +82,5 @@ def test_the_clock_is_steady_from_the_second_tick_at_its_new_rate(rate, slope):
 
 @pytest.mark.parametrize("parts", [2, 3, 5, 7])
 def test_at_a_whole_fraction_of_the_rate_polls_keep_their_spacing(parts):
-    clock = FULL.replanned(0, 5, 1 / parts, 9, ())
+    clock = replanned(FULL, RateChange(0, 5, 1 / parts, 9, ()))
     assert np.diff([clock.time_s(poll) for poll in range(90)]) == pytest.approx([TICK_S] * 89)

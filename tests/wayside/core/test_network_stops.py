@@ -6,6 +6,7 @@ import pytest
 
 from headway_wayside.core import stop_plan
 from headway_wayside.core.masks import members_of
+from headway_wayside.core.states import Suspect
 from headway_wayside.core.tracker import Tracker
 from headway_wayside.site.validation import derive_site
 from tests.controller.track.tracks import section, table
@@ -18,25 +19,33 @@ def site():
     trunk = section("trunk", "left right", 900, diverge_clearance="15 m")
     made = table(trunk, section("left", "", 600), section("right", "", 600), slot="16 loops")
     site = derive_site(made, 16, sector_loops=1, upstream_delay_s=0.6)
-    assert (site.span_checks, site.upstream_checks, site.downstream_runs_on) == (20, 2, True)
+    assert (site.compiled.span_checks, site.upstream_checks, site.downstream_runs_on) == (
+        20,
+        2,
+        True,
+    )
     return site
 
 
 def with_cars(site, *loops):
-    tracker = Tracker(site)
+    tracker = Tracker(site.compiled)
     tracker.due = sum(1 << loop for loop in loops)
     return tracker
 
 
 def stopped(site, tracker, loop):
-    sectors = stop_plan.first_stop(site, tracker, range(loop, loop + 1))
+    sectors = stop_plan.first_stop(site.compiled, tracker, range(loop, loop + 1))
     return set(members_of(site.layout.loops_in(sectors)))
 
 
 def test_a_failed_car_may_be_anywhere_between_its_neighbours(site):
     def whereabouts(*cars, age_checks=0):
         return list(
-            members_of(stop_plan.whereabouts(site, with_cars(site, *cars), 100, age_checks))
+            members_of(
+                stop_plan.whereabouts(
+                    site.compiled, with_cars(site, *cars), Suspect(100, -age_checks, 0)
+                )
+            )
         )
 
     assert whereabouts(60, 101, 150) == list(range(61, 101))

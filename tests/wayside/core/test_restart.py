@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import headway
-from headway_wayside.core import restart
+from headway_wayside.core.car_count import find_cars
 from headway_wayside.core.messages import (
     AlarmKind,
     Cleared,
@@ -20,8 +20,11 @@ from headway_wayside.core.messages import (
     Speed,
     Stop,
 )
+from headway_wayside.core.reasons import Reason, Refusal
+from headway_wayside.core.start_order import order_starts
 from headway_wayside.core.states import State
 from headway_wayside.site.validation import derive_site
+from headway_wayside.wording import in_words
 from tests.controller.track.tracks import section, table
 from tests.wayside.network_bench import NetworkBench, example_site, loop_of
 
@@ -77,9 +80,9 @@ def test_cars_on_two_legs_are_spaced_for_their_merge(site):
 @given(st.lists(st.integers(0, 159), min_size=2, max_size=7, unique=True))
 def test_on_a_circuit_every_car_comes_to_run_a_slot_or_more_behind_the_next(loops):
     site = example_site()
-    order = restart.order_starts(site.pacing, site.gates, loops)
+    order = order_starts(site.compiled, loops)
     apart = [(b - a) % 160 for a, b in itertools.permutations(loops, 2)]
-    if isinstance(order, str):
+    if isinstance(order, Reason):
         assert min(apart) < 16
         return
     assert min(apart) * 3 > 3 + 1.5
@@ -112,7 +115,7 @@ def test_no_restart_while_any_spacing_is_unsafe(site, standing, reason):
     [([40, 41], 40), ([29, 30, 160], 29), ([79, 80, 282], 80), ([159, 0, 405], 0)],
 )
 def test_a_beacon_that_several_loops_hear_is_one_car(site, heard, found):
-    assert restart.find_cars(site.layout, sum(1 << loop for loop in heard)) == [found]
+    assert find_cars(site.layout, sum(1 << loop for loop in heard)) == [found]
 
 
 def test_no_restart_until_every_car_must_be_at_rest(site):
@@ -275,7 +278,7 @@ def test_each_car_starts_at_its_loops_check_in_one_interval(site, own, polls):
 
 def passages(site, *loops):
     """By gate, for those that a car has passed."""
-    order = restart.order_starts(site.pacing, site.gates, loops)
+    order = order_starts(site.compiled, loops)
     names = [(site.network.chains[gate.chain].name, gate.kind) for gate in site.gates]
     return {name: at for name, at in zip(names, order.passages, strict=True) if at is not None}
 
@@ -287,7 +290,7 @@ def test_a_gate_remembers_a_restarted_car_as_if_it_had_driven_through(site, way)
         tracker = bench.run_to(interval).supervisor._tracker
         if tracker.due.bit_count() != 1:  # At a diverge.
             continue
-        order = restart.order_starts(site.pacing, site.gates, [tracker.due.bit_length() - 1])
+        order = order_starts(site.compiled, [tracker.due.bit_length() - 1])
         for driven, restarted in zip(tracker._passages, order.passages, strict=True):
             if driven is not None and driven > interval - 16:
                 assert restarted == driven - interval
@@ -308,21 +311,20 @@ def test_a_gate_remembers_the_last_of_the_cars_past_it_and_its_wait(site):
 def test_a_car_waits_for_one_that_it_will_meet_only_after_several_junctions(site):
     """The second is 38 intervals from their merge, and the first has a diverge to pass too."""
     cars = [loop_of(site, "east", 29), loop_of(site, "north-out", 0)]
-    assert restart.order_starts(site.pacing, site.gates, cars).waits == (16 - (51 - 38), 0)
+    assert order_starts(site.compiled, cars).waits == (16 - (51 - 38), 0)
 
 
 def test_a_car_just_behind_another_across_the_joint_of_a_plain_circuit_cannot_start():
     site = derive_site(table(section("ring", "ring", 240), slot="16 loops"), 16)
-    assert "on loop 79 is 2 intervals behind the one on loop 1" in restart.order_starts(
-        site.pacing, site.gates, [1, 79]
-    )
-    assert restart.order_starts(site.pacing, site.gates, [5, 75]).waits == (0, 6)
+    refusal = in_words(order_starts(site.compiled, [1, 79]))
+    assert "on loop 79 is 2 intervals behind the one on loop 1" in refusal
+    assert order_starts(site.compiled, [5, 75]).waits == (0, 6)
 
 
 def test_cars_side_by_side_at_a_merge_that_they_will_pass_only_once_cannot_start():
     legs = [section(name, "trunk", 300) for name in ("left", "right")]
     site = derive_site(table(*legs, section("trunk", "", 300, merge_clearance="15 m")), 16)
     cars = [loop_of(site, "left", -2), loop_of(site, "right", -3)]
-    assert "take one off" in restart.order_starts(site.pacing, site.gates, cars)
+    assert order_starts(site.compiled, cars).code is Refusal.TOO_CLOSE_TO_START
     cars = [loop_of(site, "left", 20), loop_of(site, "right", 19)]
-    assert restart.order_starts(site.pacing, site.gates, cars).waits == (0, 15)
+    assert order_starts(site.compiled, cars).waits == (0, 15)

@@ -7,6 +7,7 @@ import pytest
 import headway
 from headway_wayside.core.messages import Defer, Stop, Stopped, WindowClosed
 from headway_wayside.site.validation import derive_site
+from headway_wayside.wording import in_words
 from tests.wayside.bench import Bench
 
 
@@ -20,7 +21,11 @@ def first_stop(site, leader_loop):
 
 
 def stops(bench):
-    return [(event.sectors, event.cause) for event in bench.events if isinstance(event, Stopped)]
+    return [
+        (event.sectors, in_words(event.cause))
+        for event in bench.events
+        if isinstance(event, Stopped)
+    ]
 
 
 @pytest.mark.parametrize(("interval_s", "slip_loops"), [(10 / 44, 3), (0.1, 4)])

@@ -20,12 +20,13 @@ from headway_wayside.core.messages import (
 )
 from headway_wayside.core.states import State
 from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.wording import in_words
 from tests.wayside.bench import Bench
 
 
 def test_boots_stopped_and_needs_a_reset_and_then_a_check(site):
-    supervisor = Supervisor(site)
-    assert "no fresh sample" in supervisor.on_command(Reset(), 0.0).events[0].reason
+    supervisor = Supervisor(site.compiled)
+    assert "no fresh sample" in in_words(supervisor.on_command(Reset(), 0.0).events[0].why)
     assert supervisor.on_sample(Sample(0, 0), 0.12).signals.permit == 0
     assert supervisor.on_command(Reset(), 0.13).signals.permit == 0
     signals = supervisor.on_sample(Sample(1, 0), 0.35).signals
@@ -122,14 +123,14 @@ def test_cars_still_running_are_still_checked(string, loop):
 def test_a_stop_is_latched_until_a_reset_of_a_clear_line(sparse):
     sparse.command(Stop())
     sparse.run_to(210).command(Reset())
-    assert "occupied" in sparse.last(Refused).reason
+    assert "occupied" in in_words(sparse.last(Refused).why)
     sparse.slots = []
     sparse.step(silent=[3])
     sparse.command(Reset())
-    assert "receiver 3 is silent" in sparse.last(Refused).reason
+    assert "receiver 3 is silent" in in_words(sparse.last(Refused).why)
     assert sparse.run_to(900).signals.permit == 0
     sparse.command(Reset())
-    assert "the loops hear 0 of 3 cars" in sparse.last(Refused).reason
+    assert "the loops hear 0 of 3 cars" in in_words(sparse.last(Refused).why)
     for command in (Remove(), Remove(), Remove(), Reset()):
         sparse.command(command)
     sparse.slots = [905]
@@ -139,11 +140,11 @@ def test_a_stop_is_latched_until_a_reset_of_a_clear_line(sparse):
 def test_reset_needs_a_recent_sample_and_something_to_clear(site):
     bench = Bench(site)
     bench.command(Reset())
-    assert bench.last(Refused).reason == "nothing is stopped"
+    assert in_words(bench.last(Refused).why) == "nothing is stopped"
     bench.command(Stop())
     bench.now_s += 1
     bench.command(Reset())
-    assert "no fresh sample" in bench.last(Refused).reason
+    assert "no fresh sample" in in_words(bench.last(Refused).why)
 
 
 @pytest.mark.parametrize("sample", [Sample(205, 0), Sample(203, 0), Sample(204, 1 << 999)])
@@ -159,7 +160,7 @@ def test_a_deferral_lasts_only_as_long_as_the_spacing_allows(sparse, site):
     assert sparse.last(Deferred).until_s == site.guideway.check_time_s(204 + 30 - 21)
     assert sparse.unpermitted() == []
     sparse.run_to(208).command(Defer(60.0))
-    assert "too close" in sparse.last(Refused).reason
+    assert "too close" in in_words(sparse.last(Refused).why)
     assert sparse.run_to(212).unpermitted() == []
     sparse.step()
     assert sparse.stopped == range(8, 22)
@@ -186,13 +187,13 @@ def test_a_car_that_has_yet_to_enter_counts_as_the_follower(site):
     bench = Bench(site, [0]).run_to(9)
     bench.step(without=[10])
     bench.command(Defer(5.0))
-    assert "too close" in bench.last(Refused).reason
+    assert "too close" in in_words(bench.last(Refused).why)
 
 
 def test_no_deferral_at_the_least_headway(string):
     string.step(without=[162])
     string.command(Defer(5.0))
-    assert "too close" in string.last(Refused).reason
+    assert "too close" in in_words(string.last(Refused).why)
     assert string.supervisor.state is State.WARNING
 
 
@@ -205,7 +206,7 @@ def test_no_deferral_of_a_senseless_length(sparse, duration_s):
 
 def test_no_deferral_before_an_alarm_or_after_the_window(sparse):
     sparse.command(Defer(1.0))
-    assert sparse.last(Refused).reason == "no stop is waiting"
+    assert in_words(sparse.last(Refused).why) == "no stop is waiting"
     sparse.step(without=[104])
     sparse.now_s = sparse.supervisor.window_closes_s
     sparse.command(Defer(1.0))
@@ -216,7 +217,7 @@ def test_no_deferral_for_a_receiver_fault(sparse):
     sparse.step(silent=[15])
     assert sparse.supervisor.stop_pending
     sparse.command(Defer(10.0))
-    assert "receiver or link fault" in sparse.last(Refused).reason
+    assert "receiver or link fault" in in_words(sparse.last(Refused).why)
 
 
 @pytest.mark.parametrize("second", [{"without": [75]}, {"silent": [30]}, {"extra": [300]}])
@@ -231,7 +232,7 @@ def test_an_upstream_stop_waits_only_for_spare_spacing(string, site):
     string.step(without=[162])
     string.close_window()
     string.command(Defer(60.0))
-    assert "too close" in string.last(Refused).reason
+    assert "too close" in in_words(string.last(Refused).why)
 
     spaced = Bench(site, [0, 21, 42, 68]).run_to(203)
     spaced.step(without=[183])

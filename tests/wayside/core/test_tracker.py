@@ -9,7 +9,6 @@ import headway
 from headway_controller.tables.table import compute_network_table
 from headway_controller.track.network.joining import lay_out_network
 from headway_wayside.core.messages import Admitted, Alarm, AlarmKind, Released
-from headway_wayside.core.stop_plan import courses
 from headway_wayside.core.tracker import EVERY_LOOP, Tracker
 from headway_wayside.site.validation import derive_site
 from tests.controller.track.tracks import document, section
@@ -23,7 +22,7 @@ def site():
 
 def tracking(site, *loops):
     """Each car has just been checked on its loop."""
-    tracker = Tracker(site)
+    tracker = Tracker(site.compiled)
     tracker.check = site.layout.last_check(loops[0], 300)
     tracker.due = sum(1 << loop for loop in loops)
     return tracker
@@ -76,7 +75,7 @@ def test_a_car_that_has_left_is_heard_only_for_as_long_as_its_beam_reaches_back(
 def test_each_exit_remembers_its_own_last_car(site):
     def last_slots():
         return [
-            tracker.slots_around(courses(site, loop_of(site, name, 5))[0])[0]
+            tracker.slots_around(site.compiled.courses_through(loop_of(site, name, 5))[0])[0]
             for name in ("north-in", "south-in")
         ]
 
@@ -98,21 +97,20 @@ def test_on_every_tick_a_car_off_a_course_is_no_nearer_than_its_slots_say(interv
         sections += [section(f"off{n}", "", 90)] * bool(following)
     table = compute_network_table(lay_out_network(document(*sections), "test"))
     site = derive_site(table, 40)
-    tracker, layout = Tracker(site), site.layout
-    ways = [way for n in (0, 2) for way in courses(site, loop_of(site, f"s{n}", 5))]
-    assert any(way.route.sections[0].previous for way in ways)
-    assert any(way.route.sections[-1].next for way in ways)
+    tracker, layout = Tracker(site.compiled), site.layout
+    ways = [way for n in (0, 2) for way in site.compiled.courses_through(loop_of(site, f"s{n}", 5))]
+    assert any(way.visits[0][0].previous for way in ways)
+    assert any(way.visits[-1][0].next for way in ways)
     for way, tracker.check in itertools.product(ways, range(600, 600 + layout.ticks)):
         departed, earliest, _ = tracker.slots_around(way)
-        first, last = way.route.sections[0], way.route.sections[-1]
+        first, last = way.visits[0][0], way.visits[-1][0]
+        intervals = way.visits[-1][2] + len(last.loops) // last.division
         entering = (
-            n
-            for n in itertools.count()
-            if n * layout.ticks + layout.phase(first, 0) > tracker.check
+            n for n in itertools.count() if n * layout.ticks + first.phase(0) > tracker.check
         )
         assert earliest == next(entering)
-        for heir in (site.network.sections[n] for n in last.next):
-            gone = (tracker.check - layout.phase(heir, 0)) // layout.ticks - way.route.starts[-1]
+        for heir in (layout.sections[n] for n in last.next):
+            gone = (tracker.check - heir.phase(0)) // layout.ticks - intervals
             assert departed >= gone
 
 
@@ -140,7 +138,7 @@ def test_only_cars_that_were_due_are_excused(site):
 
 
 def test_cars_stand_until_their_own_ticks(site):
-    tracker, layout = Tracker(site), site.layout
+    tracker, layout = Tracker(site.compiled), site.layout
     ramp = [loop_of(site, "north-in", own) for own in (9, 30)]
     ticks = [layout.last_check(loop, 30) for loop in ramp]
     tracker.restart(20, list(zip(ramp, ticks, strict=True)))

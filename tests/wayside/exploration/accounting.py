@@ -4,6 +4,7 @@ import math
 from collections import Counter
 
 from headway_wayside.core.messages import Cleared, Refused
+from headway_wayside.wording import in_words
 from tests.wayside.exploration.state_key import Keys
 from tests.wayside.exploration.tracks import track
 from tests.wayside.exploration.true_cars import Scene, Step, UnaccountedError, moves, site_of
@@ -14,8 +15,7 @@ class _Keys(Keys):
 
     def __init__(self, limits):
         super().__init__(limits)
-        for name in ("_census", "failed_loop", "_later_failed_loops"):
-            del self.rules[name]
+        del self.rules["_count"]
         self.rules |= {
             "_sample": lambda sample: sample and (sample.check - self._now, *sample[1:]),
             "_starts": lambda starts: tuple((tick - self._now, loop) for tick, loop in starts),
@@ -63,7 +63,7 @@ def _sights(step, move):
     for event in step.events:
         if isinstance(event, Refused):
             for words in ("unknown", "taken off", "loops hear"):
-                yield from [words] * (words in event.reason)
+                yield from [words] * (words in in_words(event.why))
         elif isinstance(event, Cleared):
             yield "restart" if event.starts else "reset"
     if step.scene.carriers and not step.scene.upsets and move[0] == "poll":

@@ -19,7 +19,7 @@ class Limits:
         self.beam = self._beams()
         self.reach = max(max(self.beam[loop]) - loop for loop in range(self.loop_count))
 
-        [self._kernel] = site.kernels(site.network.sections[0])
+        [self._kernel] = site.compiled.limits.kernels(site.network.sections[0])
         string = self._kernel.string_limits(self.headway * self.interval_s)
         self.leader_may_run_on = string.leader_may_run_on
         spare_s = string.upstream_delay_s - site.budget.carrier_drop_s

@@ -57,7 +57,7 @@ class Monitor:
     def step(self, supervisor, given, now_s):
         """Gives the input to the supervisor, and returns its decision if that keeps the rules."""
         if isinstance(given, Reset):  # Readings here are arbitrary; accounting.py has true cars.
-            supervisor._census.cars, supervisor.failed_loop = 0, None
+            supervisor._count.cars, supervisor._count.failed_loops = 0, ()
         try:
             decision = supervisor.step(given, now_s)
         except Exception as error:

@@ -13,7 +13,7 @@ from headway_wayside.core import stop_plan
 from headway_wayside.core.messages import LinkFault, Reset, Sample, WindowClosed
 from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.core.tracker import Tracker
-from headway_wayside.site.model import Site
+from headway_wayside.site.limits import KernelLimits
 from tests.wayside.exploration.rules import Rule
 
 
@@ -66,7 +66,7 @@ def a_reset_gives_permits(real, supervisor, given, now_s):
 @_fault(Rule.EXPIRY, "tiny", Supervisor, "step")
 def a_permit_lives_an_interval_too_long(real, supervisor, *given):
     decision = real(supervisor, *given)
-    expiry_s = supervisor._site.permit_expiry_s(decision.signals.check + 1)
+    expiry_s = supervisor._site.permit_expiry_s(decision.signals.check + 1, supervisor.clock)
     return _signalling(decision, expiry_s=expiry_s)
 
 
@@ -76,8 +76,8 @@ def the_exit_loop_is_not_checked(real, tracker, occupied, unheard, *rest):
 
 
 @_fault(Rule.ENTRY, "tiny", Tracker, "restart")
-def a_reset_forgets_the_last_entry(real, tracker, check):
-    real(tracker, check)
+def a_reset_forgets_the_last_entry(real, tracker, *given):
+    real(tracker, *given)
     tracker._passages = (None,)
 
 
@@ -97,21 +97,21 @@ def the_window_closes_a_moment_late(real, supervisor, given, now_s):
     return real(supervisor, given, now_s - 1e-6 * isinstance(given, WindowClosed))
 
 
-@_fault(Rule.DEFERRAL_LIMIT, "tiny", Site, "longest_deferral_checks")
+@_fault(Rule.DEFERRAL_LIMIT, "tiny", KernelLimits, "longest_deferral_checks")
 def a_deferral_is_an_interval_too_long(real, *given):
     return real(*given) + 1
 
 
 @_fault(Rule.DEFERRAL_ENDS, "tiny", Supervisor, "step")
 def a_deferral_never_ends(real, supervisor, given, now_s):
-    if isinstance(given, Sample) and supervisor._suspect:
-        supervisor._suspect.stop_check += 1
+    if isinstance(given, Sample) and (suspect := supervisor._stops.suspect):
+        supervisor._stops.suspect = suspect._replace(stop_check=suspect.stop_check + 1)
     return real(supervisor, given, now_s)
 
 
 @_fault(Rule.DEFERRAL_CAUSE, "upstream", Supervisor, "step")
 def an_equipment_fault_is_forgotten(real, supervisor, given, now_s):
-    supervisor._equipment_fault = False
+    supervisor._stops.equipment_fault = False
     return real(supervisor, given, now_s)
 
 

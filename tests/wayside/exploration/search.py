@@ -6,6 +6,7 @@ from unittest import mock
 from headway_wayside.core.messages import Alarm, Deferred, Stopped
 from headway_wayside.core.states import TRANSITIONS
 from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.wording import in_words
 from tests.wayside.exploration.monitor import Monitor
 from tests.wayside.exploration.rules import Violation
 from tests.wayside.exploration.state_key import Keys, copier
@@ -39,7 +40,7 @@ def sights(events):
         if isinstance(event, Alarm):
             yield event.kind
         elif isinstance(event, Stopped):
-            yield f"stop: {event.cause}"
+            yield f"stop: {in_words(event.cause)}"
         elif isinstance(event, Deferred):
             yield "upstream deferral" if event.upstream else "first deferral"
         else:
@@ -63,7 +64,7 @@ class _NotingTable(dict):
 def explore(limits, moves, *, keys=None, most_states=20_000):
     """A violation carries its `trace`: no shorter list of moves breaks any rule."""
     graph = Graph(moves)
-    with mock.patch("headway_wayside.core.supervisor.TRANSITIONS", _NotingTable(graph.rows)):
+    with mock.patch("headway_wayside.core.stops.TRANSITIONS", _NotingTable(graph.rows)):
         _fill(graph, limits, keys or Keys(limits), most_states)
     return graph
 
@@ -78,7 +79,7 @@ def _fill(graph, limits, keys, most_states):
             graph.origins.append(origin)
         return number
 
-    number_of(Supervisor(limits.site), Monitor(limits), None)
+    number_of(Supervisor(limits.site.compiled), Monitor(limits), None)
     for number, (supervisor, monitor) in enumerate(graph.states):  # It grows as it is read.
         graph.edges.append(edges := [])
         copy_supervisor, copy_monitor = copier(supervisor), copier(monitor)

@@ -8,12 +8,13 @@ number, the search does not close, and says so. test_state_key.py tests the rule
 import dataclasses
 from collections import deque
 
-from headway_wayside.core.census import Census
+from headway_wayside.core.car_count import CarCount
+from headway_wayside.core.compiled_site import CompiledSite
 from headway_wayside.core.layout import Layout
 from headway_wayside.core.master_clock import MasterClock
 from headway_wayside.core.messages import Sample
-from headway_wayside.core.states import State
-from headway_wayside.core.stop_plan import Wave
+from headway_wayside.core.states import PendingUpstream, State, Suspect, Wave
+from headway_wayside.core.stops import Stops
 from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.core.tracker import Tracker
 from headway_wayside.site.model import Site
@@ -22,16 +23,27 @@ from tests.wayside.exploration.monitor import Failure, Monitor
 from tests.wayside.exploration.traffic import Car, Traffic
 
 # A site, its layout and its limits never change, and compare by identity.
-_VALUES = {type(None), bool, int, float, str, range, frozenset, State, Site, Layout, Limits}
+_VALUES = {
+    type(None),
+    bool,
+    int,
+    float,
+    str,
+    range,
+    frozenset,
+    State,
+    CompiledSite,
+    Site,
+    Layout,
+    Limits,
+}
 _VALUES |= {MasterClock}
-_TUPLES = {tuple, Sample, Wave, Car, Failure}
-_OBJECTS = {Supervisor, Tracker, Census, Monitor, Traffic}
+_TUPLES = {tuple, Sample, Suspect, PendingUpstream, Wave, Car, Failure}
+_OBJECTS = {Supervisor, Stops, Tracker, CarCount, Monitor, Traffic}
 _IMMUTABLE = _VALUES | _TUPLES
 _OVERWRITTEN = ("check", "due", "_held", "_starts", "_excused", "_moved", "_standing", "_on_tick")
 _OVERWRITTEN += ("_leaving", "_departures")
-# Only a reset depends on these, and the monitor clears them before each.
-_ACCOUNT = ("_census", "failed_loop", "_later_failed_loops")
-_CHECK_NUMBERS = ("check", "_poll", "failed_check", "stop_check", "_next_wave_check")
+_CHECK_NUMBERS = ("check", "_poll", "failed_check", "stop_check")
 
 
 def _attributes(value):
@@ -69,12 +81,13 @@ class Keys:
         self.far_loops = max(limits.loop_count, limits.headway)
         self.rules = dict.fromkeys(_CHECK_NUMBERS, self._relative)
         self.rules["_departures"] = self.rules["_passages"] = lambda one: self._relative(*one)
-        self.rules |= dict.fromkeys(_ACCOUNT, lambda _: None)
+        # Only a reset depends on the count, and the monitor clears it before each.
+        self.rules["_count"] = lambda _: None
         if merging:
             self.rules |= {
                 "_sample": self._sample,
                 "_tracker": self._tracker,
-                "_waves": self._waves,
+                "waves": self._waves,
                 "_departures": self._departures,
                 "_passages": self._passages,
                 "_moved": self._until_the_next_poll,
@@ -133,13 +146,11 @@ class Keys:
         return self._spacing(self._now - foremost - (departures[0] - self.limits.loop_count))
 
     def _waves(self, waves):
-        """Read only while an upstream step is to come, for where each leader was at the wave.
+        """They are read for where each leader was at the wave.
 
         A car that was still a beam short of the entry, or had left, gives the same answer
         however far off it was.
         """
-        if self._supervisor.stopped & 1:
-            return None
         before, past = -self.limits.reach - 1, self.limits.loop_count
         departed = self._supervisor._tracker._departures[0] - self.limits.loop_count
         return tuple(

@@ -6,7 +6,7 @@ adds longer tracks and more upsets. Run pytest with -s to see the sizes.
 
 import pytest
 
-from headway_wayside.core.census import Census
+from headway_wayside.core.car_count import CarCount
 from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.runtime.processor import Processor
 from tests.wayside.exploration.accounting import explore
@@ -60,39 +60,39 @@ def test_no_permit_while_a_car_is_unaccounted_for(name, upsets, paced):
 
 def no_count_at_one_rate(real, supervisor, now_s):
     if not supervisor._site.paced:
-        supervisor._census.cars, supervisor.failed_loop = 0, None
+        supervisor._count.cars, supervisor._count.failed_loops = 0, ()
     return real(supervisor, now_s)
 
 
-def an_exit_that_clears_in_a_stop_counts_a_car_off(real, census, occupied, *rest, running):
-    cleared = (census._occupied or 0) & ~occupied & census._layout.exits
-    real(census, occupied, *rest, running=running)
-    census.cars -= bool(cleared and not running)
+def an_exit_that_clears_in_a_stop_counts_a_car_off(real, count, occupied, *rest, running):
+    cleared = (count._occupied or 0) & ~occupied & count._layout.exits
+    real(count, occupied, *rest, running=running)
+    count.cars -= bool(cleared and not running)
 
 
-def a_restart_forgets(real, supervisor, memory):
-    real(supervisor, memory._replace(cars=0, failed_loop=None, count_unknown=None))
+def a_restart_forgets(real, supervisor, memory=None):
+    real(supervisor, memory and memory._replace(cars=0, failed_loop=None, count_unknown=None))
 
 
-def a_count_is_trusted_although_cars_ran(real, supervisor, memory):
-    damaged = "damaged" in (memory.count_unknown or "")
-    real(supervisor, memory if damaged else memory._replace(count_unknown=None))
+def a_count_is_trusted_although_cars_ran(real, supervisor, memory=None):
+    kept = memory is None or "damaged" in (memory.count_unknown or "")
+    real(supervisor, memory if kept else memory._replace(count_unknown=None))
 
 
 def permits_do_not_wait_for_the_disk(real, processor):
     return False
 
 
-def an_unknown_count_needs_no_word(real, supervisor, memory):
-    real(supervisor, memory._replace(count_unknown=None))
+def an_unknown_count_needs_no_word(real, supervisor, memory=None):
+    real(supervisor, memory and memory._replace(count_unknown=None))
 
 
-def one_removal_serves_for_two_failures(real, supervisor, now_s):
-    supervisor._later_failed_loops = ()
-    return real(supervisor, now_s)
+def one_removal_serves_for_two_failures(real, count):
+    count.failed_loops = count.failed_loops[:1]
+    return real(count)
 
 
-def a_car_that_enters_unseen_is_not_counted(real, census, occupied):
+def a_car_that_enters_unseen_is_not_counted(real, count, occupied):
     pass
 
 
@@ -106,11 +106,17 @@ def the_sector_mask_alone_gives_permits(real, supervisor, renew):
     ("owner", "name", "wrapper", "search", "paced"),
     [
         (Supervisor, "_reset", no_count_at_one_rate, "tiny beacon", False),
-        (Census, "note", an_exit_that_clears_in_a_stop_counts_a_car_off, "tiny stop beacon", True),
-        (Supervisor, "_recall", a_restart_forgets, "tiny kill beacon", False),
+        (
+            CarCount,
+            "note",
+            an_exit_that_clears_in_a_stop_counts_a_car_off,
+            "tiny stop beacon",
+            True,
+        ),
+        (Supervisor, "_boot", a_restart_forgets, "tiny kill beacon", False),
         (
             Supervisor,
-            "_recall",
+            "_boot",
             a_count_is_trusted_although_cars_ran,
             "tiny outage stalled beacon",
             False,
@@ -122,22 +128,10 @@ def the_sector_mask_alone_gives_permits(real, supervisor, renew):
             "tiny outage stalled failure",
             True,
         ),
-        (
-            Supervisor,
-            "_recall",
-            an_unknown_count_needs_no_word,
-            "tiny outage damaged beacon",
-            False,
-        ),
-        (
-            Supervisor,
-            "_remove",
-            one_removal_serves_for_two_failures,
-            "tight failures lift",
-            True,
-        ),
+        (Supervisor, "_boot", an_unknown_count_needs_no_word, "tiny outage damaged beacon", False),
+        (CarCount, "remove", one_removal_serves_for_two_failures, "tight failures lift", True),
         pytest.param(
-            *(Census, "_count_unseen_entries", a_car_that_enters_unseen_is_not_counted),
+            *(CarCount, "_count_unseen_entries", a_car_that_enters_unseen_is_not_counted),
             *("runs-on outage stop beacon", True),
             marks=pytest.mark.slow,
         ),

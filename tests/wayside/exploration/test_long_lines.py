@@ -49,7 +49,7 @@ class Wayside(RuleBasedStateMachine):
     def fill_the_line(self, seed, check, pick, ask):
         """Most lives begin with an incident, as few would come to one on a full line by chance."""
         self.limits = generated_limits(self.kind, seed % SITES)
-        self.supervisor, self.monitor = Supervisor(self.limits.site), Monitor(self.limits)
+        self.supervisor, self.monitor = Supervisor(self.limits.site.compiled), Monitor(self.limits)
         self.line = Line(self.limits, seed)
         self.check, self.spare_loops, self.healthy = check, [12, 40, 3, 0][seed % 4], False
         self.clear_and_reset(When.COLLECTED, refill=True)

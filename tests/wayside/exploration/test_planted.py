@@ -19,7 +19,7 @@ def violation_of(fault):
 
 
 def replay(limits, trace):
-    supervisor, monitor = Supervisor(limits.site), Monitor(limits)
+    supervisor, monitor = Supervisor(limits.site.compiled), Monitor(limits)
     for move in trace:
         play(limits, supervisor, monitor, move)
 

@@ -73,7 +73,7 @@ def test_a_distant_leader_limits_no_deferral(name):
 
 def test_a_new_attribute_is_in_the_key_or_is_refused():
     limits = track("tiny")
-    keys, supervisor, monitor = Keys(limits), Supervisor(limits.site), Monitor(limits)
+    keys, supervisor, monitor = Keys(limits), Supervisor(limits.site.compiled), Monitor(limits)
     found = set()
     for owner in (supervisor, supervisor._tracker):
         for value in (0, 1):
@@ -88,8 +88,8 @@ def test_a_new_attribute_is_in_the_key_or_is_refused():
 def test_a_new_check_number_keeps_the_search_from_closing(monkeypatch):
     restart = Tracker.restart
 
-    def noting(tracker, check):
-        restart(tracker, check)
+    def noting(tracker, check, *rest):
+        restart(tracker, check, *rest)
         tracker.restarted_check = check
 
     monkeypatch.setattr(Tracker, "restart", noting)

@@ -6,7 +6,8 @@ import os
 from headway_controller.tables.budget import derive_budget
 from headway_controller.tables.line_table import compute_table
 from headway_controller.track.guideway.model import lay_out
-from headway_wayside.core.layout import Layout
+from headway_controller.track.network.model import as_network
+from headway_wayside.site.geometry import compile_layout
 from headway_wayside.site.validation import build_site
 from tests.wayside.exploration.limits import Limits
 from tests.wayside.exploration.moves import every_move
@@ -64,7 +65,7 @@ def track(name):
     guideway = lay_out(document, name)
     site = build_site(
         compute_table(guideway),
-        Layout(guideway, receivers, sectors),
+        compile_layout(as_network(guideway), receivers, sectors),
         derive_budget(guideway.file.protection.reaction_delay_s, guideway.interval_s),
         headway_loops,
         uneven_stops=False,

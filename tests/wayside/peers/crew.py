@@ -18,6 +18,7 @@ from headway_wayside.peers.member import Member, Seat
 from headway_wayside.runtime.clock import SiteClock
 from headway_wayside.site.group import Group
 from headway_wayside.site.validation import derive_site
+from headway_wayside.wording import in_words
 
 NAMES = ("a", "b", "c")
 GROUP = Group(NAMES, {}, latency_s=0.005, clock_error_s=0.005)
@@ -49,7 +50,7 @@ class Machine:
 
     @property
     def faults(self):
-        return [event.detail for event in self.events if isinstance(event, Alarm)]
+        return [in_words(event.why) for event in self.events if isinstance(event, Alarm)]
 
     def post(self, to, message):
         for name in NAMES if to is None else [to]:
@@ -85,7 +86,7 @@ class Machine:
             crew.up_until_s[sector] = min(crew.up_until_s[sector], now_s)
         for sector in members_of(signals.permit & self.sectors):
             until_s = crew.up_until_s[sector] = self.clock.loop_s(signals.expiry_s)
-            earned_s = crew.site.permit_expiry_s(signals.check, self.supervisor.clock)
+            earned_s = crew.site.compiled.permit_expiry_s(signals.check, self.supervisor.clock)
             crew.overruns_s.append(crew.lead.clock.site_s(until_s) - earned_s)
             crew.overruns_s.append(until_s - crew.down_by_s[sector])
 

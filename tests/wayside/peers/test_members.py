@@ -22,6 +22,7 @@ from headway_wayside.journal.replay import replay
 from headway_wayside.journal.writer import Journal
 from headway_wayside.peers.clock_bounds import ClockBounds
 from headway_wayside.runtime.clock import SiteClock
+from headway_wayside.wording import in_words
 from tests.wayside.peers.crew import GROUP, KEY, NAMES, virtual
 
 
@@ -68,7 +69,7 @@ async def test_a_failure_at_a_border_gets_the_same_deferral_and_stops_from_all(c
     [alarm], [deferred] = of_kind(crew.lead, Alarm), of_kind(crew.lead, Deferred)
     for machine in crew:
         assert (of_kind(machine, Alarm), of_kind(machine, Deferred)) == ([alarm], [deferred])
-        assert of_kind(machine, Stopped)[0].cause == "deferral over"
+        assert in_words(of_kind(machine, Stopped)[0].cause) == "deferral over"
         assert (machine.supervisor.failed_loop, machine.member.waiting) == (48, None)
 
 

@@ -1,12 +1,6 @@
-"""Sets of loops and of sectors as bits of an integer.
-
-Checking every car is then a shift and a mask, however many there are.
-"""
+"""Sets of loops or sectors as the bits of an integer, so that one shift moves every car."""
 
 from collections.abc import Iterator
-
-import numpy as np
-from numpy.typing import NDArray
 
 _FEW = 16
 
@@ -15,14 +9,12 @@ def mask_of(members: range) -> int:
     return (1 << members.stop) - (1 << members.start) if members else 0
 
 
-def mask_where(members: NDArray[np.bool_]) -> int:
-    return int.from_bytes(np.packbits(members, bitorder="little").tobytes(), "little")
-
-
 def members_of(mask: int) -> Iterator[int]:
-    if mask > 0 and mask.bit_count() > _FEW:  # Each step below copies the whole mask.
-        octets = np.frombuffer(mask.to_bytes(-(-mask.bit_length() // 8), "little"), np.uint8)
-        yield from np.unpackbits(octets, bitorder="little").view(np.bool_).nonzero()[0].tolist()
+    """The numbers of the set bits, lowest first."""
+    if mask.bit_count() > _FEW:  # Clearing bits one by one would copy the whole mask each time.
+        digits, member = f"{mask:b}"[::-1], -1
+        while (member := digits.find("1", member + 1)) >= 0:
+            yield member
         return
     while mask:
         lowest = mask & -mask

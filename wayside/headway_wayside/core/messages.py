@@ -4,19 +4,21 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from headway_wayside.core.reasons import Reason, StopCause
+
 
 class Sample(NamedTuple):
     """Every receiver's reading for one check."""
 
     check: int
     occupied: int  # Bit n is loop n.
-    silent: frozenset[int] = frozenset()  # Receivers without a sound answer.
+    silent: frozenset[int] = frozenset()  # Receivers without a valid report.
     causes: tuple[tuple[int, str], ...] = ()  # Why, where the link knows.
 
 
 @dataclass(frozen=True)
 class WindowClosed:
-    """The time that the supervisor asked to be told of has come."""
+    """The time in `Supervisor.window_closes_s` has come."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Stop:
 
 @dataclass(frozen=True)
 class Reset:
-    """The operator's word that the loops hear every car, and that none stands just past an exit."""
+    """Lift the stops. The operator vouches that no car is undetected or just past an exit."""
 
     # Also that the whole track has been searched for them, which an unknown count calls for.
     track_checked: bool = False
@@ -46,7 +48,7 @@ class Reset:
 
 @dataclass(frozen=True)
 class Remove:
-    """The operator's word that one car, the failed one if there is one, is off the track."""
+    """The operator vouches that one car, the failed one if there is one, is off the track."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class Memory(NamedTuple):
     end_loops: tuple[int, ...]  # Those that were occupied when the cars were last counted.
     failed_loop: int | None
     rate: float | None  # The master clock's, if it has ever changed.
-    places: tuple[int, ...] | None = None  # The loop on which each car was last heard.
+    places: tuple[int, ...] | None = None  # The loop on which each car was last detected.
     later_failed_loops: tuple[int, ...] = ()  # Of cars that failed after the first.
     count_unknown: str | None = None  # Why there may be more cars, or more that have failed.
 
@@ -109,14 +111,14 @@ class Alarm:
     time_s: float  # Of the check that failed.
     kind: AlarmKind
     loops: range  # Where the trouble is; for a known car, the loop on which it was due.
-    detail: str
+    why: Reason
 
 
 @dataclass(frozen=True)
 class Stopped:
     time_s: float
     sectors: range
-    cause: str
+    cause: StopCause
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,7 @@ class Deferred:
 class Refused:
     time_s: float
     command: Command
-    reason: str
+    why: Reason
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,7 @@ Event = (
 
 
 class Signals(NamedTuple):
-    """For the receivers. A sector in neither set keeps its permit until that expires."""
+    """Permits and stops for the receivers. A sector in neither set keeps the permit it has."""
 
     check: int  # The sample that earned the permits.
     permit: int  # Bit n is sector n.

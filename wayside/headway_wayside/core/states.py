@@ -1,6 +1,7 @@
-"""The supervisor's states and transitions. Whatever is not listed is refused."""
+"""The states and transitions of the stop logic. Whatever is not listed is refused."""
 
 from enum import StrEnum
+from typing import NamedTuple
 
 
 class State(StrEnum):
@@ -28,3 +29,25 @@ TRANSITIONS: dict[tuple[State, Trigger], State] = {
     (State.DEFERRED, Trigger.DEFER): State.DEFERRED,
     (State.DEFERRED, Trigger.STOP): State.STOPPED,
 }
+
+
+class Suspect(NamedTuple):
+    """A car that failed a check, and whose stop has not gone out yet. Only `WARN` makes one."""
+
+    loop: int
+    failed_check: int
+    stop_check: int
+
+
+class Wave(NamedTuple):
+    """One step of a stop: at `check`, it had spread up a single line as far as `first_loop`."""
+
+    check: int
+    first_loop: int
+
+
+class PendingUpstream(NamedTuple):
+    """A stop that is still spreading upstream. Its next step is due at `stop_check`."""
+
+    stop_check: int
+    waves: tuple[Wave, ...]

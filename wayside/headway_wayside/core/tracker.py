@@ -2,20 +2,19 @@
 
 from collections.abc import Sequence
 
-from headway_controller.errors import quoted
-from headway_controller.tables.rules import Gate
+from headway_wayside.core.compiled_site import CompiledSite, Gate
 from headway_wayside.core.course import Course
 from headway_wayside.core.masks import lowest_of, mask_of, members_of
 from headway_wayside.core.messages import Admitted, Alarm, AlarmKind, Event, Released
-from headway_wayside.site.model import Site
+from headway_wayside.core.reasons import AlarmCause, Reason
 
 EVERY_LOOP = -1
 
 
 class Tracker:
-    """`check` counts the master clock's ticks. A car is due on a loop until its next check."""
+    """Where each car is due. `check` counts ticks; a car is due on a loop until its next check."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: CompiledSite) -> None:
         self._site = site
         self._layout = site.layout
         # For each gate, the interval in which the last car passed it.
@@ -28,7 +27,7 @@ class Tracker:
         starts: Sequence[tuple[int, int]] = (),
         passages: Sequence[int | None] = (),
     ) -> None:
-        """The only cars are on the loops of `starts`, and each stands there until its tick.
+        """Forgets every car but those in `starts`, each of which stands on its loop until its tick.
 
         The last car through a gate still counts against the next.
         """
@@ -50,7 +49,7 @@ class Tracker:
 
     @property
     def cars(self) -> int:
-        """How many are checked. One that is due on both branches of a diverge counts once."""
+        """How many cars are checked. One that is due on both branches of a diverge counts once."""
         layout = self._layout
         forks = layout.forks if self.due & layout.forking else ()
         forking = sum(bool(self.due & fork.loops) for fork in forks)
@@ -69,7 +68,7 @@ class Tracker:
         return sum({1 << loop for loop, _ in self._leaving})
 
     def advance(self, on_tick: bool = True) -> None:
-        """To the next poll. One between two ticks moves no car on."""
+        """Moves on to the next poll. One that falls between two ticks moves no car."""
         self._on_tick, self._moved, self._standing = on_tick, 0, self._held
         if not on_tick:
             return
@@ -100,21 +99,21 @@ class Tracker:
         self._excused |= self.due & loops
         self.due &= ~loops
 
-    def judge(self, occupied: int, unheard: int, clear: int, time_s: float) -> list[Event]:
-        """Nothing is known of `unheard` loops. On `clear` ones, every beacon needs a known car."""
-        layout, heard = self._layout, occupied | unheard
+    def judge(self, occupied: int, unread: int, watched: int, time_s: float) -> list[Event]:
+        """The events of one sample. On `watched` loops, every beacon must belong to a known car."""
+        layout, maybe_occupied = self._layout, occupied | unread
         checked = self.due & (self._moved | self._standing)
-        missing = checked & ~heard
+        missing = checked & ~maybe_occupied
         # Between its checks, a car may be on its last loop or its next.
         if between := self.due & ~checked & ~layout.exits:
-            missing |= between & ~heard & ~layout.before(heard)
+            missing |= between & ~maybe_occupied & ~layout.before(maybe_occupied)
         if missing & layout.forking:
             missing = self._without_wrong_branches(missing)
         known = self.due & ~missing
         if between:
             known |= layout.after(between & known)
         entries = layout.entries & layout.checked_on[self.check % layout.ticks] * self._on_tick
-        strange = occupied & clear & ~layout.within_beam(known | layout.entries & ~entries)
+        strange = occupied & watched & ~layout.within_beam(known | layout.entries & ~entries)
         if strange and self._leaving:
             strange &= ~self._echoes()
         events: list[Event] = []
@@ -133,8 +132,8 @@ class Tracker:
         while strange:
             loop = lowest_of(strange)
             strange &= ~layout.within_beam(1 << loop)
-            detail = f"unknown beacon on loop {loop}"
-            events.append(_alarm(time_s, AlarmKind.UNEXPLAINED, loop, detail))
+            why = Reason(AlarmCause.UNKNOWN_BEACON, loop)
+            events.append(_alarm(time_s, AlarmKind.UNEXPLAINED, loop, why))
         if released := self._moved & self.due & occupied & layout.exits:
             events += [Released(time_s)] * released.bit_count()
         return events
@@ -152,16 +151,16 @@ class Tracker:
         )
 
     def slots_around(self, course: Course) -> list[int]:
-        """The last car to leave, those on the course, and the two earliest that could enter."""
+        """The slots of the last car to leave, those on the course, and the next two to enter."""
         layout, site = self._layout, self._site
-        first, last = course.route.sections[0], course.route.sections[-1]
+        first, last = course.visits[0][0], course.visits[-1][0]
         # The loop after the course may be checked up to half an interval sooner than one on it.
         left = self.check + layout.ticks // 2
         if not last.next:
             left = self._departures[(layout.exits & mask_of(range(last.loops[-1]))).bit_count()]
         earliest, spacing = course.slot(0, self.check) + 1, site.headway_loops
         if not first.previous:
-            number = site.gate_numbers[first.first_loop]
+            number = site.gate_numbers[first.loops.start]
             spacing = site.gates[number].spacing
             if (passage := self._passages[number]) is not None:
                 earliest = max(earliest, passage + spacing)
@@ -169,15 +168,15 @@ class Tracker:
         return [departed, *course.slots(self.scheduled, self.check), earliest, earliest + spacing]
 
     def _echoes(self) -> int:
-        """The loops that can still hear a car that has left."""
+        """The loops that can still detect a car that has left."""
         layout, loops = self._layout, 0
         for loop, ticks in self._leaving:
-            past = ticks * layout.network.section_of(loop).division // layout.ticks
+            past = ticks * layout.section_of(loop).division // layout.ticks
             loops |= sum(layout.beams.echoes[loop][past : past + 1])
         return loops
 
     def _without_wrong_branches(self, missing: int) -> int:
-        """A car is due on both branches of a diverge, and is missing once neither has it."""
+        """The cars that are truly missing. At a diverge, that needs both branches to lack one."""
         for fork in self._layout.forks:
             if wrong := missing & fork.loops:
                 if not self.due & fork.loops & ~wrong:
@@ -187,19 +186,19 @@ class Tracker:
         return missing
 
     def _out_of_place(self, loop: int, strange: int, time_s: float) -> tuple[Alarm, int]:
-        """Takes a stray beacon close to the loop as that car's, and returns those left over."""
+        """The alarm for a missing car, and the strange beacons left once it takes the nearest."""
         layout = self._layout
-        span = max(1, self._site.headway_loops // 2) * layout.network.section_of(loop).division
+        span = max(1, self._site.headway_loops // 2) * layout.section_of(loop).division
         ahead = behind = 1 << loop
         for _ in range(min(span, layout.loop_count) if strange else 0):
             ahead, behind = layout.after(ahead), layout.before(behind)
             if found := strange & behind or strange & ahead:
-                heard = lowest_of(found)
+                other = lowest_of(found)
                 kind = AlarmKind.LATE if strange & behind else AlarmKind.EARLY
-                detail = f"the car due on loop {loop} was heard on loop {heard}"
-                return _alarm(time_s, kind, loop, detail), strange & ~layout.within_beam(1 << heard)
-        detail = f"the car due on loop {loop} was not heard"
-        return _alarm(time_s, AlarmKind.MISSING, loop, detail), strange
+                why = Reason(AlarmCause.CAR_ON_WRONG_LOOP, loop, other)
+                return _alarm(time_s, kind, loop, why), strange & ~layout.within_beam(1 << other)
+        why = Reason(AlarmCause.CAR_NOT_DETECTED, loop)
+        return _alarm(time_s, AlarmKind.MISSING, loop, why), strange
 
     def _since_last(self, loop: int) -> tuple[Gate, int | None]:
         number = self._site.gate_numbers[loop]
@@ -214,32 +213,30 @@ class Tracker:
     def _pass_gate(self, loop: int, time_s: float) -> list[Event]:
         gate, since = self._since_last(loop)
         if since is not None and since < gate.spacing:
-            return [self._too_close(gate, loop, since, time_s)]
+            return [_too_close(gate, loop, since, time_s)]
         number = self._site.gate_numbers[loop]
         interval = self._layout.interval_of(self.check)
         self._passages = (*self._passages[:number], interval, *self._passages[number + 1 :])
         for fork in self._layout.forks if gate.kind == "branch" else ():
-            # Only a branch's first loop can hear a car that has taken the other.
+            # Only a branch's first loop can detect a car that has taken the other.
             if all(self.due & branch & branch << 1 for branch in fork.branches):
-                detail = f"both branches hear a car after loop {fork.last_common_loop}"
-                return [_alarm(time_s, AlarmKind.UNEXPLAINED, loop, detail)]
+                why = Reason(AlarmCause.CAR_ON_BOTH_BRANCHES, fork.last_common_loop)
+                return [_alarm(time_s, AlarmKind.UNEXPLAINED, loop, why)]
         return []
-
-    def _too_close(self, gate: Gate, loop: int, since: int, time_s: float) -> Alarm:
-        network = self._layout.network
-        name = quoted(network.chains[gate.chain].name)
-        apart = f"{since} loops behind the last, and the headway is {gate.spacing}"
-        if gate.kind == "merge":
-            detail = f"two cars are bound for one slot of {name}: the one on loop {loop} is {apart}"
-            return _alarm(time_s, AlarmKind.MERGE_CONFLICT, loop, detail)
-        kind = AlarmKind.CLOSE_ENTRY if gate.kind == "entry" else AlarmKind.RAMP_TOO_SOON
-        place = "" if network.is_line else f"{name} "
-        return _alarm(time_s, kind, loop, f"a car entered {place}{apart}")
 
     def _admit(self, loop: int, time_s: float) -> Admitted:
         self.due |= 1 << loop
         return Admitted(time_s)
 
 
-def _alarm(time_s: float, kind: AlarmKind, loop: int, detail: str) -> Alarm:
-    return Alarm(time_s, kind, range(loop, loop + 1), detail)
+def _too_close(gate: Gate, loop: int, since: int, time_s: float) -> Alarm:
+    kind, cause = AlarmKind.MERGE_CONFLICT, AlarmCause.TOO_CLOSE_AT_MERGE
+    if gate.kind != "merge":
+        kind = AlarmKind.CLOSE_ENTRY if gate.kind == "entry" else AlarmKind.RAMP_TOO_SOON
+        cause = AlarmCause.TOO_CLOSE_AT_GATE
+    why = Reason(cause, loop, found=since, needed=gate.spacing, note=gate.name)
+    return _alarm(time_s, kind, loop, why)
+
+
+def _alarm(time_s: float, kind: AlarmKind, loop: int, why: Reason) -> Alarm:
+    return Alarm(time_s, kind, range(loop, loop + 1), why)

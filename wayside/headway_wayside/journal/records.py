@@ -9,10 +9,10 @@ from typing import Any
 from headway_controller.tables.budget import DelayBudget
 from headway_controller.tables.rules import Gate
 from headway_controller.track.network.joining import lay_out_track
-from headway_controller.track.network.model import Track
-from headway_wayside.core.layout import Layout
+from headway_controller.track.network.model import Track, as_network
 from headway_wayside.core.masks import members_of
 from headway_wayside.core.messages import (
+    Alarm,
     Command,
     Decision,
     Defer,
@@ -29,9 +29,12 @@ from headway_wayside.core.messages import (
     Sample,
     Speed,
     Stop,
+    Stopped,
     WindowClosed,
 )
+from headway_wayside.site.geometry import compile_layout
 from headway_wayside.site.model import Site
+from headway_wayside.wording import in_words
 
 FORMAT = 1
 # The edition of the decision rules. Raise it in any release that decides otherwise on the same
@@ -78,9 +81,10 @@ def site_to_json(site: Site) -> Json:
 
 def site_from_json(stored: Json, lay_out: Callable[[Json, str], Track] = lay_out_track) -> Site:
     """The site as it ran. Whether it would be allowed today is beside the point."""
-    track = lay_out(stored["guideway"], stored["source"]).at_speed(stored["speed"])
+    network = as_network(lay_out(stored["guideway"], stored["source"]).at_speed(stored["speed"]))
     return Site(
-        Layout(track, stored["receivers"], stored["sectors"]),
+        network,
+        compile_layout(network, stored["receivers"], stored["sectors"]),
         DelayBudget(**stored["budget"]),
         stored["headway_loops"],
         stored["upstream_checks"],
@@ -166,8 +170,13 @@ def event_to_json(event: Event) -> Json:
         if isinstance(value, range):
             value = [value.start, value.stop - 1]
         stored[name] = [list(row) for row in value] if isinstance(value, tuple) else value
-    if isinstance(event, Refused):
+    if isinstance(event, Alarm):
+        stored["detail"] = in_words(stored.pop("why"))
+    elif isinstance(event, Stopped):
+        stored["cause"] = in_words(event.cause)
+    elif isinstance(event, Refused):
         stored["command"] = type(event.command).__name__.lower()
+        stored["reason"] = in_words(stored.pop("why"))
     return stored
 
 

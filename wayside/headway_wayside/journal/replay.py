@@ -20,6 +20,7 @@ from headway_wayside.core.messages import Decision, Input, Refused, Sample
 from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.journal import records
 from headway_wayside.site.model import Site
+from headway_wayside.wording import in_words
 
 _LONGEST_RECORD_BYTES = 64 * 1024 * 1024
 _MOST_EVENTS = 10_000
@@ -157,7 +158,7 @@ def _rerun(
     result: Replay, messages: Iterator[tuple[str, records.Json]], follow: Follow | None
 ) -> Replay:
     site = result.site
-    supervisor = Supervisor(site)
+    supervisor = Supervisor(site.compiled)
     follower = follow(site, supervisor) if follow else None
     decision: Decision | None = None
     has_run = False
@@ -201,7 +202,8 @@ def _difference(stored: records.Json, decision: Decision | None) -> str | None:
     for event in decision.events:
         if isinstance(event, Refused) and not any(e["event"] == "refused" for e in then["events"]):
             command = type(event.command).__name__.lower()
-            return f"{when}, a {command} command was accepted and is now refused: {event.reason}"
+            reason = in_words(event.why)
+            return f"{when}, a {command} command was accepted and is now refused: {reason}"
     key = next(key for key in then if then[key] != now[key])
     if key != "events":
         return f"{when}, {_change(key, then[key], now[key])}"

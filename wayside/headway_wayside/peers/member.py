@@ -32,6 +32,7 @@ from headway_wayside.runtime.count_file import CountFile
 from headway_wayside.runtime.processor import Processor, Recorder
 from headway_wayside.site.group import Group
 from headway_wayside.site.model import Site
+from headway_wayside.wording import refusal_in
 
 _CALL_EVERY_S = 0.1
 _SHORTEST_WAIT_S = 1e-5
@@ -138,7 +139,7 @@ class Member(Processor):
             return self.waiting
         self._view_before = self._agreement.view
         events = self._step(command, now_s)
-        return next((event.reason for event in events if isinstance(event, Refused)), None)
+        return refusal_in(events)
 
     def hear(self, message: bytes) -> None:
         """Takes whatever the broker delivers."""

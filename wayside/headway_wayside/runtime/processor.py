@@ -13,7 +13,6 @@ from headway_wayside.core.messages import (
     Input,
     LinkFault,
     Recall,
-    Refused,
     Reset,
     Signals,
     Stop,
@@ -24,6 +23,7 @@ from headway_wayside.links.interface import Link
 from headway_wayside.runtime.clock import SiteClock
 from headway_wayside.runtime.count_file import CountFile, Entry
 from headway_wayside.site.model import Site
+from headway_wayside.wording import refusal_in
 
 Recorder = Callable[[float, Input, Decision], None]
 
@@ -52,7 +52,7 @@ class Processor:
         record: Recorder | None = None,
         count_file: CountFile | None = None,
     ) -> None:
-        self.supervisor = Supervisor(site)
+        self.supervisor = Supervisor(site.compiled)
         self._site = site
         self._link = link
         self._on_event = on_event
@@ -75,7 +75,7 @@ class Processor:
     @property
     def count_unknown(self) -> str | None:
         """Why a reset needs word that the track has been checked."""
-        return self.supervisor.count_unknown or self._count_problem
+        return self.supervisor.memory.count_unknown or self._count_problem
 
     @property
     def _count_problem(self) -> str | None:
@@ -89,7 +89,7 @@ class Processor:
         if isinstance(command, Reset) and self.supervisor.stopped and self._count_problem:
             self._step(Doubt(self.count_unknown or ""), self.now_s)
         events = self._step(command, self.now_s)
-        return next((event.reason for event in events if isinstance(event, Refused)), None)
+        return refusal_in(events)
 
     async def run(self, after_check: Callable[[int], bool]) -> None:
         """Polls until `after_check` returns False. However this ends, every sector is stopped."""

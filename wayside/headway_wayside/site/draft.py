@@ -10,6 +10,7 @@ from typing import Any
 from headway_controller.errors import InputError
 from headway_controller.inputs.validation import validate
 from headway_controller.tables.budget import DelayBudget
+from headway_controller.track.network.model import Network
 from headway_wayside.core.layout import Layout
 from headway_wayside.links.protocol.frames import LAST_ADDRESS
 from headway_wayside.site.installation import Wiring, wire
@@ -35,6 +36,7 @@ class Draft:
 
 
 def draft_site(
+    network: Network,
     layout: Layout,
     port_keys: Mapping[str, Any],
     *,
@@ -56,17 +58,17 @@ def draft_site(
     most = min(count, _MOST_PORTS)
     if port_count is not None and not fewest <= port_count <= most:
         raise InputError(f"{count} receivers take between {fewest} and {most} ports")
-    roomy_s = 0.075 * min(layout.network.file.protection.reaction_delay_s, layout.network.tick_s)
+    roomy_s = 0.075 * min(network.file.protection.reaction_delay_s, network.tick_s)
     if processors > 1:  # The exchange's own allowances are room too.
         roomy_s -= _EXCHANGE_S
     for tried in range(fewest, most) if port_count is None else ():
         try:
-            draft = _draft(layout, port_keys, tried, rate, shares)
+            draft = _draft(network, layout, port_keys, tried, rate, shares)
         except InputError:
             continue
         if draft.budget.override_window_s >= roomy_s:
             return draft
-    return _draft(layout, port_keys, port_count or most, rate, shares)
+    return _draft(network, layout, port_keys, port_count or most, rate, shares)
 
 
 def _receiver_counts(layout: Layout, shares: Sequence[range]) -> list[int]:
@@ -88,13 +90,14 @@ def _port_numbers(sizes: Sequence[int], port_count: int) -> list[int]:
 
 
 def _draft(
+    network: Network,
     layout: Layout,
     port_keys: Mapping[str, Any],
     port_count: int,
     rate: float,
     shares: Sequence[range],
 ) -> Draft:
-    kind, network = port_keys["kind"], layout.network
+    kind = port_keys["kind"]
     ports = []
     for number in range(port_count):
         place = _PLACES[kind].format(number=number, tcp_port=502 + number)
@@ -131,6 +134,7 @@ def _draft(
 
 def site_text(
     draft: Draft,
+    network: Network,
     layout: Layout,
     head: Mapping[str, Any],
     control: Mapping[str, Any],
@@ -148,7 +152,7 @@ def site_text(
         "# The first loop of each sector. It must be the first of a receiver too.",
         *_pairs({"sectors": [sector.start for sector in layout.sectors]}),
         "",
-        *_loop_comments(layout),
+        *_loop_comments(network),
         "receivers = [",
         *(f"    {{ {', '.join(_pairs(r.model_dump(exclude_unset=True)))} }}," for r in receivers),
         "]",
@@ -171,14 +175,14 @@ def site_text(
     return "\n".join(lines).rstrip() + "\n"
 
 
-def _loop_comments(layout: Layout) -> list[str]:
+def _loop_comments(network: Network) -> list[str]:
     lead = "# Each with its first and last loop."
-    if layout.network.is_line:
-        return [f"{lead} Loop {layout.exit_loop} is the exit loop."]
+    if network.is_line:
+        return [f"{lead} Loop {network.wired_loop_count - 1} is the exit loop."]
     return [f"{lead} The sections have these loops:"] + [
         f"#   {section.loops[0]} to {section.loops[-1]}: {_toml(section.name)}"
         + ", ending with its exit loop" * (not section.next)
-        for section in layout.network.sections
+        for section in network.sections
     ]
 
 

@@ -14,8 +14,8 @@ from headway_controller.tables.budget import DelayBudget
 from headway_controller.tables.table import NetworkTable
 from headway_controller.track.guideway.study_settings import check_fit_for_a_real_track
 from headway_controller.track.network.model import Network
-from headway_wayside.core.layout import Layout
 from headway_wayside.links.protocol.frames import KEY_BYTES, LAST_ADDRESS, MOST_LOOPS
+from headway_wayside.site.geometry import compile_layout
 from headway_wayside.site.group import Group, find_group
 from headway_wayside.site.model import Site
 from headway_wayside.site.schema import Port, Receiver, SiteFile
@@ -89,7 +89,9 @@ def install(file: SiteFile, table: AnyTable, folder: Path) -> Installation:
     with error_context("guideway"):
         check_fit_for_a_real_track(network.file)
     _check_coverage(file.receivers, network)
-    layout = Layout(network, [receiver.loops[0] for receiver in file.receivers], file.sectors)
+    layout = compile_layout(
+        network, [receiver.loops[0] for receiver in file.receivers], file.sectors
+    )
     budget = DelayBudget(**dict(file.budget))
     site = build_site(
         table,

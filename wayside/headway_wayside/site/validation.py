@@ -15,6 +15,7 @@ from headway_controller.tables.table import NetworkTable, track_of
 from headway_controller.track.network import fitting
 from headway_controller.track.network.model import Network, Track, as_network
 from headway_wayside.core.layout import Layout
+from headway_wayside.site.geometry import compile_layout
 from headway_wayside.site.model import Site
 
 AnyTable = Table | NetworkTable
@@ -116,7 +117,7 @@ def build_site(
 
     On a network, or `for_restart`, it defaults to one interval.
     """
-    network = layout.network
+    network = network_of(table)
     interval_s, tick_s = network.interval_s, network.tick_s
     requirements = _requirements(network, budget, uneven_stops=uneven_stops)
     _check_headway(table, layout, headway_loops, allow_unsafe)
@@ -156,6 +157,7 @@ def build_site(
     elif for_restart or not network.is_line:
         upstream_checks = min(upstream_checks, network.ticks)
     return Site(
+        network,
         layout,
         budget,
         headway_loops,
@@ -208,7 +210,7 @@ def derive_layout(track: Track, headway_loops: int, sector_loops: int | None) ->
             receiver_starts += range(
                 start, min(start + own_loops, section.loops.stop), receiver_loops
             )
-    return Layout(network, receiver_starts, sector_starts)
+    return compile_layout(network, receiver_starts, sector_starts)
 
 
 def _check_headway(table: AnyTable, layout: Layout, headway_loops: int, allow_unsafe: bool) -> None:
@@ -227,7 +229,7 @@ def _check_headway(table: AnyTable, layout: Layout, headway_loops: int, allow_un
             "or the loops cannot tell two cars from one"
         )
     for number, loops in enumerate(layout.receivers):
-        if len(loops) > (apart := headway_loops * layout.network.section_of(loops.start).division):
+        if len(loops) > (apart := headway_loops * layout.section_of(loops.start).division):
             raise InputError(
                 f"receiver {number} spans {len(loops)} loops, more than the {apart} "
                 "that separate two cars"

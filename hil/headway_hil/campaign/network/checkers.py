@@ -16,6 +16,7 @@ from headway_hil.scenario.bookings import Bookings
 from headway_vehicle_sim.cars.motion import rest_time_s
 from headway_wayside.core.masks import lowest_of
 from headway_wayside.core.messages import Alarm, Deferred, Refused, Stopped
+from headway_wayside.wording import in_words
 
 # The cars and the wayside each work out the time of a check for themselves.
 _ROUNDING_S = 1e-6
@@ -90,7 +91,7 @@ def _no_stop_without_a_cause(trace: NetworkTrace, from_s: float, to_s: float) ->
     # A failure that is posed may begin before the first reset.
     since_s = from_s if from_s > trace.restarts[0].time_s else -math.inf
     cause_s = min((time_s for time_s in causes_s if time_s >= since_s), default=math.inf)
-    stops = [(alarm.time_s, alarm.detail)] if alarm else []
+    stops = [(alarm.time_s, in_words(alarm.why))] if alarm else []
     stops += [
         (event.time_s, f"sector {event.sectors.start} was stopped")
         for event in record.events
@@ -188,7 +189,7 @@ def _back_at_speed(trace: NetworkTrace) -> Iterator[Breach]:
         return
     record, world, now_s = trace.record, trace.record.world, trace.record.now_s
     if world.down:
-        refusals = [event.reason for event in record.events if isinstance(event, Refused)]
+        refusals = [in_words(event.why) for event in record.events if isinstance(event, Refused)]
         why = refusals[-1] if refusals else "the track never fell quiet"
         yield Breach("recovery", f"the cars could not be started again: {why}", 1.0)
         return

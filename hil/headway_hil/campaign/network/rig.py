@@ -21,13 +21,13 @@ from headway_wayside.core.messages import (
     Event,
     Input,
     Paced,
-    Refused,
     Reset,
     Sample,
     Stop,
     Stopped,
 )
 from headway_wayside.core.supervisor import Supervisor
+from headway_wayside.wording import refusal_in
 
 _NONE: frozenset[int] = frozenset()
 
@@ -38,7 +38,7 @@ class DirectRig:
     def __init__(self, script: Script, case: NetworkCase) -> None:
         site = self._site = script.site
         application_s = brake_application_s(site, slowest=script.slowest, defer_s=None)
-        self.supervisor = Supervisor(site)
+        self.supervisor = Supervisor(site.compiled)
         self.operations = Operations(script, application_s, self.submit)
         record = self.record = self.operations.record
         self.trace = NetworkTrace(record)
@@ -62,7 +62,7 @@ class DirectRig:
 
     def submit(self, command: Command) -> str | None:
         events = self._obey(self.record.now_s, command)
-        return next((event.reason for event in events if isinstance(event, Refused)), None)
+        return refusal_in(events)
 
     def _make_a_poll(self) -> None:
         record, supervisor, agenda = self.record, self.supervisor, self.desk.agenda

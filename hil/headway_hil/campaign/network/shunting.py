@@ -9,7 +9,9 @@ from dataclasses import replace
 from headway_hil.campaign.network.timetable import checks_along
 from headway_hil.rig.record import SystemRecord
 from headway_vehicle_sim.track.trip import Trip
-from headway_wayside.core import restart
+from headway_wayside.core.car_count import find_cars
+from headway_wayside.core.reasons import Reason
+from headway_wayside.core.start_order import order_starts
 
 _JUST_INSIDE_M = 1e-4
 _END_LOOPS = 3  # The wayside counts cars in and out there.
@@ -52,7 +54,7 @@ def _would_start(record: SystemRecord, places_m: dict[Trip, float]) -> bool:
     for trip, place_m in places_m.items():
         occupied |= (heard := trip.path.hearing(place_m))
         cars += bool(heard)
-    loops = restart.find_cars(site.layout, occupied)
-    if isinstance(loops, str) or len(loops) < cars:
+    loops = find_cars(site.layout, occupied)
+    if isinstance(loops, Reason) or len(loops) < cars:
         return False
-    return not isinstance(restart.order_starts(site.pacing, site.gates, loops), str)
+    return not isinstance(order_starts(site.compiled, loops), Reason)

@@ -9,12 +9,13 @@ from headway_controller.tables.conflicts import ConflictAnalysis
 from headway_controller.tables.pacing import Pacing
 from headway_controller.tables.requirements import Requirements
 from headway_hil.campaign.repertoire import repertoire_of
-from headway_wayside.core import restart, stop_plan
+from headway_wayside.core import restart, start_order, stop_plan
+from headway_wayside.core.compiled_site import CompiledSite
 from headway_wayside.core.masks import mask_of
-from headway_wayside.core.master_clock import MasterClock
+from headway_wayside.core.reasons import Reason, Refusal
 from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.core.tracker import Tracker
-from headway_wayside.site.model import Site
+from headway_wayside.site.limits import KernelLimits
 from tests import generated_networks
 from tests.hil.campaign import lines
 from tests.hil.campaign.network.arenas import (
@@ -124,7 +125,7 @@ def test_a_slot_one_loop_short(seed):
 
 
 def test_restart_waits_that_are_ignored(monkeypatch):
-    monkeypatch.setattr(restart, "_least_waits", lambda count, shortfalls: [0] * count)
+    monkeypatch.setattr(start_order, "_least_waits", lambda count, shortfalls: [0] * count)
     assert "too close to another" in first_found(arena_of(RING), "restart", "restart")
 
     def back_at_speed(case):
@@ -144,7 +145,7 @@ def test_a_restart_with_the_failed_car(monkeypatch):
     reset = Supervisor._reset
 
     def forgetful(supervisor, now_s):
-        supervisor.failed_loop = None
+        supervisor._count.failed_loops = ()
         return reset(supervisor, now_s)
 
     monkeypatch.setattr(Supervisor, "_reset", forgetful)
@@ -156,7 +157,7 @@ def test_a_restart_without_a_car_that_is_unheard(monkeypatch):
     reset = Supervisor._reset
 
     def uncounted(supervisor, now_s):
-        supervisor._census.cars = 0
+        supervisor._count.cars = 0
         return reset(supervisor, now_s)
 
     monkeypatch.setattr(Supervisor, "_reset", uncounted)
@@ -165,14 +166,19 @@ def test_a_restart_without_a_car_that_is_unheard(monkeypatch):
 
 
 def test_a_restart_that_stays_at_a_crawl(monkeypatch):
-    replanned = MasterClock.replanned
-    monkeypatch.setattr(MasterClock, "replanned", lambda *given: replanned(*given[:-1], ()))
+    replanned = KernelLimits.replanned
+    monkeypatch.setattr(
+        KernelLimits,
+        "replanned",
+        lambda limits, clock, change: replanned(limits, clock, change._replace(steps=())),
+    )
     found = first_found(arena_of(SIDING), "recovery", "restart", wanted=lambda case: case.recovers)
     assert "instead of" in found
 
 
 def test_a_restart_that_is_always_refused(monkeypatch):
-    monkeypatch.setattr(Supervisor, "_restart", lambda *given: "not today")
+    refusal = Reason(Refusal.SPEED_NOT_ALLOWED, note="not today")
+    monkeypatch.setattr(restart, "_start", lambda *given: refusal)
     assert first_found(arena_of(SIDING), "recovery", "restart").endswith("again: not today")
 
 
@@ -185,14 +191,14 @@ def test_a_deferral_that_carries_a_runaway_into_a_station(monkeypatch):
         return case.posed.shared == ramp and case.fault == "overspeed"
 
     assert not first_found(arena, "margin", "deferral", 20, on_the_ramp)
-    monkeypatch.setattr(Site, "longest_clear_checks", lambda site, loop: 2_000)
+    monkeypatch.setattr(KernelLimits, "longest_clear_checks", lambda limits, loop: 2_000)
     assert "past a station's exit" in first_found(arena, "margin", "deferral", 20, on_the_ramp)
 
 
 def test_a_permit_that_lasts_a_poll_too_long(monkeypatch):
-    expiry_s = Site.permit_expiry_s
+    expiry_s = CompiledSite.permit_expiry_s
     monkeypatch.setattr(
-        Site, "permit_expiry_s", lambda site, poll, *rest: expiry_s(site, poll + 1, *rest)
+        CompiledSite, "permit_expiry_s", lambda site, poll, *rest: expiry_s(site, poll + 1, *rest)
     )
     arena = arena_of(MERGE)
     assert "too late" in first_found(arena, "missed-fault", "junction")
@@ -239,7 +245,9 @@ def test_a_permit_for_a_stopped_sector(monkeypatch):
 
     def permit_all(supervisor, *, renew):
         decision = decide(supervisor, renew=renew)
-        return decision._replace(signals=decision.signals._replace(permit=supervisor._every_sector))
+        return decision._replace(
+            signals=decision.signals._replace(permit=supervisor._stops.every_sector)
+        )
 
     monkeypatch.setattr(Supervisor, "_decide", permit_all)
     arena = arena_of(MERGE)

@@ -4,19 +4,19 @@ import math
 
 import pytest
 
-from headway_wayside.core.census import Census
+from headway_wayside.core.car_count import CarCount
 from tests.wayside.network_bench import example_site, loop_of
 
 
 def counts(name, *readings, cars=0):
     """Each reading is of some loops of one section, and None where none can be heard."""
     site = example_site()
-    census, found = Census(site.layout), []
-    census.cars = cars
+    count, found = CarCount(site.layout), []
+    count.cars = cars
     for time_s, reading in enumerate(readings):
         occupied = sum(1 << loop_of(site, name, own) for own in reading or ())
-        census.note(occupied, -1 if reading is None else 0, time_s)
-        found.append(census.cars)
+        count.note(occupied, -1 if reading is None else 0, time_s)
+        found.append(count.cars)
     return found
 
 
@@ -59,5 +59,5 @@ def test_a_car_that_came_unseen_does_not_stand_in_for_a_counted_one(readings, ex
 
 
 def test_nothing_is_known_to_be_still_before_the_first_reading():
-    census = Census(example_site().layout)
-    assert (census.still_since_s, census.at_ends) == (math.inf, 0)
+    count = CarCount(example_site().layout)
+    assert (count.still_since_s, count.at_ends) == (math.inf, 0)

@@ -1,0 +1,84 @@
+"""Works out which other loops can detect a beacon that one loop detects."""
+
+import functools
+import operator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from headway_controller.errors import InputError, quoted
+from headway_controller.track.network.model import Network, Section
+from headway_wayside.core.layout import Beams
+from headway_wayside.core.masks import mask_of
+
+_WIDEST_BEAM_LOOPS = 64
+
+
+def mask_where(members: NDArray[np.bool_]) -> int:
+    return int.from_bytes(np.packbits(members, bitorder="little").tobytes(), "little")
+
+
+def compile_beams(network: Network) -> Beams:
+    """Raises InputError for a beam that is too wide for the loops."""
+    beam_m = network.file.protection.beam_width_m
+    overlaps: list[int] = []
+    echoes = {}
+    for section in network.sections:
+        _check_width(network, section, beam_m)
+        count, first = len(section.loops), section.first_loop
+        reaching = _reaching(section, beam_m)
+        overlaps += [0] * (len(reaching) - len(overlaps))
+        for distance, loops in enumerate(reaching, start=1):
+            overlaps[distance - 1] |= (loops & mask_of(range(count - distance))) << first
+        if not section.next:
+            echoes[section.loops[-1]] = tuple(
+                sum(
+                    (loops & 1 << count - 1 + past - distance) << first
+                    for distance, loops in enumerate(reaching, start=1)
+                    if past <= distance < count + past
+                )
+                for past in range(1, len(reaching) + 1)
+            )
+    joints = tuple(_near_start(network, s, beam_m) for s in network.sections if s.previous)
+    return Beams(tuple(overlaps), joints, functools.reduce(operator.or_, joints, 0), echoes)
+
+
+def _check_width(network: Network, section: Section, beam_m: float) -> None:
+    """Refuses a beam that would hide when a car enters, or which branch it has taken."""
+    line = section.line
+    branches = any(len(network.sections[number].next) == 2 for number in section.previous)
+    first_m = float(line.nominal.pieces[0, 2]) * line.interval_s
+    if (branches or not section.previous) and beam_m >= first_m:
+        place = "the entry" if network.is_line else f"the start of {quoted(section.name)}"
+        raise InputError(
+            f"protection.beam_width: the beam must be narrower than a loop at {place} "
+            f"({first_m:.4g} m), or the wayside cannot tell when a car enters"
+        )
+    if section.previous and section.next and beam_m >= line.length_m:
+        raise InputError(f"protection.beam_width: is longer than {quoted(section.name)}")
+
+
+def _reaching(section: Section, beam_m: float) -> list[int]:
+    """For each distance from 1: the section's own loops whose beacon reaches that far ahead."""
+    count = len(section.loops)
+    boundaries_m = section.line.boundaries_m(count + _WIDEST_BEAM_LOOPS + 1)
+    reaching: list[int] = []
+    for distance in range(1, _WIDEST_BEAM_LOOPS + 2):
+        between_m = boundaries_m[distance:][:count] - boundaries_m[1:][:count]
+        if not (loops := mask_where(between_m <= beam_m)):
+            return reaching
+        reaching.append(loops)
+    raise InputError(f"protection.beam_width: the beam spans more than {_WIDEST_BEAM_LOOPS} loops")
+
+
+def _near_start(network: Network, section: Section, beam_m: float) -> int:
+    """The loops of every track that come within a beam of the place where a section starts."""
+    near = 0
+    legs = [network.sections[number] for number in section.previous]
+    for leg in legs:
+        ends_m = leg.line.boundaries_m(len(leg.loops))[1:]
+        near |= mask_where(np.asarray(ends_m[-1] - ends_m <= beam_m)) << leg.first_loop
+    for branch in (network.sections[number] for number in legs[0].next):
+        starts_m = branch.line.boundaries_m(len(branch.loops) - 1)
+        near |= mask_where(starts_m <= beam_m) << branch.first_loop
+    return near

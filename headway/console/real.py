@@ -19,7 +19,7 @@ from headway_wayside.core.messages import (
     Stopped,
 )
 from headway_wayside.core.states import State
-from headway_wayside.runtime.observer import Workings
+from headway_wayside.runtime.observer import RunningProcessor
 from headway_wayside.site.installation import Installation
 
 _NOTICES_EVERY_S = 0.25
@@ -41,7 +41,7 @@ def track_console(
 
 
 class TrackDesk(Desk):
-    _workings: Workings
+    _running: RunningProcessor
 
     def __init__(self, installation: Installation, processor: str | None) -> None:
         super().__init__(installation.site, display_for("metric"), "run")
@@ -54,13 +54,13 @@ class TrackDesk(Desk):
         if group and not self._leads:
             self.site_json["follows"] = printable(group.lead)
 
-    async def attend(self, workings: Workings) -> None:
-        self._workings, self._loop = workings, asyncio.get_running_loop()
-        self._observe(workings.supervisor)
-        self.journal_remark = lambda now_s, text: workings.desk.remark(text)
+    async def observe(self, running: RunningProcessor) -> None:
+        self._running, self._loop = running, asyncio.get_running_loop()
+        self._observe(running.supervisor)
+        self.journal_remark = lambda now_s, text: running.interface.remark(text)
         self._obey_all()
         while True:
-            status, cut_off = workings.desk.status(), workings.control.connection.problem
+            status, cut_off = running.interface.status(), running.control.connection.problem
             dropped = tally({cause: n for cause, n in status["counts"].items() if cause != "echo"})
             unknown = status.get("count_unknown")
             self.feed.settings = {**self.feed.settings, "count_unknown": bool(unknown)}
@@ -78,7 +78,7 @@ class TrackDesk(Desk):
         self._note(now_s, given, decision)
         if self._loop is None or (frame := self._frame) is None:
             return
-        moment = Moment(frame, self._stamp(), None, self._workings.link.latencies_s)
+        moment = Moment(frame, self._stamp(), None, self._running.link.latencies_s)
         polled = isinstance(given, Sample | LinkFault)
         self.feed.show(moment, polled=polled)
         if polled and self._alone and self._orders:
@@ -87,7 +87,7 @@ class TrackDesk(Desk):
         spreads = frame.stop_pending and any(isinstance(e, Stopped) for e in decision.events)
         if self._deferral_s is not None and (warned or spreads):
             # The processor is still in the middle of this step.
-            self._loop.call_soon(self._workings.desk.when_ready, self._ask_to_defer)
+            self._loop.call_soon(self._running.interface.when_ready, self._ask_to_defer)
 
     def _ask_to_defer(self) -> None:
         if self._deferral_s is not None:
@@ -98,7 +98,7 @@ class TrackDesk(Desk):
         # One of several processors keeps its own orders clear of its polls.
         slow = any(body.get("command") in _SLOW_COMMANDS for body, _ in self._orders.copy())
         if not (self._alone and slow):
-            self._workings.desk.when_ready(self._obey_orders)
+            self._running.interface.when_ready(self._obey_orders)
 
     def _wake(self) -> None:
         if self._loop:
@@ -107,8 +107,8 @@ class TrackDesk(Desk):
 
     def _submit(self, command: Command) -> str | None:
         if isinstance(command, Stop):
-            self._workings.control.note_stop()
-        return self._workings.desk.submit(command)
+            self._running.control.note_stop()
+        return self._running.interface.submit(command)
 
     def _stand(self, duration_s: float) -> str | None:
         return super()._stand(duration_s) if self._leads else "only the lead processor can defer"

@@ -43,11 +43,11 @@ def run(
     stem = site.stem if processor is None else f"{site.stem}-{processor}"
     path = journal or Path(f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}.mcap")
     layout = installation.site.layout
-    stack, onlooker, url = contextlib.ExitStack(), None, None
+    stack, observer, url = contextlib.ExitStack(), None, None
     if (port := options.console_port(console, console_port)) is not None:
         from headway.console.real import track_console
 
-        onlooker, url = stack.enter_context(track_console(installation, port, processor))
+        observer, url = stack.enter_context(track_console(installation, port, processor))
     printer, started = LinePrinter(), False
 
     def on_start() -> None:
@@ -78,7 +78,7 @@ def run(
         path,
         site_name=site.name,
         name=processor,
-        onlooker=onlooker,
+        observer=observer,
         on_start=on_start,
         on_event=lambda event: printer.say(log_line(event_to_json(event))),
         on_problem=lambda problem: printer.say(f"WARNING: {problem}. Protection goes on."),

@@ -8,7 +8,6 @@ from types import SimpleNamespace
 import pytest
 
 import headway
-from headway_wayside.core.states import TRANSITIONS
 from tests.headway.test_help import check_parses
 
 ROOT = Path(__file__).parents[2]
@@ -124,12 +123,6 @@ def test_the_architecture_page_names_every_folder_of_every_package():
         assert len(list(root.glob("*.py"))) <= 5, "group the modules of a package's root"
         folders = {path.parent.name for path in root.glob("*/__init__.py")}
         assert folders <= set(re.findall(r"`(\w+)/`", rows)), package
-
-
-def test_the_state_diagram_is_the_transition_table():
-    [diagram] = blocks(ROOT / "docs" / "wayside.md", "mermaid")
-    drawn = set(re.findall(r"(\w+) --> (\w+): (\w+)", diagram))
-    assert drawn == {(state, after, trigger) for (state, trigger), after in TRANSITIONS.items()}
 
 
 def test_every_test_that_the_safety_page_names_exists():

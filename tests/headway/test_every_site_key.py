@@ -25,7 +25,7 @@ from headway_hil.rig.virtual_time import run_virtually
 from headway_wayside.links import hardware, modbus_port, modbus_rtu, modbus_tcp
 from headway_wayside.links.mqtt import embedded
 from headway_wayside.links.mqtt.connection import Connection
-from headway_wayside.peers import session as meeting
+from headway_wayside.peers import session as exchange_session
 from headway_wayside.runtime import service
 from headway_wayside.site.schema import PORT_KINDS, SiteFile
 from tests.every_key import ABSENT, Change, NoEffect, check_key, keys_to_test, with_values
@@ -201,9 +201,9 @@ def control(document):
 
 
 def exchange(document):
-    ours = meeting.Meeting(*loaded(document), "p0")
+    ours = exchange_session.ExchangeSession(*loaded(document), "p0")
     link = hardware.HardwareLink(ours._site, {}, hardware.SiteClock())
-    return ours._seat.key, as_a_broker_sees(lambda: ours.join(link, print, print, print))
+    return ours._membership.key, as_a_broker_sees(lambda: ours.join(link, print, print, print))
 
 
 def traffic(document):

@@ -54,7 +54,7 @@ class Bench:
 
     @property
     def stopped(self):
-        """On a single line they are one run."""
+        """The stopped sectors, which on a single line are one run."""
         [run] = list(runs_of(self.supervisor.stopped)) or [range(0)]
         return run
 

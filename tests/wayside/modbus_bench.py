@@ -41,7 +41,7 @@ class Module:
         return self._closed
 
     def answer(self, body):
-        """Both are a unit id and a PDU."""
+        """Returns the reply. A request and a reply are each a unit id and a PDU."""
         unit, function, address, word = struct.unpack(">BBHH", body[:6])
         if function not in self.functions:
             return bytes([unit, function | 0x80, 1])

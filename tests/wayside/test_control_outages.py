@@ -9,7 +9,7 @@ import pytest
 from headway_controller.errors import InputError
 from headway_hil.rig.virtual_time import run_virtually
 from headway_wayside.control.client import connect
-from headway_wayside.control.server import ControlServer, Desk
+from headway_wayside.control.server import CommandInterface, ControlServer
 from headway_wayside.core.messages import Stop
 from headway_wayside.links.mqtt.connection import Broker, Connection
 from tests.wayside.scripted_broker import ScriptedBroker
@@ -31,8 +31,8 @@ def warnings_during(story):
     async def run():
         control = ControlServer(PLACE, "site", KEY)
         await control.connection.open()
-        desk = Desk(obeyed.append, dict, warnings.append, warnings.append)
-        serving = asyncio.create_task(control.serve(desk))
+        interface = CommandInterface(obeyed.append, dict, warnings.append, warnings.append)
+        serving = asyncio.create_task(control.serve(interface))
         await asyncio.sleep(0.01)
         await story(obeyed)
         serving.cancel()

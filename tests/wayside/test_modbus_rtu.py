@@ -19,7 +19,7 @@ class Bus:
 
     def __init__(self, monkeypatch, receivers=({},), **keys):
         self.now_s, self.coming, self.requests, self.silences_s = 100.0, [], [], []
-        self._heard_s = -math.inf
+        self._received_s = -math.inf
         self.module = Module(self.monotonic)
         self.script = lambda frame: [(TURN_S, self.reply(frame))]
         for user in (modbus_rtu, modbus_port):
@@ -61,12 +61,12 @@ class Bus:
             self.now_s = min(first_s, self.now_s + self.settings["timeout"])
         taken = self.coming[: min(size, self.in_waiting)]
         del self.coming[: len(taken)]
-        self._heard_s = taken[-1][0] if taken else self._heard_s
+        self._received_s = taken[-1][0] if taken else self._received_s
         return bytes(byte for _, byte in taken)
 
     def write(self, frame):
         self.requests.append(frame)
-        self.silences_s.append(self.now_s - self._heard_s)
+        self.silences_s.append(self.now_s - self._received_s)
         for delay_s, data in self.script(frame):  # In order, as a wire keeps them.
             at_s = max(self.now_s + delay_s, self.coming[-1][0] if self.coming else 0.0)
             self.coming += [(at_s, byte) for byte in data]

@@ -38,7 +38,7 @@ def run(site, link, answer=lambda processor, event: None, after=lambda check: No
     events = []
 
     async def main():
-        def hear(event):
+        def on_event(event):
             events.append(event)
             answer(processor, event)
 
@@ -48,7 +48,7 @@ def run(site, link, answer=lambda processor, event: None, after=lambda check: No
             after(check)
             return check < 60
 
-        processor = Processor(site, link, hear, SiteClock())
+        processor = Processor(site, link, on_event, SiteClock())
         await processor.run(after_check)
 
     run_virtually(main)
@@ -127,7 +127,7 @@ def test_the_window_closes_by_itself(site):
     )
 
 
-def test_central_control_hears_at_once_and_can_defer(site):
+def test_central_control_is_told_at_once_and_can_defer(site):
     def answer(processor, event):
         if isinstance(event, Alarm):
             assert processor.now_s == pytest.approx(event.time_s)

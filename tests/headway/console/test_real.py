@@ -9,10 +9,10 @@ import pytest
 from headway.console.real import TrackDesk
 from headway.console.server import Query
 from headway.sites.site_files import load_site
-from headway_wayside.control.server import Desk
+from headway_wayside.control.server import CommandInterface
 from headway_wayside.core.messages import Reset, Sample, Speed, Stop
 from headway_wayside.core.supervisor import Supervisor
-from headway_wayside.runtime.observer import Workings
+from headway_wayside.runtime.observer import RunningProcessor
 
 
 @pytest.mark.parametrize(("name", "command"), [("reset", Reset()), ("speed", Speed(0.5))])
@@ -22,10 +22,12 @@ def test_what_is_slow_to_plan_waits_for_a_poll_to_be_over(cli, name, command, st
     installation = load_site(Path("site.toml"))[1]
     desk, supervisor = TrackDesk(installation, None), Supervisor(installation.site.compiled)
     taken = []
-    workings = Workings(
+    running = RunningProcessor(
         supervisor,
         SimpleNamespace(latencies_s={}),
-        Desk(taken.append, lambda: {"counts": {}, "journal_problem": None}, print, print),
+        CommandInterface(
+            taken.append, lambda: {"counts": {}, "journal_problem": None}, print, print
+        ),
         SimpleNamespace(connection=SimpleNamespace(problem=None), note_stop=lambda: None),
     )
 
@@ -38,7 +40,7 @@ def test_what_is_slow_to_plan_waits_for_a_poll_to_be_over(cli, name, command, st
         await settle()
 
     async def main():
-        attending = asyncio.create_task(desk.attend(workings))
+        attending = asyncio.create_task(desk.observe(running))
         await settle()
         await step(Sample(0, 0), supervisor.clock.time_s(0))
         stamp = desk.state(Query())["stamp"]

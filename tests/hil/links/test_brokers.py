@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from headway_controller.errors import InputError
-from headway_wayside.control.server import ControlServer, Desk
+from headway_wayside.control.server import CommandInterface, ControlServer
 from headway_wayside.links.mqtt.connection import Broker, Connection
 from tests.hil.links.live import MOSQUITTO
 
@@ -49,7 +49,9 @@ def test_a_subscription_that_is_granted_and_not_served_is_told(mosquitto, tmp_pa
         warnings = asyncio.Queue()
         control = ControlServer(Broker("127.0.0.1", mosquitto.port), "site", bytes(32))
         await control.connection.open()
-        serving = asyncio.create_task(control.serve(Desk(print, dict, print, warnings.put_nowait)))
+        serving = asyncio.create_task(
+            control.serve(CommandInterface(print, dict, print, warnings.put_nowait))
+        )
         try:
             return await asyncio.wait_for(warnings.get(), 10)
         finally:

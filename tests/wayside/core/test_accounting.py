@@ -1,4 +1,4 @@
-"""A reset waits until every car is heard or taken off, on any site."""
+"""A reset waits until every car is detected or taken off, on any site."""
 
 import dataclasses
 

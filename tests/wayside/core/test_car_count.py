@@ -9,7 +9,7 @@ from tests.wayside.network_bench import example_site, loop_of
 
 
 def counts(name, *readings, cars=0):
-    """Each reading is of some loops of one section, and None where none can be heard."""
+    """Each reading is of some loops of one section, and None where none can be detected."""
     site = example_site()
     count, found = CarCount(site.layout), []
     count.cars = cars

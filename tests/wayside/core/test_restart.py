@@ -45,7 +45,7 @@ def starts(bench):
 
 
 def stopped_dead(bench):
-    """Every car stays on the loops that hear it now."""
+    """Every car stays on the loops that detect it now."""
     bench.standing, bench.cars = bench.supervisor._sample.occupied, []
     return bench
 
@@ -111,11 +111,11 @@ def test_no_restart_while_any_spacing_is_unsafe(site, standing, reason):
 
 
 @pytest.mark.parametrize(
-    ("heard", "found"),
+    ("detected", "found"),
     [([40, 41], 40), ([29, 30, 160], 29), ([79, 80, 282], 80), ([159, 0, 405], 0)],
 )
-def test_a_beacon_that_several_loops_hear_is_one_car(site, heard, found):
-    assert find_cars(site.layout, sum(1 << loop for loop in heard)) == [found]
+def test_a_beacon_that_several_loops_detect_is_one_car(site, detected, found):
+    assert find_cars(site.layout, sum(1 << loop for loop in detected)) == [found]
 
 
 def test_no_restart_until_every_car_must_be_at_rest(site):
@@ -142,7 +142,7 @@ def test_the_wait_starts_with_the_stop(site):
 
 
 @pytest.mark.parametrize("others", [[], [(ROUND, 32)]])
-def test_a_failed_car_must_be_taken_off_even_if_no_loop_hears_it(site, others):
+def test_a_failed_car_must_be_taken_off_even_if_no_loop_detects_it(site, others):
     bench = NetworkBench(site, [(ROUND, 0), *others]).run_to(50)
     assert bench.command(Remove()) == "nothing is stopped"
     del bench.cars[0]

@@ -16,7 +16,7 @@ def alarms(bench):
 
 
 @pytest.mark.parametrize(
-    ("heard", "expected"),
+    ("detected", "expected"),
     [
         ([114], [(EARLY, 104)]),
         ([115], [(MISSING, 104), (UNEXPLAINED, 115)]),
@@ -28,8 +28,8 @@ def alarms(bench):
         ([106, 108], [(EARLY, 104), (UNEXPLAINED, 108)]),
     ],
 )
-def test_a_missing_car_is_the_nearest_beacon_within_half_a_headway(sparse, heard, expected):
-    sparse.step(without=[104], extra=heard)
+def test_a_missing_car_is_the_nearest_beacon_within_half_a_headway(sparse, detected, expected):
+    sparse.step(without=[104], extra=detected)
     assert alarms(sparse) == expected
 
 
@@ -91,7 +91,7 @@ def braking(site):
     ("loop", "explained"),
     [(128, False), (129, True), (190, True), (233, True), (237, False), (300, False)],
 )
-def test_braking_cars_may_be_heard_as_far_as_the_first_that_runs_on(braking, loop, explained):
+def test_braking_cars_may_be_detected_as_far_as_the_first_that_runs_on(braking, loop, explained):
     braking.step(extra=[loop])
     assert alarms(braking)[1:] == ([] if explained else [(UNEXPLAINED, loop)])
 

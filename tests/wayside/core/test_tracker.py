@@ -28,27 +28,29 @@ def tracking(site, *loops):
     return tracker
 
 
-def step(tracker, *heard, on_tick=True):
+def step(tracker, *detected, on_tick=True):
     tracker.advance(on_tick)
-    events = tracker.judge(sum(1 << loop for loop in heard), 0, EVERY_LOOP, 0.0)
+    events = tracker.judge(sum(1 << loop for loop in detected), 0, EVERY_LOOP, 0.0)
     return [event.kind if isinstance(event, Alarm) else type(event) for event in events]
 
 
 @pytest.mark.parametrize(
-    ("heard", "events"),
+    ("detected", "events"),
     [([41], []), ([39], [AlarmKind.LATE]), ([40, 42], []), ([40, 43], [AlarmKind.UNEXPLAINED])],
 )
-def test_between_its_checks_a_car_may_be_heard_as_far_as_its_next_loops_beam(site, heard, events):
-    assert step(tracking(site, 40), *heard) == events
+def test_between_its_checks_a_car_may_be_detected_as_far_as_its_next_loops_beam(
+    site, detected, events
+):
+    assert step(tracking(site, 40), *detected) == events
 
 
-def test_at_its_check_a_car_is_heard_no_further_than_its_own_beam(site):
+def test_at_its_check_a_car_is_detected_no_further_than_its_own_beam(site):
     tracker = tracking(site, 40)
     tracker.check += 2
     assert step(tracker, 41, 43) == [AlarmKind.UNEXPLAINED]
 
 
-def test_a_car_is_released_once_and_only_if_it_is_heard_on_the_last_loop(site):
+def test_a_car_is_released_once_and_only_if_it_is_detected_on_the_last_loop(site):
     last = loop_of(site, "south-in", -1)
     assert step(tracking(site, last - 1), last) == [Released]
     assert step(tracking(site, last - 1)) == [AlarmKind.MISSING]
@@ -58,7 +60,7 @@ def test_a_car_is_released_once_and_only_if_it_is_heard_on_the_last_loop(site):
 
 
 @pytest.mark.parametrize("beam", ["0.1 m", "0.55 m"])
-def test_a_car_that_has_left_is_heard_only_for_as_long_as_its_beam_reaches_back(beam):
+def test_a_car_that_has_left_is_detected_only_for_as_long_as_its_beam_reaches_back(beam):
     table = headway.network("example:station-loop", {"protection.beam_width": beam})
     site = derive_site(table, table.slot_loops)
     last = loop_of(site, "south-in", -1)

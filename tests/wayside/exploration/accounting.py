@@ -1,4 +1,4 @@
-"""Breadth first through every life of a few true cars: resets, removals and restarts included."""
+"""Breadth first through every history of a few true cars, with resets, removals and restarts."""
 
 import math
 from collections import Counter
@@ -30,16 +30,16 @@ class _Keys(Keys):
         return self._frozen(supervisor)
 
     def _stillness(self, since_s):
-        """In checks. Every car is at rest after two."""
+        """When a car last moved, in checks from now. Every car is at rest after two."""
         if math.isinf(since_s):
             return None
         return max(round(since_s / self.limits.interval_s - 0.5) - self._now, -2)
 
 
-def explore(name, upsets, *, paced, cars=2):
+def explore(name, faults, *, paced, cars=2):
     """Counts the states, and what was seen. An error's note has the shortest way to it."""
     site, keys = site_of(name, paced), _Keys(track(name))
-    first = Scene(tuple(sorted(upsets.split())), cars)
+    first = Scene(tuple(sorted(faults.split())), cars)
     states, known, seen = [(first, None, 0, None)], set(), Counter()
     for state in states:  # It grows as it is read.
         scene, supervisor, check, _ = state
@@ -66,8 +66,8 @@ def _sights(step, move):
                 yield from [words] * (words in in_words(event.why))
         elif isinstance(event, Cleared):
             yield "restart" if event.starts else "reset"
-    if step.scene.carriers and not step.scene.upsets and move[0] == "poll":
-        yield "running after every upset"
+    if step.scene.carriers and not step.scene.faults and move[0] == "poll":
+        yield "running after every fault"
 
 
 def _way(state):

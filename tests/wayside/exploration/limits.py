@@ -24,7 +24,7 @@ class Limits:
         self.leader_may_run_on = string.leader_may_run_on
         spare_s = string.upstream_delay_s - site.budget.carrier_drop_s
         self.bearable_checks = max(math.floor(spare_s / self.interval_s), 0)
-        # A car may be at the far end of its loop, and runs on while a carrier drops.
+        # A car may be at the very end of its loop, and runs on while a carrier drops.
         self.slip_loops = 1 + math.floor(site.budget.carrier_drop_s / self.interval_s)
         self.deferral_checks = functools.cache(self._deferral_checks)
 
@@ -44,7 +44,7 @@ class Limits:
         return self._kernel.longest_deferral(failed_loop - 1, behind_s, ahead_s, 2_000)
 
     def _beams(self):
-        """For each loop, also past the exit, those that can hear a beacon which it hears."""
+        """For each loop, also past the exit, those that can detect a beacon which it detects."""
         count = self.loop_count + 65
         ends_m = self.guideway.boundaries_m(count).tolist()
         width_m = self.guideway.file.protection.beam_width_m

@@ -1,4 +1,4 @@
-"""A generated guideway, long enough for a string of cars, and the beacons heard on it."""
+"""A generated guideway, long enough for a string of cars, and the beacons detected on it."""
 
 import dataclasses
 import functools
@@ -76,10 +76,10 @@ class Line:
             self.entry_wait = limits.headway + self.draw.randint(0, spare_loops)
 
     def occupied(self):
-        """Each beacon is heard on its loop, and often on those to one side within its beam."""
+        """Each beacon is detected on its loop, and often on those to one side within its beam."""
         mask = 0
         for loop, _ in self.cars:
             other = self.draw.choice(sorted(self.limits.beam[loop]))
-            for heard in range(min(loop, other), max(loop, other) + 1):
-                mask |= 1 << heard
+            for detected in range(min(loop, other), max(loop, other) + 1):
+                mask |= 1 << detected
         return mask & ((1 << self.limits.loop_count) - 1)

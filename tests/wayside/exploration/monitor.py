@@ -124,8 +124,8 @@ class Monitor:
             return
         self.equipment_fault |= bool(lost)
         self._advance()
-        unheard = {loop for n in sample.silent for loop in limits.receivers[n]}
-        self.traffic.judge(bits(sample.occupied), unheard, self._excused_loops(), events)
+        unread = {loop for n in sample.silent for loop in limits.receivers[n]}
+        self.traffic.judge(bits(sample.occupied), unread, self._excused_loops(), events)
         if not alarms:
             self._on_passed_check(named)
         elif self.stopped or self.failure:

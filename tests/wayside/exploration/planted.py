@@ -71,8 +71,8 @@ def a_permit_lives_an_interval_too_long(real, supervisor, *given):
 
 
 @_fault(Rule.CAUGHT, "tiny", Tracker, "judge")
-def the_exit_loop_is_not_checked(real, tracker, occupied, unheard, *rest):
-    return real(tracker, occupied, unheard | 1 << tracker._layout.exit_loop, *rest)
+def the_exit_loop_is_not_checked(real, tracker, occupied, unread, *rest):
+    return real(tracker, occupied, unread | 1 << tracker._layout.exit_loop, *rest)
 
 
 @_fault(Rule.ENTRY, "tiny", Tracker, "restart")

@@ -35,7 +35,7 @@ class Graph:
 
 
 def sights(events):
-    """What a run has been through, for tests that ask whether it went everywhere."""
+    """The kinds of event in a run, for tests that ask whether it went everywhere."""
     for event in events:
         if isinstance(event, Alarm):
             yield event.kind

@@ -122,31 +122,31 @@ class Keys:
         return min(loops, self.far_loops)
 
     def _sample(self, sample):
-        """Once it is judged, only a reset reads its loops, and asks only whether any is set."""
+        """Keeps only whether any loop is occupied, which is all that a reset reads later."""
         return sample and (sample.check - self._now, bool(sample.occupied), *sample[2:])
 
     def _tracker(self, tracker):
-        """With every sector stopped it stands still, until a reset overwrites all but one."""
+        """With every sector stopped, leaves out all that the next reset overwrites."""
         if self._supervisor.stopped.bit_count() < len(self.limits.sectors):
             return self._frozen(tracker)
         return self._frozen(tracker, without=_OVERWRITTEN)
 
     def _until_the_next_poll(self, loops):
-        """Every poll writes it before it is read."""
+        """Leaves the value out, since every poll writes it before it is read."""
 
     def _passages(self, passages):
-        """An entry a headway ago holds nobody up."""
+        """The age of the last entry, up to a headway: an older one delays no car."""
         [check] = passages
         longest = self.limits.headway
         return longest if check is None else min(self._now - check, longest)
 
     def _departures(self, departures):
-        """It is read as the spacing to the car behind it, or as a place past the exit."""
+        """The spacing from the last car that left to the foremost one on the line."""
         foremost = max(self._supervisor._tracker.scheduled.bit_length() - 1, 0)
         return self._spacing(self._now - foremost - (departures[0] - self.limits.loop_count))
 
     def _waves(self, waves):
-        """They are read for where each leader was at the wave.
+        """Each wave's age, and where the last car to leave was at that time.
 
         A car that was still a beam short of the entry, or had left, gives the same answer
         however far off it was.

@@ -1,7 +1,7 @@
-"""No permit while a car is unaccounted for, in every life of a few true cars.
+"""No permit while a car is unaccounted for, in every history of a few true cars.
 
-Each search rations its upsets, which may come at any moment and in any order. HEADWAY_EXPLORE=all
-adds longer tracks and more upsets. Run pytest with -s to see the sizes.
+Each search rations its faults, which may come at any moment and in any order. HEADWAY_EXPLORE=all
+adds longer tracks and more faults. Run pytest with -s to see the sizes.
 """
 
 import pytest
@@ -22,13 +22,13 @@ SLOW = [
     "stop beacon lift",
     "outage failure damaged",
 ]
-SEARCHES = [("tiny", upsets, False) for upsets in QUICK] + [("tiny", QUICK[0], True)]
+SEARCHES = [("tiny", faults, False) for faults in QUICK] + [("tiny", QUICK[0], True)]
 SEARCHES += [("tight", "failures lift", True)]
 SEARCHES += [
-    pytest.param("tiny", upsets, paced, marks=pytest.mark.slow)
-    for upsets in [*QUICK, *SLOW, *KILLS, "outage failed beacon"]
+    pytest.param("tiny", faults, paced, marks=pytest.mark.slow)
+    for faults in [*QUICK, *SLOW, *KILLS, "outage failed beacon"]
     for paced in (False, True)
-    if ("tiny", upsets, paced) not in SEARCHES and (upsets, paced) != ("outage failed beacon", True)
+    if ("tiny", faults, paced) not in SEARCHES and (faults, paced) != ("outage failed beacon", True)
 ]
 if EXHAUSTIVE:
     LARGE = [
@@ -38,24 +38,24 @@ if EXHAUSTIVE:
         "outage beacon lift",
     ]
     SEARCHES += [
-        ("tiny", upsets, True)
-        for upsets in [*LARGE, "outage outage failure", "outage stalled failure"]
+        ("tiny", faults, True)
+        for faults in [*LARGE, "outage outage failure", "outage stalled failure"]
     ]
     SEARCHES += [("runs-on", f"{end} stop beacon", True) for end in ("kill", "outage")]
     SEARCHES += [("tiny", "kill stalled beacon", True), ("tiny", "kill beacon lift", True)]
     SEARCHES += [
-        (name, upsets, True)
+        (name, faults, True)
         for name in ("tight", "runs-on", "long")
-        for upsets in QUICK + SLOW[:3] + KILLS
+        for faults in QUICK + SLOW[:3] + KILLS
     ]
 
 
-@pytest.mark.parametrize(("name", "upsets", "paced"), SEARCHES)
-def test_no_permit_while_a_car_is_unaccounted_for(name, upsets, paced):
-    seen = explore(name, upsets, paced=paced)
-    print(f"{name}, {upsets}, {paced=}: {seen['states']:,} states")
-    assert seen["running after every upset"] > 0
-    assert (seen["restart"] > 0, seen["unknown"] > 0) == (paced, "outage" in upsets)
+@pytest.mark.parametrize(("name", "faults", "paced"), SEARCHES)
+def test_no_permit_while_a_car_is_unaccounted_for(name, faults, paced):
+    seen = explore(name, faults, paced=paced)
+    print(f"{name}, {faults}, {paced=}: {seen['states']:,} states")
+    assert seen["running after every fault"] > 0
+    assert (seen["restart"] > 0, seen["unknown"] > 0) == (paced, "outage" in faults)
 
 
 def no_count_at_one_rate(real, supervisor, now_s):

@@ -37,7 +37,7 @@ picks = st.integers(0, 9_999)
 intervals = st.sampled_from([10_000, 1, 2, 3.5, 7])
 senseless_s = st.sampled_from([sys.float_info.max, -sys.float_info.max, math.nan, math.inf, 0.0])
 SITES = settings().max_examples // 10 + 1  # Of each kind. The rarest take long to find.
-UPSETS = ["silent", "stray", "entry", "step", "no such loop", "link fault", "stop"]
+DISTURBANCES = ["silent", "stray", "entry", "step", "no such loop", "link fault", "stop"]
 
 
 class Wayside(RuleBasedStateMachine):
@@ -47,7 +47,7 @@ class Wayside(RuleBasedStateMachine):
 
     @initialize(seed=picks, check=st.integers(-5, 10**6), pick=picks, ask=intervals | st.none())
     def fill_the_line(self, seed, check, pick, ask):
-        """Most lives begin with an incident, as few would come to one on a full line by chance."""
+        """Most runs begin with an incident, as few would reach one on a full line by chance."""
         self.limits = generated_limits(self.kind, seed % SITES)
         self.supervisor, self.monitor = Supervisor(self.limits.site.compiled), Monitor(self.limits)
         self.line = Line(self.limits, seed)
@@ -95,7 +95,7 @@ class Wayside(RuleBasedStateMachine):
         wait=st.booleans(),
     )
     def fail_a_car(self, pick, pace, ask, when, wait):
-        """It stops dead, runs away or loses its beacon, and central control may answer."""
+        """A car stops dead, runs away or loses its beacon, and central control may answer."""
         self.healthy = False
         index = pick % len(self.line.cars)
         loop, _ = self.line.cars[index]
@@ -106,18 +106,18 @@ class Wayside(RuleBasedStateMachine):
         while wait and self.monitor.failure:
             self.sample()
 
-    @rule(upset=st.sampled_from(UPSETS), pick=picks)
-    def upset(self, upset, pick):
+    @rule(disturbance=st.sampled_from(DISTURBANCES), pick=picks)
+    def disturbance(self, disturbance, pick):
         self.healthy, limits = False, self.limits
-        if upset == "silent":
+        if disturbance == "silent":
             self.sample(silent=frozenset({pick % len(limits.receivers)}))
-        elif upset == "step":
+        elif disturbance == "step":
             self.sample(step=[0, 2, -1, 50, -50][pick % 5])
-        elif upset in ("link fault", "stop"):
-            self.give(Stop() if upset == "stop" else LinkFault("cut"))
+        elif disturbance in ("link fault", "stop"):
+            self.give(Stop() if disturbance == "stop" else LinkFault("cut"))
         else:
             loops = {"stray": pick % limits.loop_count, "entry": 0}
-            self.sample(extra=1 << loops.get(upset, limits.loop_count + pick))
+            self.sample(extra=1 << loops.get(disturbance, limits.loop_count + pick))
 
     @rule(given=st.sampled_from([WindowClosed(), Reset()]) | senseless_s.map(Defer), when=whens)
     def interrupt(self, given, when):

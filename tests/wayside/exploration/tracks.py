@@ -36,7 +36,7 @@ def _document(interval_s, entry_mps, top_mps, segments):
 
 
 def _level(loops, interval_s=8):
-    """Runaways are fast here, so that the car ahead limits some deferrals."""
+    """A level line with fast runaways, so that the car ahead limits some deferrals."""
     return _document(interval_s, 5, 8, [{"duration": f"{interval_s * (loops - 1)} s"}])
 
 
@@ -76,5 +76,5 @@ def track(name):
 
 @functools.cache
 def explored(name, crossed=False):
-    """Kept, since several tests read one graph. A planted fault must not come through here."""
+    """A track's graph, cached for several tests. A planted fault must not come through here."""
     return explore(track(name), every_move(track(name), crossed=crossed))

@@ -45,7 +45,7 @@ class Traffic:
 
     @property
     def next_car_loop(self):
-        """As close as a car that has not entered can be."""
+        """The least spacing to a car that has not yet entered."""
         return -max(self.entry_wait, 1)
 
     def brake(self, stopped):
@@ -68,12 +68,12 @@ class Traffic:
         for loop, limit in [*places, (self.next_car_loop, self.next_brake_by_loop)]:
             require(limit is None or loop < limit, Rule.SPACING, f"a car runs on at loop {loop}")
 
-    def judge(self, heard, unheard, excused, events):
+    def judge(self, detected, unread, excused, events):
         """Holds the events to the table of alarms. Beacons on `excused` loops need no car."""
         limits = self.limits
         due = {car.loop for car in self.cars if car.checked}
-        missing = {loop for loop in due - heard - unheard if loop < limits.loop_count}
-        strays = {loop for loop in heard if loop not in excused}
+        missing = {loop for loop in due - detected - unread if loop < limits.loop_count}
+        strays = {loop for loop in detected if loop not in excused}
         for loop in due - missing:
             strays -= limits.beam[loop]
         if missing:
@@ -82,7 +82,7 @@ class Traffic:
             )
 
         kinds = [type(event) for event in events]
-        released = limits.loop_count - 1 in due & heard
+        released = limits.loop_count - 1 in due & detected
         require(kinds.count(Released) == released, Rule.REPORTED, "the release is wrong")
         entered = 0 in strays and self.entry_wait == 0
         require(kinds.count(Admitted) == entered, Rule.ENTRY, "the admission is wrong")

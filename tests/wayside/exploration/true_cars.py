@@ -2,8 +2,8 @@
 
 It judges the permits that reach the link against the cars, and never reads the logic's count.
 The operator is trusted with what docs/restart.md asks: a removal is of a car that the wayside has
-heard and that has gone during the stop, the failed ones first. A track is called checked only if no
-failed or mute car is on it.
+detected and that has gone during the stop, the failed ones first. A track is called checked only
+if no failed or mute car is on it.
 """
 
 import dataclasses
@@ -46,15 +46,15 @@ class Car(NamedTuple):
     waits: int = 0  # Polls until it moves off, after a restart.
     mute: bool = False
     failed: bool = False  # It stopped dead, and that failed a check.
-    heard_on: int | None = None  # Where the wayside last heard it, if it ever has.
-    short_of: float = math.inf  # Until it is heard: a loop that it cannot reach.
+    detected_on: int | None = None  # Where the wayside last detected it, if it ever has.
+    short_of: float = math.inf  # Until it is detected: a loop that it cannot reach.
     overlooked: bool = False  # A reset was accepted while it was mute or failed.
 
 
 class Scene(NamedTuple):
-    """Everything but the supervisor. Upsets and cars are rationed, so that a search ends."""
+    """Everything but the supervisor. Faults and cars are rationed, so that a search ends."""
 
-    upsets: tuple[str, ...]
+    faults: tuple[str, ...]
     cars_to_come: int
     cars: tuple[Car, ...] = ()  # Leader first.
     entry_wait: int = 0
@@ -105,25 +105,27 @@ class Step:
         self._set(track_checked=self.processor._track_checked)
         return self
 
-    def poll(self, enters, slides, upset, number):
+    def poll(self, enters, slides, fault, number):
         """With `slides`, braking cars go one loop further. `number` is a car's or a receiver's."""
         self.check += 1
-        self._spend(upset)
+        self._spend(fault)
         failing = {"failure": self.scene.cars[number : number + 1], "failures": self.scene.cars}
-        stuck = [car.loop for car in failing.get(upset, ())]
+        stuck = [car.loop for car in failing.get(fault, ())]
         self._move_cars(enters, slides, stuck)
         if not self.scene.alive:
             self._set(carriers=0)
             return
-        if upset == "link":
+        if fault == "link":
             self.processor._step(LinkFault("cut"), self._now_s)
             return
-        unheard = mask_of(self.site.layout.receivers[number]) if upset == "silent" else 0
-        heard = [not (car.mute or unheard >> car.loop & 1) for car in self.scene.cars]
-        self._each(lambda n, c: c._replace(heard_on=c.loop, short_of=math.inf) if heard[n] else c)
-        occupied = sum(1 << car.loop for n, car in enumerate(self.scene.cars) if heard[n])
+        unread = mask_of(self.site.layout.receivers[number]) if fault == "silent" else 0
+        detected = [not (car.mute or unread >> car.loop & 1) for car in self.scene.cars]
+        self._each(
+            lambda n, c: c._replace(detected_on=c.loop, short_of=math.inf) if detected[n] else c
+        )
+        occupied = sum(1 << car.loop for n, car in enumerate(self.scene.cars) if detected[n])
         self._set(carriers=0)
-        silent = frozenset([number] if unheard else [])
+        silent = frozenset([number] if unread else [])
         self.processor._step(Sample(self.check, occupied, silent), self._now_s)
         if closes_s := self.processor.supervisor.window_closes_s:
             self.processor._step(WindowClosed(), closes_s)
@@ -158,7 +160,7 @@ class Step:
         waits = {loop: round(due_s / tick_s - 0.5) - self.check for loop, due_s in cleared.starts}
 
         def start(_, car):
-            if car.heard_on is not None and (car.mute or car.failed):
+            if car.detected_on is not None and (car.mute or car.failed):
                 return car._replace(overlooked=True)
             return (
                 car._replace(doing="running", waits=waits[car.loop]) if car.loop in waits else car
@@ -180,9 +182,9 @@ class Step:
         scene = self.scene
         self._set(alive=False, stopped=-1)
         if not scene.disk.is_open and scene.disk.memory.cars < scene.wanted.memory.cars:
-            # It slid in during a stop, and is like one that came a moment later, unheard.
+            # It slid in during a stop, and is like one that came a moment later, undetected.
             self._each(
-                lambda n, car: car._replace(heard_on=None) if n == len(scene.cars) - 1 else car
+                lambda n, car: car._replace(detected_on=None) if n == len(scene.cars) - 1 else car
             )
             self._set(unreported=())
         self._set(wanted=scene.disk, disk_state="sound")
@@ -193,12 +195,12 @@ class Step:
         self._set(alive=True)
         self.keep(Entry(self.recalled, is_open=False))
 
-    def spoil_disk(self, upset):
-        self._spend(upset)
-        if upset == "damaged":
+    def spoil_disk(self, fault):
+        self._spend(fault)
+        if fault == "damaged":
             self._set(disk=_DAMAGED, wanted=_DAMAGED)
         else:
-            self._set(disk_state=upset)
+            self._set(disk_state=fault)
 
     def send(self, signals):
         """It raises nothing, since the processor would take that for a link fault."""
@@ -251,20 +253,20 @@ class Step:
     def _each(self, change):
         self._set(cars=tuple(change(n, car) for n, car in enumerate(self.scene.cars)))
 
-    def _spend(self, upset):
-        if upset:
-            upsets = list(self.scene.upsets)
-            upsets.remove(upset)
-            self._set(upsets=tuple(upsets))
+    def _spend(self, fault):
+        if fault:
+            faults = list(self.scene.faults)
+            faults.remove(fault)
+            self._set(faults=tuple(faults))
 
     def _owe(self, car):
-        if car.heard_on is not None:
+        if car.detected_on is not None:
             self._set(unreported=tuple(sorted((*self.scene.unreported, car.failed))))
 
     def _move_cars(self, enters, slides, stuck):
-        """A car that enters unheard stops a clear loop short of the last, and of its place.
+        """A car that enters undetected stops a clear loop short of the last, and of its place.
 
-        Two cars that are first heard on neighbouring loops would pass for one.
+        Two cars that are first detected on neighbouring loops would pass for one.
         """
         scene, layout, cars = self.scene, self.site.layout, []
         ahead = Car(2 * layout.loop_count)
@@ -276,7 +278,7 @@ class Step:
                 car = car._replace(waits=car.waits - 1, doing="standing" if braked else "running")
             elif car.doing != "standing":
                 runs = car.doing == "running" and scene.carriers >> layout.sector_of(car.loop) & 1
-                limit = min(ahead.loop - (car.heard_on is None), car.short_of)
+                limit = min(ahead.loop - (car.detected_on is None), car.short_of)
                 if (runs or slides) and car.loop + 1 < limit:
                     car = car._replace(loop=car.loop + 1, doing="running" if runs else "sliding")
                 else:
@@ -285,10 +287,10 @@ class Step:
                 cars.append(ahead := car._replace(waits=0) if car.doing == "standing" else car)
             elif scene.stopped >> layout.sector_of(layout.exit_loop) & 1:
                 self._owe(car)
-                if not scene.alive and car.heard_on is not None:
-                    self._set(left_from=(*self.scene.left_from, car.heard_on))
+                if not scene.alive and car.detected_on is not None:
+                    self._set(left_from=(*self.scene.left_from, car.detected_on))
         if enters:
-            places = [car.heard_on for car in scene.cars if car.heard_on is not None]
+            places = [car.detected_on for car in scene.cars if car.detected_on is not None]
             places += scene.left_from
             doing = "running" if scene.carriers & 1 else "sliding"
             cars.append(Car(0, doing, short_of=min(places, default=math.inf) - 1))
@@ -302,8 +304,8 @@ class Step:
 
 def moves(site, scene):
     """All that can happen next."""
-    cars, upsets = scene.cars, set(scene.upsets)
-    clear = not any(0 in (car.loop, car.heard_on) for car in cars)
+    cars, faults = scene.cars, set(scene.faults)
+    clear = not any(0 in (car.loop, car.detected_on) for car in cars)
     may_enter = scene.cars_to_come and not scene.entry_wait and clear
     may_enter = may_enter and (scene.carriers & 1 or scene.approaching)
     troubles = [(None, 0)]
@@ -315,21 +317,21 @@ def moves(site, scene):
         ]
     for enters in {False, bool(may_enter)}:
         for slides in {False, any(car.doing != "standing" for car in cars)}:
-            yield from (("poll", enters, slides, *t) for t in troubles if t[0] in {None, *upsets})
+            yield from (("poll", enters, slides, *t) for t in troubles if t[0] in {None, *faults})
     for number, car in enumerate(cars):
         # A released car whose beacon dies before any stop looks just like one that has run out.
         released = car.loop == site.layout.exit_loop
         released &= not scene.stopped >> site.layout.sector_of(car.loop) & 1
-        if "beacon" in upsets and not car.mute and not released:
+        if "beacon" in faults and not car.mute and not released:
             yield "mute", number
-        if "lift" in upsets and car.doing == "standing" and scene.stopped:
+        if "lift" in faults and car.doing == "standing" and scene.stopped:
             yield "lift", number
     if not scene.alive:
-        yield from [("restart",), *[("spoil_disk", "damaged")] * ("damaged" in upsets)]
+        yield from [("restart",), *[("spoil_disk", "damaged")] * ("damaged" in faults)]
         return
-    yield from ((upset,) for upset in ("stop", "kill", "outage") if upset in upsets)
+    yield from ((fault,) for fault in ("stop", "kill", "outage") if fault in faults)
     if scene.disk_state == "sound":
-        yield from (("spoil_disk", upset) for upset in ("stalled", "failed") if upset in upsets)
+        yield from (("spoil_disk", fault) for fault in ("stalled", "failed") if fault in faults)
     if scene.stopped:
         if scene.unreported and (scene.unreported[-1] or not any(car.failed for car in cars)):
             yield ("remove",)

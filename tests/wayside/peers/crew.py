@@ -14,7 +14,7 @@ import headway
 from headway_hil.rig.virtual_time import run_virtually
 from headway_wayside.core.masks import mask_of, members_of
 from headway_wayside.core.messages import Alarm, Cleared, Reset, Sample, Stopped
-from headway_wayside.peers.member import Member, Seat
+from headway_wayside.peers.member import Member, Membership
 from headway_wayside.runtime.clock import SiteClock
 from headway_wayside.site.group import Group
 from headway_wayside.site.validation import derive_site
@@ -39,8 +39,8 @@ class Machine:
         self.sectors = mask_of(range(count * at // 3, count * (at + 1) // 3))
         rate = 1 + crew.random.uniform(-4.5e-4, 4.5e-4)
         self.clock = SiteClock(crew.loop.time() - crew.random.uniform(0, 1e4), rate)
-        seat = Seat(GROUP, name, key, fingerprint or {"budget": "0"}, self.post)
-        self.member = Member(crew.site, self, self.hear, seat, self.note, count_file)
+        membership = Membership(GROUP, name, key, fingerprint or {"budget": "0"}, self.post)
+        self.member = Member(crew.site, self, self.on_event, membership, self.note, count_file)
         self.supervisor = self.member.supervisor
         self.task = asyncio.create_task(self.member.run(lambda check: True))
 
@@ -57,7 +57,7 @@ class Machine:
             if self.alive:
                 self.crew.carry(name, message)
 
-    def hear(self, event):
+    def on_event(self, event):
         if self.alive:
             self.events.append(event)
             self.crew.witness(self, event)
@@ -147,7 +147,7 @@ class Crew:
 
     def deliver(self, to, message):
         if to in self.machines and self[to].alive:
-            self[to].member.hear(message)
+            self[to].member.receive(message)
 
     def witness(self, machine, event):
         """Whoever decides a stop, its carriers drop in the next check's budget, until a reset."""

@@ -84,14 +84,16 @@ async def test_a_silent_receiver_stops_the_same_sectors_for_all(crew):
 
 @virtual
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("heard", [True, False])
-async def test_a_stop_at_any_processor_stops_all_whether_or_not_they_hear_it(crew, name, heard):
+@pytest.mark.parametrize("delivered", [True, False])
+async def test_a_stop_at_any_processor_stops_all_whether_or_not_they_are_told(
+    crew, name, delivered
+):
     await crew.start_traffic()
-    crew.meddle = lambda to, body: None if heard or body["kind"] != "halt" else []
+    crew.meddle = lambda to, body: None if delivered or body["kind"] != "halt" else []
     crew[name].member.submit(Stop())
-    await (asyncio.sleep(GROUP.latency_s) if heard else crew.polls(1.3))
+    await (asyncio.sleep(GROUP.latency_s) if delivered else crew.polls(1.3))
     assert crew.carriers == 0
-    assert any(machine.faults for machine in crew) != heard
+    assert any(machine.faults for machine in crew) != delivered
     await crew.start_traffic()
 
 
@@ -336,7 +338,7 @@ async def test_a_clock_that_jumps_stops_all(crew):
     await crew.start_traffic()
     own = crew["b"].member._own_clock
     crew["b"].member._own_clock = SiteClock(own.epoch_s - 0.01, own.rate)
-    crew["b"].member._call()
+    crew["b"].member._announce()
     await asyncio.sleep(0.01)
     assert (crew.carriers, "has jumped" in crew.lead.faults[0]) == (0, True)
 
@@ -392,9 +394,9 @@ def test_a_reset_from_before_a_join_is_stale():
 def test_the_true_offset_stays_within_its_bounds(out_s, back_s, rate):
     bounds = ClockBounds()
     for asked_s in (0.0, 0.1, 5.0):
-        heard_s = asked_s + out_s + back_s
-        assert bounds.narrow(asked_s, 77 + (asked_s + out_s) * rate, heard_s)
-        for now_s in (heard_s, heard_s + 1):
+        received_s = asked_s + out_s + back_s
+        assert bounds.narrow(asked_s, 77 + (asked_s + out_s) * rate, received_s)
+        for now_s in (received_s, received_s + 1):
             least_s, most_s = bounds.at(now_s)
             assert least_s - 1e-12 <= 77 + now_s * (rate - 1) <= most_s + 1e-12
             assert most_s - least_s < out_s + back_s + 0.0021

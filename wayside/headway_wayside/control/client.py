@@ -25,7 +25,7 @@ class ControlClient:
         self._boot: str | None = None
         self._clocks_s: dict[str, float] = {}
         self._reports: asyncio.Queue[Report] = asyncio.Queue()
-        self.connection = Connection(broker, [f"{topic}/{REPORTS}"], self._hear, self._counts)
+        self.connection = Connection(broker, [f"{topic}/{REPORTS}"], self._receive, self._counts)
 
     async def next_report(self, wanted: Callable[[Report], bool]) -> Report:
         try:
@@ -44,18 +44,18 @@ class ControlClient:
         return report
 
     async def status(self) -> Report:
-        """Asks under a new id, since anyone could publish an old status again."""
+        """The processor's status. It asks under a new id, since anyone could replay an old one."""
         identity = self._post({"command": "status"})
         status = await self.next_report(lambda report: report.get("id") == identity)
         self._boot = status["stamp"]["boot"]
         return status
 
     def send(self, command: Command, seen: Report) -> str:
-        """Answers a report, and gives the id that the processor's answer will carry."""
+        """Sends a command with a report's stamp. Returns the id that the answer will carry."""
         return self._post(input_to_json(command)[1] | {"stamp": seen["stamp"]})
 
     async def command(self, command: Command) -> str | None:
-        """The reason for any refusal."""
+        """Sends a command, and returns the reason for any refusal."""
         identity = self.send(command, await self.status())
         answer = await self.next_report(lambda report: report.get("id") == identity)
         return None if answer["refusal"] is None else str(answer["refusal"])
@@ -70,13 +70,13 @@ class ControlClient:
         self.connection.publish(f"{self._topic}/{COMMANDS}", message)
         return identity
 
-    def _hear(self, topic: str, message: bytes) -> None:
+    def _receive(self, topic: str, message: bytes) -> None:
         report = unseal(REPORTS, message, self._key)
         if report is None:
             self._counts["unsigned"] += 1
             return
         boot, clock_s = report["stamp"]["boot"], report["stamp"]["clock_s"]
-        if clock_s >= self._clocks_s.get(boot, clock_s):  # Or it is an old one come again.
+        if clock_s >= self._clocks_s.get(boot, clock_s):  # Or it is a replay of an old one.
             self._clocks_s[boot] = clock_s
             self._reports.put_nowait(report)
 

@@ -31,13 +31,13 @@ class ContactWatch:
         self._test = seal(COMMANDS, {"command": "status", "id": self._test_id}, key)
         self._outages = 0
         self._unanswered = 0
-        self._heard = False  # Since the latest test or outage.
+        self._received = False  # Since the latest test or outage.
         self._tested_s = -math.inf
         self._told: Literal["cut off", "refused", "in doubt"] | None = None
 
     def note_command(self, identity: str | None) -> bool:
-        """Any signed command shows that they get through. True if this one is only the test."""
-        self._heard = True
+        """Notes that a signed command got through. Returns whether it is only our own test."""
+        self._received = True
         if identity == self._test_id:
             self._unanswered = 0
         return identity == self._test_id
@@ -47,22 +47,26 @@ class ContactWatch:
         # By count, since an outage can be over between two looks, and may have lost a stop.
         if self._counts["disconnected"] > self._outages:
             self._outages = self._counts["disconnected"]
-            self._heard, self._tested_s = False, -math.inf
+            self._received, self._tested_s = False, -math.inf
             if self._told not in ("cut off", "refused"):
                 yield self._cut_off()
         if self._connection.problem:
             if self._connection.refused and self._told != "refused":  # Waiting will not mend it.
                 yield self._cut_off()
             return
-        if self._heard and self._told:
+        if self._received and self._told:
             self._told = None
             yield "central control is back"
         if now_s >= self._tested_s + _TEST_EVERY_S:
             self._tested_s = now_s
             if self._unanswered < _MOST_UNANSWERED:
-                self._heard, self._unanswered = False, self._unanswered + 1
+                self._received, self._unanswered = False, self._unanswered + 1
                 self._connection.publish(self._topic, self._test)
-        elif now_s >= self._tested_s + _PATIENCE_S and not self._heard and self._told != "in doubt":
+        elif (
+            now_s >= self._tested_s + _PATIENCE_S
+            and not self._received
+            and self._told != "in doubt"
+        ):
             self._told = "in doubt"
             yield (
                 "central control may be cut off: the broker does not pass on a test message to "

@@ -15,7 +15,7 @@ def seal(channel: str, body: dict[str, Any], key: bytes) -> bytes:
 
 
 def unseal(channel: str, message: bytes, key: bytes) -> dict[str, Any] | None:
-    """None unless it was sealed with this key for this channel."""
+    """The message's body, or None unless it was sealed with this key for this channel."""
     signature, _, text = message.partition(b" ")
     if len(text) > _LONGEST_BYTES or not hmac.compare_digest(
         signature, _signature(channel, text, key)

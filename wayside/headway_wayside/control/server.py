@@ -19,7 +19,7 @@ _STATUS_EVERY_S = 0.25
 _REMARK_EVERY_S = 1.0  # Or a flood of repeated commands would fill the journal.
 
 
-class Desk(NamedTuple):
+class CommandInterface(NamedTuple):
     """What the server needs of a running processor."""
 
     submit: Callable[[Command], str | None]  # Gives the reason for any refusal.
@@ -30,66 +30,70 @@ class Desk(NamedTuple):
 
 
 class ControlServer:
-    """Nothing is taken until `serve` is running."""
+    """Publishes events and status, and takes signed commands while `serve` is running."""
 
     def __init__(self, broker: Broker, topic: str, key: bytes) -> None:
         self.counts: Counter[str] = Counter()
         self._topic = topic
         self._key = key
-        self._desk: Desk | None = None
+        self._interface: CommandInterface | None = None
         self._remarked_s = -math.inf
         self._gate = Gate(secrets.token_hex(8))
         self._loop = asyncio.get_running_loop()
-        self.connection = Connection(broker, [f"{topic}/{COMMANDS}"], self._hear, self.counts)
+        self.connection = Connection(broker, [f"{topic}/{COMMANDS}"], self._receive, self.counts)
         self._contact = ContactWatch(self.connection, self.counts, topic, key)
 
-    def tell(self, event: Event) -> None:
+    def report_event(self, event: Event) -> None:
         self._gate.note(event)
         self._report(event_to_json(event))
 
     def note_stop(self) -> None:
-        """A stop command that came by another way outdates any reset that is on its way, too."""
+        """Notes a stop command from elsewhere, which also outdates any reset on its way."""
         self._gate.outdate()
 
-    async def serve(self, desk: Desk) -> None:
-        self._desk = desk
+    async def serve(self, interface: CommandInterface) -> None:
+        self._interface = interface
         while True:
             for warning in self._contact.warnings(self._loop.time()):
-                desk.warn(warning)
-            self._report({"event": "status", **desk.status()})
+                interface.warn(warning)
+            self._report({"event": "status", **interface.status()})
             await asyncio.sleep(_STATUS_EVERY_S)
 
     def _report(self, body: dict[str, Any]) -> None:
         stamped = body | {"stamp": self._gate.stamp(self._loop.time())}
         self.connection.publish(f"{self._topic}/{REPORTS}", seal(REPORTS, stamped, self._key))
 
-    def _hear(self, topic: str, message: bytes) -> None:
+    def _receive(self, topic: str, message: bytes) -> None:
         body = unseal(COMMANDS, message, self._key)
-        if body is None or self._desk is None:
+        if body is None or self._interface is None:
             self.counts["unsigned command"] += body is None
             return
         identity = body["id"] if isinstance(body.get("id"), str) else None
         if self._contact.note_command(identity):
             return
-        desk = self._desk
+        interface = self._interface
 
         def answer() -> None:
-            self._report({"event": "answer", "id": identity, "refusal": self._obey(body, desk)})
+            self._report(
+                {"event": "answer", "id": identity, "refusal": self._obey(body, interface)}
+            )
 
         if body.get("command") == "status":
-            self._report({"event": "status", "id": identity, **desk.status()})
+            self._report({"event": "status", "id": identity, **interface.status()})
         elif body.get("command") == "stop":
             answer()
         else:  # The gate sees it only then, so that an alarm in the meantime outdates it.
-            desk.when_ready(answer)
+            interface.when_ready(answer)
 
-    def _obey(self, body: dict[str, Any], desk: Desk) -> str | None:
+    def _obey(self, body: dict[str, Any], interface: CommandInterface) -> str | None:
         now_s = self._loop.time()
         command = self._gate.admit(body, now_s)
         if not isinstance(command, str):
-            return desk.submit(command)
+            return interface.submit(command)
         self.counts["stale or repeated command"] += 1
         if now_s >= self._remarked_s + _REMARK_EVERY_S:
             self._remarked_s = now_s
-            desk.remark(f"central control's {quoted(body.get('command'))} is refused: {command}")
+            interface.remark(
+                f"central control's {quoted(body.get('command'))} is refused: {command}"
+            )
         return command

@@ -54,7 +54,7 @@ _COMMANDS: dict[str, type[Stop | Remove | Defer | Speed]] = {
 
 
 def chained_crc(previous: int, topic: str, data: bytes) -> int:
-    """Each message's depends on all before it, so that a lost one shows too."""
+    """A message's checksum. It depends on all before it, so that a lost message shows too."""
     return zlib.crc32(topic.encode() + data, previous)
 
 
@@ -80,7 +80,7 @@ def site_to_json(site: Site) -> Json:
 
 
 def site_from_json(stored: Json, lay_out: Callable[[Json, str], Track] = lay_out_track) -> Site:
-    """The site as it ran. Whether it would be allowed today is beside the point."""
+    """The site as it ran. It is not validated again, since today's rules may refuse it."""
     network = as_network(lay_out(stored["guideway"], stored["source"]).at_speed(stored["speed"]))
     return Site(
         network,
@@ -143,7 +143,7 @@ def input_from_json(topic: str, stored: Json, loop_count: int) -> Input:
 
 
 def _memory_from_json(stored: Json, loop_count: int) -> Memory:
-    """Journals of the first rules lack the last three keys."""
+    """A stored memory. Journals of the first rules lack the last three keys."""
     places = stored.get("places")
     return Memory(
         stored["cars"],
@@ -192,7 +192,7 @@ def decision_to_json(decision: Decision) -> Json:
 
 
 def substance(decision: Json) -> Json:
-    """What must agree in a replay. Wording may change between releases."""
+    """The parts of a decision that a replay must match. Wording may change between releases."""
     events = [{k: v for k, v in event.items() if k not in _WORDING} for event in decision["events"]]
     return {key: decision[key] for key in ("check", "permit", "expiry_s", "stop")} | {
         "events": events

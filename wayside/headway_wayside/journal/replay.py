@@ -60,7 +60,7 @@ class Replay:
 
 
 class Follower(Protocol):
-    """It is told what a journal is told, as the logic decides again."""
+    """An observer of a replay. It gets each step and remark, as a journal does."""
 
     def record(self, now_s: float, given: Input, decision: Decision) -> None: ...
 
@@ -132,7 +132,7 @@ class _Reader:
             self.ending = f"ends at byte {end:,}, and is followed by {what}"
 
     def _has_more_after(self, whole_to: int) -> bool:
-        """A crash spoils one record and may leave zeros. It leaves no later record and no end."""
+        """Whether more follows than a crash leaves, which is one spoilt record and zeros."""
         self._file.seek(whole_to)
         tail = self._file.read(_LONGEST_RECORD_BYTES)
         blocks = iter(lambda: self._file.read(1 << 20), b"")
@@ -144,7 +144,7 @@ class _Reader:
 
 
 def _begin(configuration: records.Json) -> Replay:
-    """Earlier rules took grades and curves that contradict each other across a joint."""
+    """Starts a replay. A guideway that only earlier rules accepted counts as a mismatch."""
     try:
         return Replay(records.site_from_json(configuration))
     except InputError as refusal:

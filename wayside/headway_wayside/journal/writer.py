@@ -24,8 +24,9 @@ _Job = Callable[[], None]
 
 
 class Journal:
-    """If the disk fails or falls too far behind, the journal ends there and `problem` says so.
+    """An open journal file.
 
+    If the disk fails or falls too far behind, the journal ends there and `problem` says so.
     A `lossless` journal makes its caller wait instead, which only simulated time can afford.
     """
 
@@ -77,7 +78,7 @@ class Journal:
         self._post(lambda: self._write_step(now_s, given, decision))
 
     def remark(self, now_s: float, text: str) -> None:
-        """Part of the story that is no input of the decision logic."""
+        """Records a line of text that is no input of the decision logic."""
 
         def write() -> None:
             self._write(records.REMARKS, {"time_s": now_s, "text": text}, self._at_ns(now_s))

@@ -31,7 +31,7 @@ class FramedPort:
         self._complete = asyncio.Event()
 
     async def open(self) -> None:
-        await self.line.open(self._hear)
+        await self.line.open(self._receive)
         # A processor on another machine holds no lock here, but it polls once an interval.
         await asyncio.sleep(1.5 * self._interval_s)
         if self._session.rival_heard:
@@ -71,7 +71,7 @@ class FramedPort:
     async def close(self) -> None:
         await self.line.close()
 
-    def _hear(self, data: bytes, arrival_s: float) -> None:
+    def _receive(self, data: bytes, arrival_s: float) -> None:
         self._session.feed(data, arrival_s)
         if self._session.complete:
             self._complete.set()

@@ -88,7 +88,7 @@ class HardwareLink:
 
 @contextlib.asynccontextmanager
 async def open_link(installation: Installation, rate: float = 1.0) -> AsyncIterator[HardwareLink]:
-    """Set the link's clock before the first poll."""
+    """Opens every port, and yields the link. Set its clock before the first poll."""
     wirings = sorted(installation.wirings, key=lambda wiring: min(wiring.receivers))
     ports: dict[str, tuple[Wiring, Port]] = {}
 
@@ -125,7 +125,7 @@ def _port_for(wiring: Wiring, installation: Installation, rate: float) -> Port:
 
 
 def _place(url: str) -> str:
-    """The same for every spelling of one device or one server."""
+    """A name that is the same for every spelling of one device or one server."""
     if url.startswith("/"):
         # A pseudo-terminal's number passes to the next one made, so only a link to it is lasting.
         return url if (real := os.path.realpath(url)).startswith("/dev/pts/") else real
@@ -138,7 +138,7 @@ def _place(url: str) -> str:
 
 @contextlib.contextmanager
 def _sole_use(wiring: Wiring) -> Iterator[None]:
-    """Unlike a device's own lock, this covers URLs, and lasts while an adapter is unplugged."""
+    """Locks a port. Unlike a device's own lock, this covers URLs and unplugged adapters."""
     port = wiring.port
     digest = hashlib.sha256(repr((_place(port.url), port.topic)).encode()).hexdigest()[:24]
     lock = filelock.FileLock(Path(tempfile.gettempdir(), f"headway-{digest}.lock"), mode=0o666)

@@ -22,13 +22,13 @@ class Port(Protocol):
     counts: Counter[str]  # Bad traffic by cause.
 
     async def open(self) -> None:
-        """Raises InputError if it cannot. Once open, a port reconnects by itself."""
+        """Opens the port, or raises InputError. Once open, a port reconnects by itself."""
 
     async def scan(self, deadline_s: float) -> dict[int, Reading | str]:
         """Every receiver's reading, or what is wrong with it."""
 
     def signal(self, stop: Sequence[int], permit: Sequence[int], expiry_s: float) -> None:
-        """Permits are for the latest scan. Never blocks."""
+        """Sends stops, and permits for the latest scan. Never blocks."""
 
     async def close(self) -> None:
         """Gives the last signals a moment to leave, and never hangs."""
@@ -44,6 +44,6 @@ class Line(Protocol):
     async def open(self, deliver: Callable[[bytes, float], None]) -> None: ...
 
     def send(self, frames: Sequence[tuple[int, bytes]]) -> None:
-        """Frames with their addresses. Never blocks; drops them if it is not connected."""
+        """Sends frames to their addresses. Never blocks; drops them if it is not connected."""
 
     async def close(self) -> None: ...

@@ -120,7 +120,7 @@ class ModbusPort:
             await wait_briefly(self._thread)
 
     def _sound_first(self, numbers: Sequence[int]) -> list[int]:
-        """A dead module costs a whole timeout, which the others must not wait for."""
+        """Gives dead modules the last turn, since each costs a whole timeout."""
         return sorted(numbers, key=lambda number: number in self._failing)
 
     def _serve(self) -> None:
@@ -204,7 +204,7 @@ class ModbusPort:
                 self._relay_trouble[number] = _LAPSED
 
     def _is_sound(self, numbers: Collection[int], outcome: int | str) -> bool:
-        """Of a request to these receivers' relays. Trouble is kept for the next scan to report."""
+        """Whether a request to these relays succeeded. The next scan reports any fault."""
         if isinstance(outcome, str):
             for number in numbers:
                 self._relay_trouble[number] = f"has a relay that {outcome}"

@@ -45,7 +45,7 @@ def _framed(body: bytes) -> bytes:
 
 
 def _reply_size(head: bytes) -> int:
-    """Of the frame that would start with this unit, function and next byte."""
+    """The size of the frame that would start with this unit, function and next byte."""
     if head[1] & EXCEPTION:
         return 5
     return 5 + head[2] if head[1] <= 4 else 8
@@ -58,7 +58,7 @@ class RtuLine:
         self._counts = counts
         self._silence_s = rtu_silence_s(port)
         self._device: SerialDevice | None = None
-        self._heard = b""
+        self._received = b""
         self._busy_until_s = -math.inf
         self._unanswered: list[_Sent] = []
         self._doubt: str | None = None  # Why the present request's reply is not to be believed.
@@ -66,7 +66,7 @@ class RtuLine:
     def connect(self) -> SerialDevice:
         if self._device is None:
             self._device = SerialDevice(self._port, _READ_S, self._timeout_s)
-            self._heard, self._busy_until_s = b"", time.monotonic()
+            self._received, self._busy_until_s = b"", time.monotonic()
         return self._device
 
     def ask(self, request: Request, latest_s: float) -> int | str:
@@ -105,7 +105,7 @@ class RtuLine:
         )
 
     def _still_open(self, answered: Request, request: Request) -> bool:
-        """An opening cannot wait its turn. The reply to an earlier one says as much as its own."""
+        """Whether the reply to an earlier opening answers this one too, which cannot wait."""
         closings = (r for r, _ in self._unanswered if r.closes and r.unit == request.unit)
         return request.opens and answered == request and not any(closings)
 
@@ -125,14 +125,14 @@ class RtuLine:
         give_up_s = time.monotonic() + self._timeout_s
         while True:
             time.sleep(max(0.0, self._busy_until_s + self._silence_s - time.monotonic()))
-            if not self._hear(device.read_waiting()):
+            if not self._receive(device.read_waiting()):
                 break
             if time.monotonic() >= give_up_s:
                 self._doubt = _NOISY
                 break
         list(self._replies())
-        self._counts["malformed"] += bool(self._heard)
-        self._heard = b""
+        self._counts["malformed"] += bool(self._received)
+        self._received = b""
 
     def _exchange(self, device: SerialDevice, sent: _Sent) -> Iterator[tuple[_Sent, bytes]]:
         """Sends a request, and gives each reply with the request that it answers, for a timeout."""
@@ -144,21 +144,21 @@ class RtuLine:
         echo_due = self._port.echo
         could_be_reply = request.is_answered_by(request.unit, request.pdu)
         while time.monotonic() < sent.at_s + self._timeout_s:
-            if not self._hear(device.read()):
+            if not self._receive(device.read()):
                 continue
-            if echo_due and frame in self._heard:
-                self._heard, echo_due = self._heard.replace(frame, b"", 1), False
-            elif self._heard.startswith(frame) and not could_be_reply:
+            if echo_due and frame in self._received:
+                self._received, echo_due = self._received.replace(frame, b"", 1), False
+            elif self._received.startswith(frame) and not could_be_reply:
                 self._doubt = _ECHOES
             if not echo_due:
                 yield from self._replies()
-        if echo_due and self._heard:
+        if echo_due and self._received:
             self._doubt = _NO_ECHO
         self._counts["no reply"] += 1
 
-    def _hear(self, data: bytes) -> bool:
+    def _receive(self, data: bytes) -> bool:
         if data:
-            self._heard += data
+            self._received += data
             self._busy_until_s = max(self._busy_until_s, time.monotonic())
         return bool(data)
 
@@ -177,14 +177,14 @@ class RtuLine:
 
     def _next_frame(self) -> bytes | None:
         """Takes the first whole frame with a right CRC. A bus may add noise as it turns round."""
-        heard = self._heard
+        received = self._received
         awaited = {(request.unit, request.function) for request, _ in self._unanswered}
-        for start in range(len(heard) - 2):
-            size = _reply_size(heard[start : start + 3])
-            frame = heard[start : start + size]
+        for start in range(len(received) - 2):
+            size = _reply_size(received[start : start + 3])
+            frame = received[start : start + size]
             if len(frame) == size and frame == _framed(frame[:-2]):
                 self._counts["malformed"] += start > 0
-                self._heard = heard[start + size :]
+                self._received = received[start + size :]
                 return frame
             if len(frame) < size <= _LONGEST_REPLY_BYTES and (frame[0], frame[1]) in awaited:
                 break  # The rest is on its way, and its data must not pass for a frame.

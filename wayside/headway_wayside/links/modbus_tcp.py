@@ -24,7 +24,7 @@ def _server(url: str) -> tuple[str, int]:
 
 
 class TcpLine:
-    """Any failure ends the connection, so that a reply still on its way answers nothing later."""
+    """A connection that ends on any failure, so that a late reply answers no later request."""
 
     def __init__(self, url: str, timeout_s: float, counts: Counter[str]) -> None:
         self._server = _server(url)
@@ -62,7 +62,7 @@ class TcpLine:
         self._socket = None
 
     def _exchange(self, stream: socket.socket, request: Request) -> bytes | None:
-        """None if the reply is not this request's."""
+        """The reply's PDU, or None if the reply is not this request's."""
         self._transaction = self._transaction % 0xFFFF + 1
         deadline_s, pdu = time.monotonic() + self._timeout_s, request.pdu
         stream.settimeout(self._timeout_s)

@@ -12,9 +12,9 @@ class MqttLine:
     def __init__(self, broker: Broker, topic: str, counts: Counter[str]) -> None:
         self._topic = topic
         self._deliver: Callable[[bytes, float], None] = lambda data, arrival_s: None
-        # Our own broadcasts come back too, which is how a second processor is heard.
+        # Our own broadcasts come back too, which is how a second processor is noticed.
         subscriptions = [f"{topic}/up/+", f"{topic}/down/{BROADCAST}"]
-        self._connection = Connection(broker, subscriptions, self._hear, counts)
+        self._connection = Connection(broker, subscriptions, self._receive, counts)
 
     @property
     def problem(self) -> str | None:
@@ -31,5 +31,5 @@ class MqttLine:
     async def close(self) -> None:
         await self._connection.close()
 
-    def _hear(self, topic: str, payload: bytes) -> None:
+    def _receive(self, topic: str, payload: bytes) -> None:
         self._deliver(payload + b"\0", time.monotonic())  # One bad message spoils no other.

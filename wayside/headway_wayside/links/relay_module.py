@@ -11,7 +11,7 @@ from headway_wayside.links.protocol.modbus import Function, Request
 
 
 class RelayModule:
-    """Relays go by their receivers' numbers."""
+    """One module's relays and watchdog. Relays go by their receivers' numbers."""
 
     def __init__(self, unit: int, watchdog_s: float) -> None:
         self.coils: dict[int, int] = {}
@@ -49,7 +49,7 @@ class RelayModule:
         return Request(self._unit, Function.WRITE_COILS, span.start, len(span))
 
     def note_closing(self, number: int, now_s: float) -> None:
-        """Of a write that was sent, whether or not it was answered."""
+        """Notes a write that was sent, whether or not it was answered."""
         self._maybe_closed.add(number)
         self._all_open_s = now_s + self._watchdog_s
 

@@ -20,7 +20,7 @@ _TERMIOS2_BYTES = 44
 
 
 def explain(error: Exception) -> str:
-    """For a device that does not open, pyserial says the number and the name twice each."""
+    """The error as a short message. pyserial's own repeats the number and the name."""
     inner = error.__context__
     if isinstance(inner, OSError) and inner.errno in (errno.EBUSY, errno.EWOULDBLOCK):
         return "cannot be opened: another program has claimed it"
@@ -30,7 +30,7 @@ def explain(error: Exception) -> str:
 
 
 class SerialDevice:
-    """Any call may raise, and drivers raise more kinds of error than pyserial lists.
+    """An open port. Any call may raise, and with more kinds of error than pyserial lists.
 
     pyserial's lock binds only programs that ask for it. TIOCEXCL binds all but root's and those
     that have the port open already, so every read also looks for a change of settings.
@@ -76,7 +76,7 @@ class SerialDevice:
         self._port.write(data)
 
     def close(self) -> None:
-        """Never raises: a port that has vanished is closed enough."""
+        """Closes the port. It never raises, even if the port has vanished."""
         self._claim(False)  # A pseudo-terminal would stay claimed after it is closed.
         self._descriptor = None
         with contextlib.suppress(Exception):

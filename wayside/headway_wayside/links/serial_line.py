@@ -29,7 +29,7 @@ def in_background(work: Callable[[], object]) -> threading.Thread:
 
 
 async def wait_briefly(thread: threading.Thread) -> None:
-    """One that hangs is left behind."""
+    """Waits a short time for a thread to end. One that hangs is left behind."""
     await asyncio.to_thread(thread.join, _PARTING_S)
 
 

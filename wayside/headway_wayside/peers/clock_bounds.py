@@ -16,12 +16,12 @@ class ClockBounds:
         drift_s = DRIFT * abs(now_s - self._at_s)
         return self._least_s - drift_s, self._most_s + drift_s
 
-    def narrow(self, asked_s: float, lead_s: float, heard_s: float) -> bool:
-        """The lead read its clock during the round trip. False if one of the clocks has jumped."""
-        drift_s = DRIFT * (heard_s - asked_s)
-        least_s, most_s = lead_s - heard_s - drift_s, lead_s - asked_s + drift_s
-        old_least_s, old_most_s = self.at(heard_s)
+    def narrow(self, asked_s: float, lead_s: float, received_s: float) -> bool:
+        """Narrows the bounds by one round trip. Returns False if a clock has jumped."""
+        drift_s = DRIFT * (received_s - asked_s)
+        least_s, most_s = lead_s - received_s - drift_s, lead_s - asked_s + drift_s
+        old_least_s, old_most_s = self.at(received_s)
         if steady := least_s <= old_most_s and old_least_s <= most_s:
             least_s, most_s = max(least_s, old_least_s), min(most_s, old_most_s)
-        self._least_s, self._most_s, self._at_s = least_s, most_s, heard_s
+        self._least_s, self._most_s, self._at_s = least_s, most_s, received_s
         return steady

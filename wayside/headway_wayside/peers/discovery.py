@@ -1,4 +1,4 @@
-"""How processors find each other, take the lead's time, and begin an agreement.
+"""How processors find each other, take the lead's time, and begin a lockstep run.
 
 It has no clock and does no I/O. `own_s` is on this machine's clock.
 """
@@ -15,7 +15,9 @@ from headway_wayside.site.group import Group
 _RECENT_S = 1.0
 
 
-class RollCall:
+class Discovery:
+    """What one processor knows of the others, and of the lead's clock."""
+
     def __init__(self, group: Group, name: str, fingerprint: Fingerprint) -> None:
         self._group = group
         self._name = name
@@ -27,7 +29,7 @@ class RollCall:
         self._unsigned_s = -math.inf
 
     def start_afresh(self) -> None:
-        """Nothing that was said before can begin another agreement."""
+        """Takes a new ticket, so that no earlier note can begin another lockstep run."""
         self._ticket = secrets.token_hex(8)
         self._hellos.clear()
 
@@ -50,7 +52,7 @@ class RollCall:
         )
 
     def is_news(self, pong: Pong) -> bool:
-        """Whether it answers a later ping of ours than the last one did."""
+        """Whether the pong answers a later ping of ours than the last one did."""
         later = self._pong is None or pong.ping.asked_s > self._pong.ping.asked_s
         return later and pong.ping.boot == self._boot
 
@@ -58,7 +60,7 @@ class RollCall:
         return self._pong is None or pong.boot != self._pong.boot
 
     def take_time(self, pong: Pong, own_s: float) -> bool:
-        """False if a clock has jumped."""
+        """Narrows the bounds on the lead's clock. Returns False if a clock has jumped."""
         if self.is_from_a_new_lead(pong):
             self._bounds = ClockBounds()
         self._pong = pong
@@ -83,20 +85,20 @@ class RollCall:
             rank=rank,
             count_problem=count_problem,
         )
-        self.hear(hello, own_s)
+        self.receive(hello, own_s)
         return hello
 
-    def hear(self, hello: Hello, own_s: float) -> None:
-        # An old one come again must not displace one that answers this call.
+    def receive(self, hello: Hello, own_s: float) -> None:
+        # A replayed hello must not displace one that has the lead's present ticket.
         earlier = self._recent(own_s).get(hello.sender)
         if not earlier or self._answers(hello) or not self._answers(earlier):
             self._hellos[hello.sender] = hello, own_s
 
-    def hear_unsigned(self, own_s: float) -> None:
+    def note_unsigned(self, own_s: float) -> None:
         self._unsigned_s = own_s
 
     def obstacle(self, own_s: float) -> str | None:
-        """Why no agreement can begin."""
+        """Why no lockstep run can begin, or None."""
         hellos, names = self._recent(own_s), self._group.names
         for name, hello in hellos.items():
             ours, theirs = self._fingerprint, hello.fingerprint
@@ -120,7 +122,7 @@ class RollCall:
         return max(hello.site_s for hello, _ in self._hellos.values())
 
     def begin(self, epoch_s: float, check: int) -> Begin:
-        """For the lead, once there is no obstacle."""
+        """The lead's note that begins a lockstep run. There must be no `obstacle`."""
         hellos = [self._hellos[name][0] for name in self._group.names]
         return Begin(
             sender=self._name,
@@ -151,7 +153,7 @@ class RollCall:
 
 
 def _pooled(hellos: list[Hello]) -> Memory:
-    """That of the processor that got furthest, or the worst of those that got equally far.
+    """The memory of the processor that got furthest, or the worst of those that tie.
 
     They differ only if all have started again, each from its own count file.
     """

@@ -14,7 +14,7 @@ from headway_wayside.site.group import Group
 _MOST_CAUSES = 32  # They are only wording, and a message has a limit.
 
 
-class Agreement:
+class Lockstep:
     def __init__(self, group: Group, name: str, begin: Begin, supervisor: Supervisor) -> None:
         self.identity = begin.agreement
         self.check = begin.check  # The next.
@@ -29,7 +29,7 @@ class Agreement:
 
     @property
     def rank(self) -> Rank:
-        """Only a step shows that every processor had its say in the memory."""
+        """How recent the memory is. It rises only with a step, which every processor shared."""
         return (self._first_rank[0] + 1, self.steps) if self.steps else self._first_rank
 
     @property
@@ -56,15 +56,15 @@ class Agreement:
         else:
             self._history.update(f"{given!r};".encode())
 
-    def hear(self, note: Reading | Order) -> bool:
-        """False if it is old or repeated. One that is early is kept for its turn."""
+    def receive(self, note: Reading | Order) -> bool:
+        """Keeps a note for its turn. Returns False if it is old or repeated."""
         if isinstance(note, Order):
             return note.step >= self.steps and self._orders.setdefault(note.step, note) is note
         key = note.check, note.sender
         return note.check >= self.check and self._readings.setdefault(key, note) is note
 
     def next_order(self) -> Order | None:
-        """Once our view has gone out with a reading, it is too late."""
+        """The lead's next command, or None. After our reading has gone out, it is too late."""
         if (self.check, self._name) in self._readings:
             return None
         return self._orders.pop(self.steps, None)
@@ -86,7 +86,7 @@ class Agreement:
         return [name for name in self._group.names if (self.check, name) not in self._readings]
 
     def joined_sample(self) -> Sample | str:
-        """The whole site's, or why there is none."""
+        """The whole site's sample, from every reading, or why there is none."""
         if self.absent:
             return f"no reading came in time from {processors(self.absent)}"
         readings = [self._readings[self.check, name] for name in self._group.names]

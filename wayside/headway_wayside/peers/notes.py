@@ -9,7 +9,7 @@ from headway_wayside.core.messages import Memory
 
 _CHANNEL = "processors"
 
-# Of a memory: the number of the last agreement that added to it, and that agreement's steps.
+# Of a memory: the number of the last lockstep run that added to it, and that run's steps.
 Rank = tuple[int, int]
 Fingerprint = dict[str, str]
 
@@ -35,11 +35,11 @@ class Pong(_Note):
 
 
 class Hello(_Note):
-    """From a processor that has stopped its sectors and is in no agreement."""
+    """From a processor that has stopped its sectors and is in no lockstep run."""
 
     kind: Literal["hello"] = "hello"
     fingerprint: Fingerprint
-    ticket: str  # Random, and good for one agreement.
+    ticket: str  # Random, and good for one lockstep run.
     lead_ticket: str | None
     knows_the_time: bool
     site_s: float
@@ -50,7 +50,7 @@ class Hello(_Note):
 
 class Begin(_Note):
     kind: Literal["begin"] = "begin"
-    agreement: str  # The lead's ticket.
+    agreement: str  # The lockstep run's identity, which is the lead's ticket.
     tickets: dict[str, str]
     epoch_s: float  # Site time 0, on the lead's own clock.
     check: int

@@ -12,7 +12,7 @@ from headway_controller.inputs.documents import error_context
 from headway_wayside.core.messages import Event
 from headway_wayside.journal.records import site_to_json
 from headway_wayside.links.mqtt.connection import Connection, find_broker
-from headway_wayside.peers.member import ClockedLink, Member, Seat
+from headway_wayside.peers.member import ClockedLink, Member, Membership
 from headway_wayside.peers.notes import Fingerprint
 from headway_wayside.runtime.count_file import CountFile
 from headway_wayside.runtime.processor import Recorder
@@ -34,8 +34,8 @@ def fingerprint(file: SiteFile, site: Site) -> Fingerprint:
     }
 
 
-class Meeting:
-    """Checks its key and its URL when it is made, so that a slip shows before any port opens."""
+class ExchangeSession:
+    """One processor's connection to the others. A bad key or URL raises before any port opens."""
 
     def __init__(self, file: SiteFile, installation: Installation, name: str) -> None:
         exchange, group, folder = file.exchange, installation.group, installation.folder
@@ -48,7 +48,7 @@ class Meeting:
                 raise InputError("key_file: it must differ from the receivers' and control's keys")
         self._site = installation.site
         self._topic = exchange.topic
-        self._seat = Seat(group, name, key, fingerprint(file, self._site), self._post)
+        self._membership = Membership(group, name, key, fingerprint(file, self._site), self._post)
 
     @contextlib.asynccontextmanager
     async def join(
@@ -59,10 +59,10 @@ class Meeting:
         warn: Callable[[str], None],
         count_file: CountFile | None = None,
     ) -> AsyncIterator[Member]:
-        member = Member(self._site, link, on_event, self._seat, record, count_file)
-        topics = [self._topic_for(to) for to in (None, self._seat.name)]
+        member = Member(self._site, link, on_event, self._membership, record, count_file)
+        topics = [self._topic_for(to) for to in (None, self._membership.name)]
         self._connection = Connection(
-            self._broker, topics, lambda _, message: member.hear(message), member.counts
+            self._broker, topics, lambda _, message: member.receive(message), member.counts
         )
         with error_context("exchange"):
             await self._connection.open()
@@ -80,7 +80,7 @@ class Meeting:
         self._connection.publish(self._topic_for(to), message)
 
     async def _watch(self, member: Member, warn: Callable[[str], None]) -> None:
-        """Tells of a wait once it has lasted, since every stop brings a short one."""
+        """Warns of a wait that has lasted. Every stop brings a short one, which is no news."""
         before = told = None
         while True:
             await asyncio.sleep(_WATCH_S)

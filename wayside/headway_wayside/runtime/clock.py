@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class SiteClock:
-    """A rate below 1 slows the site. Only rigs use that: real cars keep real time."""
+    """Converts between the two. Only rigs use a rate below 1, which slows the site."""
 
     epoch_s: float = 0.0
     rate: float = 1.0

@@ -36,12 +36,12 @@ class Entry(NamedTuple):
 
     @staticmethod
     def of(memory: Memory, *, is_open: bool) -> "Entry":
-        """Without the speed, since a processor starts at its site's."""
+        """An entry without the clock's rate, since a processor starts at its site's speed."""
         return Entry(memory._replace(rate=None), is_open)
 
     @property
     def for_disk(self) -> "Entry":
-        """Without what would change at every poll while cars run."""
+        """The entry without what would change at every poll while cars run."""
         if not self.is_open:
             return self
         return self._replace(memory=self.memory._replace(end_loops=(), places=None))
@@ -54,7 +54,10 @@ class Entry(NamedTuple):
 
 
 class CountFile:
-    """`recalled` is None at a site's first start. Open it only while holding the site's ports."""
+    """The count on disk. Open it only while holding the site's ports.
+
+    `recalled` is the memory that it held, or None at a site's first start.
+    """
 
     def __init__(self, path: Path, loop_count: int, on_problem: Callable[[str], None]) -> None:
         self._path = path
@@ -88,7 +91,7 @@ class CountFile:
             return self._wanted.is_open and self._synced is not None and self._synced.is_open
 
     def keep(self, entry: Entry) -> None:
-        """Never waits for the disk. Of several entries that wait, only the last is written."""
+        """Queues an entry without waiting. Of several that are queued, only the last is written."""
         if entry != self._latest:
             self._latest = entry
             self._live.keep(self._encode(entry))
@@ -98,7 +101,7 @@ class CountFile:
                 self._news.notify_all()
 
     def wait(self) -> None:
-        """Until the latest entry is on the disk, or the disk has failed."""
+        """Waits until the latest entry is on the disk, or the disk has failed."""
         with self._news:
             self._news.wait_for(lambda: self._is_current() or self._failure, _PATIENCE_S)
 
@@ -180,7 +183,7 @@ def _decode(data: bytes) -> tuple[Entry, int, str]:
 
 
 def _replace(path: Path, data: bytes) -> None:
-    """A crash leaves the old contents or the new."""
+    """Replaces a file's contents, so that a crash leaves either the old or the new."""
     draft = path.with_name(f"{path.name}.new")
     _write(draft, data)
     draft.replace(path)
@@ -193,7 +196,7 @@ def _replace(path: Path, data: bytes) -> None:
 
 
 def _empty(path: Path) -> bool:
-    """So that the next start does not trust an old entry. It needs no room on the disk."""
+    """Empties the file, so that no start trusts an old entry. Returns whether that worked."""
     with contextlib.suppress(OSError, ValueError):
         _write(path, b"")
         return True

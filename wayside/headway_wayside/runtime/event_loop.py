@@ -13,7 +13,7 @@ _SWITCH_S = 0.0005
 
 
 def run_for_real(main: Coroutine[Any, Any, _Result]) -> _Result:
-    """Ctrl-C or its like cancels `main`. Unless that returns, KeyboardInterrupt follows."""
+    """Runs `main` in real time. A signal cancels it, and KeyboardInterrupt follows if it raises."""
     # Collecting everything imported takes tens of milliseconds, which a poll cannot spare.
     gc.freeze()
     # Nor can it wait Python's usual 5 ms for another thread to give way.

@@ -14,7 +14,7 @@ _FOLDER = Path("/dev/shm")
 
 
 class LiveCount:
-    """`name` is new at every start, so only the count file that holds it leads here."""
+    """The live copy. Its `name` is new at every start, and only the count file records it."""
 
     def __init__(self) -> None:
         self.name = f"headway-count-{secrets.token_hex(16)}"

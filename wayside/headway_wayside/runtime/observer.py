@@ -2,22 +2,22 @@
 
 from typing import NamedTuple, Protocol
 
-from headway_wayside.control.server import ControlServer, Desk
+from headway_wayside.control.server import CommandInterface, ControlServer
 from headway_wayside.core.messages import Decision, Input
 from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.links.hardware import HardwareLink
 
 
-class Workings(NamedTuple):
+class RunningProcessor(NamedTuple):
     supervisor: Supervisor
     link: HardwareLink
-    desk: Desk
+    interface: CommandInterface
     control: ControlServer
 
 
-class Onlooker(Protocol):
+class Observer(Protocol):
     def record(self, now_s: float, given: Input, decision: Decision) -> None:
-        """Hears of every step, as the journal does, and must not block."""
+        """Is called for every step, as the journal is, and must not block."""
 
-    async def attend(self, workings: Workings) -> None:
+    async def observe(self, running: RunningProcessor) -> None:
         """Runs on the processor's loop until it is cancelled."""

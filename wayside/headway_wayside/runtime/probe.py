@@ -51,7 +51,7 @@ class PortReport:
 async def probe(
     installation: Installation, scans: int, on_live: Callable[[int], None]
 ) -> list[PortReport]:
-    """`on_live` hears of each loop when it is first occupied. Cancelling ends the scans early."""
+    """Scans the receivers, until done or cancelled. `on_live` gets each newly occupied loop."""
     ending = asyncio.Event()
     async with open_link(installation) as link:
         work = asyncio.gather(

@@ -37,10 +37,11 @@ def both(first: Recorder, second: Recorder) -> Recorder:
 
 
 class Processor:
-    """`on_event` is central control's ear, and `record` the journal's.
+    """Polls a link, steps the supervisor and sends its signals.
 
-    Both are called after the signals have left, and must not block. Answers come back through
-    `submit`. With a `count_file`, it starts from what that holds and keeps it up to date.
+    `on_event` gets each event and `record` each step. Both are called after the signals have left,
+    and must not block. Commands come in through `submit`.
+    With a `count_file`, it starts from what that holds and keeps it up to date.
     """
 
     def __init__(
@@ -155,7 +156,10 @@ class Processor:
         self._link.send(signals._replace(permit=0) if self._withholds_permits() else signals)
 
     def _withholds_permits(self) -> bool:
-        """Until the file is marked open, a processor that started anew would trust its count."""
+        """Whether permits must wait for the count file to be marked open.
+
+        Until it is, a processor that started anew would trust a count that may be short.
+        """
         file = self._count_file
         if file is None or file.is_open or not self.supervisor.has_traffic:
             return False

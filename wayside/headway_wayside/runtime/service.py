@@ -9,7 +9,7 @@ from typing import Any
 
 from headway_controller.errors import InputError
 from headway_controller.inputs.documents import error_context
-from headway_wayside.control.server import ControlServer, Desk
+from headway_wayside.control.server import CommandInterface, ControlServer
 from headway_wayside.core.masks import members_of
 from headway_wayside.core.messages import Alarm, Cleared, Event
 from headway_wayside.journal.records import event_to_json
@@ -18,10 +18,10 @@ from headway_wayside.links.hardware import open_link
 from headway_wayside.links.mqtt import embedded
 from headway_wayside.links.mqtt.connection import Broker, find_broker
 from headway_wayside.peers.member import Member
-from headway_wayside.peers.session import Meeting
+from headway_wayside.peers.session import ExchangeSession
 from headway_wayside.runtime.clock import SiteClock
 from headway_wayside.runtime.count_file import CountFile
-from headway_wayside.runtime.observer import Onlooker, Workings
+from headway_wayside.runtime.observer import Observer, RunningProcessor
 from headway_wayside.runtime.processor import Processor, both
 from headway_wayside.site.group import check_name
 from headway_wayside.site.installation import Installation, read_key
@@ -29,7 +29,7 @@ from headway_wayside.site.schema import SiteFile
 
 
 def control_access(file: SiteFile, folder: Path, name: str | None) -> tuple[Broker, str, bytes]:
-    """The lead of several processors is where a single one would be."""
+    """The broker, topic and key for a processor's commands. A lead has the site's own topic."""
     check_name(file, name)
     control = file.control
     follows = file.processors and name != file.processors[0].name
@@ -42,7 +42,7 @@ def control_access(file: SiteFile, folder: Path, name: str | None) -> tuple[Brok
 
 
 def count_path(file: SiteFile, site_path: Path, name: str | None) -> Path:
-    """Each of several processors has a file of its own."""
+    """The path of the count file. Each of several processors has its own."""
     path = site_path.resolve().with_suffix(".count")
     if file.count_file is not None:
         path = site_path.parent / file.count_file
@@ -58,7 +58,7 @@ async def protect(
     *,
     site_name: str = "site.toml",
     name: str | None = None,
-    onlooker: Onlooker | None = None,
+    observer: Observer | None = None,
     on_start: Callable[[], None],
     on_event: Callable[[Event], None],
     on_problem: Callable[[str], None],
@@ -71,18 +71,18 @@ async def protect(
         raise InputError(
             "control: key_file: any receiver could sign a reset with the receivers' key"
         )
-    meeting = None if name is None else Meeting(file, installation, name)
+    session = None if name is None else ExchangeSession(file, installation, name)
     if site.paced:  # No reset or change of speed may do slow work between two polls.
         site.pacing.prepare()
     kept_at = count_path(file, installation.folder / site_name, name)
     alarms: list[dict[str, Any]] = []
 
-    def hear(event: Event) -> None:
+    def report_event(event: Event) -> None:
         if isinstance(event, Cleared):
             alarms.clear()
         elif isinstance(event, Alarm) and not alarms:
             alarms.append(event_to_json(event))
-        control.tell(event)
+        control.report_event(event)
         on_event(event)
 
     def remark(text: str) -> None:
@@ -134,19 +134,19 @@ async def protect(
         count_file = await asyncio.to_thread(CountFile, kept_at, site.layout.loop_count, on_problem)
         stack.push_async_callback(asyncio.to_thread, count_file.close)
         link.clock = SiteClock(asyncio.get_running_loop().time())
-        record = both(journal.record, onlooker.record) if onlooker else journal.record
+        record = both(journal.record, observer.record) if observer else journal.record
         member: Member | None = None
-        if meeting:
-            joining = meeting.join(link, hear, record, warn, count_file)
+        if session:
+            joining = session.join(link, report_event, record, warn, count_file)
             member = await stack.enter_async_context(joining)
-        processor = member or Processor(site, link, hear, link.clock, record, count_file)
-        desk = Desk(processor.submit, status, remark, warn)
+        processor = member or Processor(site, link, report_event, link.clock, record, count_file)
+        interface = CommandInterface(processor.submit, status, remark, warn)
         if member:
-            desk = desk._replace(when_ready=member.when_ready)
-        stack.callback(asyncio.create_task(control.serve(desk)).cancel)
-        if onlooker:
-            workings = Workings(processor.supervisor, link, desk, control)
-            stack.callback(asyncio.create_task(onlooker.attend(workings)).cancel)
+            interface = interface._replace(when_ready=member.when_ready)
+        stack.callback(asyncio.create_task(control.serve(interface)).cancel)
+        if observer:
+            running = RunningProcessor(processor.supervisor, link, interface, control)
+            stack.callback(asyncio.create_task(observer.observe(running)).cancel)
         on_start()
         if not member and count_file.recalled and count_file.recalled.count_unknown:
             on_problem(f"the count of cars is unknown, since {count_file.recalled.count_unknown}")

@@ -44,7 +44,7 @@ def draft_site(
     rate: float = 1.0,
     processors: int = 1,
 ) -> Draft:
-    """Uses the fewest ports that leave some room in the budget, unless told how many."""
+    """Drafts ports and a budget. By default it uses the fewest ports that leave some room."""
     count = len(layout.receivers)
     if count > MAX_RECEIVERS:
         raise InputError(f"this takes {count:,} receivers, and a site's limit is {MAX_RECEIVERS:,}")
@@ -77,7 +77,7 @@ def _receiver_counts(layout: Layout, shares: Sequence[range]) -> list[int]:
 
 
 def _port_numbers(sizes: Sequence[int], port_count: int) -> list[int]:
-    """For each receiver, given how many each processor has. No port serves two processors."""
+    """Each receiver's port, given how many each processor has. No port serves two processors."""
     counts = [1] * len(sizes)
     for _ in range(port_count - len(sizes)):
         counts[max(range(len(sizes)), key=lambda n: sizes[n] / counts[n])] += 1
@@ -140,7 +140,7 @@ def site_text(
     control: Mapping[str, Any],
     exchange: Mapping[str, Any],
 ) -> str:
-    """`head` holds the keys that come before the sectors. One processor has no `exchange`."""
+    """The site file's text. `head` holds the keys that come before the sectors."""
     receivers = [receiver for wiring in draft.wirings for receiver in wiring.receivers.values()]
     budget = {
         key.removesuffix("_s"): f"{s * 1000:.1f} ms" for key, s in asdict(draft.budget).items()

@@ -42,7 +42,7 @@ def find_group(file: SiteFile, layout: Layout) -> Group | None:
 
 
 def check_name(file: SiteFile, name: str | None) -> None:
-    """A site with several processors needs one of their names, and any other takes none."""
+    """Raises InputError unless `name` is one of several processors', or None for a single one."""
     names = [processor.name for processor in file.processors or ()]
     if name is None and names:
         raise InputError(f"say which processor this is, with --processor: {', '.join(names)}")

@@ -43,7 +43,7 @@ class Installation:
     group: Group | None = None
 
     def share_of(self, processor: str | None) -> "Installation":
-        """For its links alone: its ports, and the budget that the exchange leaves them."""
+        """One processor's part: its ports, and the budget that the exchange leaves them."""
         if (group := self.group) is None:
             return self
         whole = self.site.budget
@@ -138,7 +138,7 @@ def wire(
 
 
 def module_of(unit: int) -> int:
-    """The same for every unit id of one module. On TCP, 0 and 255 both mean the server itself."""
+    """The module that a unit id names. On TCP, 0 and 255 both mean the server itself."""
     return unit or 255
 
 
@@ -184,7 +184,7 @@ def _check_coverage(receivers: Sequence[Receiver], network: Network) -> None:
 
 
 def _check_servers_differ(ports: Sequence[Port]) -> None:
-    """Two ports know nothing of each other's relays, and each would feed the other's watchdog."""
+    """Refuses two ports on one Modbus server, since each would feed the other's watchdog."""
     names: dict[tuple[str, int], str] = {}
     for port in ports:
         try:

@@ -25,7 +25,7 @@ _pacing_of = functools.lru_cache(maxsize=8)(Pacing)
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """Checks are the master clock's ticks, and a headway counts its whole intervals."""
+    """A validated site. Checks are the master clock's ticks, and a headway is in intervals."""
 
     network: Network
     layout: Layout

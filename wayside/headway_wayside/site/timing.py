@@ -20,7 +20,7 @@ _RTU_READ_REPLY_BYTES = 9  # With 32 inputs.
 
 @dataclass(frozen=True)
 class PortRequirements:
-    """Each is a sum in real seconds, with its terms named for a refusal to show."""
+    """The times that a port needs, in real seconds. Terms are named for a refusal to show."""
 
     sampling_skew: Terms
     collection: Terms
@@ -29,7 +29,7 @@ class PortRequirements:
     write_s: float = 0.0  # Of one Modbus relay.
 
     def with_exchange(self, latency_s: float, clock_error_s: float) -> "PortRequirements":
-        """For one of several processors, whose readings and stops must reach the others."""
+        """The requirements when readings and stops must also reach other processors."""
         clock = {"clock error": clock_error_s}
         both = {"exchange latency": latency_s} | clock
         return replace(
@@ -41,12 +41,12 @@ class PortRequirements:
 
 
 def byte_time_s(port: Port) -> float:
-    """A start bit, eight data bits, any parity bit, and the stop bits."""
+    """The time for a start bit, eight data bits, any parity bit, and the stop bits."""
     return (9 + (port.parity != "none") + port.stop_bits) / port.baud
 
 
 def rtu_silence_s(port: Port) -> float:
-    """What parts two frames (Modbus over Serial Line V1.02, 2.5.1.1).
+    """The silence between two frames (Modbus over Serial Line V1.02, 2.5.1.1).
 
     Modules count 11 bits to a character, even on a line that has 10.
     """

@@ -106,7 +106,7 @@ class _SubscriptionError(Exception):
 
 
 def new_client_id() -> str:
-    """Every broker must take 1 to 23 letters and digits, and evicts a client that has the same."""
+    """A random id of up to 23 letters and digits. A broker evicts a client with the same one."""
     return f"headway{secrets.token_hex(8)}"
 
 
@@ -120,7 +120,7 @@ def _explain(failure: BaseException) -> str:
 
 
 class Connection:
-    """Delivers at most once and keeps nothing back: a late message is worth less than none."""
+    """A connection that delivers at most once and queues nothing: a late message does harm."""
 
     def __init__(
         self,
@@ -180,18 +180,18 @@ class Connection:
             await asyncio.sleep(_RETRY_S)
 
     async def _serve(self) -> None:
-        broker, hear = self._broker, self._hear
-        deaf: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        broker, receive = self._broker, self._receive
+        failed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
         class Inbox(asyncio.Queue[aiomqtt.Message]):
             """Hands each message on as it is read. Taking it from a queue would cost two tasks."""
 
             def put_nowait(self, item: aiomqtt.Message) -> None:
                 try:
-                    if not deaf.done():
-                        hear(item)
+                    if not failed.done():
+                        receive(item)
                 except Exception as error:  # Raised in the client, it would leave the socket open.
-                    deaf.set_exception(error)
+                    failed.set_exception(error)
 
         async with aiomqtt.Client(
             broker.host,
@@ -213,17 +213,17 @@ class Connection:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._pump(client))
                 tasks.create_task(anext(client.messages))  # It only raises, at a disconnection.
-                await deaf  # However this ends, nothing more is delivered.
+                await failed  # However this ends, nothing more is delivered.
 
     async def _subscribe(self, client: aiomqtt.Client) -> None:
-        """The client returns the broker's answer for each topic, and raises nothing for a no."""
+        """Subscribes, and checks each topic's answer, since the client does not raise on one."""
         answers = await client.subscribe([(topic, 0) for topic in self._subscriptions])
         codes = (answer if isinstance(answer, int) else answer.value for answer in answers)
         for topic in self._subscriptions:
             if next(codes, _REFUSED) >= _REFUSED:
                 raise _SubscriptionError(f"the broker refuses the subscription to {topic}")
 
-    def _hear(self, message: aiomqtt.Message) -> None:
+    def _receive(self, message: aiomqtt.Message) -> None:
         if message.retain:
             self._counts["retained"] += 1
         elif isinstance(message.payload, bytes):

@@ -26,7 +26,7 @@ def free_port() -> int:
 
 @contextlib.contextmanager
 def embedded_broker(port: int) -> Iterator[None]:
-    """Started again if it dies, since an operator's stop has no other way in."""
+    """Runs a broker, and restarts it if it dies: an operator's stop has no other way in."""
     process, ending = _start(port), threading.Event()
 
     def keep_alive() -> None:
@@ -87,4 +87,4 @@ if __name__ == "__main__":
     import os
 
     asyncio.new_event_loop().run_until_complete(_serve(int(sys.argv[1])))
-    os._exit(0)  # The parent has gone, and the clients need no farewell.
+    os._exit(0)  # The parent has gone, so there is no need to disconnect the clients.

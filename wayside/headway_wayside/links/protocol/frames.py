@@ -34,7 +34,7 @@ _LONGEST_ENCODED = 64
 
 
 class Kind(IntEnum):
-    """The top bit is the direction."""
+    """A frame's type. The top bit is the direction."""
 
     LATCH = 0x01
     PERMIT = 0x02
@@ -57,12 +57,12 @@ def stop_payload(addresses: Collection[int]) -> bytes:
 
 
 def wire_bytes(payload_bytes: int, *, keyed: bool) -> int:
-    """With the COBS byte and both delimiters."""
+    """A frame's size on the wire, with the COBS byte and both delimiters."""
     return _HEADER.size + payload_bytes + keyed * _TAG_BYTES + _CRC_BYTES + 3
 
 
 def encode(frame: tuple[int, int, int, int, int, int, bytes], key: bytes | None) -> bytes:
-    """A plain tuple of the same fields will do, and is quicker to make."""
+    """A frame's bytes. A plain tuple of the same fields will do, and is quicker to make."""
     kind, address, boot, sequence, receiver_boot, receiver_sequence, payload = frame
     version = _KEYED if key else _PLAIN
     plain = _HEADER.pack(version, kind, address, boot, sequence, receiver_boot, receiver_sequence)

@@ -48,7 +48,7 @@ class Request:
 
     @property
     def reply_head(self) -> bytes:
-        """A write's reply repeats its address, and its value or count. A read's has only a size."""
+        """How the reply must start: a write's address and value or count, or a read's size."""
         return bytes([self.function, self._data_bytes]) if self.reads else self.pdu[:5]
 
     def is_answered_by(self, unit: int, pdu: bytes) -> bool:
@@ -60,7 +60,7 @@ class Request:
         return pdu.startswith(head) and len(pdu) == len(head) + self.reads * self._data_bytes
 
     def outcome(self, pdu: bytes) -> int | str:
-        """Of a reply that answers it: the bits read, the first lowest, or else what is wrong."""
+        """The bits in a reply that answers this request, the first lowest, or what is wrong."""
         if pdu[0] & EXCEPTION:
             return f"{REFUSED} {pdu[1]}"
         return int.from_bytes(pdu[len(self.reply_head) :], "little") & (1 << self.count) - 1

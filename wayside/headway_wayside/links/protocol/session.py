@@ -33,7 +33,7 @@ class _Peer:
 
 
 class Session:
-    """Times are on any one steady clock."""
+    """The scans and permits of one port. Times are on any one steady clock."""
 
     def __init__(self, loop_counts: Mapping[int, int], key: bytes | None, boot: int) -> None:
         self.counts: Counter[str] = Counter()
@@ -80,7 +80,7 @@ class Session:
         return results
 
     def permit(self, address: int, expiry_s: float) -> bytes | None:
-        """The receiver counts from when it reported, which was no later than we heard it."""
+        """A permit's frame. Its life counts from the report, which was sent before it arrived."""
         peer = self._peers[address]
         if peer.reading is None or peer.boot is None or peer.permitted:
             return None
@@ -119,7 +119,7 @@ class Session:
         if peer is None:
             self.strangers.add(address)
             return "unknown address"
-        # Even a late report counts here, or the slower of two twins would never be noticed.
+        # Even a late report counts here, or the slower of two clones would never be noticed.
         if peer.boot != boot and peer.boot is not None:
             peer.boot, peer.sequence = boot, 0
             peer.trouble = "has restarted, or shares its address with another"

@@ -16,7 +16,7 @@ import headway
 from benchmarks.ratios import report
 from benchmarks.sumo_road import Road
 from benchmarks.traffic import Traffic
-from headway_controller.tables.line_table import compute_table
+from headway_controller.tables.table import compute_table
 from headway_hil.rig.line_rig import Record, run_scenario
 from headway_hil.scenario.line_scenario import seeded_traffic
 from headway_wayside.core.messages import Decision, Input, Sample

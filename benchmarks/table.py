@@ -13,6 +13,7 @@ from benchmarks.table_problem import ACCURACY_S, Problem, ramps, steady_loops
 from headway_controller.kernel.binding import SEARCH_ALLOWANCE_S
 from headway_controller.track.guideway.model import HAZARDS, Guideway
 from headway_controller.track.guideway.trajectory import Floats
+from headway_controller.track.network.joining import as_network
 
 _LOOPS = 100_000
 _SAMPLE_LOOPS = 1_000
@@ -29,7 +30,7 @@ def checked_difference_s(peer: Peer, guideway: Guideway) -> float:
     """The most that a peer's headway differs from the kernel's. An unequal race is an error."""
     if steady := steady_loops(guideway):
         raise AssertionError(f"{steady} loops are at constant speed")
-    table = headway.table(guideway)
+    table = headway.table(as_network(guideway))
     kernel_s = [table.rows(hazard).headway_s - SEARCH_ALLOWANCE_S for hazard in HAZARDS]
     difference_s = float(np.abs(np.subtract(solve_with(peer, guideway), kernel_s)).max())
     if not difference_s <= ACCURACY_S:
@@ -52,12 +53,12 @@ def main() -> None:
     scipy_off_s = checked_difference_s(table_scipy.headways_s, sample)
     numpy_off_s = checked_difference_s(table_numpy.headways_s, usual)
     usual_s, sample_s, numpy_s, ten_usual_s, tenfold_s = _least_cpu_s(
-        partial(headway.table, usual),
+        partial(headway.table, as_network(usual)),
         partial(solve_with, table_scipy.headways_s, sample),
         partial(solve_with, table_numpy.headways_s, usual),
         # A short job can slip between the machine's busy spells, so the long one meets ten.
-        lambda: [headway.table(usual).required_loops for _ in range(10)],
-        partial(headway.table, tenfold),
+        lambda: [headway.table(as_network(usual)).required_loops for _ in range(10)],
+        partial(headway.table, as_network(tenfold)),
     )
     scipy_s = sample_s * usual.loop_count / sample.loop_count
     work = f"Table of {usual.loop_count:,} loops, all on ramps"

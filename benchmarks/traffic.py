@@ -8,9 +8,9 @@ from pathlib import Path
 import tomlkit
 
 from headway.files import bundled
-from headway_controller.tables.line_table import compute_table
-from headway_controller.track.guideway.model import Guideway
-from headway_controller.track.reading import parse_track, single_line
+from headway_controller.tables.table import compute_table
+from headway_controller.track.network.model import Network
+from headway_controller.track.reading import parse_track
 
 _FOOT_M = 0.3048
 
@@ -32,10 +32,8 @@ class Traffic:
         return tomlkit.dumps(document)
 
     @cached_property
-    def guideway(self) -> Guideway:
-        return single_line(
-            parse_track(self.text.encode(), "line", {}, lambda name: Path(name).read_bytes())
-        )
+    def guideway(self) -> Network:
+        return parse_track(self.text.encode(), "line", {}, lambda name: Path(name).read_bytes())
 
     @cached_property
     def headway_loops(self) -> int:

@@ -31,12 +31,11 @@ from headway_controller.studies.sensitivity import Sensitivity
 from headway_controller.studies.solve import Solution
 from headway_controller.studies.sweep import Sweep
 from headway_controller.studies.transfer.study import Transfer
-from headway_controller.tables.line_table import Table
-from headway_controller.tables.table import NetworkTable
+from headway_controller.tables.table import Table
 
 _OfTrains = Runtime | RuntimeSweep | SafeBraking | BlockCheck | BlockDesign | LineRun | DelayStudy
 _OfStudies = Sweep | Sensitivity | Solution | Ramp | Comparison | Transfer
-Result = Run | Table | NetworkTable | Report | _OfStudies | _OfTrains
+Result = Run | Table | Report | _OfStudies | _OfTrains
 
 
 def plot(result: Result, path: str | os.PathLike[str], *, units: str = "metric") -> None:
@@ -50,9 +49,8 @@ def _draw(result: Result, display: Display) -> Figure:
         case Run():
             return time_distance.draw(result, display)
         case Table():
-            return headway_plot.draw(result, display)
-        case NetworkTable():
-            return network_plot.draw(result, display)
+            draw = network_plot.draw if result.guideway.names_sections else headway_plot.draw
+            return draw(result, display)
         case Report():
             return _draw(result.table, display)
         case Sweep():

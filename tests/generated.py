@@ -7,9 +7,9 @@ import random
 from hypothesis import strategies as st
 
 from headway_controller.errors import InputError
-from headway_controller.tables.line_table import compute_table
 from headway_controller.track.guideway.model import lay_out
 from headway_wayside.site.validation import derive_site
+from tests.lines import table_of_line
 
 
 def document(seed, *, fixed_phases=False):
@@ -104,7 +104,7 @@ def guideway(seed, **options):
 
 
 def bears_its_required_headway(seed):
-    table = compute_table(guideway(seed))
+    table = table_of_line(guideway(seed))
     try:
         derive_site(table, table.required_loops)
     except InputError as refusal:

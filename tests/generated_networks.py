@@ -4,9 +4,9 @@ import functools
 import math
 import random
 
-from headway_controller.tables.table import compute_network_table
+from headway_controller.tables.table import compute_table
 from headway_controller.track.guideway.model import lay_out
-from headway_controller.track.network.joining import lay_out_network
+from headway_controller.track.network.joining import lay_out_track
 
 KINDS = ("siding", "ring", "station ring", "station line", "bypass", "merge")
 # Fractions that go together within the limit on polls.
@@ -153,7 +153,7 @@ def document(seed, kind=None, *, spare_loops=None):
     spare_loops = random.Random(seed).randint(0, 3) if spare_loops is None else spare_loops
 
     def required_loops(made):
-        return compute_network_table(lay_out_network(made, "a draft")).required_loops
+        return compute_table(lay_out_track(made, "a draft")).required_loops
 
     slot_loops = required_loops(_Builder(seed, _ROOMY_SLOT_LOOPS).build(kind)) + spare_loops
     # Shorter sections bring ramps nearer to the junctions, which can raise the need.
@@ -163,9 +163,9 @@ def document(seed, kind=None, *, spare_loops=None):
 
 
 def network(seed, kind=None, **options):
-    return lay_out_network(document(seed, kind, **options), f"generated network {seed}")
+    return lay_out_track(document(seed, kind, **options), f"generated network {seed}")
 
 
 @functools.cache
 def table(seed, kind=None, **options):
-    return compute_network_table(network(seed, kind, **options))
+    return compute_table(network(seed, kind, **options))

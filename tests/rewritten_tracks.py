@@ -6,7 +6,7 @@ import random
 import re
 
 from headway_controller.track.guideway.model import lay_out
-from headway_controller.track.network.joining import lay_out_network
+from headway_controller.track.network.joining import lay_out_track
 from tests import generated, generated_networks
 
 _OTHER_UNITS = {
@@ -42,7 +42,7 @@ def hilly_network(seed):
     """It has a dip that may span a junction, a curve that does, and a fall past each exit."""
     made, draw = generated_networks.document(seed), random.Random(seed)
     made["brake"]["kind"] = draw.choice(["controlled", "clamp"])
-    sections = lay_out_network(made, "a network").sections
+    sections = lay_out_track(made, "a network").sections
     # Two legs must come to their merge at one grade.
     dipped = draw.choice(
         [s for s in sections if all(len(sections[n].previous) < 2 for n in s.next)]
@@ -75,7 +75,7 @@ def _curve(draw, length_m):
 
 def cut(made, draw):
     """Cuts a section in two, within a hold and between two intervals. The parts stay in order."""
-    made, network = copy.deepcopy(made), lay_out_network(made, "uncut")
+    made, network = copy.deepcopy(made), lay_out_track(made, "uncut")
     places = []
     for section, keys in zip(network.sections, made["sections"], strict=True):
         ends_s = [_duration_s(section.line, count) for count in range(len(keys["segments"]) + 1)]

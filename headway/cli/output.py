@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from headway.plotting import Result
     from headway_controller.rail.railway import Railway
-    from headway_controller.track.network.model import Track
+    from headway_controller.track.network.model import Network
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Answer:
     def display(self) -> Display:
         return display_for(self.units)
 
-    def check_plot(self, subject: "Track | Railway | None", out: Path | None = None) -> None:
+    def check_plot(self, subject: "Network | Railway | None", out: Path | None = None) -> None:
         if self.plot is not None:
             from headway.render.pictures import check_plot_path
 

@@ -8,7 +8,7 @@ from typing import Unpack
 
 import numpy as np
 
-from headway.files.sources import Source, load
+from headway.files.sources import Source, loaded
 from headway_controller.errors import InputError, InputWarning, quoted, suggestion
 from headway_controller.inputs import units
 from headway_controller.inputs.documents import error_context
@@ -17,15 +17,15 @@ from headway_controller.inputs.spacing import parse_headway_loops, parse_time_s
 from headway_controller.studies.comparison import rules as separation
 from headway_controller.studies.comparison.assumptions import Assumptions, Options, assume
 from headway_controller.studies.comparison.closing import Closing
-from headway_controller.studies.comparison.steady_line import line_speed_mps
 from headway_controller.studies.comparison.study import (
     POSITION_ERROR,
     compare_rules,
     default_speeds_mps,
 )
 from headway_controller.studies.comparison.study import Comparison as Comparison
-from headway_controller.tables.line_table import Table, compute_table
+from headway_controller.tables.table import Table, least_table
 from headway_controller.track.guideway.model import Guideway, Hazard
+from headway_controller.track.network.model import Network
 from headway_hil.scenario.worst_case import posed_pair
 
 MAX_SPEEDS = 1000
@@ -48,7 +48,7 @@ def _replay(line: Guideway, hazard: Hazard, row: np.void) -> Closing:
 
 
 # A new rule needs only a line here: every output goes by these names.
-RULES: dict[str, Callable[[Guideway, Assumptions], separation.Rule]] = {
+RULES: dict[str, Callable[[Network, Assumptions], separation.Rule]] = {
     POSITION_ERROR: functools.partial(separation.position_error, replay=_replay),
     "monitoring": separation.monitoring,
     "brick-wall": separation.brick_wall,
@@ -58,7 +58,7 @@ RULES: dict[str, Callable[[Guideway, Assumptions], separation.Rule]] = {
 
 
 def compare(
-    guideway: Guideway | Source,
+    guideway: Network | Source,
     *,
     speeds: Iterable[str] = (),
     up_to: str | None = None,
@@ -70,8 +70,7 @@ def compare(
 
     The options are those of `headway compare`, as in `monitor_delay="0.7 s"`.
     """
-    if not isinstance(guideway, Guideway):
-        guideway = load(guideway)
+    guideway = loaded(guideway)
     assumptions = assume(guideway, options)
     speeds_mps = _speeds_mps(guideway, listed(speeds), up_to)
     chosen = {name: RULES[name](guideway, assumptions) for name in _rule_names(listed(rules))}
@@ -79,7 +78,7 @@ def compare(
     if sizes_blocks and "fixed-block" not in chosen:
         note = "the number or length of blocks has no effect without the rule fixed-block"
         warnings.warn(note, InputWarning, stacklevel=2)
-    table = compute_table(guideway)
+    table = least_table(guideway)
     tried_s = None if headway is None else _headway_s(headway, table)
     return compare_rules(table, chosen, speeds_mps, assumptions, tried_s)
 
@@ -92,7 +91,7 @@ def _rule_names(texts: list[str]) -> list[str]:
     return [name for name in RULES if name in names or not names]
 
 
-def _speeds_mps(guideway: Guideway, texts: list[str], up_to: str | None) -> list[float]:
+def _speeds_mps(guideway: Network, texts: list[str], up_to: str | None) -> list[float]:
     if texts and up_to is not None:
         raise InputError("speed: give either the speeds or the one to go up to")
     if len(texts) > MAX_SPEEDS:
@@ -102,7 +101,7 @@ def _speeds_mps(guideway: Guideway, texts: list[str], up_to: str | None) -> list
     with error_context("speed"):
         given_mps = sorted({units.positive_si(text, units.SPEED) for text in texts})
     speeds_mps = given_mps or default_speeds_mps(guideway, top_mps)
-    fastest_mps = units.SPEED.largest * line_speed_mps(guideway) / guideway.max_speed_mps
+    fastest_mps = units.SPEED.largest * guideway.line_speed_mps / guideway.max_speed_mps
     if not units.SPEED.smallest <= speeds_mps[0] <= speeds_mps[-1] < fastest_mps:
         raise InputError(
             f"speed: {guideway.source} can be compared from {units.SPEED.smallest:g} m/s to under "

@@ -11,7 +11,6 @@ from headway.comparison.summary import title
 from headway.render.captions import add_notes
 from headway.render.display import Display, needed_s, printable
 from headway.render.pictures import ALARM_COLOUR, COLOURS
-from headway_controller.studies.comparison.steady_line import line_speed_mps
 from headway_controller.studies.comparison.study import STATION, Comparison
 
 # Rules can coincide, so each also has a mark of its own.
@@ -38,7 +37,7 @@ def draw(result: Comparison, display: Display) -> Figure:
     capacities.set(ylabel="cars an hour", ylim=(0, None))
     if collides:
         _draw_tolerable(panels[2], result, display)
-    line = line_speed_mps(result.guideway) / display.speed_mps
+    line = result.guideway.line_speed_mps / display.speed_mps
     for axes in panels:
         axes.grid(color="0.9")
         label = "line speed" if axes is headways else None

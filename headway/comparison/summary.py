@@ -10,7 +10,6 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from headway.render.display import Display, counted, needed_s, printable
-from headway_controller.studies.comparison.steady_line import line_speed_mps
 from headway_controller.studies.comparison.study import STATION, Comparison
 
 _RESTRAINT_WORDS = {"dashboard": "facing a padded dashboard", "harness": "in a harness"}
@@ -81,7 +80,7 @@ def _grid(result: Comparison, display: Display, columns: dict[str, list[Text]]) 
     grid.add_column("speed", justify="right", no_wrap=True)
     for heading in columns:  # A word a line, so that every rule fits in 80 columns.
         grid.add_column(heading.replace(" ", "\n"), justify="right", overflow="fold")
-    line_mps = line_speed_mps(result.guideway)
+    line_mps = result.guideway.line_speed_mps
     for speed_mps, *cells in zip(result.speed_mps, *columns.values(), strict=True):
         is_line = math.isclose(speed_mps, line_mps)
         label = f"{'line ' if is_line else ''}{display.speed(speed_mps)}"
@@ -178,7 +177,7 @@ def _basis(result: Comparison, display: Display, judged: bool) -> Grid:
         "all rules": f"margin {display.gap(guideway.file.protection.safety_margin_m)}; "
         f"the weakest brake, {rate(assumed.brake_mps2)}",
         "position error": f"whole loops of {guideway.interval_s:.3f} s at every speed; top speed "
-        f"{guideway.max_speed_mps / line_speed_mps(guideway):.3g} times the speed",
+        f"{guideway.max_speed_mps / guideway.line_speed_mps:.3g} times the speed",
         "monitoring": f"brakes {assumed.monitor_delay_s:g} s after a failure, from "
         f"{display.speed(assumed.speed_tolerance_mps)} too fast; so does brick wall",
         **_block_basis(result, display),

@@ -1,4 +1,4 @@
-"""Guideways and tables from whatever names one: a path, an example, or one already loaded."""
+"""Guideways from whatever names one: a path, an example, or one already loaded."""
 
 import contextlib
 import os
@@ -10,20 +10,20 @@ from headway.files import bundled
 from headway.files.mistaken_files import naming_its_kind
 from headway_controller.errors import InputError as InputError
 from headway_controller.inputs.documents import as_text, read_bytes
-from headway_controller.track.guideway.model import Guideway as Guideway
-from headway_controller.track.network.model import Track
-from headway_controller.track.reading import parse_track, single_line
+from headway_controller.track.network.model import Network
+from headway_controller.track.reading import parse_track
 
+Guideway = Network  # Its public name.
 Source = str | os.PathLike[str]
 _WRITTEN_BY = re.compile(r"\A# Written by headway .*\n")
 
 
-def load(source: Source, overrides: Mapping[str, object] | None = None) -> Guideway:
-    """Reads a guideway file or "example:NAME". Overrides look like {"car.length": "10 ft"}."""
-    return single_line(load_track(source, overrides))
+def load(source: Source, overrides: Mapping[str, object] | None = None) -> Network:
+    """Reads a guideway: a single line or a network.
 
-
-def load_track(source: Source, overrides: Mapping[str, object] | None = None) -> Track:
+    `source` is a path or "example:NAME". `overrides` has the keys and values of `--set`, as in
+    {"car.length": "10 ft"}. Raises InputError for a file that cannot be read or is not valid.
+    """
     if isinstance(source, str) and bundled.is_example(source):
         content, folder = bundled.example_text(source).encode(), Path()
     else:
@@ -35,6 +35,10 @@ def load_track(source: Source, overrides: Mapping[str, object] | None = None) ->
 
     with naming_its_kind(source, content):
         return parse_track(content, str(source), overrides or {}, read_named)
+
+
+def loaded(guideway: Network | Source) -> Network:
+    return guideway if isinstance(guideway, Network) else load(guideway)
 
 
 def read_source(path: Path) -> bytes:

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from headway.files.destinations import check_replaceable, replacing, written_by
-from headway.files.sources import Source, load, source_text
+from headway.files.sources import Source, loaded, source_text
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs.documents import error_context, parse_document
 from headway_controller.inputs.notation.toml_rewriting import rewritten
 from headway_controller.studies.ramp.design import Design, Option, design_ramp, judge
-from headway_controller.tables.line_table import Table, compute_table
-from headway_controller.track.guideway.model import Guideway, lay_out
+from headway_controller.tables.table import Table, compute_table
 from headway_controller.track.guideway.trajectory import Floats
+from headway_controller.track.network.joining import lay_out_track
+from headway_controller.track.network.model import Network
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,8 +25,8 @@ class Ramp:
     toml: str
     table: Table
     notes: tuple[str, ...]
-    _design: Design
-    _written: Option
+    design: Design
+    written: Option
 
     def __repr__(self) -> str:
         return (
@@ -34,16 +35,20 @@ class Ramp:
         )
 
     @property
-    def guideway(self) -> Guideway:
+    def guideway(self) -> Network:
         return self.table.guideway
 
     @property
     def segment(self) -> int:
-        return self._design.segment
+        return self.written.ramp.segment
+
+    @property
+    def section(self) -> str:
+        return self.guideway.sections[self.written.ramp.section].name
 
     @property
     def length_m(self) -> float:
-        return self._written.ramp.length_m
+        return self.written.ramp.length_m
 
     @property
     def required_headway_s(self) -> float:
@@ -51,19 +56,23 @@ class Ramp:
 
     @property
     def ramp_headway_s(self) -> float:
-        return self._written.ramp_loops * self.table.interval_s
+        return self.written.ramp_loops * self.table.interval_s
 
     @property
     def governing_segment(self) -> int:
-        return self._written.governing_segment
+        return self.written.governing.segment
+
+    @property
+    def governing_section(self) -> str:
+        return self.guideway.sections[self.written.governing.section].name
 
     @property
     def plain_headway_s(self) -> float | None:
-        return self._required_s(self._design.plain)
+        return self._required_s(self.design.plain)
 
     @property
     def uniform_headway_s(self) -> float | None:
-        return self._required_s(self._design.uniform)
+        return self._required_s(self.design.uniform)
 
     def trade_off(self) -> tuple[Floats, Floats, Floats]:
         """Lengths, and what a shaped and a uniform ramp need within each. Takes some seconds."""
@@ -72,28 +81,34 @@ class Ramp:
 
     @functools.cached_property
     def _curves(self) -> tuple[Floats, Floats, Floats]:
-        return self._design.trade_off()
+        return self.design.trade_off()
 
     def _required_s(self, option: Option | None) -> float | None:
         return None if option is None else option.required_loops * self.table.interval_s
 
 
 def ramp(
-    guideway: Guideway | Source,
+    guideway: Network | Source,
     max_length: str,
     *,
     segment: int | None = None,
+    section: str | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Ramp:
-    """Shapes a ramp for the least headway within a length such as "400 ft", and writes `out`."""
-    loaded = guideway if isinstance(guideway, Guideway) else load(guideway)
-    return shape_ramp(loaded, max_length, segment, None if out is None else Path(out), lambda: None)
+    """Shapes a ramp for the least headway within a length such as "400 ft", and writes `out`.
+
+    `section` is a name, and `segment` counts from 0 within it. By default the ramp is the one that
+    needs most. Raises InputError if there is no such ramp, or if none fits in the length.
+    """
+    path = None if out is None else Path(out)
+    return shape_ramp(loaded(guideway), max_length, segment, section, path, lambda: None)
 
 
 def shape_ramp(
-    guideway: Guideway,
+    guideway: Network,
     max_length: str,
     segment: int | None,
+    section: str | None,
     out: Path | None,
     on_trial: Callable[[], None],
 ) -> Ramp:
@@ -101,21 +116,23 @@ def shape_ramp(
         raise InputError(f"segment: {quoted(segment)} is not a whole number")
     if out is not None:
         check_replaceable(out, guideway, "ramp")
-    design = design_ramp(guideway, max_length, segment, on_trial)
+    design = design_ramp(guideway, max_length, segment, section, on_trial)
     text = written_by("ramp") + rewritten(
         source_text(guideway.source), design.best.guideway.document
     )
     source = guideway.source if out is None else str(out)
     with error_context(source):
-        written = lay_out(parse_document(text.encode(errors="replace")), source)
+        written = lay_out_track(parse_document(text.encode(errors="replace")), source)
     table = compute_table(written)
     notes = table.notes
     if guideway.file.phases.mode != "search":
         notes += ("Phases were fixed. They are searched here, and in the new file.",)
+    if written.slot != guideway.slot:
+        notes += (f'The new file states slot = "{written.slot}", which its geometry is built for.',)
     if design.refusal is not None:
         notes += (f"The guideway refused some shapes, as in: {design.refusal}",)
     if out is not None:
         check_replaceable(out, guideway, "ramp")
         with replacing(out) as file:
             file.write(text.encode(errors="replace"))
-    return Ramp(text, table, notes, design, judge(table, design.segment))
+    return Ramp(text, table, notes, design, judge(table, design.index))

@@ -22,6 +22,10 @@ def ramp(
         int | None,
         typer.Option("--segment", metavar="N", help="Counts from 0. Default: the neediest ramp."),
     ] = None,
+    section: Annotated[
+        str | None,
+        typer.Option("--section", metavar="NAME", help="In a network, the ramp's section."),
+    ] = None,
     plot: options.Plot = None,
     as_csv: Annotated[
         bool, typer.Option("--csv", help="Print length against headway as CSV.")
@@ -48,7 +52,7 @@ def ramp(
     with progress_bar("Trying shapes") as progress:
         tried = itertools.count(1)
         result = api.shape_ramp(
-            guideway, max_length, segment, out, lambda: progress(next(tried), 0)
+            guideway, max_length, segment, section, out, lambda: progress(next(tried), 0)
         )
         if as_csv or plot is not None:
             result.trade_off()

@@ -7,10 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from headway.ramps.api import Ramp
+from headway.ramps.summary import place_of
 from headway.render.display import Display, printable
 from headway.render.pictures import ALARM_COLOUR, COLOURS
 from headway_controller.inputs.units import GRAVITY_MPS2
 from headway_controller.studies.ramp.design import Option
+from headway_controller.studies.ramp.stretches import starts_s
 
 _POINTS = 400
 _SHAPED, _UNIFORM, _PLAIN = COLOURS[0], COLOURS[1], COLOURS[5]
@@ -21,26 +23,29 @@ def draw(ramp: Ramp, display: Display) -> Figure:
     trade_off = figure.add_subplot(2, 2, (1, 3))
     speeds = figure.add_subplot(2, 2, 2)
     rates = figure.add_subplot(2, 2, 4, sharex=speeds)
+    is_side = ramp.guideway.chain_of(ramp.written.ramp.section).side
+    needing = "its side track" if is_side else "the guideway"
     figure.suptitle(
         f"{textwrap.shorten(printable(ramp.guideway.title), 90)}\n"
-        f"Segment {ramp.segment} shaped in {display.length(ramp.length_m, 1)}: "
-        f"the guideway needs {ramp.required_headway_s:.2f} s",
+        f"Segment {place_of(ramp, ramp.written.ramp)} shaped in "
+        f"{display.length(ramp.length_m, 1)}: "
+        f"{needing} needs {ramp.written.track_loops * ramp.table.interval_s:.2f} s",
         x=0.01,
         horizontalalignment="left",
         parse_math=False,
     )
     _draw_curves(trade_off, ramp, display)
     for label, option, colour in (
-        ("plain", ramp._design.plain, _PLAIN),
-        ("uniformly gentler", ramp._design.uniform, _UNIFORM),
-        ("shaped", ramp._written, _SHAPED),
+        ("plain", ramp.design.plain, _PLAIN),
+        ("uniformly gentler", ramp.design.uniform, _UNIFORM),
+        ("shaped", ramp.written, _SHAPED),
     ):
         if option is not None:
             length_m, need_s = option.ramp.length_m, option.ramp_loops * ramp.table.interval_s
             legend = f"{label}: {need_s:.2f} s in {display.length(length_m, 1)}"
             trade_off.plot(length_m / display.length_m, need_s, "o", color=colour, label=legend)
             _draw_profile(speeds, rates, option, display, label, colour)
-    limit_mps2 = ramp.guideway.file.profile.segments[ramp.segment].acceleration_mps2 or 0.0
+    limit_mps2 = ramp.written.segment.acceleration_mps2 or 0.0
     rates.axhline(limit_mps2 / GRAVITY_MPS2, color=ALARM_COLOUR, linestyle="--", linewidth=1)
     rates.annotate(
         "limit",
@@ -73,13 +78,13 @@ def _draw_curves(axes: Axes, ramp: Ramp, display: Display) -> None:
     lengths_m, shaped_s, uniform_s = ramp.trade_off()
     for needs_s, colour in ((uniform_s, _UNIFORM), (shaped_s, _SHAPED)):
         axes.plot(lengths_m / display.length_m, needs_s, ".-", color=colour, markersize=4)
-    if (limit_m := ramp._design.limit_m) <= lengths_m[-1]:
+    if (limit_m := ramp.design.limit_m) <= lengths_m[-1]:
         label = f"length allowed, {display.length(limit_m, 1)}"
         axes.axvline(
             limit_m / display.length_m, color=ALARM_COLOUR, linestyle="--", linewidth=1, label=label
         )
-    floor_s = ramp._written.floor_loops * ramp.table.interval_s
-    if ramp._written.floor_loops > 1:
+    floor_s = ramp.written.floor_loops * ramp.table.interval_s
+    if ramp.written.floor_loops > 1:
         label = f"needed away from ramps, {floor_s:.2f} s"
         axes.axhline(floor_s, color="black", linestyle=":", linewidth=1, label=label)
 
@@ -87,7 +92,10 @@ def _draw_curves(axes: Axes, ramp: Ramp, display: Display) -> None:
 def _draw_profile(
     speeds: Axes, rates: Axes, option: Option, display: Display, label: str, colour: str
 ) -> None:
-    stretch, nominal = option.ramp, option.guideway.nominal
+    line = option.guideway.sections[option.ramp.section].line
+    nominal = line.nominal
+    start_s = option.ramp.start_s - starts_s(option.guideway)[option.ramp.section]
+    stretch = option.ramp._replace(start_s=start_s, start_m=nominal.at(start_s).position_m)
     corners = (nominal.starts_s > stretch.start_s) & (nominal.starts_s < stretch.end_s)
     times_s = np.union1d(
         np.linspace(stretch.start_s, stretch.end_s, _POINTS), nominal.starts_s[corners]

@@ -12,12 +12,13 @@ from rich.text import Text
 
 from headway.ramps.api import Ramp
 from headway.render.display import Display, as_argument, counted, printable
+from headway.tables.network_facts import share_of_slots
 from headway_controller.studies.ramp.design import Option
-from headway_controller.studies.ramp.stretches import stretches_of
+from headway_controller.studies.ramp.stretches import Stretch
 
 
 def summary(ramp: Ramp, display: Display) -> RenderableType:
-    table, stretch = ramp.table, ramp._written.ramp
+    table, stretch = ramp.table, ramp.written.ramp
     headline = Text.assemble(
         "Required headway: ",
         (f"{table.required_headway_s:.2f} s", "bold green"),
@@ -27,11 +28,12 @@ def summary(ramp: Ramp, display: Display) -> RenderableType:
     return Group(
         Text(printable(ramp.guideway.title), style="bold"),
         Text(
-            f"Segment {ramp.segment}, from {display.speed(stretch.entry_mps)} to "
-            f"{display.speed(stretch.exit_mps)}, within {display.length(ramp._design.limit_m, 1)}"
+            f"Segment {place_of(ramp, stretch)}, from {display.speed(stretch.entry_mps)} to "
+            f"{display.speed(stretch.exit_mps)}, within {display.length(ramp.design.limit_m, 1)}"
         ),
         Text(),
         headline,
+        *_side_rule(ramp),
         Text(_what_governs(ramp, display)),
         _comparison(ramp, display),
         Text(_what_moves(ramp, display)),
@@ -44,16 +46,34 @@ def next_step(out: Path | None) -> str:
     return printable(f"Wrote {out}. Check it with: headway verify {as_argument(out)}")
 
 
+def place_of(ramp: Ramp, stretch: Stretch) -> str:
+    """A segment's number, with its section's name if it has one."""
+    name = printable(ramp.guideway.sections[stretch.section].name)
+    return f"{stretch.segment}" + f" of {name}" * ramp.guideway.names_sections
+
+
+def _side_rule(ramp: Ramp) -> list[Text]:
+    if not ramp.guideway.chain_of(ramp.written.ramp.section).side:
+        return []
+    now, before = (
+        share_of_slots(math.ceil(option.track_loops / ramp.table.slot_loops))
+        for option in (ramp.written, ramp.design.original)
+    )
+    change = ", as before" if now == before else f", where it could take {before}"
+    return [Text(f"The ramp is on a side track, which can take {now}{change}.")]
+
+
 def _what_governs(ramp: Ramp, display: Display) -> str:
-    index = ramp.governing_segment
-    if index == ramp.segment:
+    other = ramp.written.governing
+    if other == ramp.written.ramp:
         return "The ramp governs. No shape that was found within the length saves another loop."
-    other = stretches_of(ramp.guideway.file.profile)[index]
+    index = place_of(ramp, other)
     speeds = f"{display.speed(other.entry_mps)} to {display.speed(other.exit_mps)}"
     if other.can_be_shaped:
+        section = f"--section {as_argument(ramp.governing_section)} " * ramp.guideway.names_sections
         return (
             f"The ramp from {speeds} in segment {index} governs; "
-            f"try --segment {index} on the new file."
+            f"try {section}--segment {other.segment} on the new file."
         )
     held = other.entry_mps == other.exit_mps
     where = f"at {display.speed(other.entry_mps)}" if held else f"from {speeds}"
@@ -61,21 +81,23 @@ def _what_governs(ramp: Ramp, display: Display) -> str:
 
 
 def _what_moves(ramp: Ramp, display: Display) -> str:
-    design, profile = ramp._design, ramp.guideway.file.profile
+    design, section = ramp.design, ramp.guideway.sections[ramp.written.ramp.section]
+    profile = section.line.file.profile
     if design.best is design.original:
         return "The ramp is left as it was."
-    growth_m = ramp.length_m - design.original.ramp.length_m
+    growth_m = ramp.guideway.length_m - design.original.guideway.length_m
     fixed = " Grades and curves stay where they were." * bool(profile.grades or profile.curves)
+    fixed += " The section's longest hold makes up the ramp's time." * bool(section.next)
     change = "longer" if growth_m > 0 else "shorter"
     return f"The guideway is {display.length(abs(growth_m), 1)} {change} than it was.{fixed}"
 
 
 def _comparison(ramp: Ramp, display: Display) -> Grid:
-    design, interval_s = ramp._design, ramp.table.interval_s
+    design, interval_s = ramp.design, ramp.table.interval_s
     rows = {"plain": design.plain, "uniformly gentler": design.uniform}
     if design.original is not design.plain:
         rows["as it was"] = design.original
-    rows["shaped"] = ramp._written
+    rows["shaped"] = ramp.written
     apart = any(row and row.ramp_loops != row.required_loops for row in rows.values())
     grid = Grid("ramp", box=box.SIMPLE_HEAD, header_style="dim", collapse_padding=True)
     for heading in ("length", "takes", *["ramp needs"] * apart, "guideway needs"):
@@ -97,7 +119,7 @@ def _comparison(ramp: Ramp, display: Display) -> Grid:
 
 
 def as_json(ramp: Ramp) -> dict[str, object]:
-    design, interval_s = ramp._design, ramp.table.interval_s
+    design, interval_s = ramp.design, ramp.table.interval_s
 
     def figures(option: Option) -> dict[str, object]:
         return {
@@ -111,14 +133,16 @@ def as_json(ramp: Ramp) -> dict[str, object]:
     others = {"original": design.original, "plain": design.plain, "uniform": design.uniform}
     return {
         "name": ramp.guideway.name,
+        "section": ramp.section,
         "segment": ramp.segment,
         "max_length_m": design.limit_m,
-        **figures(ramp._written),
+        **figures(ramp.written),
         "cars_per_hour": ramp.table.cars_per_hour,
+        "governing_section": ramp.governing_section,
         "governing_segment": ramp.governing_segment,
         "shape": [
             {"speed_mps": point.speed_mps, "acceleration_mps2": point.acceleration_mps2}
-            for point in ramp.guideway.file.profile.segments[ramp.segment].shape
+            for point in ramp.written.segment.shape
         ],
         **{key: None if option is None else figures(option) for key, option in others.items()},
         "notes": list(ramp.notes),

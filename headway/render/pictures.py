@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from headway.files.destinations import check_destination, check_distinct, check_own, replacing
 from headway_controller.errors import InputError
 from headway_controller.rail.railway import Railway
-from headway_controller.track.network.model import Track
+from headway_controller.track.network.model import Network
 
 _FORMATS = (".png", ".svg", ".pdf")
 _HEAD_BYTES = 2048
@@ -21,7 +21,7 @@ ALARM_COLOUR = "#D55E00"
 
 
 def check_plot_path(
-    path: Path, subject: Track | Railway | None = None, *, beside: Path | None = None
+    path: Path, subject: Network | Railway | None = None, *, beside: Path | None = None
 ) -> None:
     """`beside` is the command's other output, if it has one."""
     check_distinct(beside, path, later="the plot")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from rich import progress
 from rich.console import Console
 
-from headway_controller.studies.points import Progress
+from headway_controller.studies.grid import Progress
 
 
 @contextlib.contextmanager

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from headway_controller.track.guideway.trajectory import Floats
-from headway_controller.track.network.model import Network, Track, as_network
+from headway_controller.track.network.model import Network
 
 # Lengths are shares of the main track's.
 _OVAL_RADIUS = 1 / 14
@@ -59,8 +59,7 @@ def point_along(polyline: Floats, fraction: ArrayLike) -> Floats:
 
 
 @functools.lru_cache(maxsize=8)
-def plan_of(track: Track) -> Plan:
-    network = as_network(track)
+def plan_of(network: Network) -> Plan:
     links = _links(network)
     lines: dict[int, Floats] = {}
     floor = 0.0

@@ -23,13 +23,11 @@ from headway.render.pictures import check_plot_path
 from headway.reports import figures, page, schedule, workbook
 from headway.reports.contents import Report, review
 from headway.tables import rows
-from headway.tables.api import table_of
+from headway.tables.api import table_of, with_site_notes
 from headway_controller.errors import InputError, InputWarning
-from headway_controller.studies.points import Progress
-from headway_controller.tables.line_table import Table
-from headway_controller.tables.table import NetworkTable, track_of
-from headway_controller.track.guideway.model import Guideway
-from headway_controller.track.network.model import Track, as_network
+from headway_controller.studies.grid import Progress
+from headway_controller.tables.table import Table
+from headway_controller.track.network.model import Network
 
 _PICTURE_FORMATS = ("png", "svg")
 _TABLE_FILE, _SCHEDULE_FILE = "table.csv", "schedule.csv"
@@ -41,7 +39,7 @@ _Writer = Callable[[BinaryIO], object]
 
 
 def report(
-    guideway: Guideway | NetworkTable | sources.Source,
+    guideway: Network | Table | sources.Source,
     out: sources.Source,
     *,
     xlsx: sources.Source | None = None,
@@ -62,7 +60,7 @@ def report(
 
 
 def write_report(
-    table: Table | NetworkTable,
+    table: Table,
     out: Path,
     xlsx: Path | None,
     folder: Path | None,
@@ -70,10 +68,10 @@ def write_report(
     units: str,
     progress: Progress | None = None,
 ) -> tuple[Report, list[Path]]:
-    display, guideway = display_for(units), track_of(table)
+    display, guideway = display_for(units), table.guideway
     with folder_for_output(folder):
         _check_destinations(guideway, out, xlsx, folder)
-        result = review(table, sector_loops, progress)
+        result = review(with_site_notes(table), sector_loops, progress)
         writers = _writers(result, display, out, xlsx, folder)
         # No file takes its place until all are whole, or a page could lie beside an older table.
         with contextlib.ExitStack() as drafts:
@@ -90,7 +88,7 @@ def write_report(
 def _writers(
     result: Report, display: Display, out: Path, xlsx: Path | None, folder: Path | None
 ) -> dict[Path, _Writer]:
-    pictures, track = figures.draw_all(result, display), track_of(result.table)
+    pictures, track = figures.draw_all(result, display), result.table.guideway
     writers = {out: _as_text(lambda file: file.write(page.render(result, pictures, display)))}
     if xlsx is not None:
         writers[xlsx] = functools.partial(workbook.write, result, display)
@@ -102,7 +100,7 @@ def _writers(
             lambda file: rows.write_csv(result.table, display, file, detail=False)
         )
         writers[folder / _SCHEDULE_FILE] = _as_text(
-            lambda file: schedule.write_csv(track, result._layout, display, file)
+            lambda file: schedule.write_csv(track, result.layout, display, file)
         )
     return writers
 
@@ -119,8 +117,10 @@ def _picture_paths(folder: Path) -> list[Path]:
     return [folder / f"{name}.{kind}" for name in figures.NAMES for kind in _PICTURE_FORMATS]
 
 
-def _check_destinations(guideway: Track, out: Path, xlsx: Path | None, folder: Path | None) -> None:
-    count = as_network(guideway).wired_loop_count - 1
+def _check_destinations(
+    guideway: Network, out: Path, xlsx: Path | None, folder: Path | None
+) -> None:
+    count = guideway.wired_loop_count - 1
     if xlsx is not None and count > workbook.MOST_LOOPS:
         raise InputError(
             f"{xlsx}: a sheet has room for {workbook.MOST_LOOPS:,} loops, not "

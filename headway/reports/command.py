@@ -50,7 +50,6 @@ def report(
     from headway.render.progress import progress_bar
     from headway.reports import api
     from headway.tables.api import table_of
-    from headway_controller.tables.table import NetworkTable, track_of
 
     overrides = options.parse_settings(settings)
     if as_csv:
@@ -60,7 +59,7 @@ def report(
         return
     with progress_bar("Writing the report") as progress:
         result, written = api.write_report(
-            table_of(sources.load_track(file, overrides)),
+            table_of(sources.load(file, overrides)),
             out or Path("report.html"),
             xlsx,
             files,
@@ -68,13 +67,12 @@ def report(
             units,
             progress,
         )
-    table, run, name = result.table, result.worst_case, track_of(result.table).name
-    spacings = {"Required headway": table.required_loops}
-    if isinstance(table, NetworkTable):
-        spacings = {"Slot": table.slot_loops} | spacings
+    table, run, name = result.table, result.worst_case, result.table.guideway.name
+    spacings = {"Slot": table.slot_loops} if table.guideway.names_sections else {}
+    spacings["Required headway"] = table.required_loops
     if as_json:
         names = "required_headway_s required_loops cars_per_hour governing_hazard governing_loop"
-        names += " slot_s slot_loops" * isinstance(table, NetworkTable)
+        names += " slot_s slot_loops"
         facts = {"name": name} | {n: getattr(table, n) for n in names.split()}
         rest = {"safe": result.safe, "worst_case_safe": run and run.safe, "notes": result.notes}
         rest["worst_case_reached"] = run and run.worst_case_reached
@@ -103,12 +101,12 @@ def _print_schedule(
     from headway.render.display import display_for
     from headway.render.notes import print_aside
     from headway.reports import contents, schedule
-    from headway.tables.api import table_of
+    from headway.tables.api import table_of, with_site_notes
 
     display = display_for(units)
-    table = table_of(track := sources.load_track(file, overrides))
+    table = with_site_notes(table_of(track := sources.load(file, overrides)))
     layout, remarks = contents.lay_out_site(table, sector_loops)
     print_aside((*table.notes, *remarks))
     schedule.write_csv(track, layout, display, sys.stdout)
-    if not contents.is_vouched_for(table):
+    if not table.safe:
         raise typer.Exit(1)

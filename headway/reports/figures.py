@@ -13,8 +13,7 @@ from headway.reports.contents import Report
 from headway.simulation import time_distance
 from headway.studies import sensitivity_plot
 from headway.tables import headway_plot, network_plot
-from headway_controller.tables.line_table import Table
-from headway_controller.tables.table import NetworkTable
+from headway_controller.tables.table import Table
 
 NAMES = ("headways", "close-up", "speed", "worst-case", "sensitivity")
 _CLOSE_UP_LOOPS = 150  # To either side of the governing loop.
@@ -33,7 +32,7 @@ def _of_a_line(table: Table, display: Display) -> dict[str, Figure]:
 
 
 def draw_all(report: Report, display: Display) -> dict[str, Figure]:
-    if isinstance(report.table, NetworkTable):
+    if report.table.guideway.names_sections:
         pictures = {"headways": network_plot.draw(report.table, display)}
     else:
         pictures = _of_a_line(report.table, display)

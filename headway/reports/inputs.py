@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from headway.render.display import Display
 from headway_controller.studies.keys import Entry, whole_file
-from headway_controller.track.network.model import Track
+from headway_controller.track.network.model import Network
 
 _LONGEST_TEXT = 200
 _MOST_INNER_LISTS = 4
@@ -22,7 +22,7 @@ class Listing:
     rows: list[list[str]]  # A row of one cell stands for entries that are left out.
 
 
-def settings(guideway: Track, display: Display) -> Listing:
+def settings(guideway: Network, display: Display) -> Listing:
     """Every single value, as it was written and as it was understood."""
     rows = [
         [entry.key, _text(entry), _read_as(entry, display), entry.origin]
@@ -32,12 +32,12 @@ def settings(guideway: Track, display: Display) -> Listing:
     return Listing("Settings", ["key", "value", "read as", "source"], rows)
 
 
-def lists(guideway: Track, most_rows: int) -> list[Listing]:
+def lists(guideway: Network, most_rows: int) -> list[Listing]:
     outer = [entry for entry in _leaves(whole_file(guideway)) if _is_list(entry)]
     return [listing for entry in outer for listing in _listings(entry, most_rows)]
 
 
-def _has_effect(entry: Entry, guideway: Track) -> bool:
+def _has_effect(entry: Entry, guideway: Network) -> bool:
     is_angle = entry.key.startswith("phases.") and entry.si_unit == "deg"
     return not is_angle or guideway.file.phases.mode == "fixed"
 

@@ -18,11 +18,9 @@ from headway.simulation.summary import verdict
 from headway.studies import summaries, wording
 from headway.tables import network_facts
 from headway.tables.explanation import explain
-from headway_controller.tables.line_table import Table, worst_loop
-from headway_controller.tables.table import NetworkTable, track_of
+from headway_controller.tables.hazard_rows import worst_loop
+from headway_controller.tables.table import Table
 from headway_controller.track.guideway.model import HAZARDS
-from headway_controller.track.network.model import as_network
-from headway_wayside.site.validation import network_of
 
 NOT_CERTIFIED = "headway is a design and test-track tool. It is not certified to carry passengers."
 _MOST_INPUT_ROWS = 32
@@ -45,8 +43,8 @@ def render(report: Report, pictures: Mapping[str, Figure], display: Display) -> 
         finalize=_without_control_codes,
     )
     environment.filters |= {"counted": counted, "needed": needed_s}
-    table, guideway, run = report.table, track_of(report.table), report.worst_case
-    sections = isinstance(table, NetworkTable)
+    table, guideway, run = report.table, report.table.guideway, report.worst_case
+    sections = guideway.names_sections
     units = "us" if display.length_unit == "ft" else "metric"
     return environment.get_template(f"{'network' if sections else 'page'}.html.jinja").render(
         sections=sections,
@@ -57,7 +55,7 @@ def render(report: Report, pictures: Mapping[str, Figure], display: Display) -> 
         name=clipped(guideway.name, 200),
         notes=report.notes,
         overrides=guideway.overrides,
-        layout=report._layout,
+        layout=report.layout,
         not_certified=NOT_CERTIFIED,
         made=made_by(),
         pictures={name: Markup(figures.inline_svg(f, name)) for name, f in pictures.items()},
@@ -72,8 +70,8 @@ def render(report: Report, pictures: Mapping[str, Figure], display: Display) -> 
         changes=summaries.changes,
         settings=inputs.settings(guideway, display),
         lists=inputs.lists(guideway, _MOST_INPUT_ROWS),
-        wired_loops=as_network(guideway).wired_loop_count,
-        excerpts=[list(schedule.loops(guideway, report._layout, display, r)) for r in _runs(table)],
+        wired_loops=guideway.wired_loop_count,
+        excerpts=[list(schedule.loops(guideway, report.layout, display, r)) for r in _runs(table)],
     )
 
 
@@ -85,15 +83,15 @@ def _without_control_codes(value: object) -> object:
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
-def _hazards(table: Table | NetworkTable) -> Iterator[tuple[str, str, int]]:
+def _hazards(table: Table) -> Iterator[tuple[str, str, int]]:
     for hazard in HAZARDS:
         yield hazard, "entry", 0
         yield hazard, "worst", worst_loop(table.rows(hazard))
 
 
-def _runs(table: Table | NetworkTable) -> list[list[int]]:
+def _runs(table: Table) -> list[list[int]]:
     """Every loop, or those at the ends of each section and round the governing one."""
-    network = network_of(table)
+    network = table.guideway
     every = range(network.wired_loop_count)
     if len(every) <= _MOST_SCHEDULE_ROWS * min(len(network.sections), 3):
         return [list(every)]

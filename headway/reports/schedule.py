@@ -11,7 +11,7 @@ import numpy as np
 from headway.render.display import Display
 from headway.render.spreadsheet_text import csv_cell
 from headway_controller.track.guideway.trajectory import Floats
-from headway_controller.track.network.model import Network, Section, Track, as_network
+from headway_controller.track.network.model import Network, Section
 from headway_wayside.core.layout import Layout
 
 
@@ -31,9 +31,8 @@ class Loop(NamedTuple):
 
 
 def loops(
-    track: Track, layout: Layout | None, display: Display, numbers: Iterable[int] | None = None
+    network: Network, layout: Layout | None, display: Display, numbers: Iterable[int] | None = None
 ) -> Iterator[Loop]:
-    network = as_network(track)
     firsts = [receiver.start for receiver in layout.receivers] if layout else []
     remarks = _remarks(network)
 
@@ -63,11 +62,11 @@ def _remarks(network: Network) -> dict[int, str]:
     } | {section.loops[-1]: "exit loop" for section in network.sections if not section.next}
 
 
-def cells(track: Track, layout: Layout | None, display: Display) -> Iterator[tuple[object, ...]]:
+def cells(track: Network, layout: Layout | None, display: Display) -> Iterator[tuple[object, ...]]:
     """The headings, then each loop. A single line has no column of sections."""
     length, speed = display.length_unit, display.speed_suffix
     units = {"start": length, "end": length, "length": length, "speed": speed}
-    rest = slice(1 if isinstance(track, Network) else 2, None)
+    rest = slice(1 if track.names_sections else 2, None)
     yield (
         "loop",
         *(f"{name}_{units[name]}" if name in units else name for name in Loop._fields[rest]),
@@ -76,7 +75,7 @@ def cells(track: Track, layout: Layout | None, display: Display) -> Iterator[tup
         yield loop.loop, *tuple(loop)[rest]
 
 
-def write_csv(track: Track, layout: Layout | None, display: Display, out: TextIO) -> None:
+def write_csv(track: Network, layout: Layout | None, display: Display, out: TextIO) -> None:
     writer = csv.writer(out, lineterminator="\n")
     for row in cells(track, layout, display):
         writer.writerow(

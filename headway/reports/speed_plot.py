@@ -8,12 +8,13 @@ from headway.render.display import Display
 from headway.render.pictures import ALARM_COLOUR, COLOURS
 from headway.render.thinning import outline
 from headway_controller.inputs.units import GRAVITY_MPS2
-from headway_controller.track.guideway.model import Guideway
+from headway_controller.track.network.model import Network
 
 _EVEN_POINTS = 1000
 
 
-def draw(guideway: Guideway, display: Display) -> Figure:
+def draw(track: Network, display: Display) -> Figure:
+    guideway = track.line
     # The pieces' own starts are in it, so that a short ramp on a long line keeps its corners.
     starts_s = guideway.nominal.starts_s
     times_s = np.union1d(starts_s, np.linspace(0, starts_s[-1], _EVEN_POINTS))
@@ -42,5 +43,5 @@ def draw(guideway: Guideway, display: Display) -> Figure:
         axes.grid(color="0.92")
         axes.set_axisbelow(True)
         axes.margins(x=0.01)
-    add_captions(figure, guideway.name, "Speed profile")
+    add_captions(figure, track.name, "Speed profile")
     return figure

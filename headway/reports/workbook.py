@@ -20,9 +20,8 @@ from headway.reports.contents import Report
 from headway.reports.page import NOT_CERTIFIED, made_by
 from headway.tables import network_facts
 from headway.tables import rows as table_rows
-from headway_controller.tables.line_table import Table
-from headway_controller.tables.table import NetworkTable, track_of
-from headway_controller.track.network.model import Track
+from headway_controller.tables.table import Table
+from headway_controller.track.network.model import Network
 
 MOST_LOOPS = 2**20 - 2  # A sheet's rows, less the headings and the exit loop.
 _LONGEST_TEXT = 32_767
@@ -72,13 +71,13 @@ def _abandon(book: Workbook) -> None:
 
 
 def _fill(book: Workbook, report: Report, display: Display) -> None:
-    table, track = report.table, track_of(report.table)
-    named = [18] if isinstance(table, NetworkTable) else []
+    table, track = report.table, report.table.guideway
+    named = [18] if track.names_sections else []
     _add_sheet(book, "Summary", [24, 90], _summary(report, display))
-    if isinstance(table, NetworkTable):
+    if track.names_sections:
         sections = [network_facts.SECTION_HEADINGS, *network_facts.section_rows(table, display)]
         _add_sheet(book, "Sections", [18] * len(sections[0]), sections)
-    loops = schedule.cells(track, report._layout, display)
+    loops = schedule.cells(track, report.layout, display)
     rounded = ([round(c, _PLACES) if isinstance(c, float) else c for c in loop] for loop in loops)
     _add_sheet(book, "Loop schedule", [12, *named, *[12] * 7, 16], rounded)
     _add_sheet(book, "Table", [12, *named, *[12] * 3, *[25] * 6], _table(table, display))
@@ -107,7 +106,7 @@ def _text(sheet: Any, text: str, bold: bool) -> Any:
 
 
 def _summary(report: Report, display: Display) -> Iterator[Row]:
-    table, track = report.table, track_of(report.table)
+    table, track = report.table, report.table.guideway
     yield "name", track.name
     yield "warning", NOT_CERTIFIED
     yield from (("note", note) for note in report.notes)
@@ -115,7 +114,7 @@ def _summary(report: Report, display: Display) -> Iterator[Row]:
     for name in ("required_loops", "interval_s", "cars_per_hour", "governing_hazard"):
         yield name, getattr(table, name)
     yield "governing_loop", table.governing_loop
-    if isinstance(table, NetworkTable):
+    if track.names_sections:
         yield from (("slot_s", table.slot_s), ("slot_loops", table.slot_loops))
         yield from (("rule", ": ".join(rule)) for rule in network_facts.rules(table, display))
     yield "file", track.source
@@ -123,7 +122,7 @@ def _summary(report: Report, display: Display) -> Iterator[Row]:
     yield "made", made_by()
 
 
-def _table(table: Table | NetworkTable, display: Display) -> Iterator[Row]:
+def _table(table: Table, display: Display) -> Iterator[Row]:
     rows = table_rows.cells(table, display)
     yield (headings := next(rows))
     for row in rows:
@@ -136,7 +135,7 @@ def _rounded(cell: object, heading: str) -> object:
     return float(needed_s(cell)) if heading.endswith("_s") else round(cell, _PLACES)
 
 
-def _inputs(track: Track, display: Display) -> Iterator[Row]:
+def _inputs(track: Network, display: Display) -> Iterator[Row]:
     settings = inputs.settings(track, display)
     yield settings.headings
     yield from settings.rows

@@ -12,11 +12,10 @@ from headway.simulation.result import Run, as_worst_case, judge
 from headway.tables.api import table_of
 from headway_controller.errors import InputError
 from headway_controller.inputs.documents import error_context
-from headway_controller.inputs.spacing import parse_headway_loops, parse_time_s
-from headway_controller.tables.line_table import Table
-from headway_controller.tables.table import NetworkTable
-from headway_controller.track.guideway.model import Guideway, Hazard
-from headway_controller.track.network.model import Track
+from headway_controller.inputs.spacing import parse_time_s
+from headway_controller.tables.table import Table
+from headway_controller.track.guideway.model import Hazard
+from headway_controller.track.network.model import Network
 from headway_hil.rig.driving import AnyRecord, BaseRig
 from headway_hil.rig.line_rig import Record, Rig
 from headway_hil.rig.record import SystemRecord
@@ -29,7 +28,7 @@ from headway_hil.scenario.worst_case import worst_case
 from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.runtime.interruption import interrupted_once
 from headway_wayside.site.model import Site
-from headway_wayside.site.validation import AnyTable, derive_site, network_of, usual_headway_loops
+from headway_wayside.site.validation import derive_site
 
 if TYPE_CHECKING:  # Links and journals are imported only for the runs that use them.
     from headway.console.sessions import RigConsole
@@ -42,7 +41,7 @@ _USUAL_DURATION_S = 120.0
 
 
 def simulate(
-    guideway: Guideway | NetworkTable | sources.Source,
+    guideway: Network | Table | sources.Source,
     *,
     cars: int | None = None,
     headway: str | None = None,
@@ -103,12 +102,11 @@ class Request:
     duration: str | None = None
     console: "RigConsole | None" = None
 
-    def table(self, track: Track | NetworkTable | sources.Source) -> AnyTable:
-        """On a network, the headway is the slot."""
+    def table(self, track: Network | Table | sources.Source) -> Table:
         return table_of(track, self.speed, self.headway, in_step=not self.allow_unsafe)
 
-    def run(self, table: AnyTable, *, real_time: bool = False, watch: Watcher | None = None) -> Run:
-        with error_context(network_of(table).source):
+    def run(self, table: Table, *, real_time: bool = False, watch: Watcher | None = None) -> Run:
+        with error_context(table.guideway.source):
             defer_s = _optional_time_s(self.defer, "deferral")
             site, plan = self._site(table)
             staged = self._stage(site, defer_s)
@@ -158,17 +156,17 @@ class Request:
         if self.worst_case is None:
             return run
         row = notation.parse_worst_case(self.worst_case)
-        sooner = isinstance(table, Table) and table._brakes_sooner(*row)
+        sooner = table.brakes_sooner(*row)
         return as_worst_case(run, row_brakes_sooner=sooner)
 
-    def _waived_refusal(self, table: AnyTable) -> str | None:
+    def _waived_refusal(self, table: Table) -> str | None:
         """Why this request would be refused without `allow_unsafe`."""
         if self.allow_unsafe:
             strict = replace(self, allow_unsafe=False)
             try:
-                strict._site(table if isinstance(table, Table) else strict.table(table))
+                strict._site(strict.table(table))
             except InputError as error:
-                return str(error).removeprefix(f"{network_of(table).source}: ")
+                return str(error).removeprefix(f"{table.guideway.source}: ")
         return None
 
     @property
@@ -176,10 +174,8 @@ class Request:
         """Otherwise a string of cars passes once along a single line."""
         return self.restart or self.duration is not None or self.console is not None
 
-    def _site(self, table: AnyTable) -> tuple[Site, "Plan | None"]:
-        loops = usual_headway_loops(table)
-        if self.headway is not None and isinstance(table, Table):
-            loops = parse_headway_loops(self.headway, table)
+    def _site(self, table: Table) -> tuple[Site, "Plan | None"]:
+        loops = table.slot_loops
         shared: dict[str, Any] = {
             "sector_loops": self.sector_loops,
             "upstream_delay_s": _optional_time_s(self.upstream_delay, "upstream delay"),

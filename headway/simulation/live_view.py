@@ -100,7 +100,7 @@ def frame(record: Record, state: str, display: Display, width: int) -> Renderabl
             break
         ahead_m = here.position_m
     return Group(
-        Text.assemble((printable(site.guideway.title), "bold"), f"   {now_s:.1f} s   {state}"),
+        Text.assemble((printable(site.network.title), "bold"), f"   {now_s:.1f} s   {state}"),
         Text("".join(markers), style="bold"),
         Text.assemble(*track),
         Text("= carrier up   x carrier down   | sector edge", style="dim"),

@@ -92,7 +92,7 @@ def run_and_show(
     from headway.simulation.live_view import LiveView
 
     display = display_for(units)
-    track = sources.load_track(file, parse_settings(settings))
+    track = sources.load(file, parse_settings(settings))
     if plot is not None:
         from headway.render import pictures
         from headway.simulation import time_distance

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from headway.render.display import tally
 from headway.simulation import story, system_story
+from headway_controller.tables.table import Table
 from headway_controller.track.guideway.study_settings import study_settings
 from headway_controller.track.guideway.trajectory import Floats, Piece
 from headway_hil.rig.line_rig import Record
 from headway_hil.rig.record import SystemRecord
 from headway_wayside.core.messages import Alarm, AlarmKind
-from headway_wayside.site.validation import AnyTable
 
 _EQUIPMENT = (AlarmKind.SILENT_RECEIVER, AlarmKind.LINK_FAULT)
 # Far below anything physical; it only keeps rounding from deciding a gap that is exactly met.
@@ -73,7 +73,7 @@ class Run:
 
 
 def judge(
-    table: AnyTable,
+    table: Table,
     record: Record | SystemRecord,
     remarks: Sequence[str] = (),
     *,

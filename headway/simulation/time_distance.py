@@ -31,7 +31,7 @@ def draw(run: Run, display: Display, headline: str | None = None) -> Figure:
     gaps = figure.add_subplot(3, 1, 3, sharex=track)
     cars = _shown_cars(run, record)
     times_s = _shown_times_s(run, record, cars)
-    name = textwrap.shorten(printable(record.scenario.site.guideway.title), 90)
+    name = textwrap.shorten(printable(record.scenario.site.network.title), 90)
     shown = f", cars {cars[0]} to {cars[-1]} of {run.cars:,}" if len(cars) < run.cars else ""
     track.set_title(
         f"{name}\n{headline or verdict(run)} (headway {run.headway_s:.2f} s{shown})",

@@ -10,37 +10,24 @@ from pathlib import Path
 from headway.files import bundled
 from headway.files.destinations import refusing
 from headway.files.mistaken_files import naming_its_kind
+from headway.sites.first_site import first_site
 from headway.tables.api import table_of
 from headway_controller.errors import InputError, InputWarning
 from headway_controller.inputs.documents import error_context, parse_form, read_bytes
 from headway_controller.inputs.fields import choose
 from headway_controller.inputs.notation.typography import folded
 from headway_controller.inputs.plausibility import check_plausible
-from headway_controller.inputs.spacing import parse_headway_loops
 from headway_controller.inputs.validation import validate
+from headway_controller.tables.table import Table
 from headway_controller.track.guideway.study_settings import check_fit_for_a_real_track
 from headway_wayside.links.mqtt.embedded import HOST
 from headway_wayside.links.protocol.frames import KEY_BYTES
-from headway_wayside.site.draft import draft_site, site_text
-from headway_wayside.site.installation import Installation, install, read_key, running_headway_loops
+from headway_wayside.site.draft import site_text
+from headway_wayside.site.installation import Installation, install, read_key
 from headway_wayside.site.schema import FORMAT, PORT_KINDS, SiteFile
-from headway_wayside.site.validation import (
-    AnyTable,
-    build_site,
-    derive_layout,
-    network_of,
-    stricter_rules,
-    usual_headway_loops,
-)
 
 _CONTROL_PORT = 18830
 _SHARED_BROKER = "mqtt://localhost:1883"
-_PORT_DEFAULTS: dict[str, dict[str, object]] = {
-    "serial": {"baud": 115_200, "latency": "16 ms", "release": "2 ms"},
-    "mqtt": {"latency": "20 ms", "release": "2 ms"},
-    "modbus-rtu": {"baud": 115_200, "latency": "16 ms", "release": "20 ms"},
-    "modbus-tcp": {"latency": "4 ms", "release": "20 ms"},
-}
 
 
 def read_site_file(path: Path) -> SiteFile:
@@ -86,17 +73,10 @@ def write_site(
     with error_context("link"):
         kind = "modbus-tcp" if folded(link) == "modbus" else choose(link, PORT_KINDS)
     table = table_of(source, speed, headway)
-    network = network_of(table)
+    network = table.guideway
     with error_context(source):
         check_fit_for_a_real_track(network.file)
-        loops = usual_headway_loops(table)
-        if headway is not None:
-            loops = parse_headway_loops(headway, table)
-        layout = derive_layout(network, loops, sector_loops)
-        port_keys = {"kind": kind, **_PORT_DEFAULTS[kind]}
-        draft = draft_site(network, layout, port_keys, port_count=ports, processors=processors)
-        loops = running_headway_loops(table, draft.budget, headway)
-        site = build_site(table, layout, draft.budget, loops, uneven_stops=True)
+        site, draft = first_site(table, kind, ports, sector_loops, processors)
     if not bundled.is_example(source):
         with refusing(path):
             folder = os.path.realpath(path.parent)
@@ -105,7 +85,7 @@ def write_site(
         "name": network.name,
         "guideway": source,
         **({} if speed is None else {"speed": f"{network.speed * 100:.12g} %"}),
-        "headway": f"{loops} loops",
+        "headway": f"{site.headway_loops} loops",
     }
     keys = [f"{path.stem}-control.key"]
     control = {
@@ -122,19 +102,19 @@ def write_site(
         keys.append(f"{path.stem}-exchange.key")
         exchange = {"url": _SHARED_BROKER, "topic": "headway/exchange", "key_file": keys[-1]}
         control |= {"url": _SHARED_BROKER, "embedded": False}
-    texts = {path: site_text(draft, network, layout, head, control, exchange)}
+    texts = {path: site_text(draft, network, site.layout, head, control, exchange)}
     for key_path in (path.parent / name for name in keys):
         if not os.path.lexists(key_path):
             texts[key_path] = secrets.token_hex(KEY_BYTES) + "\n"
         elif not os.path.lexists(path):
             read_key(key_path)  # A site is of no use with a key that cannot be read.
     _create_all(texts, path)
-    return list(texts), (*_assumptions(table), *stricter_rules(table, site))
+    return list(texts), (*_assumptions(table), *table.stricter_rules(site.spacings))
 
 
-def _assumptions(table: AnyTable) -> tuple[str, ...]:
+def _assumptions(table: Table) -> tuple[str, ...]:
     """What the headway rests on, which whoever runs a real track must know."""
-    if network_of(table).file.protection.safety_margin_m == 0:
+    if table.guideway.file.protection.safety_margin_m == 0:
         return (*table.notes, "The safety margin is zero: the worst case leaves no gap to spare.")
     return table.notes
 

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
     from headway.render.display import Display
     from headway.studies.records import Study
-    from headway_controller.studies.points import Progress
-    from headway_controller.track.guideway.model import Guideway
+    from headway_controller.studies.grid import Progress
+    from headway_controller.track.network.model import Network
 
 _Result = TypeVar("_Result", bound="Study")
 _HEADWAYS = "required, stop:entry, stop:worst, overspeed:entry or overspeed:worst"
@@ -98,14 +98,13 @@ def sensitivity(
     """
     from headway.studies.summaries import sensitivity_lines
     from headway_controller.studies.sensitivity import run_sensitivity
-    from headway_controller.tables.line_table import compute_table
 
     _study(
         Answer(plot, as_csv, as_json, units),
         file,
         settings,
         lambda guideway, progress: run_sensitivity(
-            compute_table(guideway),
+            guideway,
             vary or (),
             tie or (),
             by,
@@ -168,7 +167,7 @@ def _study(
     answer: Answer,
     file: str,
     settings: list[str] | None,
-    run: Callable[["Guideway", "Progress"], _Result],
+    run: Callable[["Network", "Progress"], _Result],
     lines: Callable[[_Result, "Display"], Iterator["Text"]],
     curves: str = "both",
 ) -> _Result:

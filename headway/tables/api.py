@@ -1,25 +1,27 @@
 """The table of a track, from whatever names one."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
-from headway.files.sources import Source, load, load_track
-from headway_controller.errors import InputError
+from headway.files.sources import Source, load, loaded
 from headway_controller.inputs.spacing import parse_speed
-from headway_controller.tables.line_table import HazardRows as HazardRows
-from headway_controller.tables.line_table import Table as Table
-from headway_controller.tables.line_table import compute_table
-from headway_controller.tables.table import NetworkTable as NetworkTable
+from headway_controller.tables.hazard_rows import HazardRows as HazardRows
 from headway_controller.tables.table import StationRule as StationRule
-from headway_controller.tables.table import compute_network_table
-from headway_controller.track.guideway.model import Guideway
-from headway_controller.track.network.model import Network, Track
-from headway_wayside.site.validation import as_enforced
+from headway_controller.tables.table import Table as Table
+from headway_controller.tables.table import compute_table
+from headway_controller.track.network.model import Network
+
+NetworkTable = Table
 
 
-def table(guideway: Guideway | Source, *, speed: str | float | None = None) -> Table:
-    """The least safe headway at every loop, for both hazards. `speed` looks like "50 %"."""
-    line = guideway if isinstance(guideway, Guideway) else load(guideway)
-    return compute_table(line.at_speed(_share(speed)))
+def table(guideway: Network | Source, *, speed: str | float | None = None) -> Table:
+    """Works out the least safe headway at every loop, the slot, and each station's rule.
+
+    `guideway` is a loaded guideway, a path or "example:NAME". `speed` is a share of the file's
+    speeds, as in "50 %" or 0.5. Raises InputError for bad input, or for geometry that does not
+    fit the slot.
+    """
+    return with_site_notes(table_of(guideway, speed))
 
 
 def network(
@@ -27,34 +29,33 @@ def network(
     overrides: Mapping[str, object] | None = None,
     *,
     speed: str | float | None = None,
-) -> NetworkTable:
-    """Reads a guideway file that has sections, and works out its slot and its stations' rules."""
-    track = load_track(source, overrides)
-    if not isinstance(track, Network):
-        raise InputError(f"{track.source}: this is a single line; headway.table takes it")
-    return as_enforced(compute_network_table(track, speed=_share(speed)))
+) -> Table:
+    """Reads a guideway and works out its table: `table(load(source, overrides), speed=speed)`."""
+    return table(load(source, overrides), speed=speed)
+
+
+def with_site_notes(table: Table) -> Table:
+    """A table that passes a slot says so if real links would not. A site picks a free slot."""
+    if table.stated_loops is None or not table.safe:
+        return table
+    from headway.sites.first_site import site_notes  # Slow to import, and a line needs none.
+
+    return replace(table, site_notes=site_notes(table))
 
 
 def table_of(
-    track: Track | NetworkTable | Source,
+    track: Network | Table | Source,
     speed: str | float | None = None,
     slot: str | None = None,
     *,
     in_step: bool = True,
-) -> Table | NetworkTable:
-    """`slot` and `in_step` are for a network alone."""
-    if isinstance(track, NetworkTable):
+) -> Table:
+    """A table that is given is kept, unless another speed or slot is asked for."""
+    if isinstance(track, Table):
         if speed is None and slot is None:
             return track
-        track = track.network
-    if not isinstance(track, Guideway | Network):
-        track = load_track(track)
-    if isinstance(track, Guideway):
-        return table(track, speed=speed)
-    if speed is not None:
-        track = track.as_filed or track
-    return as_enforced(compute_network_table(track, slot, _share(speed), in_step=in_step))
-
-
-def _share(speed: str | float | None) -> float:
-    return 1.0 if speed is None else parse_speed(speed)
+        track = track.guideway
+    track = loaded(track)
+    if speed is None:
+        return compute_table(track, slot, in_step=in_step)
+    return compute_table(track.as_filed or track, slot, parse_speed(speed), in_step=in_step)

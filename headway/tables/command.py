@@ -37,20 +37,18 @@ def table(
     Example: headway table example:baseline --set "ramp.speed=7 mph" --units us
     """
     from headway.files import sources
-    from headway.tables import explanation, network_summary
+    from headway.tables import api, explanation, network_summary
     from headway.tables import rows as table_rows
     from headway.tables import summary as table_summary
-    from headway.tables.api import table_of
-    from headway_controller.tables.table import NetworkTable
 
     answer = Answer(plot, as_csv, as_json, units)
     if as_csv and explain is not None:
         raise InputError("--csv does not go with --explain")
     if detail and not (as_csv or as_json):
         raise InputError("--detail goes with --csv or --json; --explain LOOP details one row")
-    guideway = sources.load_track(file, options.parse_settings(settings))
+    guideway = sources.load(file, options.parse_settings(settings))
     answer.check_plot(guideway)
-    result, display = table_of(guideway, speed), answer.display
+    result, display = api.table(guideway, speed=speed), answer.display
     story = None if explain is None else explanation.explain(result, explain, units=units)
 
     def summary() -> "RenderableType | list[RenderableType]":
@@ -61,7 +59,7 @@ def table(
             print()
         if story:
             return [Text(story)]
-        if isinstance(result, NetworkTable):
+        if guideway.names_sections:
             return network_summary.summary(result, display)
         return table_summary.summary(result, display)
 
@@ -72,4 +70,4 @@ def table(
         lambda stream: table_rows.write_json(result, stream, detail=detail, extra=extra),
         lambda stream: table_rows.write_csv(result, display, stream, detail=detail),
     )
-    raise typer.Exit(1 if isinstance(result, NetworkTable) and not result.safe else 0)
+    raise typer.Exit(1 if guideway.names_sections and not result.safe else 0)

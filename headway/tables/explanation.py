@@ -7,9 +7,9 @@ from typing import NamedTuple
 from headway.render.display import Display, counted, display_for, needed_s, printable
 from headway_controller.inputs.units import GRAVITY_MPS2
 from headway_controller.tables.cases import Case, cases_at
-from headway_controller.tables.line_table import HazardRows, Table
-from headway_controller.tables.table import NetworkTable
-from headway_controller.track.guideway.model import HAZARDS, Guideway, Hazard
+from headway_controller.tables.hazard_rows import HazardRows
+from headway_controller.tables.table import Table
+from headway_controller.track.guideway.model import Guideway, Hazard
 from headway_controller.track.network.model import Network
 
 _WIDTH = 80
@@ -23,61 +23,44 @@ class _Row(NamedTuple):
     next_check_s: float
 
 
-def explain(table: Table | NetworkTable, loop: int, *, units: str = "metric") -> str:
-    """How one loop's headways come about. `units` is "metric" or "us"."""
+def explain(table: Table, loop: int, *, units: str = "metric") -> str:
+    """Returns the text of `headway table --explain`: how one loop's headways come about.
+
+    `units` is "metric" or "us". Raises InputError for a loop that has no row.
+    """
     display = display_for(units)
-    if isinstance(table, NetworkTable):
-        parts = _on_a_network(table, loop, display)
-    else:
-        parts = _on_a_line(table, loop, display)
-    return "\n\n".join([*parts, *(_paragraph(f"Note: {note}") for note in table.notes)])
+    track = table.guideway
+    section, at = track.row_of(loop)
+    row = _Row(section.line, at, loop, table.next_check_s(section, at))
+    opening = f"Loop {loop} {_extent(row, display)} Times below count from the failed car's entry."
+    if track.names_sections:
+        opening = (
+            f"Loop {loop}, in {section.name}, {_extent(row, display)} Times and places count from "
+            "the start of that section."
+        )
+    if section.division > 1:
+        opening += f" Headways count the master clock's loops, each {section.division} of these."
+    cases = (
+        _case(table, case, row, display) for case in cases_at(table.requirement.rows, section, at)
+    )
+    notes = (_paragraph(f"Note: {note}") for note in table.notes)
+    return "\n\n".join([_paragraph(opening), *cases, *notes])
 
 
 def _paragraph(text: str) -> str:
     return textwrap.fill(printable(text), _WIDTH)
 
 
-def _on_a_line(table: Table, loop: int, display: Display) -> list[str]:
-    line = table.guideway
-    row = _Row(line, line.checked_loop(loop), loop, line.check_time_s(loop + 1))
-    parts = [
-        _paragraph(
-            f"Loop {loop} {_extent(row, display)} Times below count from the failed car's entry."
-        )
-    ]
-    for hazard in HAZARDS:
-        rows = table.rows(hazard)
-        need = _need(rows.headway_s[loop], int(rows.loops[loop]), table.interval_s)
-        parts.append(f"{_TITLES[hazard]}: {need}\n{_steps(row, hazard, rows, display)}")
-    return parts
-
-
-def _on_a_network(table: NetworkTable, loop: int, display: Display) -> list[str]:
-    network = table.network
-    section, at = table._row_of(loop)
-    next_check_s = section.line.check_time_s(at + 1)
-    if at + 1 == section.line.loop_count:
-        next_check_s += network.longer_wait_s(section)
-    row = _Row(section.line, at, loop, next_check_s)
-    opening = (
-        f"Loop {loop}, in {section.name}, {_extent(row, display)} Times and places count from "
-        "the start of that section."
-    )
-    if section.division > 1:
-        opening += f" Headways count the master clock's loops, each {section.division} of these."
-    cases = cases_at(table._requirements, section, at)
-    return [_paragraph(opening), *(_case(table, case, row, display) for case in cases)]
-
-
-def _case(table: NetworkTable, case: Case, row: _Row, display: Display) -> str:
+def _case(table: Table, case: Case, row: _Row, display: Display) -> str:
     pairing = case.pairing
     other = "follower" if case.hazard == "stop" else "leader"
     title = _TITLES[case.hazard]
     if pairing.meeting != "route":
-        title += f" with the {other} on {_other_track(table.network, case)}"
+        title += f" with the {other} on {_other_track(table.guideway, case)}"
     loops = max(math.ceil(case.need_s / table.interval_s), 1)
-    kept = min(table._spacings[chain.number] for chain in case.chains)
-    heading = f"{title}: {_need(case.need_s, loops, table.interval_s)}; these cars keep {kept}"
+    kept = min(table.spacings[chain.number] for chain in case.chains)
+    heading = f"{title}: {_need(case.need_s, loops, table.interval_s)}"
+    heading += f"; these cars keep {kept}" * table.guideway.names_sections
     if case.need_s >= case.rows.headway_s[case.row]:
         return f"{_paragraph(heading)}\n{_steps(row, case.hazard, case.rows, display)}"
     zone = f"the {display.length(pairing.clearance_m, 1)} in which the two can touch"

@@ -8,14 +8,14 @@ from headway.render.captions import add_captions
 from headway.render.display import Display, counted
 from headway.render.pictures import ALARM_COLOUR, COLOURS
 from headway.render.thinning import outline
-from headway_controller.tables.line_table import Table
+from headway_controller.tables.table import Table
 from headway_controller.track.guideway.model import HAZARDS
 
 
 def draw(table: Table, display: Display, loops: range | None = None) -> Figure:
     """`loops` narrows the picture to a part of the guideway."""
     shown = slice(loops.start, loops.stop) if loops else slice(None)
-    level = not table.guideway.conditions.grade_points[:, 1].any()
+    level = not table.guideway.line.conditions.grade_points[:, 1].any()
     lower_panels = (_draw_speed,) if level else (_draw_speed, _draw_grade)
     figure = Figure(figsize=(10, 5 + 1.3 * len(lower_panels)), layout="constrained")
     panels = figure.subplots(
@@ -83,7 +83,7 @@ def _draw_speed(axes: Axes, table: Table, shown: slice, display: Display) -> Non
     axes.set(ylabel=f"speed ({display.speed_unit})", ylim=(0, 1.15 * speeds.max()))
     limits = [
         np.array([(curve.start_m, curve.limit_mps), (curve.end_m, curve.limit_mps), (np.nan,) * 2])
-        for curve in table.guideway.curves
+        for curve in table.guideway.line.curves
         if table.start_m[shown][0] < curve.end_m and curve.start_m < table.start_m[shown][-1]
     ]
     if limits:
@@ -102,7 +102,7 @@ def _draw_speed(axes: Axes, table: Table, shown: slice, display: Display) -> Non
 
 def _draw_grade(axes: Axes, table: Table, shown: slice, display: Display) -> None:
     middles_m = table.start_m[shown] + table.length_m[shown] / 2
-    percent = 100 * table.guideway.conditions.grade_at(middles_m)
+    percent = 100 * table.guideway.line.conditions.grade_at(middles_m)
     kept = outline(percent)
     axes.fill_between(middles_m[kept] / display.length_m, percent[kept], color="0.85")
     axes.plot(middles_m[kept] / display.length_m, percent[kept], color=COLOURS[-1])

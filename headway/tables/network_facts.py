@@ -6,7 +6,7 @@ import numpy as np
 
 from headway.render.display import Display, counted, needed_s
 from headway_controller.tables.conflicts import Meeting
-from headway_controller.tables.table import NetworkTable, StationRule
+from headway_controller.tables.table import StationRule, Table
 from headway_controller.track.guideway.model import HAZARDS, Hazard
 from headway_controller.track.network.model import Section
 
@@ -35,12 +35,12 @@ class SectionFacts:
     curves: list[dict[str, float]]
 
 
-def sections(table: NetworkTable) -> list[SectionFacts]:
-    return [_facts(table, section) for section in table.network.sections]
+def sections(table: Table) -> list[SectionFacts]:
+    return [_facts(table, section) for section in table.guideway.sections]
 
 
-def _facts(table: NetworkTable, section: Section) -> SectionFacts:
-    network, line = table.network, section.line
+def _facts(table: Table, section: Section) -> SectionFacts:
+    network, line = table.guideway, section.line
     chain = network.chain_of(section.number).number
     return SectionFacts(
         section.name,
@@ -49,27 +49,24 @@ def _facts(table: NetworkTable, section: Section) -> SectionFacts:
         line.interval_s,
         section.loops[0],
         section.loops[-1],
-        *table._worsts[chain],
-        table._spacings[chain],
-        table._spacings[chain] * table.interval_s,
-        table._run_outs_m.get(section.number),
+        *table.worsts[chain],
+        table.spacings[chain],
+        table.spacings[chain] * table.interval_s,
+        table.run_outs_m.get(section.number),
         [curve._asdict() for curve in line.curves],
     )
 
 
-def as_json(table: NetworkTable) -> dict[str, object]:
+def as_json(table: Table) -> dict[str, object]:
     return {
-        "slot_s": table.slot_s,
-        "slot_loops": table.slot_loops,
-        "safe": table.safe,
         "sections": [asdict(facts) for facts in sections(table)],
         "stations": [asdict(rule) for rule in table.stations],
     }
 
 
-def section_rows(table: NetworkTable, display: Display) -> list[tuple[str, ...]]:
+def section_rows(table: Table, display: Display) -> list[tuple[str, ...]]:
     """Under SECTION_HEADINGS."""
-    platforms = {station.arrival: station.name for station in table.network.stations}
+    platforms = {station.arrival: station.name for station in table.guideway.stations}
     return [
         (
             facts.name,
@@ -84,8 +81,8 @@ def section_rows(table: NetworkTable, display: Display) -> list[tuple[str, ...]]
     ]
 
 
-def extent(table: NetworkTable, display: Display) -> str:
-    network = table.network
+def extent(table: Table, display: Display) -> str:
+    network = table.guideway
     return (
         f"{display.length(network.length_m, 1)} in {counted(len(network.sections), 'section')}, "
         f"with {counted(network.wired_loop_count, 'loop')}; the master interval is "
@@ -93,13 +90,13 @@ def extent(table: NetworkTable, display: Display) -> str:
     )
 
 
-def in_loops(table: NetworkTable, loops: int) -> str:
+def in_loops(table: Table, loops: int) -> str:
     return f"{loops * table.interval_s:.2f} s ({counted(loops, 'loop')})"
 
 
-def governor(table: NetworkTable) -> str:
-    worst = table._governing
-    section = table.network.section_of(worst.loop)
+def governor(table: Table) -> str:
+    worst = table.governing
+    section = table.guideway.section_of(worst.loop)
     cause = f"{worst.hazard}{_MEETINGS[worst.meeting]} at loop {worst.loop}, in {section.name}"
     if worst.need_s <= (table.required_loops - 1) * table.interval_s:
         return f"the loops that it takes to tell a car's branch, and then by {cause}"
@@ -112,9 +109,9 @@ def share_of_slots(every: int) -> str:
     return f"one slot in {_NUMBERS[every - 2] if every - 2 < len(_NUMBERS) else every}"
 
 
-def rules(table: NetworkTable, display: Display) -> list[tuple[str, str]]:
+def rules(table: Table, display: Display) -> list[tuple[str, str]]:
     """Each station, then each other side track and exit, with what holds there."""
-    network = table.network
+    network = table.guideway
     found = [
         (rule.name, _station(table, rule, network.sections[station.arrival], display))
         for station, rule in zip(network.stations, table.stations, strict=True)
@@ -123,16 +120,16 @@ def rules(table: NetworkTable, display: Display) -> list[tuple[str, str]]:
     for chain in network.chains:
         first, last, said = chain.sections[0], chain.sections[-1], []
         if chain.side and platforms.isdisjoint(section.number for section in chain.sections):
-            every = table._spacings[chain.number] // table.slot_loops
-            said.append(_rule(table, every, "enter", table._worsts[chain.number].need_s))
+            every = table.spacings[chain.number] // table.slot_loops
+            said.append(_rule(table, every, "enter", table.worsts[chain.number].need_s))
         if not last.next and all(station.arrival != last.number for station in network.stations):
-            said.append(_run_out(last, table._run_outs_m[last.number], display))
+            said.append(_run_out(last, table.run_outs_m[last.number], display))
         if said:
             found.append((first.name, " ".join(said)))
     return found
 
 
-def _station(table: NetworkTable, rule: StationRule, arrival: Section, display: Display) -> str:
+def _station(table: Table, rule: StationRule, arrival: Section, display: Display) -> str:
     return (
         f"{_rule(table, rule.enter_every, 'enter', rule.entry_headway_s)} "
         f"{_rule(table, rule.leave_every, 'leave', rule.exit_headway_s)} "
@@ -140,7 +137,7 @@ def _station(table: NetworkTable, rule: StationRule, arrival: Section, display: 
     )
 
 
-def _rule(table: NetworkTable, every: int, verb: str, need_s: float) -> str:
+def _rule(table: Table, every: int, verb: str, need_s: float) -> str:
     asked = ", as the file asks" if need_s <= (every - 1) * table.slot_s else ""
     slots = share_of_slots(every).capitalize()
     return f"{slots} may {verb}{asked}; that track needs {needed_s(need_s)} s."
@@ -152,11 +149,10 @@ def _run_out(last: Section, run_out_m: float, display: Display) -> str:
     return f"Keep {shown} clear past loop {last.loops[-1]}, as run-out."
 
 
-def other_branch_remarks(table: NetworkTable) -> dict[int, str]:
+def other_branch_remarks(table: Table) -> dict[int, str]:
     """For the rows in which a car on the other track sets a need."""
     return {
-        int(loop): f"  {meeting}"
-        for hazard in HAZARDS
-        for loop, meeting in zip(table.loop, table._rows[hazard][1], strict=True)
-        if meeting != "route"
+        int(table.loop[row]): f"  {meetings[row]}"
+        for meetings in map(table.meetings, HAZARDS)
+        for row in np.flatnonzero(meetings != "route")
     }

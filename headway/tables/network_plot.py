@@ -12,7 +12,7 @@ from headway.render.pictures import ALARM_COLOUR, COLOURS
 from headway.render.schematic import plan_of, point_along
 from headway.render.thinning import outline
 from headway.tables import network_facts
-from headway_controller.tables.table import NetworkTable
+from headway_controller.tables.table import Table
 from headway_controller.track.guideway.model import HAZARDS
 from headway_controller.track.guideway.trajectory import Floats
 
@@ -25,17 +25,17 @@ _LETTERS_ACROSS = 85
 _MAIN, _SIDE = "black", COLOURS[2]
 
 
-def draw(table: NetworkTable, display: Display) -> Figure:
-    plan = plan_of(table.network)
+def draw(table: Table, display: Display) -> Figure:
+    plan = plan_of(table.guideway)
     plan_in = float(np.clip(7 * plan.height / plan.width + 0.8, 1.2, 4.2))
-    level = not any(s.line.conditions.grade_points[:, 1].any() for s in table.network.sections)
+    level = not any(s.line.conditions.grade_points[:, 1].any() for s in table.guideway.sections)
     heights_in = [3.4, 1.1] if level else [3.4, 1.1, 1.1]
     figure = Figure(figsize=(_WIDTH_IN, plan_in + sum(heights_in) + 1.6), layout="constrained")
     grid = figure.add_gridspec(2, height_ratios=[plan_in, sum(heights_in) + 1])
     above, below = (figure.add_subfigure(grid[row]) for row in range(2))
     _draw_plan(above.subplots(), table)
     panels = below.subplots(len(heights_in), sharex=True, height_ratios=heights_in)
-    lengths_m = [section.line.length_m for section in table.network.sections]
+    lengths_m = [section.line.length_m for section in table.guideway.sections]
     edges = np.cumsum([0.0, *lengths_m]) / display.length_m
     _draw_sections(panels, table, edges, display)
     _draw_spacings(panels[0], table, edges)
@@ -52,12 +52,12 @@ def draw(table: NetworkTable, display: Display) -> Figure:
         f"{network_facts.in_loops(table, table.required_loops)}, set by "
         f"{network_facts.governor(table)}"
     )
-    add_captions(figure, table.network.title, headline, table.notes)
+    add_captions(figure, table.guideway.title, headline, table.notes)
     return figure
 
 
-def _draw_plan(axes: Axes, table: NetworkTable) -> None:
-    network, plan = table.network, plan_of(table.network)
+def _draw_plan(axes: Axes, table: Table) -> None:
+    network, plan = table.guideway, plan_of(table.guideway)
     for section, line in zip(network.sections, plan.sections, strict=True):
         colour = _SIDE if network.chain_of(section.number).side else _MAIN
         axes.plot(*line.T, color=colour, marker="o", markersize=3, markevery=[0, -1])
@@ -74,7 +74,7 @@ def _draw_plan(axes: Axes, table: NetworkTable) -> None:
         text += f": {share} may enter" * (len(table.stations) <= _MOST_TOLD_RULES)
         if len(network.sections) <= _MOST_NAMED_SECTIONS:
             _label(axes, text, place, _right_of(after - before), _MAIN)
-    section, row = table._row_of(table.governing_loop)
+    section, row = network.row_of(table.governing_loop)
     share_along = section.line.nominal.at(section.line.check_time_s(row)).position_m
     axes.plot(*plan.point(section.number, share_along / section.line.length_m), "D", color=_MAIN)
     room = plan.width / 25
@@ -101,10 +101,8 @@ def _label(axes: Axes, text: str, place: Floats, side: Floats, colour: str) -> N
     )
 
 
-def _draw_sections(
-    panels: list[Axes], table: NetworkTable, edges: Floats, display: Display
-) -> None:
-    sections = table.network.sections
+def _draw_sections(panels: list[Axes], table: Table, edges: Floats, display: Display) -> None:
+    sections = table.guideway.sections
     counts = [section.line.loop_count for section in sections]
     parts = list(itertools.starmap(slice, itertools.pairwise(np.cumsum([0, *counts]))))
     middles_m = table.start_m + table.length_m / 2
@@ -128,7 +126,7 @@ def _draw_sections(
                 label=f"{hazard}, with a car\non the other track",
             )
     at = int(table.loop.searchsorted(table.governing_loop))
-    label, need_s = f"loop {table.governing_loop}", table._governing.need_s
+    label, need_s = f"loop {table.governing_loop}", table.governing.need_s
     panels[0].plot(along[at], need_s, "D", color=_MAIN, label=label, clip_on=False)
     speeds = table.speed_mps / display.speed_mps
     trace(panels[1], speeds, color=COLOURS[-1])
@@ -140,9 +138,9 @@ def _draw_sections(
         axes.set(ylabel="grade (%)")
 
 
-def _draw_spacings(axes: Axes, table: NetworkTable, edges: Floats) -> None:
-    network = table.network
-    loops = [table._spacings[network.chain_of(s.number).number] for s in network.sections]
+def _draw_spacings(axes: Axes, table: Table, edges: Floats) -> None:
+    network = table.guideway
+    loops = [table.spacings[network.chain_of(s.number).number] for s in network.sections]
     kept_s = np.array(loops) * table.interval_s
     colour = _MAIN if table.safe else ALARM_COLOUR
     axes.hlines(kept_s, edges[:-1], edges[1:], colour, "dashed", linewidth=1, label="cars keep")
@@ -151,10 +149,10 @@ def _draw_spacings(axes: Axes, table: NetworkTable, edges: Floats) -> None:
     axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False)
 
 
-def _name_sections(axes: Axes, table: NetworkTable, edges: Floats, display: Display) -> None:
+def _name_sections(axes: Axes, table: Table, edges: Floats, display: Display) -> None:
     shares = np.diff(edges) / edges[-1]
     wide = shares >= _LEAST_NAMED_SHARE
-    names = [clipped(s.name, _LONGEST_LABEL) for s in table.network.sections if wide[s.number]]
+    names = [clipped(s.name, _LONGEST_LABEL) for s in table.guideway.sections if wide[s.number]]
     crowded = (np.array([*map(len, names)]) > _LETTERS_ACROSS * shares[wide]).any()
     axes.set_xticks(
         ((edges[:-1] + edges[1:]) / 2)[wide],
@@ -165,5 +163,5 @@ def _name_sections(axes: Axes, table: NetworkTable, edges: Floats, display: Disp
         parse_math=False,
     )
     axes.set_xlabel(
-        f"each section from its start, {display.length(table.network.length_m, 0)} in all"
+        f"each section from its start, {display.length(table.guideway.length_m, 0)} in all"
     )

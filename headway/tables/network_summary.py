@@ -7,13 +7,13 @@ from rich.text import Text
 
 from headway.render.display import Display, counted, printable
 from headway.tables import network_facts
-from headway_controller.tables.table import NetworkTable
+from headway_controller.tables.table import Table
 
 
-def summary(table: NetworkTable, display: Display) -> RenderableType:
+def summary(table: Table, display: Display) -> RenderableType:
     slot = network_facts.in_loops(table, table.slot_loops)
     return Group(
-        Text(printable(table.network.title), style="bold"),
+        Text(printable(table.guideway.title), style="bold"),
         Text(network_facts.extent(table, display)),
         Text(),
         Text.assemble(
@@ -31,7 +31,7 @@ def summary(table: NetworkTable, display: Display) -> RenderableType:
     )
 
 
-def _sections(table: NetworkTable, display: Display) -> Grid:
+def _sections(table: Table, display: Display) -> Grid:
     grid = Grid(box=box.SIMPLE_HEAD, header_style="dim", collapse_padding=True, pad_edge=False)
     for heading in network_facts.SECTION_HEADINGS:
         words = heading in ("section", "leads to", "set by")
@@ -41,7 +41,7 @@ def _sections(table: NetworkTable, display: Display) -> Grid:
     return grid
 
 
-def _rules(table: NetworkTable, display: Display) -> list[Grid]:
+def _rules(table: Table, display: Display) -> list[Grid]:
     grid = Grid.grid(padding=(0, 2))
     grid.add_column(style="bold", overflow="fold")
     for name, rule in network_facts.rules(table, display):

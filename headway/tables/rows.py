@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 from headway.render.display import Display, needed_s
 from headway.render.spreadsheet_text import csv_cell
 from headway.tables import network_facts
-from headway_controller.tables.line_table import Table
-from headway_controller.tables.table import NetworkTable, track_of
+from headway_controller.tables.table import Table
 from headway_controller.track.guideway.model import HAZARDS, Hazard
 
 Columns = dict[str, NDArray[Any]]
@@ -23,16 +22,15 @@ _BLOCK_ROWS = 4096
 _NETWORKS_OWN = ("section", "other_branch_s")
 
 
-def write_text(table: Table | NetworkTable, display: Display, out: TextIO) -> None:
+def write_text(table: Table, display: Display, out: TextIO) -> None:
     length, speed = display.length_unit, display.speed_unit
     out.write(f"{'':40}{'stop':^16}{'overspeed':^16}".rstrip() + "\n")
     out.write(f"{'loop':>7}{'start ' + length:>12}{'length ' + length:>11}{speed:>10}")
     out.write(f"{'needs s':>10}{'loops':>6}" * len(HAZARDS) + "\n")
     columns, headings = _converted(_flat(table, detail=False), display), {}
-    remarks = {table.governing_loop: "  <- governs"}
-    if isinstance(table, NetworkTable):
-        headings = {section.first_loop: section.name for section in table.network.sections}
-        remarks = network_facts.other_branch_remarks(table) | remarks
+    remarks = network_facts.other_branch_remarks(table) | {table.governing_loop: "  <- governs"}
+    if table.guideway.names_sections:
+        headings = {section.first_loop: section.name for section in table.guideway.sections}
     shown = {name: values for name, values in columns.items() if not name.endswith(_NETWORKS_OWN)}
     for loop, start, size, pace, stop_s, stop_loops, over_s, over_loops in _rows(shown):
         if loop in headings:
@@ -44,14 +42,14 @@ def write_text(table: Table | NetworkTable, display: Display, out: TextIO) -> No
         )
 
 
-def cells(table: Table | NetworkTable, display: Display) -> Iterator[tuple[Any, ...]]:
+def cells(table: Table, display: Display) -> Iterator[tuple[Any, ...]]:
     """The headings, then each row."""
     columns = _converted(_flat(table, detail=False), display)
     yield tuple(columns)
     yield from _rows(columns)
 
 
-def write_csv(table: Table | NetworkTable, display: Display, out: TextIO, *, detail: bool) -> None:
+def write_csv(table: Table, display: Display, out: TextIO, *, detail: bool) -> None:
     columns = _converted(_flat(table, detail), display)
     if "section" in columns:
         columns["section"] = np.array([*map(functools.cache(csv_cell), columns["section"])], object)
@@ -60,22 +58,23 @@ def write_csv(table: Table | NetworkTable, display: Display, out: TextIO, *, det
     writer.writerows(_rows(columns))
 
 
-def write_json(
-    table: Table | NetworkTable, out: TextIO, *, detail: bool, extra: Mapping[str, object]
-) -> None:
+def write_json(table: Table, out: TextIO, *, detail: bool, extra: Mapping[str, object]) -> None:
     head = {
-        "name": track_of(table).name,
-        "speed": track_of(table).speed,
+        "name": table.guideway.name,
+        "speed": table.guideway.speed,
         "interval_s": table.interval_s,
         "required_headway_s": table.required_headway_s,
         "required_loops": table.required_loops,
         "cars_per_hour": table.cars_per_hour,
         "governing_hazard": table.governing_hazard,
         "governing_loop": table.governing_loop,
+        "slot_s": table.slot_s,
+        "slot_loops": table.slot_loops,
+        "safe": table.safe,
         **(
             network_facts.as_json(table)
-            if isinstance(table, NetworkTable)
-            else {"curves": [curve._asdict() for curve in table.guideway.curves]}
+            if table.guideway.names_sections
+            else {"curves": [curve._asdict() for curve in table.guideway.line.curves]}
         ),
         "notes": table.notes,
         **extra,
@@ -89,12 +88,10 @@ def write_json(
     out.write("\n]}\n")
 
 
-def _places(table: Table | NetworkTable) -> Columns:
-    loops: Columns = (
-        {"loop": table.loop, "section": np.array(table.section, object)}
-        if isinstance(table, NetworkTable)
-        else {"loop": np.arange(table.guideway.loop_count)}
-    )
+def _places(table: Table) -> Columns:
+    loops: Columns = {"loop": table.loop}
+    if table.guideway.names_sections:
+        loops["section"] = np.array(table.section, object)
     return loops | {
         "start_m": table.start_m,
         "length_m": table.length_m,
@@ -102,18 +99,18 @@ def _places(table: Table | NetworkTable) -> Columns:
     }
 
 
-def _hazard(table: Table | NetworkTable, hazard: Hazard, detail: bool) -> Columns:
+def _hazard(table: Table, hazard: Hazard, detail: bool) -> Columns:
     rows = table.rows(hazard)
     names = [field.name for field in fields(rows)] if detail else ["headway_s", "loops"]
     columns = {name: getattr(rows, name) for name in names}
-    if isinstance(table, NetworkTable):
+    if table.guideway.names_sections:
         columns["other_branch_s"] = table.headway_s(hazard, other_branch=True)
         if detail:
-            columns["meeting"] = table._rows[hazard][1]
+            columns["meeting"] = table.meetings(hazard)
     return columns
 
 
-def _flat(table: Table | NetworkTable, detail: bool) -> Columns:
+def _flat(table: Table, detail: bool) -> Columns:
     return _places(table) | {
         f"{hazard}_{name}": values
         for hazard in HAZARDS

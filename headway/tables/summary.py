@@ -6,7 +6,8 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from headway.render.display import Display, counted, needed_s, printable
-from headway_controller.tables.line_table import Table, worst_loop
+from headway_controller.tables.hazard_rows import worst_loop
+from headway_controller.tables.table import Table
 from headway_controller.track.guideway.model import HAZARDS
 
 _MOST_CURVES = 5
@@ -41,7 +42,7 @@ def summary(table: Table, display: Display) -> RenderableType:
 
 
 def _curves(table: Table, display: Display) -> list[Text]:
-    curves = table.guideway.curves
+    curves = table.guideway.line.curves
     tightest = sorted(curves, key=lambda curve: curve.limit_mps / curve.speed_mps)[:_MOST_CURVES]
     lines = [
         f"The curve at {display.length(curve.start_m, 0)} is run at "

@@ -12,7 +12,7 @@ from headway.render.display import counted
 from headway.tables.api import table_of
 from headway_controller.errors import InputError, quoted, suggestion
 from headway_controller.inputs.documents import error_context
-from headway_controller.inputs.spacing import parse_headway_loops, parse_speed
+from headway_controller.inputs.spacing import parse_speed
 from headway_controller.track.guideway.model import titled
 from headway_controller.track.guideway.study_settings import study_settings
 from headway_hil.campaign import workers
@@ -50,12 +50,11 @@ class Target:
         if not 0 <= self.seed < _MOST_SEED:
             raise InputError(f"the seed must lie between 0 and {_MOST_SEED - 1}")
         speed = 1.0 if self.speed is None else parse_speed(self.speed)
-        track = sources.load_track(self.file, parse_settings(list(self.settings)))
+        track = sources.load(self.file, parse_settings(list(self.settings)))
         with error_context(track.source):
             loops = None
             if self.headway is not None:
-                table = table_of(track, self.speed, self.headway, in_step=False)
-                loops = parse_headway_loops(self.headway, table)
+                loops = table_of(track, self.speed, self.headway, in_step=False).slot_loops
             document = json.dumps(track.document)
             return arena_for(
                 Setup(document, track.source, mode, self.seed, loops, self.sector_loops, speed)

@@ -2,7 +2,7 @@
 
 import functools
 
-import headway
+from tests.lines import load_line
 
 _STEEP = {"ramp.acceleration": "0.6 g", "ramp.jerk": "1 g/s"}
 _CLIMBING = {
@@ -36,4 +36,4 @@ VARIANTS = {
 
 @functools.cache
 def variant(name):
-    return headway.load("example:baseline", VARIANTS[name])
+    return load_line("example:baseline", VARIANTS[name])

@@ -13,7 +13,8 @@ from headway_wayside.site.validation import derive_site
 
 
 def test_every_public_name_resolves_and_no_other():
-    assert all(getattr(headway, name).__name__ == name for name in headway.__all__)
+    aliases = {"Guideway": "Network", "NetworkTable": "Table"}
+    assert all(getattr(headway, n).__name__ == aliases.get(n, n) for n in headway.__all__)
     with pytest.raises(AttributeError):
         _ = headway.tabel
 

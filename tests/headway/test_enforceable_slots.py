@@ -5,7 +5,7 @@ import re
 import pytest
 
 from headway_controller.errors import InputError
-from headway_wayside.site.validation import as_enforced, derive_site, stricter_rules
+from headway_wayside.site.validation import derive_site
 from tests.controller.track.tracks import change, document, saved, section, solved
 
 SIDING = (
@@ -41,7 +41,7 @@ def test_a_slot_that_the_wayside_refuses_is_unsafe_and_the_one_advised_will_do(
 
 
 def test_where_no_longer_slot_is_in_step_the_advice_is_to_alter_the_track():
-    [note, *_] = as_enforced(solved(bypass(8))).notes
+    [note, *_] = solved(bypass(8)).notes
     assert 'slot = "9 loops" with the lengths that `headway table` then asks for' in note
     with pytest.raises(InputError, match="would fit at"):
         solved(bypass(8), slot="9 loops")
@@ -50,12 +50,12 @@ def test_where_no_longer_slot_is_in_step_the_advice_is_to_alter_the_track():
 def test_a_network_whose_loops_cannot_be_read_is_unsafe():
     made = document(*SIDING)
     made["protection"]["beam_width"] = "3.5 m"
-    table = as_enforced(solved(made))
+    table = solved(made)
     assert not table.safe
     assert "the beam must be narrower" in table.notes[0]
 
 
 def test_a_site_names_a_rule_that_it_makes_stricter(cli):
     table = solved(document(*SIDING, slot="11 loops"))
-    assert (table._spacings[2], stricter_rules(table, derive_site(table, 11))) == (22, ())
-    assert "only one slot in 3 on 'side'" in cli(f"site {saved(table.network.document)}").out
+    assert (table.spacings[2], table.stricter_rules(derive_site(table, 11).spacings)) == (22, ())
+    assert "only one slot in 3 on 'side'" in cli(f"site {saved(table.guideway.document)}").out

@@ -113,16 +113,12 @@ def notes(document):
 
 def names(document):
     table = table_of(document)
-    if "sections" not in document:
-        return table.guideway.name
     return table.name, table.section, [station.name for station in table.stations]
 
 
 def curve_limits(document):
     """A curve bounds the speed, and the bound shows when it is broken."""
-    table = table_of(document)
-    line = table.network.sections[0].line if "sections" in document else table.guideway
-    return line.curves
+    return table_of(document).guideway.sections[0].line.curves
 
 
 def station_ramps(document):
@@ -274,7 +270,7 @@ def test_every_key_of_a_network_changes_an_output(key):
 )
 def test_a_key_that_the_others_leave_without_effect_is_noted(example, changes, note):
     with pytest.warns(InputWarning, match=note):
-        sources.load_track(f"example:{example}", changes)
+        sources.load(f"example:{example}", changes)
 
 
 @pytest.mark.filterwarnings("error")
@@ -282,7 +278,7 @@ def test_a_key_that_the_others_leave_without_effect_is_noted(example, changes, n
     "example", ["advanced", "baseline", "hillside", "measured", "station-loop"]
 )
 def test_no_example_has_such_a_key(example):
-    assert sources.load_track(f"example:{example}").name
+    assert sources.load(f"example:{example}").name
 
 
 @pytest.mark.parametrize(

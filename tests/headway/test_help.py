@@ -79,7 +79,7 @@ def test_ctrl_c_is_no_verdict(cli, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("headway.files.sources.load_track", interrupt)
+    monkeypatch.setattr("headway.files.sources.load", interrupt)
     result = cli("table example:baseline")
     assert (result.status, result.err.strip()) == (130, "Interrupted")
 

@@ -15,7 +15,7 @@ from headway.files.bundled import example_text
 from headway.render.display import display_for
 from headway.render.schematic import plan_of
 from headway.tables import network_plot
-from headway_controller.track.network.joining import lay_out_network
+from headway_controller.track.network.joining import lay_out_track
 from tests import generated_networks
 from tests.controller.track.tracks import document, section
 
@@ -137,22 +137,6 @@ def test_a_slower_clock_keeps_the_loops_where_they_are(cli, source):
     assert "50 % of the file's speed" in half["notes"][0]
 
 
-@pytest.mark.parametrize(
-    "command",
-    [
-        "sweep {} --vary car.length=2m,3m",
-        "solve {} --vary car.length --target 3s",
-        "sensitivity {}",
-        "ramp {} --max-length 100m",
-        "compare {}",
-    ],
-)
-def test_commands_for_single_lines_refuse_a_network(cli, command):
-    result = cli(command.format(EXAMPLE))
-    assert result.status == 2
-    assert "this is a network of sections, and a single line is needed" in result.err
-
-
 def test_the_picture_has_every_peak_and_name(example, cli):
     figure = network_plot.draw(example, display_for("metric"))
     plan, requirements, *_ = figure.axes
@@ -178,9 +162,9 @@ LAYOUTS = {
 def test_a_plan_joins_what_the_network_joins_and_keeps_the_rest_apart(name):
     if name in LAYOUTS:
         made = document(*(section(own, following, 150) for own, following in LAYOUTS[name].items()))
-        network = lay_out_network(made, name)
+        network = lay_out_track(made, name)
     else:
-        network = generated_networks.table(generated_networks.KINDS.index(name)).network
+        network = generated_networks.table(generated_networks.KINDS.index(name)).guideway
     plan = plan_of(network)
     for each in network.sections:
         for heir in each.next:

@@ -18,7 +18,7 @@ from headway.reports import contents as report_contents
 from headway.reports import figures, page
 from headway.sites.site_files import read_site_file
 from headway.tables import headway_plot
-from headway_controller.track.guideway.model import lay_out
+from headway_controller.track.network.joining import lay_out_track
 from tests.headway.awkward_guideway import NAME, awkward_document
 
 METRIC = display_for("metric")
@@ -42,7 +42,7 @@ class Page(HTMLParser):
 @pytest.fixture(scope="module")
 def awkward(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
-    guideway = lay_out(awkward_document(), "<b>.toml")
+    guideway = lay_out_track(awkward_document(), "<b>.toml")
     report = headway.report(guideway, folder / "r.html", xlsx=folder / "r.xlsx", units="us")
     return report, Page((folder / "r.html").read_text(encoding="utf-8")), folder
 

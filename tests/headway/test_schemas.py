@@ -46,7 +46,7 @@ def test_examples_and_generated_guideways_are_valid():
         assert validator.is_valid(document) == ("guideway" in document), name
         assert is_valid("rail", example_text(name)) == ("train" in document), name
     for seed in range(len(generated_networks.KINDS)):
-        of_networks.validate(generated_networks.table(seed).network.document)
+        of_networks.validate(generated_networks.table(seed).guideway.document)
     validator.validate(headway.load("example:measured").document)
     for seed in range(10):
         validator.validate(generated.document(seed, fixed_phases=seed % 2))

@@ -90,7 +90,7 @@ def test_the_live_view_has_a_row_for_each_section():
         (f"{EXAMPLE} --headway '15 loops'", "would fit at"),
         (f"{EXAMPLE} --headway '10 loops'", "shorter than the required"),
         (f"{EXAMPLE} --worst-case stop:999", "there is no loop 999"),
-        (f"{EXAMPLE} --worst-case stop:244", "an exit loop"),
+        (f"{EXAMPLE} --worst-case stop:244", "the exit loop"),
         (f"{EXAMPLE} --worst-case stop:5 --restart", "no restart or duration"),
         (f"{EXAMPLE} --worst-case stop:5 --cars 3", "has 2 cars"),
         ("example:baseline --fault merge:0@5s", "needs a junction"),

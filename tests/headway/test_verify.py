@@ -188,7 +188,7 @@ def test_a_replay_tells_its_story_and_draws_it(cli, case):
         ("--headway '100000 s'", 'at most "2000 loops" (455 s)'),
         ("--headway '2001 loops' --mode links --replay 1", 'at most "2000 loops"'),
         ("--sector-loops 0", "at least one loop"),
-        ("--replay stop-110", "there is no loop 110"),
+        ("--replay stop-111", "there is no loop 111"),
         ("--replay 1..2", "not the name of a case"),
         ("--replay stop-1 --mode links", "not the name of a case"),
         ("--plot run.png", "--replay"),

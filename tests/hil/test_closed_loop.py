@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import headway
 from headway_controller.track.guideway.model import HAZARDS
+from headway_controller.track.network.joining import as_network
 from headway_hil.rig.line_rig import run_scenario
 from headway_hil.rig.simulated_link import SimulatedLink
 from headway_hil.scenario.line_scenario import Scenario, seeded_traffic
@@ -20,6 +21,7 @@ from headway_wayside.core.masks import mask_of
 from headway_wayside.core.messages import Alarm, Deferred
 from headway_wayside.site.validation import derive_site
 from tests import generated
+from tests.lines import table_of_line
 
 MARGIN_M = 5 * 0.3048
 
@@ -38,7 +40,7 @@ def test_a_thousand_healthy_cars_cause_no_stop(baseline):
 
 @given(generated.protectable_seeds)
 def test_healthy_cars_cause_no_stop_on_any_guideway(seed):
-    run = headway.simulate(generated.guideway(seed), cars=4, seed=seed)
+    run = headway.simulate(as_network(generated.guideway(seed)), cars=4, seed=seed)
     assert (run.tripped, run.safe) == (False, True)
 
 
@@ -58,7 +60,7 @@ def test_failures_on_both_sides_of_every_sector_boundary(
     for sector in site.layout.sectors[1:]:
         for loop in range(sector.start - 2, sector.start + 1):
             onset_s = site.headway_s + loop * table.interval_s
-            fault = Fault(hazard, 1, onset_s, table.guideway.stated_failure_mps2(hazard))
+            fault = Fault(hazard, 1, onset_s, table.guideway.line.stated_failure_mps2(hazard))
             for scenario in (
                 worst_case(site, hazard, loop, 4, seed=loop, defer_s=defer_s),
                 seeded_traffic(site, 4, [fault], seed=loop),
@@ -81,8 +83,8 @@ def test_failures_on_both_sides_of_every_sector_boundary(
 def test_caught_failures_of_any_strength_keep_the_margin(
     seed, kind, place, share, sector_loops, defer_s
 ):
-    table = headway.table(generated.guideway(seed))
-    guideway = table.guideway
+    table = table_of_line(generated.guideway(seed))
+    guideway = table.guideway.line
     site = derive_site(table, table.required_loops + seed % 3, sector_loops=sector_loops)
     strength_mps2 = 0.0 if kind == "beacon" else share * guideway.design_failure_mps2(kind)
     passed = int(place * (guideway.loop_count - 1))
@@ -168,7 +170,7 @@ def test_cars_stop_in_time_when_the_processor_falls_silent(baseline, monkeypatch
         SimulatedLink, "send", lambda link, signals: signals.check < 20 and send(link, signals)
     )
     record = run_scenario(seeded_traffic(derive_site(baseline, 70), 2, [], 0))
-    expected_s = baseline.guideway.check_time_s(20) + 0.2
+    expected_s = baseline.guideway.line.check_time_s(20) + 0.2
     assert [car.brake_s for car in record.world.cars] == pytest.approx([expected_s] * 2)
 
 
@@ -247,7 +249,7 @@ def test_a_site_must_bear_the_spread_of_its_sectors_stops():
         gaps_m = []
         for step in range(24):
             cars = [
-                Car(table.guideway, n * site.headway_s, ON_SCHEDULE, factor)
+                Car(table.guideway.line, n * site.headway_s, ON_SCHEDULE, factor)
                 for n, factor in enumerate([1.05, 0.95] * 3)
             ]
             silent = {4: 5 + step * table.interval_s}

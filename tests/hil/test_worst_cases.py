@@ -8,6 +8,7 @@ import headway
 from headway_controller.track.guideway.model import HAZARDS
 from tests import generated
 from tests.exact_rows import from_the_corridor
+from tests.lines import table_of_line
 
 
 @pytest.mark.parametrize("hazard", HAZARDS)
@@ -27,7 +28,7 @@ def test_every_baseline_row_is_enough_and_no_more(baseline, hazard):
             assert run.min_gap_m == pytest.approx(run.implied_gap_m, abs=0.05), loop
         failed = 0 if hazard == "stop" else 1
         assert enough.position_m(failed, 1e3) == pytest.approx(rows.failed_stop_m[loop], abs=0.05)
-        expected_s = failed * enough.headway_s + guideway.check_time_s(loop + 1)
+        expected_s = failed * enough.headway_s + guideway.line.check_time_s(loop + 1)
         assert enough.trip_time_s == pytest.approx(expected_s)
 
 
@@ -66,13 +67,13 @@ def test_a_car_with_no_speed_to_spare_is_caught_only_on_the_ramp():
     guideway = headway.load("example:baseline", {"car.max_speed": "30 mph"})
     run = headway.simulate(guideway, worst_case="overspeed:15")
     assert run.safe
-    assert run.trip_time_s == pytest.approx(run.headway_s + guideway.check_time_s(27))
+    assert run.trip_time_s == pytest.approx(run.headway_s + guideway.line.check_time_s(27))
     assert "another check" in run.notes[0]
 
 
 @given(generated.protectable_seeds, st.sampled_from(HAZARDS), st.floats(0, 1, exclude_max=True))
 def test_generated_worst_cases_keep_the_margin(seed, hazard, place):
-    table = headway.table(generated.guideway(seed))
+    table = table_of_line(generated.guideway(seed))
     cases = [(table.governing_hazard, table.governing_loop)]
     cases.append((hazard, int(place * table.guideway.loop_count)))
     for case in cases:

@@ -20,18 +20,11 @@ RECORD = Path(__file__).with_name("surface.txt")
 DOCS = Path(__file__).parents[2] / "docs"
 # The docs use these words, but not for these attributes.
 _INNER = {
-    "Guideway": {
-        "conditions",
-        "corridor",
-        "curves",
-        "file",
-        "nominal",
-        "overrides",
-        "source",
-        "speed",
-        "title",
-    },
-    "NetworkTable": {"network"},
+    "Network": "after before conditions file line notes overrides sections slot source speed "
+    "stations",
+    "Ramp": "design",
+    "StudyPoint": "loop_count",
+    "Table": "refusal spacings",
 }
 # These classes are not exported, but what a user reads from them must last.
 _RECORDS = {
@@ -53,7 +46,8 @@ def commands(command=None, path="headway"):
 
 def surface():
     """A required argument is marked with !, so that a new one shows."""
-    documented = set(re.findall(r"\w+", "".join(p.read_text("utf-8") for p in DOCS.glob("*.md"))))
+    text = "".join(page.read_text("utf-8") for page in DOCS.glob("*.md"))
+    documented = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", text))))
     for path, command in commands():
         yield path
         for place, each in enumerate(command.params):
@@ -69,7 +63,7 @@ def surface():
         member = getattr(headway, name)
         if inspect.isclass(member):
             attributes = {*vars(member), *inspect.get_annotations(member)} & documented
-            attributes -= _INNER.get(name, set())
+            attributes -= set(_INNER.get(member.__name__, "").split())
             yield from (f"headway.{name}.{each}" for each in attributes if each[0] != "_")
             continue
         for place, each in enumerate(inspect.signature(member).parameters.values()):

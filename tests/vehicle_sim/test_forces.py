@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-import headway
 from headway_controller.track.guideway.trajectory import Piece, Trajectory
 from headway_vehicle_sim.cars.bodies import body_of
 from headway_vehicle_sim.cars.forces import ExposedBody, Exposure
+from tests.lines import load_line
 
 G = 9.80665
 EXPOSURE = Exposure(load=0.5, tailwind=0.6, slipperiness=0.9)
@@ -19,7 +19,7 @@ EXPOSURE = Exposure(load=0.5, tailwind=0.6, slipperiness=0.9)
 @pytest.mark.parametrize("failure_mps2", [0.0, 0.3, 2.0, 9.0, math.inf])
 def test_in_ideal_conditions_the_steps_are_the_closed_forms(baseline, speed_mps, failure_mps2):
     start, times_s = Piece(3.0, 7.0, speed_mps, 0.4), np.linspace(3, 60, 2000)
-    bodies = [make(baseline.guideway, EXPOSURE, 0.97) for make in (body_of, ExposedBody)]
+    bodies = [make(baseline.guideway.line, EXPOSURE, 0.97) for make in (body_of, ExposedBody)]
     moves = [lambda body: body.emergency_stop(start, failure_mps2)]
     if failure_mps2:
         moves.append(lambda body: body.skid(start, failure_mps2))
@@ -31,7 +31,7 @@ def test_in_ideal_conditions_the_steps_are_the_closed_forms(baseline, speed_mps,
 
 
 def hillside(kind):
-    return headway.load("example:hillside", {"brake.kind": kind, "conditions.adhesion": 0.3})
+    return load_line("example:hillside", {"brake.kind": kind, "conditions.adhesion": 0.3})
 
 
 def integrated(start_m, rate, final_mps):
@@ -86,7 +86,7 @@ def test_steps_follow_the_equations_of_motion(start_m, kind, move, rate, final_m
 
 
 def test_a_failure_that_the_grade_cancels_creeps_on_in_few_steps():
-    guideway = headway.load(
+    guideway = load_line(
         "example:hillside", {"guideway.grades": [], "guideway.entry_grade": "-6 %"}
     )
     pieces = body_of(guideway, EXPOSURE, 1.0).skid(Piece(0.0, 0.0, 11.0), 0.1)

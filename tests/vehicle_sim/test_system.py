@@ -29,7 +29,7 @@ PLAN = (
 
 @pytest.fixture(scope="module")
 def network():
-    return sources.load_track("example:station-loop")
+    return sources.load("example:station-loop")
 
 
 def path_of(network, names):

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-import headway
 from headway_controller.track.guideway.trajectory import Piece, Trajectory
 from headway_vehicle_sim.cars.car import Car
 from headway_vehicle_sim.cars.faults import Fault
 from headway_vehicle_sim.cars.wander import ON_SCHEDULE, Wander, corridor_fullness
 from headway_vehicle_sim.track.line_world import World
 from tests import generated
+from tests.lines import load_line
 
 LINE_MPS = 13.4112
 
@@ -33,32 +33,34 @@ def lone_car(guideway, *faults, ahead_m=0.0):
     ],
 )
 def test_what_the_loops_hear(baseline, ahead_ft, loops):
-    car = lone_car(baseline.guideway, ahead_m=ahead_ft * 0.3048)
-    assert World(baseline.guideway, [car], 111, 0.0).sense(5) == sum(1 << loop for loop in loops)
+    car = lone_car(baseline.guideway.line, ahead_m=ahead_ft * 0.3048)
+    assert World(baseline.guideway.line, [car], 111, 0.0).sense(5) == sum(
+        1 << loop for loop in loops
+    )
 
 
 def test_a_lost_beacon_is_unheard_while_the_car_runs_on(baseline):
-    car = lone_car(baseline.guideway, Fault("beacon", 0, 1.0))
-    world = World(baseline.guideway, [car], 111, 0.0)
+    car = lone_car(baseline.guideway.line, Fault("beacon", 0, 1.0))
+    world = World(baseline.guideway.line, [car], 111, 0.0)
     assert [world.sense(check) for check in (3, 4)] == [1 << 3, 0]
     assert car.motion.at(3.0).speed_mps == pytest.approx(LINE_MPS)
 
 
 def test_faults_of_motion(baseline):
     def speed_mps(fault, time_s):
-        return lone_car(baseline.guideway, fault).motion.at(time_s).speed_mps
+        return lone_car(baseline.guideway.line, fault).motion.at(time_s).speed_mps
 
     assert speed_mps(Fault("stop", 0, 1.0, 2.0), 3.0) == pytest.approx(LINE_MPS - 4)
     assert speed_mps(Fault("stop", 0, 1.0, np.inf), 1.0) == 0
     assert speed_mps(Fault("overspeed", 0, 1.0, 0.5), 3.0) == pytest.approx(LINE_MPS + 1)
     assert speed_mps(Fault("overspeed", 0, 1.0, 0.5), 30.0) == pytest.approx(1.1 * LINE_MPS)
     assert speed_mps(Fault("no-slow", 0, 0.0), 30.0) == pytest.approx(LINE_MPS)
-    mid_ramp_mps = baseline.guideway.nominal.at(12.0).speed_mps
+    mid_ramp_mps = baseline.guideway.line.nominal.at(12.0).speed_mps
     assert speed_mps(Fault("no-slow", 0, 12.0), 30.0) == pytest.approx(mid_ramp_mps)
 
 
 def test_a_car_brakes_on_reaching_a_dead_sector_and_stays_braked(main_line):
-    guideway = main_line.guideway
+    guideway = main_line.guideway.line
     behind, ahead = (Car(guideway, entry_s, ON_SCHEDULE, 1.0) for entry_s in (0.0, -10.0))
     world = World(guideway, [ahead, behind], 400, 0.05)
     world.drop_carrier(range(10, 12), 0.0)
@@ -69,15 +71,15 @@ def test_a_car_brakes_on_reaching_a_dead_sector_and_stays_braked(main_line):
 
 
 def test_cars_beyond_the_ends_obey_the_nearest_sector(baseline):
-    cars = [Car(baseline.guideway, entry_s, ON_SCHEDULE, 1.0) for entry_s in (-60.0, 60.0)]
-    world = World(baseline.guideway, cars, 111, 0.0)
+    cars = [Car(baseline.guideway.line, entry_s, ON_SCHEDULE, 1.0) for entry_s in (-60.0, 60.0)]
+    world = World(baseline.guideway.line, cars, 111, 0.0)
     world.drop_carrier(range(96, 111), 1.0)
     world.drop_carrier(range(32), 2.0)
     assert [car.brake_s for car in cars] == [1.0, 2.0]
 
 
 def test_a_stop_fault_during_braking_still_acts(baseline):
-    car = lone_car(baseline.guideway, Fault("stop", 0, 2.0, np.inf))
+    car = lone_car(baseline.guideway.line, Fault("stop", 0, 2.0, np.inf))
     car.lose_carrier(-np.inf, np.inf, 1.0, 0.0)
     assert (car.motion.at(1.99).speed_mps > 10, car.motion.at(2.0).speed_mps) == (True, 0)
 
@@ -85,7 +87,7 @@ def test_a_stop_fault_during_braking_still_acts(baseline):
 @pytest.mark.parametrize("shape", ["sinusoidal", "bang-bang"])
 @pytest.mark.parametrize("scale", [0.0, 0.5, 1.0, 1.2])
 def test_fullness_is_one_on_the_corridors_rim_and_in_proportion_elsewhere(shape, scale):
-    corridor = headway.load("example:baseline", {"car.deviation": shape}).corridor
+    corridor = load_line("example:baseline", {"car.deviation": shape}).corridor
     position, speed = corridor.fractions(np.arange(0, 360, 7.5))
     assert corridor_fullness(corridor, scale * position, scale * speed) == pytest.approx(scale)
 
@@ -106,7 +108,7 @@ def test_wander_stays_inside_the_corridor(seed):
 @pytest.mark.parametrize("shape", ["sinusoidal", "bang-bang"])
 def test_wander_uses_the_corridor(shape):
     changes = {"ramp.speed": "30 mph", "car.deviation": shape, "car.max_speed": "40 mph"}
-    guideway = headway.load("example:baseline", changes)
+    guideway = load_line("example:baseline", changes)
     wander, times_s = Wander(guideway), np.linspace(0, 7, 200)
     draws = [wander.draw(np.random.default_rng(seed)) for seed in range(100)]
     widest_m = max(np.abs(draw.position_m(times_s)).max() for draw in draws)

@@ -5,7 +5,6 @@ import pytest
 import headway
 from headway_controller.errors import InputError
 from headway_controller.tables.budget import derive_budget
-from headway_controller.track.network.model import as_network
 from headway_wayside.site.geometry import compile_layout
 from headway_wayside.site.validation import build_site, derive_site
 
@@ -19,18 +18,14 @@ def test_no_derived_receiver_spans_more_than_the_headway(baseline, loops, sector
 
 
 def test_a_long_receiver_is_refused(baseline):
-    budget = derive_budget(0.2, baseline.interval_s)
+    budget = derive_budget(baseline.guideway)
     build_site(
-        baseline,
-        compile_layout(as_network(baseline.guideway), [0, 70], [0]),
-        budget,
-        70,
-        uneven_stops=False,
+        baseline, compile_layout(baseline.guideway, [0, 70], [0]), budget, 70, uneven_stops=False
     )
     with pytest.raises(InputError, match="receiver 0 spans 71 loops"):
         build_site(
             baseline,
-            compile_layout(as_network(baseline.guideway), [0, 71], [0]),
+            compile_layout(baseline.guideway, [0, 71], [0]),
             budget,
             70,
             uneven_stops=False,
@@ -43,11 +38,11 @@ def test_a_long_receiver_is_refused(baseline):
 )
 def test_a_layout_must_cover_every_loop_once(baseline, receivers, sectors):
     with pytest.raises(InputError, match="must"):
-        compile_layout(as_network(baseline.guideway), receivers, sectors)
+        compile_layout(baseline.guideway, receivers, sectors)
 
 
-def test_a_budget_over_the_reaction_delay_is_refused_with_its_sum():
-    budget = derive_budget(0.2, 0.25)
+def test_a_budget_over_the_reaction_delay_is_refused_with_its_sum(baseline):
+    budget = derive_budget(baseline.guideway)
     budget.check_fits(0.2, 0.25)
     with pytest.raises(InputError, match=r"collection 0.042 s \+ .* = 0.201 s"):
         replace(budget, signalling_s=0.041).check_fits(0.2, 0.25)
@@ -56,7 +51,7 @@ def test_a_budget_over_the_reaction_delay_is_refused_with_its_sum():
     with pytest.raises(InputError, match="before the next check"):
         budget.check_fits(0.2, 0.1)
     with pytest.raises(InputError, match="leaves no time"):
-        derive_budget(0.0, 0.25).check_fits(0.0, 0.25)
+        replace(budget, collection_s=0.0).check_fits(0.0, 0.25)
 
 
 def test_an_upstream_delay_over_the_kernels_is_refused(main_line):
@@ -78,12 +73,12 @@ def test_an_upstream_delay_over_the_kernels_is_refused(main_line):
 
 def test_a_beam_explains_distant_loops_only_where_they_are_short():
     guideway = headway.load("example:baseline", {"protection.beam_width": "4 ft"})
-    layout = compile_layout(as_network(guideway), [0], [0])
+    layout = compile_layout(guideway, [0], [0])
     assert layout.within_beam(1 << 10) == 0b111 << 9
     assert layout.within_beam(1 << 100) == 0b1111111 << 97
     with pytest.raises(InputError, match="cannot tell when a car enters"):
         compile_layout(
-            as_network(headway.load("example:baseline", {"protection.beam_width": "11 ft"})),
+            headway.load("example:baseline", {"protection.beam_width": "11 ft"}),
             [0],
             [0],
         )

@@ -19,11 +19,11 @@ MAX_FILE_BYTES = 4 * 1024 * 1024
 
 @contextlib.contextmanager
 def error_context(source: object) -> Iterator[None]:
-    """Puts a file's or a key's name in front of any refusal."""
+    """Puts a file's or a key's name in front of any InputError's message, once."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None
 
 
 def read_bytes(path: Path) -> bytes:

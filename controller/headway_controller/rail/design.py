@@ -27,7 +27,7 @@ from headway_controller.rail.placing import Level, Rules, fewest_boundaries
 from headway_controller.rail.railway import Railway
 from headway_controller.rail.run_curve import RunCurve, Runner, StallError
 from headway_controller.rail.safe_braking import reach_m
-from headway_controller.studies.points import Progress
+from headway_controller.studies.grid import Progress
 from headway_controller.track.guideway.trajectory import Floats
 
 _MOST_PLACES = 100_000

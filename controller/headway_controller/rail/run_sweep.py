@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from headway_controller.errors import InputError, quoted
+from headway_controller.errors import InputError
 from headway_controller.inputs.documents import error_context
 from headway_controller.rail.holding import holding_notes
 from headway_controller.rail.railway import Railway
 from headway_controller.rail.run_curve import JOULES_PER_KWH, run_curve
-from headway_controller.studies.points import Progress
-from headway_controller.studies.variation import Variation, parse_grid
+from headway_controller.studies.grid import Progress, in_words, sweep_grid
+from headway_controller.studies.variation import Variation
 
 _MOST_M_IN_ALL = 1e8  # Some minutes of work.
 
@@ -38,43 +38,27 @@ class RuntimeSweep:
 def sweep_runs(
     railway: Railway, vary: Sequence[str], tie: Sequence[str] = (), progress: Progress | None = None
 ) -> RuntimeSweep:
-    with error_context(" and ".join(railway.files)):
-        if not 1 <= len(vary) <= 2:
+    doubts: list[str] = []
+
+    def attempt(settings: Mapping[str, str]) -> RuntimePoint:
+        try:
+            curve = run_curve(railway.changed(settings))
+        except InputError as error:
+            return RuntimePoint(settings, str(error).removeprefix(f"{railway.source}: "))
+        doubts.extend(f"With {in_words(settings)}: {note}" for note in holding_notes(curve)[:1])
+        figures = curve.time_s, curve.energy_j() / JOULES_PER_KWH, float(curve.speeds_mps.max())
+        return RuntimePoint(settings, None, *figures)
+
+    def check_size(runs: int) -> None:
+        if runs * railway.path.length_m > _MOST_M_IN_ALL:
             raise InputError(
-                'a sweep varies one key or two, as in --vary "train.max_speed=20..35 m/s"'
-            )
-        axes, settings = parse_grid(railway, vary, tie)
-        if len(settings) * railway.path.length_m > _MOST_M_IN_ALL:
-            raise InputError(
-                f"{len(settings):,} runs of this path are over the limit of "
+                f"{runs:,} runs of this path are over the limit of "
                 f"{_MOST_M_IN_ALL / 1000:,.0f} km in all; take fewer points"
             )
-        points = []
-        doubts: list[str] = []
-        for changes in settings:
-            point, notes = _try(railway, changes)
-            points.append(point)
-            doubts += [f"With {quoted(_in_words(point))}: {note}" for note in notes[:1]]
-            if progress:
-                progress(len(points), len(settings))
-        tried = [point for point in points if point.settings] or points
-        if all(point.problem for point in tried):
-            middle = tried[len(tried) // 2]
-            words = _in_words(middle)
-            raise InputError(f"no value gives an answer; with {quoted(words)}: {middle.problem}")
+
+    with error_context(" and ".join(railway.files)):
+        example = "train.max_speed=20..35 m/s"
+        axes, points = sweep_grid(railway, vary, tie, attempt, check_size, example, progress)
     if len(doubts) > 1:
         doubts[1:] = [f"The grade beats the brake at {len(doubts):,} of the points in all."]
-    return RuntimeSweep(railway.title, tuple(points), axes, (*railway.notes, *doubts))
-
-
-def _try(railway: Railway, settings: Mapping[str, str]) -> tuple[RuntimePoint, tuple[str, ...]]:
-    try:
-        curve = run_curve(railway.changed(settings))
-    except InputError as error:
-        return RuntimePoint(settings, str(error).removeprefix(f"{railway.source}: ")), ()
-    figures = curve.time_s, curve.energy_j() / JOULES_PER_KWH, float(curve.speeds_mps.max())
-    return RuntimePoint(settings, None, *figures), holding_notes(curve)
-
-
-def _in_words(point: RuntimePoint) -> str:
-    return "; ".join(f"{key}={text}" for key, text in point.settings.items())
+    return RuntimeSweep(railway.title, points, axes, (*railway.notes, *doubts))

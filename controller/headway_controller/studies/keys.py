@@ -3,6 +3,7 @@
 It follows the file's form rather than a list of its own, so a new key needs no change here.
 """
 
+import contextlib
 import math
 import re
 from dataclasses import dataclass
@@ -13,14 +14,14 @@ from pydantic import BaseModel
 from headway_controller.errors import InputError, quoted, suggestion
 from headway_controller.rail.railway import Railway
 from headway_controller.studies.amounts import SI_UNITS, Amount, decimal, parse_amount
-from headway_controller.track.guideway.model import Guideway
+from headway_controller.track.guideway.overrides import key_path
 from headway_controller.track.guideway.passengers import with_presets
-from headway_controller.track.network.model import Track
+from headway_controller.track.network.model import Network
 
 # Read as rise over run, but never written without a unit.
 _SLOPES = ("entry_grade", "grade", "superelevation")
 
-Varied = Guideway | Railway
+Varied = Network | Railway
 
 
 @dataclass(frozen=True)
@@ -79,22 +80,17 @@ class Entry:
         return next((entry for entry in self.fields() if entry.name == name), None)
 
 
-def whole_file(guideway: Track | Railway) -> Entry:
+def whole_file(guideway: Varied) -> Entry:
     return Entry("", guideway.file, "", guideway.document, with_presets(guideway.document))
 
 
 def full_key(guideway: Varied, key: str) -> str:
     """One spelling for each key: `ramp.speed` becomes `guideway.segments.1.speed`."""
-    key = re.sub(r"\[0*([0-9]+)\]", r".\1", key.strip().lower())
-    is_ramp = key.startswith("ramp.")
-    if is_ramp and isinstance(guideway, Guideway) and len(found := ramps(guideway)) == 1:
-        return f"guideway.segments.{found[0]}{key.removeprefix('ramp')}"
-    return key
-
-
-def ramps(guideway: Guideway) -> list[int]:
-    segments = guideway.file.profile.segments
-    return [index for index, segment in enumerate(segments) if segment.speed_mps is not None]
+    key = re.sub(r"\[0*([0-9]+)\]", r".\1", key.strip())
+    if not isinstance(guideway, Railway):
+        with contextlib.suppress(InputError):  # Setting the key says what is wrong with it.
+            key = ".".join(key_path(guideway.document, key))
+    return key.lower()
 
 
 def find(guideway: Varied, key: str) -> Entry | None:
@@ -117,7 +113,7 @@ def present_amount(guideway: Varied, key: str) -> Amount:
         section = find(guideway, parent)
         names = [field.name for field in section.fields()] if section else []
         hint = f"; {suggestion(name, names)}" if names else ""
-        kind = "guideway" if isinstance(guideway, Guideway) else "railway"
+        kind = "railway" if isinstance(guideway, Railway) else "guideway"
         raise InputError(f"this {kind} has no key {quoted(key)}{hint}")
     if entry.amount is None or entry.amount.number == 0:
         raise InputError(

@@ -1,13 +1,17 @@
-"""One changed guideway, and what it needs."""
+"""One point of a study: a changed guideway, and the headways that it requires."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from headway_controller.errors import InputError, quoted, suggestion
-from headway_controller.tables.line_table import Table, compute_table, worst_loop
-from headway_controller.track.guideway.model import HAZARDS, Guideway, lay_out
+from headway_controller.tables.hazard_rows import worst_loop
+from headway_controller.tables.notes import track_notes
+from headway_controller.tables.table import Table, least_table
+from headway_controller.track.guideway.model import HAZARDS
 from headway_controller.track.guideway.overrides import apply_overrides
+from headway_controller.track.network.joining import lay_out_track
+from headway_controller.track.network.model import Network
 
 REQUIRED = "required"
 HEADWAYS = (REQUIRED, "stop:entry", "stop:worst", "overspeed:entry", "overspeed:worst")
@@ -15,8 +19,6 @@ DEVIATION = "deviation"
 CURVES = ("both", "unrounded", "whole")
 # Some minutes of the kernel's time.
 _MOST_LOOPS_IN_ALL = 100_000_000
-
-Progress = Callable[[int, int | None], None]  # Points done, and how many there are if known.
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class StudyPoint:
     speed_deviation_mps: float | None = None  # At the entry.
     speed_deviation_fraction: float | None = None
     notes: tuple[str, ...] = ()
-    _loop_count: int = field(default=0, repr=False)
+    loop_count: int = field(default=0, repr=False)
 
 
 @dataclass(frozen=True)
@@ -60,41 +62,25 @@ def parse_measure(word: str, choices: Sequence[str]) -> str:
     return measure
 
 
-def try_settings(guideway: Guideway, settings: Mapping[str, str]) -> StudyPoint:
+def try_settings(guideway: Network, settings: Mapping[str, str]) -> StudyPoint:
     document = copy.deepcopy(guideway.document)
     try:
-        apply_overrides(document, settings)
-        return point_of(compute_table(lay_out(document, guideway.source)), settings)
+        apply_overrides(document, settings, type(guideway.file))
+        return point_of(least_table(lay_out_track(document, guideway.source, refit=True)), settings)
     except InputError as error:
         return StudyPoint(settings, str(error).removeprefix(f"{guideway.source}: "))
 
 
-def try_all(
-    guideway: Guideway, settings: Sequence[Mapping[str, str]], progress: Progress | None
-) -> tuple[StudyPoint, ...]:
-    if len(settings) * guideway.loop_count > _MOST_LOOPS_IN_ALL:
+def check_size(guideway: Network, points: int) -> None:
+    if points * guideway.loop_count > _MOST_LOOPS_IN_ALL:
         raise InputError(
-            f"{len(settings):,} points times {guideway.loop_count:,} loops is over the limit of "
+            f"{points:,} points times {guideway.loop_count:,} loops is over the limit of "
             f"{_MOST_LOOPS_IN_ALL:,}; take fewer points or a shorter guideway"
         )
-    points = []
-    for changes in settings:
-        points.append(try_settings(guideway, changes))
-        if progress:
-            progress(len(points), len(settings))
-    return tuple(points)
-
-
-def check_some_answer(points: Sequence[StudyPoint]) -> None:
-    """With none, the cause is in the request: a misspelt key, or a unit of the wrong kind."""
-    if all(point.problem for point in points):
-        middle = points[len(points) // 2]
-        tried = "; ".join(f"{key}={text}" for key, text in middle.settings.items())
-        raise InputError(f"no value gives an answer; with {quoted(tried)}: {middle.problem}")
 
 
 def point_of(table: Table, settings: Mapping[str, str]) -> StudyPoint:
-    unrounded_s = {REQUIRED: float(table.rows(table.governing_hazard).headway_s.max())}
+    unrounded_s = {REQUIRED: table.governing.need_s}
     loops = {REQUIRED: table.required_loops}
     for hazard in HAZARDS:
         rows = table.rows(hazard)
@@ -102,8 +88,9 @@ def point_of(table: Table, settings: Mapping[str, str]) -> StudyPoint:
             unrounded_s[f"{hazard}:{where}"] = float(rows.headway_s[loop])
             loops[f"{hazard}:{where}"] = int(rows.loops[loop])
     guideway = table.guideway
-    entry_mps = guideway.file.profile.entry_speed_mps
-    deviation_mps = float(guideway.corridor.speed_deviation_mps(entry_mps))
+    first = guideway.sections[0].line
+    entry_mps = first.file.profile.entry_speed_mps
+    deviation_mps = float(first.corridor.speed_deviation_mps(entry_mps))
     return StudyPoint(
         settings=settings,
         headway_s={measure: count * table.interval_s for measure, count in loops.items()},
@@ -114,10 +101,19 @@ def point_of(table: Table, settings: Mapping[str, str]) -> StudyPoint:
         governing_loop=table.governing_loop,
         speed_deviation_mps=deviation_mps,
         speed_deviation_fraction=deviation_mps / entry_mps,
-        notes=table.notes,
-        _loop_count=guideway.loop_count,
+        notes=track_notes(guideway),
+        loop_count=guideway.loop_count,
     )
 
 
-def all_notes(points: Sequence[StudyPoint]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(note for point in points for note in point.notes))
+def all_notes(guideway: Network, points: Sequence[StudyPoint]) -> tuple[str, ...]:
+    notes = dict.fromkeys(note for point in points for note in point.notes)
+    return (*notes, *slot_notes(guideway))
+
+
+def slot_notes(guideway: Network) -> list[str]:
+    """What a study leaves out, on a track whose geometry is built for one slot."""
+    return [
+        "The required headway is the main line's. A slot must also keep the network in step, "
+        "which `headway table` checks."
+    ] * (not guideway.is_line)

@@ -1,5 +1,6 @@
 """How far the headway moves as each key, or group of keys, is changed on its own."""
 
+import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +10,8 @@ from headway_controller.errors import InputError, quoted
 from headway_controller.inputs.documents import error_context
 from headway_controller.studies import points as study
 from headway_controller.studies.amounts import parse_amount
-from headway_controller.studies.points import Progress, StudyPoint, View
+from headway_controller.studies.grid import Progress, check_some_answer, try_each
+from headway_controller.studies.points import StudyPoint, View
 from headway_controller.studies.usual_changes import WHITTEN, usual_changes
 from headway_controller.studies.variation import (
     Variation,
@@ -19,8 +21,8 @@ from headway_controller.studies.variation import (
     parse_variation,
     with_ties,
 )
-from headway_controller.tables.line_table import Table
-from headway_controller.track.guideway.model import Guideway
+from headway_controller.tables.table import least_table
+from headway_controller.track.network.model import Network
 
 _USUAL_CHANGE = "10 %"
 
@@ -29,7 +31,7 @@ _USUAL_CHANGE = "10 %"
 class Sensitivity:
     """The headway as one key, or one group of keys, changes at a time."""
 
-    guideway: Guideway
+    guideway: Network
     base: StudyPoint = field(repr=False)
     groups: Mapping[str, tuple[StudyPoint, ...]] = field(repr=False)
     not_varied: tuple[str, ...]  # Zero or unlimited, which no percentage changes.
@@ -39,7 +41,7 @@ class Sensitivity:
 
 
 def run_sensitivity(
-    table: Table,
+    guideway: Network,
     vary: Sequence[str] = (),
     tie: Sequence[str] = (),
     by: str | None = None,
@@ -48,8 +50,8 @@ def run_sensitivity(
     curves: str = "both",
     progress: Progress | None = None,
 ) -> Sensitivity:
-    guideway = table.guideway
     with error_context(guideway.source):
+        base = study.point_of(least_table(guideway), {})
         if bool(vary) + (by is not None) + whitten > 1:
             raise InputError("give only one of --vary, --by and --whitten")
         if tie and not vary:
@@ -63,15 +65,16 @@ def run_sensitivity(
             variations = {name: parse_variation(text, guideway) for name, text in WHITTEN.items()}
         else:
             variations, not_varied = usual_changes(guideway, _fraction(by))
-        points = study.try_all(guideway, _settings(guideway, variations, tie), progress)
+        settings = _settings(guideway, variations, tie)
+        study.check_size(guideway, len(settings))
+        points = try_each(settings, functools.partial(study.try_settings, guideway), progress)
         rest = iter(points)
         groups = {name: tuple(itertools.islice(rest, len(v))) for name, v in variations.items()}
         for group in groups.values() if vary else ():
-            study.check_some_answer(group)
-    base = study.point_of(table, {})
+            check_some_answer(group)
     if not vary and not whitten:
         groups = dict(sorted(groups.items(), key=lambda item: _swings_s(base, item[1], view)))
-    notes = study.all_notes([base, *points])
+    notes = study.all_notes(guideway, [base, *points])
     return Sensitivity(guideway, base, groups, tuple(not_varied), notes, variations, view)
 
 
@@ -86,7 +89,7 @@ def _named(variations: Sequence[Variation]) -> dict[str, Variation]:
 
 
 def _settings(
-    guideway: Guideway, variations: Mapping[str, Variation], tie: Sequence[str]
+    guideway: Network, variations: Mapping[str, Variation], tie: Sequence[str]
 ) -> list[dict[str, str]]:
     check_count(sum(map(len, variations.values())))
     ties = parse_ties(tie, guideway, [key for v in variations.values() for key in v.values])

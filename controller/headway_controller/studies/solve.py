@@ -19,8 +19,9 @@ from headway_controller.inputs import units
 from headway_controller.inputs.documents import error_context
 from headway_controller.studies import points as study
 from headway_controller.studies.amounts import Amount
+from headway_controller.studies.grid import Progress, check_some_answer
 from headway_controller.studies.keys import find, present_amount
-from headway_controller.studies.points import Progress, StudyPoint
+from headway_controller.studies.points import StudyPoint
 from headway_controller.studies.variation import (
     Tie,
     check_distinct,
@@ -29,7 +30,7 @@ from headway_controller.studies.variation import (
     split_setting,
     with_ties,
 )
-from headway_controller.track.guideway.model import Guideway
+from headway_controller.track.network.model import Network
 
 Side = Literal["above", "below", "both", "neither"]
 
@@ -48,7 +49,7 @@ _BUDGETS = {_MUST: (2_000, 15_000_000), _NEAR: (400, 500_000)}
 class Solution:
     """With no value that reaches the target, `value`, `safe_side` and `point` are None."""
 
-    guideway: Guideway
+    guideway: Network
     key: str
     measure: str
     target_s: float
@@ -67,7 +68,7 @@ class Solution:
 
 
 def run_solve(
-    guideway: Guideway,
+    guideway: Network,
     vary: str,
     target: str,
     tie: Sequence[str] = (),
@@ -84,12 +85,12 @@ def run_solve(
         check_distinct(guideway, [key, *(each.key for each in ties)])
         search = _Search(guideway, key, low, high, ties, measure, target_s, progress)
         search.scan()
-        study.check_some_answer(list(search.tried.values()))
+        check_some_answer(list(search.tried.values()))
         search.refine()
     return search.solution()
 
 
-def _parse_range(text: str, guideway: Guideway) -> tuple[str, Amount, Amount]:
+def _parse_range(text: str, guideway: Network) -> tuple[str, Amount, Amount]:
     key, words = split_setting(text)
     if words:
         ends = parse_ends(words, key, guideway)
@@ -102,7 +103,7 @@ def _parse_range(text: str, guideway: Guideway) -> tuple[str, Amount, Amount]:
 
 @dataclass
 class _Search:
-    guideway: Guideway
+    guideway: Network
     key: str
     low: Amount
     high: Amount
@@ -152,6 +153,9 @@ class _Search:
         points = tuple(self.tried[each] for each in numbers)
         texts = {each: (self._text(each[0]), self._text(each[1])) for each in ranges}
         present = self._present()
+        notes = least(points, self.measure).notes
+        if number is not None and widest is not None:
+            notes = self._notes(number, *widest)
         return Solution(
             guideway=self.guideway,
             key=self.key,
@@ -163,9 +167,7 @@ class _Search:
             other_ranges=tuple(texts.values()),
             point=point,
             points=points,
-            notes=least(points, self.measure).notes
-            if number is None or widest is None
-            else self._notes(number, *widest),
+            notes=(*notes, *study.slot_notes(self.guideway)),
             _present=None if present is None else self.tried[present],
         )
 
@@ -229,7 +231,7 @@ class _Search:
         if number not in self.tried:
             settings = with_ties({self.key: self._text(number)}, self.ties)
             self.tried[number] = study.try_settings(self.guideway, settings)
-            self.loops_solved += self.tried[number]._loop_count
+            self.loops_solved += self.tried[number].loop_count
             if self.progress:
                 self.progress(len(self.tried), None)
 

@@ -1,11 +1,12 @@
 """What a sensitivity study varies when it is not told."""
 
+import math
 from decimal import Decimal
 
 from headway_controller.studies.amounts import Amount, decimal
-from headway_controller.studies.keys import Entry, find, ramps, whole_file
+from headway_controller.studies.keys import Entry, find, whole_file
 from headway_controller.studies.variation import Variation
-from headway_controller.track.guideway.model import Guideway
+from headway_controller.track.network.model import Network
 
 _WHITTEN_COMBINED = {
     "car length and margin": "car.length=10, 25 ft; protection.safety_margin=0, 15 ft",
@@ -26,14 +27,14 @@ WHITTEN = _WHITTEN_COMBINED | {
 
 # A list may have thousands of entries, so each of these moves in all of them at once.
 _LISTED = {
-    "every ramp's acceleration": ("guideway.segments", "acceleration"),
-    "every ramp's jerk": ("guideway.segments", "jerk"),
-    "every curve's radius": ("guideway.curves", "radius"),
+    "every ramp's acceleration": ("segments", "acceleration"),
+    "every ramp's jerk": ("segments", "jerk"),
+    "every curve's radius": ("curves", "radius"),
 }
-_TOP_SPEED, _ENTRY_SPEED = "car.max_speed", "guideway.entry_speed"
+_TOP_SPEED = "car.max_speed"
 
 
-def usual_changes(guideway: Guideway, fraction: Decimal) -> tuple[dict[str, Variation], list[str]]:
+def usual_changes(guideway: Network, fraction: Decimal) -> tuple[dict[str, Variation], list[str]]:
     """Each given number down and up by a fraction, and the keys that no fraction can change."""
     plain = [
         entry
@@ -41,21 +42,22 @@ def usual_changes(guideway: Guideway, fraction: Decimal) -> tuple[dict[str, Vari
         for entry in section.fields()
         if section.key != "phases" and isinstance(entry.value, float) and not entry.is_default
     ]
-    groups = {entry.key: [entry] for entry in plain if entry.key != _ENTRY_SPEED}
+    groups = {entry.key: [entry] for entry in plain if entry.name != "entry_speed"}
     groups |= {label: _in_each(guideway, *place) for label, place in _LISTED.items()}
     # Apart, since a steeper climb can hide what a steeper fall costs.
-    grades = _in_each(guideway, "guideway.grades", "grade")
+    grades = _in_each(guideway, "grades", "grade")
     groups["every downgrade"] = [entry for entry in grades if entry.value < 0]
     groups["every upgrade"] = [entry for entry in grades if entry.value > 0]
-    speeds = [entry for entry in plain if entry.key == _ENTRY_SPEED]
-    speeds += _in_each(guideway, "guideway.segments", "speed")
+    stated = (find(guideway, f"{section.key}.entry_speed") for section in guideway.sections)
+    speeds = [entry for entry in stated if entry and entry.value is not None]
+    speeds += _in_each(guideway, "segments", "speed")
     lowest, highest = min(e.value for e in speeds), max(e.value for e in speeds)
     [top] = groups[_TOP_SPEED]
-    if not any(segment.points for segment in guideway.file.profile.segments):  # A log fixes them.
-        groups["line speed and top speed"] = [*(e for e in speeds if e.value == highest), top]
-        groups["lowest speed"] = [e for e in speeds if e.value == lowest < highest]
-
-    ramp = f"guideway.segments[{found[0]}]." if len(found := ramps(guideway)) == 1 else None
+    if not any(entry.value for entry in _in_each(guideway, "segments", "points")):  # A log's stay.
+        fastest = [e for e in speeds if math.isclose(e.value, highest)]
+        slowest = [e for e in speeds if math.isclose(e.value, lowest) and e not in fastest]
+        groups |= {"line speed and top speed": [*fastest, top], "lowest speed": slowest}
+    ramp = found.key.removesuffix("speed") if (found := find(guideway, "ramp.speed")) else None
     changes = {}
     for label, entries in groups.items():
         values = {
@@ -73,15 +75,16 @@ def usual_changes(guideway: Guideway, fraction: Decimal) -> tuple[dict[str, Vari
     return changes, fixed
 
 
-def _in_each(guideway: Guideway, key: str, name: str) -> list[Entry]:
-    listed = find(guideway, key)
-    entries = (listed.item(n).field(name) for n in range(len(listed.value))) if listed else ()
+def _in_each(guideway: Network, key: str, name: str) -> list[Entry]:
+    """A field of every entry in one of each section's lists."""
+    lists = filter(None, (find(guideway, f"{s.key}.{key}") for s in guideway.sections))
+    entries = (listed.item(n).field(name) for listed in lists for n in range(len(listed.value)))
     return [entry for entry in entries if entry and entry.value is not None]
 
 
-def _top_speeds(guideway: Guideway, top: Entry, fraction: Decimal) -> Variation:
+def _top_speeds(guideway: Network, top: Entry, fraction: Decimal) -> Variation:
     """No car's top speed can be under the line speed, so the lower value stops there."""
     amount = top.amount or Amount(decimal(top.value), top.si_unit)
-    line = Amount(decimal(float(guideway.nominal.pieces[:, 2].max())), "m/s").in_unit(amount.unit)
+    line = Amount(decimal(guideway.line_speed_mps), "m/s").in_unit(amount.unit)
     lower = max(amount.times(1 - fraction), line, key=lambda speed: speed.number)
     return Variation({top.key: (str(lower), str(amount.times(1 + fraction)))})

@@ -15,7 +15,8 @@ MAX_POINTS = 10_000
 UNCHANGED = "unchanged"
 _MULTIPLE = "x"
 _MOST_USUAL_STEPS = 40
-_KEY = r"[A-Za-z_][\w.\[\]]{0,99}"
+# A section or a station may be given by its name.
+_KEY = r"(?:(?:sections|stations)\.[^.=;*]{1,60}\.)?[A-Za-z_][\w.\[\]]{0,99}"
 # "1,250" and "0,5" are one number to some readers and two to others.
 _AMBIGUOUS = re.compile(
     r"(?<![0-9,])(?<![0-9]\.)(?:[0-9]+,[0-9]+(?![0-9,]|\.[0-9])|[0-9]{1,3}(?:,[0-9]{3})+(?![0-9,]))"
@@ -71,20 +72,6 @@ def parse_variation(text: str, guideway: Varied) -> Variation:
                 f"and {max(counts)}"
             )
     return Variation(values)
-
-
-def parse_grid(
-    guideway: Varied, vary: Sequence[str], tie: Sequence[str]
-) -> tuple[tuple[Variation, ...], list[dict[str, str]]]:
-    """One or two axes, and each point's settings. The first runs through for each of the second."""
-    axes = tuple(parse_variation(text, guideway) for text in vary)
-    check_count(math.prod(map(len, axes)))
-    varied = [key for axis in axes for key in axis.values]
-    ties = parse_ties(tie, guideway, varied)
-    check_distinct(guideway, [*varied, *(each.key for each in ties)])
-    first, *second = ([axis.settings(step) for step in range(len(axis))] for axis in axes)
-    outers = second[0] if second else [{}]
-    return axes, [with_ties(inner | outer, ties) for outer in outers for inner in first]
 
 
 def split_setting(text: str) -> tuple[str, str]:

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 
 from headway_controller.errors import InputError
+from headway_controller.track.network.model import Network
 
 _SHORTEST_STEP_S = 1e-6
 
@@ -51,9 +52,10 @@ class DelayBudget:
             )
 
 
-def derive_budget(reaction_delay_s: float, interval_s: float) -> DelayBudget:
-    """A split for a site that has no hardware to measure. It spends the whole delay."""
-    deciding_s = min(0.6 * reaction_delay_s, 0.9 * interval_s)
+def derive_budget(track: Network) -> DelayBudget:
+    """The stock budget, for a site that has no hardware to measure. It spends the whole delay."""
+    reaction_delay_s = track.file.protection.reaction_delay_s
+    deciding_s = min(0.6 * reaction_delay_s, 0.9 * track.tick_s)
     acting_s = reaction_delay_s - deciding_s
     return DelayBudget(
         collection_s=0.35 * deciding_s,

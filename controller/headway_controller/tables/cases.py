@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headway_controller.tables.conflicts import Meeting, Pairing
-from headway_controller.tables.line_table import HazardRows, named_rows
+from headway_controller.tables.hazard_rows import HazardRows, named_rows
 from headway_controller.tables.requirements import Demand, Requirements
 from headway_controller.track.guideway.model import HAZARDS, Hazard
 from headway_controller.track.network.model import Chain, Section
@@ -35,21 +35,21 @@ class Case(NamedTuple):
 
 
 def worst_for_chain(requirements: Requirements, chain: Chain) -> Worst:
+    """The first row with the greatest need, so that rounding noise does not pick among equals."""
     found = [
-        _worst_row(demand, hazard, rows)
+        (demand, hazard, demand.needs_s[hazard][rows])
         for demand in requirements.demands
         for answerable, rows in requirements.answerable(demand.pairing)
         if answerable is chain
         for hazard in HAZARDS
     ]
-    most_s = max(worst.need_s for worst in found)
-    return next(w for w in found if w.need_s >= most_s - _EQUAL_S)._replace(need_s=most_s)
-
-
-def _worst_row(demand: Demand, hazard: Hazard, rows: slice) -> Worst:
-    needs_s = demand.needs_s[hazard][rows]
-    loop = demand.pairing.section.first_loop + int((needs_s >= needs_s.max() - _EQUAL_S).argmax())
-    return Worst(float(needs_s.max()), hazard, loop, demand.pairing.meeting)
+    most_s, interval_s = max(float(each[2].max()) for each in found), requirements.interval_s
+    for demand, hazard, needs_s in found:
+        in_loops = np.ceil(needs_s / interval_s) == np.ceil(most_s / interval_s)
+        if (equal := (needs_s >= most_s - _EQUAL_S) & in_loops).any():
+            loop = demand.pairing.section.first_loop + int(equal.argmax())
+            return Worst(most_s, hazard, loop, demand.pairing.meeting)
+    raise AssertionError("the greatest need is among the rows")
 
 
 def worst_rows(requirements: Requirements, hazard: Hazard) -> tuple[HazardRows, NDArray[Any]]:
@@ -61,14 +61,17 @@ def worst_rows(requirements: Requirements, hazard: Hazard) -> tuple[HazardRows, 
         needs_s = np.array([demand.needs_s[hazard] for demand in demands])
         most_s = needs_s.max(axis=0)
         first = (needs_s >= most_s - _EQUAL_S).argmax(axis=0)
-        rows = demands[0].rows[hazard].copy()
-        for number in np.unique(first):
-            rows[first == number] = demands[number].rows[hazard][first == number]
-        rows["headway_s"] = most_s
-        rows["loops"] = np.maximum(np.ceil(most_s / requirements.interval_s), 1)
+        rows = demands[0].rows[hazard]
+        if len(demands) > 1:  # One pair's rows need no copy, and there may be millions.
+            rows = rows.copy()
+            for number in np.unique(first):
+                rows[first == number] = demands[number].rows[hazard][first == number]
+            rows["headway_s"] = most_s
+            rows["loops"] = np.maximum(np.ceil(most_s / requirements.interval_s), 1)
         picked.append(rows)
         meetings.append(np.array([demand.pairing.meeting for demand in demands], object)[first])
-    return named_rows(sections[0].line, np.concatenate(picked)), np.concatenate(meetings)
+    joined = np.concatenate(picked) if len(picked) > 1 else picked[0]
+    return named_rows(sections[0].line, joined), np.concatenate(meetings)
 
 
 def cases_at(requirements: Requirements, section: Section, row: int) -> list[Case]:
@@ -83,7 +86,7 @@ def cases_at(requirements: Requirements, section: Section, row: int) -> list[Cas
         Case(
             hazard,
             demand.pairing,
-            named_rows(section.line, demand.rows[hazard].copy()),
+            named_rows(section.line, demand.rows[hazard]),
             row,
             float(demand.needs_s[hazard][row]),
             tuple(

@@ -64,9 +64,9 @@ class ConflictAnalysis:
         rows = Kernel(replace(lines[0], conditions=conditions, loop_count=1), whole_delay=True)
         return float(rows.table()["overspeed"]["follower_brake_mps2"][0])
 
-    @functools.cached_property
+    @property
     def top_speed_mps(self) -> float:
-        return max(section.line.max_speed_mps for section in self.network.sections)
+        return self.network.max_speed_mps
 
     def braking_s(self, speed_mps: float) -> float:
         """No brake takes longer. The doubled build-up allows for a clamp that starts downhill."""
@@ -100,7 +100,7 @@ class ConflictAnalysis:
 
     @functools.cached_property
     def reach_m(self) -> float:
-        """Cars further apart than this are nothing to each other, with room for a slow failure."""
+        """Separation beyond which two cars cannot interact, with room for a slow failure."""
         network = self.network
         crawling_m = self.run_m(2 * network.interval_s * (self.crawl_polls or 1))
         return self.widest_clearance_m + max(3 * self.run_m(2 * network.interval_s), crawling_m)
@@ -112,6 +112,10 @@ class ConflictAnalysis:
             pairing for section in self.network.sections for pairing in self.pairings_on(section)
         ]
         return tuple(sorted(found, key=lambda pairing: pairing.meeting != "route"))
+
+    @functools.cached_property
+    def chain_lines(self) -> list[Guideway]:
+        return [Route(self.network, chain.sections).line for chain in self.network.chains]
 
     def on_one_route(self, section: Section) -> list[Pairing]:
         return [pairing for pairing in self.pairings_on(section) if pairing.meeting == "route"]

@@ -28,8 +28,12 @@ def line_loops(network: Network, chain_loops: Sequence[int]) -> int:
     least = max(
         loops for chain, loops in zip(network.chains, chain_loops, strict=True) if not chain.side
     )
-    forks = any(chain.opening == "branch" for chain in network.chains)
-    return max(least, FORK_INTERVALS + 2) if forks else least
+    return max(least, branching_loops(network))
+
+
+def branching_loops(network: Network) -> int:
+    """The headway that it takes to tell which branch each car has taken. Zero with no diverge."""
+    return (FORK_INTERVALS + 2) * any(chain.opening == "branch" for chain in network.chains)
 
 
 def spacings(network: Network, chain_loops: Sequence[int], slot_loops: int) -> tuple[int, ...]:

@@ -1,8 +1,9 @@
-"""A network's table: every loop's need, the slot, and each station's rule."""
+"""A track's table: every loop's requirement, the slot, and each station's rule."""
 
 import functools
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,16 @@ from numpy.typing import NDArray
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.spacing import parse_headway_loops
-from headway_controller.tables import rules
+from headway_controller.tables.budget import derive_budget
 from headway_controller.tables.cases import Worst, worst_for_chain, worst_rows
-from headway_controller.tables.conflicts import ConflictAnalysis
-from headway_controller.tables.line_table import HazardRows, Table, frozen, known_hazard, notes_on
+from headway_controller.tables.hazard_rows import HazardRows, frozen, known_hazard
+from headway_controller.tables.headway_rule import HeadwayRequirement, headway_requirement
+from headway_controller.tables.notes import track_notes
 from headway_controller.tables.pacing import Pacing
-from headway_controller.tables.requirements import AS_FILED, Requirements
 from headway_controller.track.guideway.model import HAZARDS, Hazard
 from headway_controller.track.guideway.study_settings import study_settings
 from headway_controller.track.guideway.trajectory import Floats
-from headway_controller.track.network import fitting
-from headway_controller.track.network.model import Network, Section, Track
+from headway_controller.track.network.model import Network, Section
 
 
 @dataclass(frozen=True)
@@ -37,34 +37,39 @@ class StationRule:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class NetworkTable:
-    """Arrays have an entry for each row of `loop`, which leaves out the exit loops."""
+class Table:
+    """Every loop's headways, the one that governs, and the slot that cars run in.
 
-    network: Network
-    slot_loops: int
-    _requirements: Requirements = field(repr=False)
-    # What the wayside has to say: why it refuses the slot, or which rules it makes stricter.
-    _refusal: str | None = None
-    _remarks: tuple[str, ...] = ()
+    Arrays are read-only and in SI. They have an entry for each of `loop`, which leaves out the
+    exit loops. On a single line the slot is the required headway.
+    """
+
+    guideway: Network
+    requirement: HeadwayRequirement
+    stated_loops: int | None = None  # The slot, unless it is free to be the least.
+    site_notes: tuple[str, ...] = ()  # What real links would ask for beyond this table.
 
     def __repr__(self) -> str:
-        return f"<NetworkTable for {self.name!r}: slots of {self.slot_s:.2f} s>"
+        return (
+            f"<Table for {self.name!r}: {self.required_headway_s:.2f} s, "
+            f"set by {self.governing_hazard} at loop {self.governing_loop}>"
+        )
 
     @property
     def name(self) -> str:
-        return self.network.name
+        return self.guideway.name
 
     @property
     def interval_s(self) -> float:
-        return self.network.interval_s
-
-    @functools.cached_property
-    def _chain_loops(self) -> list[int]:
-        return self._requirements.chain_loops()
+        return self.guideway.interval_s
 
     @property
     def required_loops(self) -> int:
-        return rules.line_loops(self.network, self._chain_loops)
+        return self.requirement.required_loops
+
+    @property
+    def slot_loops(self) -> int:
+        return self.required_loops if self.stated_loops is None else self.stated_loops
 
     @property
     def required_headway_s(self) -> float:
@@ -77,53 +82,87 @@ class NetworkTable:
     @property
     def safe(self) -> bool:
         """False for a slot that is short or unenforceable, and under a setting for studies."""
-        fits = self.slot_loops >= self.required_loops and self._refusal is None
-        return fits and not study_settings(self.network.file)
+        return self.refusal is None and not study_settings(self.guideway.file)
+
+    @functools.cached_property
+    def refusal(self) -> str | None:
+        """Why the wayside would not run this slot with the stock delay budget, if so."""
+        if self.slot_loops < self.required_loops:
+            return (
+                f"The {self._slot_word} of {self.slot_loops} loops is unsafe: it is shorter than "
+                f"the required {self.required_loops}."
+            )
+        try:
+            refused = next(self._stock.refusals(self.slot_loops), None)
+            if refused is None:
+                self._stock.gates(self.slot_loops)
+                return None
+            cause = refused.message
+        except InputError as error:
+            cause = str(error)
+        return f"The wayside cannot enforce this {self._slot_word}: {cause}."
+
+    @property
+    def _slot_word(self) -> str:
+        return "slot" if self.guideway.names_sections else "headway"
+
+    @functools.cached_property
+    def _stock(self) -> HeadwayRequirement:
+        return headway_requirement(self.guideway, derive_budget(self.guideway))
+
+    def stricter_rules(self, spacings: Sequence[int]) -> tuple[str, ...]:
+        """A note on each side track on which a site keeps these spacings, and not the table's."""
+        return tuple(
+            f"The wayside allows only one slot in {kept // self.slot_loops} on "
+            f"{quoted(chain.name)}, since its carriers may not drop together."
+            for chain, kept, least in zip(
+                self.guideway.chains, spacings, self.spacings, strict=True
+            )
+            if chain.side and kept > least
+        )
 
     @property
     def cars_per_hour(self) -> int:
+        """At the slot, rounded down (Whitten I-2)."""
         return math.floor(round(3600 / self.slot_s, 9))
 
     @property
     def governing_hazard(self) -> Hazard:
-        return self._governing.hazard
+        return self.governing.hazard
 
     @property
     def governing_loop(self) -> int:
-        return self._governing.loop
+        return self.governing.loop
 
     @functools.cached_property
-    def _spacings(self) -> tuple[int, ...]:
-        return rules.spacings(self.network, self._chain_loops, self.slot_loops)
+    def spacings(self) -> tuple[int, ...]:
+        """What cars keep on each chain, in loops."""
+        return self.requirement.spacings(self.slot_loops)
 
     @functools.cached_property
-    def _gates(self) -> tuple[rules.Gate, ...]:
-        return rules.gates(self._requirements, self._spacings)
-
-    @functools.cached_property
-    def _run_outs_m(self) -> dict[int, float]:
+    def run_outs_m(self) -> dict[int, float]:
         """By the section before. A slower clock, as in a restart, sees a runaway later."""
-        return Pacing(self._requirements.conflicts, AS_FILED, self._spacings).run_outs_m()
+        return Pacing(self.guideway, self.spacings).run_outs_m()
 
     @functools.cached_property
     def stations(self) -> tuple[StationRule, ...]:
-        network, found = self.network, []
+        network, found = self.guideway, []
         for station in network.stations:
             ramps = [network.chain_of(number) for number in (station.arrival, station.departure)]
-            enter, leave = (self._spacings[ramp.number] // self.slot_loops for ramp in ramps)
-            entry_s, exit_s = (self._worsts[ramp.number].need_s for ramp in ramps)
-            run_out_m = self._run_outs_m[station.arrival]
+            enter, leave = (self.spacings[ramp.number] // self.slot_loops for ramp in ramps)
+            entry_s, exit_s = (self.worsts[ramp.number].need_s for ramp in ramps)
+            run_out_m = self.run_outs_m[station.arrival]
             found.append(StationRule(station.name, enter, leave, entry_s, exit_s, run_out_m))
         return tuple(found)
 
     @functools.cached_property
     def loop(self) -> NDArray[np.int64]:
-        every = np.arange(self.network.wired_loop_count)
-        return frozen(np.concatenate([every[section.rows] for section in self.network.sections]))
+        every = np.arange(self.guideway.wired_loop_count)
+        return frozen(np.concatenate([every[section.rows] for section in self.guideway.sections]))
 
     @functools.cached_property
     def section(self) -> tuple[str, ...]:
-        return tuple(s.name for s in self.network.sections for _ in range(s.line.loop_count))
+        return tuple(s.name for s in self.guideway.sections for _ in range(s.line.loop_count))
 
     @functools.cached_property
     def start_m(self) -> Floats:
@@ -136,7 +175,7 @@ class NetworkTable:
 
     @functools.cached_property
     def speed_mps(self) -> Floats:
-        lines = (section.line for section in self.network.sections)
+        lines = (section.line for section in self.guideway.sections)
         checks = ((line, (np.arange(line.loop_count) + 0.5) * line.interval_s) for line in lines)
         return frozen(np.concatenate([line.nominal.speed_mps(at_s) for line, at_s in checks]))
 
@@ -153,10 +192,10 @@ class NetworkTable:
         return self._rows[known_hazard(hazard)][0]
 
     def headway_s(self, hazard: Hazard, *, other_branch: bool = False) -> Floats:
-        """For two cars on one route; or on two branches, which is nil where they cannot touch."""
+        """For two cars on one route; or on two branches, which is zero where they cannot touch."""
         known_hazard(hazard)
-        needs_s = np.zeros(self.network.wired_loop_count)
-        for pairing, _, demanded_s in self._requirements.demands:
+        needs_s = np.zeros(self.guideway.wired_loop_count)
+        for pairing, _, demanded_s in self.requirement.rows.demands:
             if (pairing.meeting != "route") == other_branch:
                 rows = pairing.section.rows
                 needs_s[rows] = np.maximum(needs_s[rows], demanded_s[hazard])
@@ -164,89 +203,75 @@ class NetworkTable:
 
     @functools.cached_property
     def notes(self) -> tuple[str, ...]:
-        network = self.network
-        places: dict[str, list[Section]] = {}
-        for section in network.sections:
-            for note in notes_on(section.line):
-                places.setdefault(note, []).append(section)
-        notes = [
-            note
-            if len(sections) == len(network.sections) > 1
-            else f"{', '.join(quoted(s.name) for s in sections)}: {note.replace('guideway.', '')}"
-            for note, sections in places.items()
-        ]
-        if network.file.protection.corridor_length_m is not None:
-            notes.append("The corridor is narrowed. The loops cannot tell whether cars keep to it.")
-        if self._refusal:
-            notes.insert(0, f"The wayside cannot enforce this slot: {self._refusal}.")
-        elif self.slot_loops < self.required_loops:
-            notes.insert(
-                0,
-                f"The slot of {self.slot_loops} loops is unsafe: it is shorter than the required "
-                f"{self.required_loops}.",
-            )
-        return (*notes, *self._remarks, *network.notes)
+        """What to know before trusting the numbers. Any reason to refuse the slot comes first."""
+        if self.refusal:
+            return (self.refusal, *track_notes(self.guideway))
+        stricter = self.stricter_rules(self._stock.spacings(self.slot_loops))
+        return tuple(dict.fromkeys((*self.site_notes, *track_notes(self.guideway), *stricter)))
 
     @property
     def _boundaries_m(self) -> list[Floats]:
-        return [s.line.boundaries_m(s.line.loop_count) for s in self.network.sections]
+        return [s.line.boundaries_m(s.line.loop_count) for s in self.guideway.sections]
+
+    def meetings(self, hazard: Hazard) -> NDArray[Any]:
+        """For each row, how its two cars meet."""
+        return self._rows[hazard][1]
 
     @property
-    def _governing(self) -> Worst:
-        main = [self._worsts[chain.number] for chain in self.network.chains if not chain.side]
+    def governing(self) -> Worst:
+        main = [self.worsts[chain.number] for chain in self.guideway.chains if not chain.side]
         return max(main, key=lambda worst: round(worst.need_s, 6))
 
     @functools.cached_property
-    def _worsts(self) -> list[Worst]:
+    def worsts(self) -> list[Worst]:
         """By chain."""
-        return [worst_for_chain(self._requirements, chain) for chain in self.network.chains]
+        return [worst_for_chain(self.requirement.rows, chain) for chain in self.guideway.chains]
 
     @functools.cached_property
     def _rows(self) -> dict[Hazard, tuple[HazardRows, NDArray[Any]]]:
-        return {hazard: worst_rows(self._requirements, hazard) for hazard in HAZARDS}
+        return {hazard: worst_rows(self.requirement.rows, hazard) for hazard in HAZARDS}
 
-    def _row_of(self, loop: int) -> tuple[Section, int]:
-        """The loop's section, and its number within it."""
-        network = self.network
-        section = network.section_of(network.checked_loop(loop))
-        if loop == section.rows.stop:
-            raise InputError(
-                f"loop {loop} is the exit loop of {quoted(section.name)}, and has no row; "
-                f"the last that has one there is loop {loop - 1}"
-            )
-        return section, loop - section.first_loop
+    def brakes_sooner(self, hazard: Hazard, loop: int) -> bool:
+        """Whether a row's worst case has the brakes act before the reaction delay is spent."""
+        section, row = self.guideway.row_of(loop)
+        deadline_s = self.next_check_s(section, row) + section.line.file.protection.reaction_delay_s
+        return bool(
+            self.rows(hazard).brake_time_s[self.loop.searchsorted(loop)] < deadline_s - 1e-6
+        )
 
-
-def track_of(table: Table | NetworkTable) -> Track:
-    return table.network if isinstance(table, NetworkTable) else table.guideway
+    def next_check_s(self, section: Section, row: int) -> float:
+        """When a row's failed car is caught, counted from the start of its section."""
+        is_last = row + 1 == section.line.loop_count
+        return section.line.check_time_s(row + 1) + self.guideway.longer_wait_s(section) * is_last
 
 
-def compute_network_table(
-    network: Network, slot: str | None = None, speed: float = 1.0, *, in_step: bool = True
-) -> NetworkTable:
-    """The slot is `slot`, the file's, or else the least at full speed. The geometry must fit it."""
-    with error_context(network.source):
-        table = _least(network.as_filed or network)
-        slot_loops = table.required_loops
-        if network.slot is not None:
+def least_table(track: Network) -> Table:
+    """The table at the required headway, whatever slot the file has or its geometry allows."""
+    return Table(track, headway_requirement(track))
+
+
+def compute_table(
+    track: Network, slot: str | None = None, speed: float = 1.0, *, in_step: bool = True
+) -> Table:
+    """The table at `speed`, a share of the track's own speeds.
+
+    The slot is `slot`, or the file's, or else the least. With junctions or a circuit it is the
+    least at full speed, since the geometry is built for one slot. Raises InputError if the
+    geometry does not fit the slot; without `in_step`, only if a merge's leg is too short.
+    """
+    with error_context(track.source):
+        table = least_table(track.at_speed(speed))
+        filed = least_table(table.guideway.as_filed) if table.guideway.as_filed else table
+        loops = None
+        if track.slot is not None:
             with error_context("slot"):
-                slot_loops = parse_headway_loops(network.slot, table)
-        if speed != 1 or network.as_filed:
-            table = _least(network.at_speed(speed))
+                loops = parse_headway_loops(track.slot, filed)
         if slot is not None:
-            slot_loops = parse_headway_loops(slot, table)
-        table = NetworkTable(table.network, max(slot_loops, 1), table._requirements)
+            loops = parse_headway_loops(slot, table)
+        elif loops is None and not track.is_line:
+            loops = filed.required_loops
+        table = replace(table, stated_loops=None if loops is None else max(loops, 1))
         if in_step:
-            missing = functools.partial(
-                rules.missing_intervals, table._requirements, table._spacings
-            )
-            fitting.check_in_step(table.network, table.slot_loops, table.required_loops, missing)
-        _ = table._gates  # A merge's legs may be too short.
+            table.requirement.check_in_step(table.slot_loops)
+        table.requirement.gates(table.slot_loops)
         return table
-
-
-def _least(network: Network) -> NetworkTable:
-    requirements = Requirements(ConflictAnalysis(network))
-    return NetworkTable(
-        network, rules.line_loops(network, requirements.chain_loops()), requirements
-    )

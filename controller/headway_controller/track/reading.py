@@ -1,4 +1,4 @@
-"""From a file's bytes to a checked guideway or network."""
+"""From a file's bytes to a checked network."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -12,12 +12,11 @@ from headway_controller.inputs.notation.typography import folded
 from headway_controller.inputs.plausibility import check_plausible
 from headway_controller.inputs.validation import validate
 from headway_controller.track.guideway.idle_keys import idle_car_keys, idle_segment_keys
-from headway_controller.track.guideway.model import Guideway
 from headway_controller.track.guideway.overrides import apply_overrides
 from headway_controller.track.guideway.profile_files import ReadNamed, inline_profiles
 from headway_controller.track.guideway.schema import FORMAT, GuidewayFile
 from headway_controller.track.network.joining import lay_out_track, line_document
-from headway_controller.track.network.model import Track, section_context
+from headway_controller.track.network.model import Network, section_context
 from headway_controller.track.network.schema import NetworkFile
 
 
@@ -25,18 +24,9 @@ def _beside(name: str) -> bytes:
     return read_bytes(Path(name))
 
 
-def single_line(track: Track) -> Guideway:
-    if isinstance(track, Guideway):
-        return track
-    raise InputError(
-        f"{track.source}: this is a network of sections, and a single line is needed here; "
-        "table, report, sim, hil, verify and site take networks, and so does headway.network"
-    )
-
-
 def parse_track(
     content: bytes, source: str, overrides: Mapping[str, object], read_named: ReadNamed = _beside
-) -> Track:
+) -> Network:
     with error_context(source):
         document = parse_document(content)
         keys = set(map(folded, document))
@@ -64,20 +54,18 @@ def parse_track(
     return replace(track, overrides=changes, data_files=tuple(names))
 
 
-def _idle_keys(track: Track) -> Iterator[str]:
+def _idle_keys(track: Network) -> Iterator[str]:
     yield from idle_car_keys(track.file)
-    if isinstance(track, Guideway):
-        yield from idle_segment_keys(track.file.profile, "guideway")
-        return
-    file = validate(track.document, NetworkFile, FORMAT)
-    car_m = file.car.length_m
-    for section, keys in zip(track.sections, file.sections, strict=True):
-        table = f"sections[{section.number}]"
-        yield from idle_segment_keys(section.line.file.profile, table)
+    stated = track.file.sections if isinstance(track.file, NetworkFile) else []
+    car_m = track.file.car.length_m
+    for section in track.sections:
+        yield from idle_segment_keys(section.line.file.profile, section.key)
+    for section, keys in zip(track.sections, stated, strict=False):
         stated_m = {"diverge": keys.diverge_clearance_m, "merge": keys.merge_clearance_m}
         for kind, clearance_m in stated_m.items():
             if clearance_m is not None and clearance_m < car_m:
-                yield f"{table}.{kind}_clearance is shorter than a car, so {car_m:.4g} m is used"
+                key = f"{section.key}.{kind}_clearance"
+                yield f"{key} is shorter than a car, so {car_m:.4g} m is used"
 
 
 def _inline_sections(document: dict[str, Any], read_named: ReadNamed) -> None:

@@ -24,7 +24,7 @@ from headway_controller.rail.layout import Layout
 from headway_controller.rail.railway import Railway, assemble, parse_rail
 from headway_controller.rail.schema import FORMAT, MAX_COMMANDS
 from headway_controller.rail.signals_text import length_unit, signals_table, usual_commands_mps
-from headway_controller.studies.points import Progress
+from headway_controller.studies.grid import Progress
 
 _COMMAND = "blocks design"
 _USUAL_MIN_LENGTH_M = 30.0

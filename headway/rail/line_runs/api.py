@@ -13,7 +13,7 @@ from headway_controller.inputs.option_values import listed, read_count
 from headway_controller.rail.checking import Findings, check_layout
 from headway_controller.rail.holding import holding_notes, rolling_back
 from headway_controller.rail.railway import Railway
-from headway_controller.studies.points import Progress
+from headway_controller.studies.grid import Progress
 from headway_hil.scenario.rail_notation import parse_disturbance
 from headway_vehicle_sim.trains.disturbances import Disturbance
 from headway_vehicle_sim.trains.fleet import Approach, Fleet

@@ -9,7 +9,7 @@ from headway.rail.sources import load_railway
 from headway_controller.errors import InputError
 from headway_controller.rail.checking import check_layout
 from headway_controller.rail.railway import Railway
-from headway_controller.studies.points import Progress
+from headway_controller.studies.grid import Progress
 from headway_vehicle_sim.trains.disturbances import Disturbance, LongDwell, SlowZone, WeakPower
 from headway_vehicle_sim.trains.fleet import Fleet
 

@@ -8,9 +8,12 @@ from typing import Literal
 import numpy as np
 
 from headway_controller.errors import InputError
-from headway_controller.tables.line_table import compute_table
-from headway_controller.track.guideway.model import HAZARDS, Hazard, lay_out
+from headway_controller.tables.budget import DelayBudget
+from headway_controller.tables.headway_rule import headway_requirement
+from headway_controller.tables.table import compute_table
+from headway_controller.track.guideway.model import HAZARDS, Hazard
 from headway_controller.track.guideway.trajectory import Trajectory
+from headway_controller.track.network.joining import lay_out_track
 from headway_vehicle_sim.cars.wander import Wander
 from headway_wayside.site.draft import Draft, draft_site
 from headway_wayside.site.model import Site
@@ -18,8 +21,6 @@ from headway_wayside.site.validation import (
     build_site,
     derive_layout,
     derive_site,
-    network_of,
-    wired_headway_loops,
 )
 
 Mode = Literal["cars", "links", "restarts"]
@@ -59,8 +60,9 @@ class Arena:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.guideway = lay_out(json.loads(setup.document_json), setup.source).at_speed(setup.speed)
-        self.table = compute_table(self.guideway)
+        track = lay_out_track(json.loads(setup.document_json), setup.source)
+        self.table = compute_table(track, speed=setup.speed)
+        self.guideway = self.table.guideway.line
         self.required_loops = self.table.required_loops
         self._wander = Wander(self.guideway)
         # A search keeps the same few wanders from one run to the next.
@@ -70,9 +72,9 @@ class Arena:
         wanted = setup.headway_loops
         if setup.mode == "links":
             loops = min(self.required_loops if wanted is None else wanted, self.required_loops)
-            self._layout = derive_layout(self.guideway, loops, setup.sector_loops)
-            self.draft = draft_site(network_of(self.table), self._layout, _VIRTUAL_PORT)
-            self.required_loops = wired_headway_loops(self.table, self.draft.budget)
+            self._layout = derive_layout(self.table.guideway, loops, setup.sector_loops)
+            self.draft = draft_site(self.table.guideway, self._layout, _VIRTUAL_PORT)
+            self.required_loops = self._wired_loops(self.draft.budget)
         self.headway_loops = self.required_loops if wanted is None else wanted
         refuse_an_idle_headway(self.headway_loops, self.required_loops, self.table.interval_s)
         self.usual_site = self.site(setup.sector_loops, uneven_stops=setup.mode == "links")
@@ -94,6 +96,9 @@ class Arena:
             self._sites[key] = self._build_site(sector_loops, uneven_stops)
         return self._sites[key]
 
+    def _wired_loops(self, budget: DelayBudget) -> int:
+        return headway_requirement(self.table.guideway, budget, uneven_stops=True).allowed_loops
+
     def _draw_wander(self, number: int) -> Trajectory:
         return self._wander.draw(np.random.default_rng([self.setup.seed, number]))
 
@@ -109,7 +114,7 @@ class Arena:
                 allow_unsafe=unsafe,
             )
         if uneven_stops:  # Such a site runs at the longer headway that it would be given.
-            wired_loops = wired_headway_loops(self.table, self.usual_site.budget)
+            wired_loops = self._wired_loops(self.usual_site.budget)
             loops = (
                 wired_loops - (self.required_loops - loops) if unsafe else max(loops, wired_loops)
             )

@@ -31,7 +31,7 @@ def named_case(arena: Arena, name: str) -> Case:
         raise InputError(f"{quoted(name)} is not the name of a case in this mode")
     hazard = next((hazard for hazard in HAZARDS if hazard == match[1]), None)
     if hazard:
-        case = row_case(arena, hazard, arena.guideway.checked_loop(int(match[2])))
+        case = row_case(arena, hazard, arena.table.guideway.row_of(int(match[2]))[1])
     else:
         case = drawn_case(arena, int(match[2]))
     for number in match[3].split(".")[1:]:

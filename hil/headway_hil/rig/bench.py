@@ -11,18 +11,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from headway_controller.errors import InputError, quoted, suggestion
+from headway_controller.tables.headway_rule import headway_requirement
+from headway_controller.tables.table import Table
 from headway_wayside.links.hardware import HardwareLink
 from headway_wayside.links.protocol.frames import KEY_BYTES
 from headway_wayside.site.draft import Draft, draft_site
 from headway_wayside.site.installation import Installation
 from headway_wayside.site.model import Site
-from headway_wayside.site.validation import (
-    AnyTable,
-    build_site,
-    derive_layout,
-    network_of,
-    wired_headway_loops,
-)
+from headway_wayside.site.validation import build_site, derive_layout
 
 if TYPE_CHECKING:  # Far ends need a POSIX system, and are imported only once that is known.
     from headway_hil.emulators.base import FarEnd
@@ -52,7 +48,7 @@ class Plan:
 
 
 def plan_bench(
-    table: AnyTable,
+    table: Table,
     link: str,
     headway_loops: int,
     *,
@@ -70,16 +66,16 @@ def plan_bench(
         raise InputError("a broker goes with --link mqtt")
     if not 0.01 <= rate <= 1:
         raise InputError("the clock rate must lie between 0.01 and 1")
-    layout = derive_layout(network_of(table), headway_loops, sector_loops)
+    layout = derive_layout(table.guideway, headway_loops, sector_loops)
     keys = _PORT_KEYS[link] | {"release": f"{_RELEASE_S / rate} s"}
     if link == "mqtt":  # A topic of its own keeps a rig clear of any real site on the same broker.
         keys["topic"] = f"headway/rig-{secrets.token_hex(4)}"
     try:
-        draft = draft_site(network_of(table), layout, keys, port_count=port_count, rate=rate)
+        draft = draft_site(table.guideway, layout, keys, port_count=port_count, rate=rate)
     except InputError as error:
         raise InputError(f"{error}; a lower --clock-rate gives the link more time") from None
     # A rig may try the table's own headway, which a real site would refuse.
-    wired_loops = wired_headway_loops(table, draft.budget)
+    wired_loops = headway_requirement(table.guideway, draft.budget, uneven_stops=True).allowed_loops
     site = build_site(
         table,
         layout,

@@ -27,11 +27,7 @@ _SWING_S = 3.0  # Either side of a car's worst state.
 
 def network_worst_case(site: Site, hazard: Hazard, loop: int, seed: int = 0) -> Script:
     """Of the ways in which two cars can meet at this loop, the neediest that the rules allow."""
-    network = site.network
-    section = network.section_of(network.checked_loop(loop))
-    own = loop - section.first_loop
-    if own == section.line.loop_count:
-        raise InputError(f"loop {loop} is an exit loop, and has no row")
+    section, own = site.network.row_of(loop)
     demands = [d for d in Requirements(site.conflicts).demands if d.pairing.section is section]
     for demand in sorted(demands, key=lambda demand: -demand.needs_s[hazard][own]):
         if demand.needs_s[hazard][own] and (script := posed(site, demand.pairing, hazard, own)):

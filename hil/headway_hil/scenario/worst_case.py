@@ -22,7 +22,7 @@ def worst_case(
     site: Site, hazard: Hazard, loop: int, car_count: int, seed: int, defer_s: float | None = None
 ) -> Scenario:
     """Cars 0 and 1 start from the kernel's worst states; the simulator works out the rest."""
-    site.guideway.checked_loop(loop)
+    site.network.row_of(loop)
     check_size(site, car_count, seed)
     if car_count < 2:
         raise InputError("a worst case needs at least 2 cars")

@@ -7,7 +7,6 @@ import pytest
 
 import headway
 from headway.files import bundled
-from headway.files.sources import load_track
 from headway.rail.sources import load_railway
 from headway.sites.site_files import read_site_file
 from headway_controller.errors import InputError, InputWarning
@@ -25,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("error::headway_controller.errors.InputW
 def load(name, overrides=None):
     if name in ("subway", "level-line", "dipped-line"):
         return load_railway(f"example:{name}", overrides=overrides)
-    return load_track(f"example:{name}", overrides)
+    return headway.load(f"example:{name}", overrides)
 
 
 def test_a_train_of_32_kg_cars_is_refused_with_both_readings(cli):

@@ -11,6 +11,7 @@ import headway
 from headway.files.bundled import example_text
 from headway.sites.site_files import load_site
 from headway_controller.errors import InputWarning
+from tests.lines import load_line
 
 BASELINE = example_text("baseline")
 NAME = "30 mph line with a station ramp to 5 mph"
@@ -23,14 +24,14 @@ def load(tmp_path):
         path.write_bytes(text.encode(encoding))
         with warnings.catch_warnings():
             warnings.simplefilter("error", InputWarning)
-            return headway.load(path)
+            return load_line(path)
 
     return load
 
 
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32"])
 def test_wide_encodings(load, encoding):
-    assert load(BASELINE.replace(NAME, "東京"), encoding).name == "東京"
+    assert load(BASELINE.replace(NAME, "東京"), encoding).file.name == "東京"
 
 
 @pytest.mark.parametrize(
@@ -57,14 +58,16 @@ def test_reads_the_same(load, baseline, pattern, new):
     text = re.sub(pattern, new, BASELINE)
     assert text != BASELINE
     guideway = load(text)
-    assert guideway.file.model_copy(update={"name": NAME}) == baseline.guideway.file
+    assert guideway.file.model_copy(update={"name": NAME}) == baseline.guideway.line.file
     assert guideway.document["brake"]["tolerance"] == 0.05
-    assert guideway.document["car"].keys() == baseline.guideway.document["car"].keys()
+    assert guideway.document["car"].keys() == baseline.guideway.line.document["car"].keys()
 
 
 def test_mending_leaves_strings_alone(load):
     name = "\u201cA\u201d;\u00a0= 0,5 # TRUE \u2212"
-    assert load(BASELINE.replace(NAME, name).replace("format = ", "format\u00a0= ")).name == name
+    assert (
+        load(BASELINE.replace(NAME, name).replace("format = ", "format\u00a0= ")).file.name == name
+    )
 
 
 @pytest.mark.parametrize(
@@ -96,7 +99,7 @@ def test_refusals(load, old, new, message):
 
 def test_limits_do_not_count_strings_or_comments(load):
     name = "[a." * 40 + "a." * 40
-    assert load(f"# {name}\n" + BASELINE.replace(NAME, name)).name == name
+    assert load(f"# {name}\n" + BASELINE.replace(NAME, name)).file.name == name
 
 
 @pytest.mark.parametrize(
@@ -106,7 +109,7 @@ def test_limits_do_not_count_strings_or_comments(load):
 def test_a_name_in_another_script_is_refused(load, name, encoding):
     with pytest.raises(headway.InputError, match=r"name: .* save the file as UTF-8"):
         load(BASELINE.replace(NAME, name), encoding)
-    assert load(f"# {name}\n{BASELINE}", encoding).name == NAME
+    assert load(f"# {name}\n{BASELINE}", encoding).file.name == NAME
 
 
 @pytest.mark.parametrize(
@@ -120,11 +123,11 @@ def test_a_name_that_depends_on_the_code_page_is_shown(load, name, encoding):
 
 def test_western_text_that_is_in_no_doubt_needs_no_warning(load):
     text = BASELINE.replace(NAME, "Größe \u2013 Orléans").replace("0.375 g/s", "3 m/s³")
-    assert load(text, "cp1252").name == "Größe \u2013 Orléans"
+    assert load(text, "cp1252").file.name == "Größe \u2013 Orléans"
 
 
 def test_overrides_are_respelt_too():
-    document = headway.load(
+    document = load_line(
         "Example:Baseline",
         {
             "Car.Deviation": "Bang Bang",

@@ -14,6 +14,7 @@ from headway_controller.kernel.binding import SEARCH_ALLOWANCE_S, Kernel
 from headway_controller.track.guideway.model import HAZARDS
 from tests import generated
 from tests.controller.kernel.internals import Opened, ffi
+from tests.lines import load_line, table_of_line
 
 G = 9.80665
 TOP_MPS = 33 * 0.44704
@@ -29,11 +30,11 @@ DIP = [
 
 
 def line(changes):
-    return headway.load("example:baseline", changes)
+    return load_line("example:baseline", changes)
 
 
 def rates(changes):
-    table = headway.table(line(changes))
+    table = table_of_line(line(changes))
     stop = table.stop
     found = stop.failure_mps2, table.overspeed.failure_mps2
     return [values[0] for values in (*found, stop.leader_brake_mps2, stop.follower_brake_mps2)]
@@ -64,7 +65,7 @@ def test_a_controlled_brake_makes_up_for_all_but_grip():
 def test_a_controlled_brake_cannot_push_a_car_uphill():
     assert rates({"guideway.entry_grade": "40 %"})[2] == pytest.approx(G * 0.4 / math.hypot(1, 0.4))
     level, hill = (
-        headway.table(line({"guideway.entry_grade": grade})).overspeed for grade in ("0 %", "10 %")
+        table_of_line(line({"guideway.entry_grade": grade})).overspeed for grade in ("0 %", "10 %")
     )
     speed_mps, floor_mps2 = hill.other_brake_speed_mps[0], G * 0.1 / math.hypot(1, 0.1)
     limit, jerk = 0.25 * G * 1.05, 0.375 * G * 1.05
@@ -82,7 +83,7 @@ def test_a_failure_that_the_grade_cancels_is_still_as_steep_as_the_ramp():
 
 
 def test_a_clamp_on_level_track_stops_by_hand():
-    rows = headway.table(line(CLAMP)).stop
+    rows = table_of_line(line(CLAMP)).stop
     speed_mps, limit, jerk = rows.other_brake_speed_mps[0], 0.25 * G * 0.95, 0.375 * G * 0.95
     expected_m = speed_mps / 2 * (speed_mps / limit + limit / jerk) - limit**3 / (24 * jerk**2)
     assert rows.other_stop_m[0] - rows.other_brake_position_m[0] == pytest.approx(expected_m)
@@ -90,9 +91,9 @@ def test_a_clamp_on_level_track_stops_by_hand():
 
 @pytest.mark.parametrize("hazard", HAZARDS)
 def test_a_row_takes_only_the_grades_that_its_cars_can_meet(hazard):
-    dipped = headway.table(line(LONG | CLAMP | {"guideway.grades": DIP}))
+    dipped = table_of_line(line(LONG | CLAMP | {"guideway.grades": DIP}))
     level, falling = (
-        headway.table(line(LONG | CLAMP | {"guideway.entry_grade": grade})).rows(hazard).headway_s
+        table_of_line(line(LONG | CLAMP | {"guideway.entry_grade": grade})).rows(hazard).headway_s
         for grade in ("0 %", "-8 %")
     )
     needs_s, at_m = dipped.rows(hazard).headway_s, dipped.start_m
@@ -241,7 +242,7 @@ def test_a_brick_wall_strays_by_no_more_than_a_loop():
 def test_a_slow_failure_takes_the_worst_grade_of_twice_its_run():
     slow = {"failure.overspeed_acceleration": "0.02 m/s^2", "car.correction_acceleration": "0 g"}
     grades = [{"start": "10 m", "grade": "-0.1 %"}, {"start": "20 m", "grade": "0 %"}]
-    table = headway.table(line(LONG | slow | {"guideway.grades": grades}))
+    table = table_of_line(line(LONG | slow | {"guideway.grades": grades}))
     rows, last = table.overspeed, int(np.flatnonzero(table.overspeed.failure_mps2 > 0.02)[-1])
     assert rows.failure_mps2[: last + 1] == pytest.approx(0.02 + 0.001 * G, rel=1e-4)
     # A level failure begins 250 m back, which is far beyond the stretch.
@@ -249,7 +250,7 @@ def test_a_slow_failure_takes_the_worst_grade_of_twice_its_run():
     assert 2 * run_m < table.start_m[last] - 20 < 2.2 * run_m
     assert (rows.follower_brake_mps2[40:] == rows.follower_brake_mps2[-1]).all()
     levelled = LONG | slow | {"guideway.grades": grades, "car.max_speed": "30.1 mph"}
-    assert headway.table(line(levelled)).overspeed.failure_mps2[-1] == 0.02
+    assert table_of_line(line(levelled)).overspeed.failure_mps2[-1] == 0.02
 
 
 @given(generated.seeds, st.floats(0, 1, exclude_max=True), st.floats(0, 30))
@@ -342,7 +343,7 @@ def test_the_grades_are_checked(point, name, value, status):
 
 
 def test_a_level_line_needs_no_grade_points(baseline):
-    kernel = Kernel(baseline.guideway)
+    kernel = Kernel(baseline.guideway.line)
     kernel.struct.grades = shipped_ffi.NULL
     with pytest.raises(headway.InputError, match="HW_BAD_GRADES"):
         kernel.table()

@@ -4,14 +4,14 @@ import math
 
 import pytest
 
-import headway
 from headway_controller.kernel._native import ffi, lib
 from headway_controller.kernel.binding import SEARCH_ALLOWANCE_S, Kernel
+from tests.lines import load_line
 
 
 @pytest.fixture
 def kernel():
-    return Kernel(headway.load("example:baseline"))
+    return Kernel(load_line("example:baseline"))
 
 
 def table_status(struct, cells=1000):
@@ -66,7 +66,7 @@ def test_other_statuses(kernel):
 
 def test_deferral_on_a_level_line_is_the_spare_headway(main_line):
     """Behind a car at rest, each spare loop of spacing buys one interval."""
-    kernel, interval_s = Kernel(main_line.guideway), main_line.interval_s
+    kernel, interval_s = Kernel(main_line.guideway.line), main_line.interval_s
     for spare in (0, 1, 7):
         follower_s = (main_line.required_loops + spare) * interval_s
         assert kernel.longest_deferral(100, follower_s, 1000.0, 50) == spare
@@ -75,21 +75,21 @@ def test_deferral_on_a_level_line_is_the_spare_headway(main_line):
 
 
 def test_an_early_leader_costs_a_runaway_just_that_much_headway(baseline):
-    rows = Kernel(baseline.guideway, early_leader_s=0.15).table()
+    rows = Kernel(baseline.guideway.line, early_leader_s=0.15).table()
     assert rows["overspeed"]["headway_s"] == pytest.approx(baseline.overspeed.headway_s + 0.15)
     # A car that already slows at 1 g gains nothing from its brake.
     assert rows["stop"]["headway_s"] == pytest.approx(baseline.stop.headway_s)
 
 
 def test_no_leader_brakes_before_the_sample(baseline):
-    rows = Kernel(baseline.guideway, early_leader_s=5.0).table()
+    rows = Kernel(baseline.guideway.line, early_leader_s=5.0).table()
     since_sample_s = baseline.interval_s + 0.2 + 0.01
     expected_s = baseline.overspeed.headway_s + since_sample_s
     assert rows["overspeed"]["headway_s"] == pytest.approx(expected_s)
 
 
 def test_an_early_leader_matters_for_a_stop_that_is_gentler_than_the_brake():
-    gentle = headway.load(
+    gentle = load_line(
         "example:baseline", {"ramp.speed": "30 mph", "failure.stop_deceleration": "0.05 g"}
     )
     together, early = (Kernel(gentle, early_leader_s=s) for s in (0.0, 0.15))
@@ -110,13 +110,13 @@ def test_upstream_delay_on_a_level_line_by_hand(main_line):
         due_m + speed_mps * (overspeed.headway_s[0] - SEARCH_ALLOWANCE_S)
     )
     exact_s = 6.0 - (follower_m - leader_m + 20 * 0.3048) / speed_mps
-    limits = Kernel(main_line.guideway).string_limits(6.0)
+    limits = Kernel(main_line.guideway.line).string_limits(6.0)
     assert limits.upstream_delay_s == pytest.approx(exact_s - main_line.interval_s / 4)
     assert limits.leader_may_run_on
 
 
 def test_a_leader_may_not_run_on_where_a_braking_car_would_slide_into_it():
     steep = {"ramp.acceleration": "0.6 g", "ramp.jerk": "1 g/s"}
-    kernel = Kernel(headway.load("example:baseline", steep))
+    kernel = Kernel(load_line("example:baseline", steep))
     assert not kernel.string_limits(5.0).leader_may_run_on
     assert kernel.string_limits(30.0).leader_may_run_on

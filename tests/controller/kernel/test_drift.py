@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import headway
 from headway_controller.kernel.binding import Allowance, Kernel
 from headway_controller.track.guideway.model import HAZARDS
 from tests import generated
 from tests.controller.kernel.internals import Opened, ffi
 from tests.controller.variants import variant
 from tests.exact_rows import from_the_corridor
+from tests.lines import load_line, table_of_line
 
 CASES = Path(__file__).parents[2] / "cases"
 
@@ -44,7 +44,7 @@ def assert_only_the_whole_kernel_covers(guideway, failures):
 
 
 def test_a_stop_that_is_gentler_than_a_ramp_draws_ahead_and_falls_back_after_it():
-    guideway = headway.load(CASES / "ramp-drift.toml")
+    guideway = load_line(CASES / "ramp-drift.toml")
     onsets_s, rates_mps2, swings = np.meshgrid(
         np.linspace(4.6, 7, 61), np.linspace(1, 1.5, 51), [-1, 0, 1]
     )
@@ -60,12 +60,12 @@ def test_a_stop_that_is_gentler_than_a_ramp_draws_ahead_and_falls_back_after_it(
 
     assert_only_the_whole_kernel_covers(guideway, failures)
     # Such a leader is hit at 41 and 42 loops.
-    assert from_the_corridor(headway.table)(guideway).required_loops == 41
-    assert headway.table(guideway).required_loops >= 43
+    assert from_the_corridor(table_of_line)(guideway).required_loops == 41
+    assert table_of_line(guideway).required_loops >= 43
 
 
 def test_a_weak_runaway_draws_ahead_on_the_level_and_falls_back_on_a_climb():
-    guideway = headway.load(CASES / "grade-drift.toml")
+    guideway = load_line(CASES / "grade-drift.toml")
     speed_mps, foot_m, pull_mps2 = 24.8, 359.95, 9.80665 * np.sin(np.arctan(0.1039))
     runs_m, rates_mps2 = np.meshgrid(np.linspace(5, 355, 141), np.linspace(0.05, 1.0, 191))
     foot_mps = np.sqrt(speed_mps**2 + 2 * rates_mps2 * runs_m)
@@ -83,10 +83,10 @@ def test_a_weak_runaway_draws_ahead_on_the_level_and_falls_back_on_a_climb():
 @pytest.mark.parametrize("hazard", HAZARDS)
 def test_the_bound_adds_nothing_before_a_ramp_or_long_after_it(hazard):
     long = {"guideway.segments[2].duration": "60 s", "failure.overspeed_acceleration": "0.2 m/s^2"}
-    guideway = headway.load(CASES / "ramp-drift.toml", long)
+    guideway = load_line(CASES / "ramp-drift.toml", long)
     whole, exact = (
         table(guideway).rows(hazard).headway_s
-        for table in (headway.table, from_the_corridor(headway.table))
+        for table in (table_of_line, from_the_corridor(table_of_line))
     )
     assert (whole > exact).any()
     np.testing.assert_array_equal(whole[np.r_[:25, -200:0]], exact[np.r_[:25, -200:0]])
@@ -120,13 +120,13 @@ def test_an_explanation_says_when_its_row_is_a_bound(cli):
 def test_a_failure_that_an_earlier_check_would_catch_sets_no_row():
     """A gentle runaway from this line's ramp up is back on its loop far down the next ramp."""
     guideway = generated.guideway(39)
-    whole, exact = headway.table(guideway), from_the_corridor(headway.table)(guideway)
+    whole, exact = table_of_line(guideway), from_the_corridor(table_of_line)(guideway)
     assert whole.required_loops == exact.required_loops
 
 
 def test_a_clock_that_changes_its_rate_is_a_ramp_at_every_loop():
     gentle = {"failure.stop_deceleration": "0.5 m/s^2", "ramp.speed": "30 m/s"}
-    guideway = headway.load(CASES / "ramp-drift.toml", gentle)
+    guideway = load_line(CASES / "ramp-drift.toml", gentle)
     steady, changing = (
         Kernel(guideway, allowance=Allowance(clock_ramp_mps2=rate)).table()["stop"]
         for rate in (0.0, 0.125)

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-import headway
 from headway_controller.kernel.binding import SEARCH_ALLOWANCE_S, Kernel
 from headway_controller.track.guideway.model import HAZARDS
 from tests import generated
@@ -11,6 +10,7 @@ from tests.controller.kernel.internals import Opened, ffi
 from tests.controller.kernel.plain_solution import PlainSolution
 from tests.controller.variants import VARIANTS, variant
 from tests.exact_rows import from_the_corridor
+from tests.lines import load_line
 
 CAUGHT = -1e5  # Below any speed.
 
@@ -127,7 +127,7 @@ def test_of_equally_bad_failures_the_youngest_is_kept(internal, seed, hazard, lo
 def test_a_car_with_almost_no_speed_to_spare_is_dated_up_to_an_hour_back(spare_mps, dated):
     """It has some 3 m to gain. If that takes too long, the row puts it on the edge at top speed."""
     top_mps = 44 * 0.3048 + spare_mps
-    guideway = headway.load("example:baseline", {"car.max_speed": f"{top_mps!r} m/s"})
+    guideway = load_line("example:baseline", {"car.max_speed": f"{top_mps!r} m/s"})
     row = Kernel(guideway).table()["overspeed"][5]
     sample_s = guideway.check_time_s(5) - guideway.file.protection.sample_time_s
     edge_m = 60 * 0.3048 + guideway.file.protection.beam_width_m / 2
@@ -152,7 +152,7 @@ def test_a_phase_that_starts_beyond_the_edge_fails_at_the_sample():
 @pytest.mark.parametrize(("search", "phase"), [(False, (0, -1)), (True, (1, 0))])
 def test_a_brick_wall_takes_the_stated_phase_only_if_phases_are_fixed(search, phase):
     changes = VARIANTS["brick wall"] | {"phases.mode": "fixed", "phases.stop_leader": "0 deg"}
-    row = Kernel(headway.load("example:baseline", changes), search_phases=search).table()["stop"][5]
+    row = Kernel(load_line("example:baseline", changes), search_phases=search).table()["stop"][5]
     assert tuple(row["failed_phase"]) == pytest.approx(phase)
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import headway
 from headway_controller.kernel._native import ffi, lib
 from headway_controller.kernel.binding import SEARCH_ALLOWANCE_S, Allowance, Kernel
 from headway_controller.track.guideway.model import HAZARDS
@@ -14,6 +13,7 @@ from tests.controller.kernel.plain_solution import PlainSolution
 from tests.controller.kernel.test_contract import table_status
 from tests.controller.kernel.test_rows import angle_deg, close
 from tests.controller.variants import variant
+from tests.lines import load_line
 
 SPEED_MPS = 30 * 0.44704
 SIGNS = {"stop": -1, "overspeed": 1}
@@ -21,7 +21,7 @@ SIGNS = {"stop": -1, "overspeed": 1}
 
 def line(**changes):
     keys = {key.replace("__", "."): value for key, value in changes.items()}
-    return headway.load("example:baseline", {"ramp.speed": "30 mph"} | keys)
+    return load_line("example:baseline", {"ramp.speed": "30 mph"} | keys)
 
 
 def needs_s(kernel, hazard):
@@ -30,7 +30,7 @@ def needs_s(kernel, hazard):
 
 @pytest.mark.parametrize("name", ["baseline", "hillside"])
 def test_a_copy_of_the_same_route_changes_nothing(name):
-    own = headway.load(f"example:{name}")
+    own = load_line(f"example:{name}")
     alone, paired = Kernel(own), Kernel(own, other=replace(own))
     assert alone.struct.other_pieces == ffi.NULL != paired.struct.other_pieces
     for hazard in HAZARDS:
@@ -99,7 +99,7 @@ def test_the_other_car_has_the_wider_of_the_two_corridors(hazard):
 
 def test_a_corridor_wider_than_the_loops_covers_failures_from_longer_loops_on_a_hill():
 
-    hill = headway.load("example:hillside")
+    hill = load_line("example:hillside")
     short = replace(hill, interval_s=hill.interval_s / 3, loop_count=3 * hill.loop_count)
     own = replace(short, corridor=replace(hill.corridor, lead_s=hill.corridor.lead_s / 3))
     for hazard in HAZARDS:
@@ -111,7 +111,7 @@ def test_a_corridor_wider_than_the_loops_covers_failures_from_longer_loops_on_a_
 @pytest.mark.parametrize("hazard", HAZARDS)
 def test_an_early_check_is_worth_as_much_reaction_delay(hazard):
     early = Kernel(variant("baseline"), early_check_s=0.15)
-    quick = Kernel(headway.load("example:baseline", {"protection.reaction_delay": "0.05 s"}))
+    quick = Kernel(load_line("example:baseline", {"protection.reaction_delay": "0.05 s"}))
     close(needs_s(early, hazard), needs_s(quick, hazard))
     assert needs_s(early, hazard).max() < needs_s(Kernel(variant("baseline")), hazard).max()
 
@@ -137,7 +137,7 @@ def test_a_failure_is_no_gentler_than_the_other_routes_ramp():
 
 
 def test_the_other_route_is_checked_and_sizes_the_workspace():
-    kernel = Kernel(line(), other=headway.load("example:baseline"))
+    kernel = Kernel(line(), other=load_line("example:baseline"))
     struct, limits = kernel.struct, ffi.new("hw_string_limits *")
     assert struct.other_piece_count > struct.piece_count
     needed = lib.HW_CELLS_PER_PIECE * struct.other_piece_count

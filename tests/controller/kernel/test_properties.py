@@ -5,17 +5,17 @@ from hypothesis import strategies as st
 
 import headway
 from headway_controller.kernel.binding import SEARCH_ALLOWANCE_S, Kernel
-from headway_controller.tables.line_table import compute_table
 from headway_controller.track.guideway.model import HAZARDS
 from tests import generated
 from tests.controller.kernel.plain_solution import PlainSolution
 from tests.exact_rows import from_the_corridor
+from tests.lines import load_line, table_of_line
 
 MILLISECOND = 1e-3
 
 
 def baseline_with(changes):
-    return headway.table(headway.load("example:baseline", changes))
+    return table_of_line(load_line("example:baseline", changes))
 
 
 @pytest.mark.parametrize("fixed_phases", [False, True])
@@ -25,7 +25,7 @@ def test_agrees_with_the_plain_solution(fixed_phases, hazard, seed, place):
     guideway = generated.guideway(seed, fixed_phases=fixed_phases)
     loop = int(place * guideway.loop_count)
     solved_s = (
-        from_the_corridor(compute_table)(guideway).rows(hazard).headway_s[loop] - SEARCH_ALLOWANCE_S
+        from_the_corridor(table_of_line)(guideway).rows(hazard).headway_s[loop] - SEARCH_ALLOWANCE_S
     )
     plain_s = PlainSolution(guideway.file, hazard, bound=True).headway_s(loop)
     drifts = guideway.design_failure_mps2(hazard) > guideway.stated_failure_mps2(hazard)
@@ -39,8 +39,8 @@ def test_agrees_with_the_plain_solution(fixed_phases, hazard, seed, place):
 
 @given(generated.seeds)
 def test_no_fixed_phases_need_more_than_the_search(seed):
-    searched = compute_table(generated.guideway(seed))
-    fixed = compute_table(generated.guideway(seed, fixed_phases=True))
+    searched = table_of_line(generated.guideway(seed))
+    fixed = table_of_line(generated.guideway(seed, fixed_phases=True))
     for hazard in HAZARDS:
         assert np.all(fixed.rows(hazard).headway_s <= searched.rows(hazard).headway_s + MILLISECOND)
 
@@ -48,7 +48,7 @@ def test_no_fixed_phases_need_more_than_the_search(seed):
 @given(generated.seeds, st.floats(0, 1, exclude_max=True), st.floats(0, 30))
 def test_a_row_is_the_least_headway_from_which_on_all_are_safe(seed, place, extra_s):
     guideway = generated.guideway(seed)
-    table, kernel = compute_table(guideway), Kernel(guideway)
+    table, kernel = table_of_line(guideway), Kernel(guideway)
     loop = int(place * guideway.loop_count)
     margin_m = guideway.file.protection.safety_margin_m
     for hazard in HAZARDS:
@@ -60,7 +60,7 @@ def test_a_row_is_the_least_headway_from_which_on_all_are_safe(seed, place, extr
 
 @given(generated.seeds)
 def test_whole_loops_round_up(seed):
-    table = compute_table(generated.guideway(seed))
+    table = table_of_line(generated.guideway(seed))
     for hazard in HAZARDS:
         rows = table.rows(hazard)
         np.testing.assert_array_equal(rows.loops, np.ceil(rows.headway_s / table.interval_s))
@@ -121,7 +121,7 @@ def test_closest_approach_comes_before_the_brakes_on_a_climbing_ramp():
     rows, loop = table.overspeed, 322
     assert not rows.closest_at_rest[loop]
     assert rows.other_stop_m[loop] - rows.failed_stop_m[loop] > 20 * 0.3048 + 3
-    plain = PlainSolution(table.guideway.file, "overspeed", bound=True)
+    plain = PlainSolution(table.guideway.line.file, "overspeed", bound=True)
     assert rows.headway_s[loop] - SEARCH_ALLOWANCE_S == pytest.approx(
         plain.headway_s(loop), abs=MILLISECOND
     )
@@ -182,16 +182,16 @@ def test_brakes_that_act_sooner_than_the_delay_can_need_more(seed, hazard, loop,
 
 def test_where_every_brake_time_is_as_bad_a_row_spends_the_whole_delay():
     table = baseline_with({"car.max_speed": "30 mph", "ramp.speed": "30 mph"})
-    deadlines_s = (np.arange(table.guideway.loop_count) + 1.5) * table.interval_s + 0.2
+    deadlines_s = (np.arange(table.guideway.line.loop_count) + 1.5) * table.interval_s + 0.2
     np.testing.assert_allclose(table.overspeed.brake_time_s, deadlines_s)
 
 
 def test_a_row_that_sooner_brakes_set_says_so():
     guideway = generated.guideway(19)
     assert "worse than the whole delay" in " ".join(
-        headway.explain(headway.table(guideway), 8).split()
+        headway.explain(table_of_line(guideway), 8).split()
     )
-    run = headway.simulate(guideway, worst_case="overspeed:8")
+    run = headway.simulate(table_of_line(guideway), worst_case="overspeed:8")
     assert "set by sooner brakes" in run.notes[-1]
     assert run.min_gap_m == pytest.approx(run.implied_gap_m, abs=1e-3)
 

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import headway
 from tests import generated
 from tests.controller.kernel.internals import Opened, ffi
 from tests.controller.variants import VARIANTS, variant
 from tests.exact_rows import from_the_corridor
+from tests.lines import load_line
 
 
 def solve(internal, name):
@@ -175,7 +175,7 @@ def test_a_slice_of_a_string_stays_within_its_budget_of_work(internal):
 
 
 def test_a_time_in_the_piece_last_used_needs_no_search(internal):
-    opened = Opened(internal, headway.load("example:baseline"))  # Its own, to spoil.
+    opened = Opened(internal, load_line("example:baseline"))  # Its own, to spoil.
     pieces = opened.model.pieces
     time_s = pieces[1].start_s + 0.1
     expected_m = internal.hw_nominal(opened.model, time_s).position_m

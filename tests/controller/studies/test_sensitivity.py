@@ -1,8 +1,8 @@
 import pytest
 
 import headway
-from headway_controller.track.guideway.model import lay_out
-from tests.controller.variants import variant
+from headway_controller.track.network.joining import lay_out_track
+from tests.controller.variants import VARIANTS
 from tests.headway.awkward_guideway import awkward_document
 
 
@@ -20,7 +20,7 @@ def test_the_usual_study_puts_the_greatest_effect_first():
 
 @pytest.mark.parametrize("name", ["climbing", "brick wall", "no correction", "fixed phases"])
 def test_the_usual_changes_all_have_answers(name):
-    study = headway.sensitivity(variant(name))
+    study = headway.sensitivity(headway.load("example:baseline", VARIANTS[name]))
     assert [p.problem for group in study.groups.values() for p in group if p.problem] == []
     assert {"ramp.jerk", "line speed and top speed"} <= set(study.groups)
     assert study.not_varied == {
@@ -30,7 +30,7 @@ def test_the_usual_changes_all_have_answers(name):
 
 
 def test_presets_and_lists_are_varied_too():
-    study = headway.sensitivity(lay_out(awkward_document(), "awkward"), by="20%")
+    study = headway.sensitivity(lay_out_track(awkward_document(), "awkward"), by="20%")
     assert study.groups["brake.deceleration"][0].settings == {"brake.deceleration": "0.32 g"}
     assert list(study.groups["every ramp's jerk"][1].settings.values()) == ["0.24 g/s"] * 2
     for number, value in enumerate(["-1.6 %", "0.8 %"]):  # A fall and a climb are never mixed.

@@ -59,7 +59,9 @@ def test_a_rate_out_of_range_is_refused(pacing, wanted):
 def loops_at(pacing, rate):
     poll_s = pacing.conflicts.network.tick_s / rate / int(1 / rate)  # As the master clock polls.
     return np.array(
-        Requirements(pacing.conflicts, pacing.timing, rate, poll_s=poll_s).chain_loops()
+        Requirements(
+            pacing.conflicts, pacing.at_full_rate.timing, rate, poll_s=poll_s
+        ).chain_loops()
     )
 
 
@@ -82,14 +84,14 @@ def test_a_need_that_peaks_between_two_rates_is_not_missed(loops):
 
 def test_a_slope_that_takes_too_long_to_prove_is_refused(monkeypatch):
     site = derive_site(headway.table("example:baseline"), 70)
-    assert Pacing(site.conflicts, site.timing, site.spacings).slope_per_s(0.97, 1, rising=True)
+    assert Pacing(site.network, site.spacings, site.budget).slope_per_s(0.97, 1, rising=True)
     monkeypatch.setattr("headway_controller.tables.pacing._MOST_SPANS", 2)
-    assert not Pacing(site.conflicts, site.timing, site.spacings).slope_per_s(0.97, 1, rising=True)
+    assert not Pacing(site.network, site.spacings, site.budget).slope_per_s(0.97, 1, rising=True)
 
 
 def test_spacings_with_no_room_to_spare_allow_no_restart(pacing):
-    least = Requirements(pacing.conflicts, pacing.timing).chain_loops()
-    tight = Pacing(pacing.conflicts, pacing.timing, least)
+    least = Requirements(pacing.conflicts, pacing.at_full_rate.timing).chain_loops()
+    tight = Pacing(pacing.track, least, pacing.budget)
     assert pacing.restart_problem is None
     assert tight.restart_problem is not None
     assert "the headway is too short for losing speed" in tight.change(1.0, tight.crawl_rate)
@@ -106,19 +108,19 @@ def test_a_run_out_covers_a_runaway_under_a_clock_that_an_operator_has_slowed():
     made = document(section("ramp", "end", 6, speed=2), section("end", "", 12, speed=2))
     full, slowed = solved(made), solved(made, speed=0.51)
     full_m, slowed_m = (
-        each._requirements.run_out_m(each.network.sections[1]) for each in (full, slowed)
+        each.requirement.rows.run_out_m(each.guideway.sections[1]) for each in (full, slowed)
     )
-    assert full._run_outs_m[1] >= slowed_m > full_m + 0.1
+    assert full.run_outs_m[1] >= slowed_m > full_m + 0.1
 
 
 def test_a_run_out_covers_a_peak_between_rates_and_a_clock_that_is_slowing():
     table = headway.network(CASES / "fall-at-exit-one-section.toml")
-    conflicts, [last] = table._requirements.conflicts, table.network.sections
+    conflicts, [last] = table.requirement.rows.conflicts, table.guideway.sections
     steady_m = [
         Requirements(conflicts, speed=rate, poll_s=0.3 / rate / int(1 / rate)).run_out_m(last)
         for rate in np.linspace(1 / 6, 1, 60)
     ]
-    assert max(steady_m) < table._run_outs_m[0] < 1.05 * max(steady_m)
+    assert max(steady_m) < table.run_outs_m[0] < 1.05 * max(steady_m)
     # At full speed the next check is 0.3 s away. Here it is 10 % later, at the top speed of 11 m/s.
     later_m = Requirements(conflicts, wait_ratio=1.1).run_out_m(last)
     assert later_m - steady_m[-1] == pytest.approx(0.03 * 11)

@@ -129,7 +129,7 @@ def test_a_stopped_car_blocks_the_other_branch_until_its_tail_is_clear(level, cl
 def test_a_long_clearance_on_a_slow_ramp_sets_the_slot(level):
     near, far = fork(15), fork(45)
     assert near.required_loops == level.required_loops < far.required_loops
-    assert far._governing.meeting == "diverge"
+    assert far.governing.meeting == "diverge"
 
 
 def test_a_runaway_can_hit_a_leader_on_the_other_branch_only_until_that_is_clear():
@@ -164,7 +164,7 @@ def test_a_car_that_stops_on_a_ramp_is_met_by_the_faster_one_on_the_main_line():
 
 def test_rivals_for_a_merge_are_seen_while_both_can_stop_short(level):
     result = join(192)
-    [gate] = (gate for gate in result._gates if gate.kind == "merge")
+    [gate] = (gate for gate in result.requirement.gates(result.slot_loops) if gate.kind == "merge")
     # The first may be all but a slot further on when the second is seen.
     first_loop = gate.loops[0] + gate.spacing - 1
     assert 3 * first_loop + level.overspeed.failed_stop_m[0] < 192 - 15 - 1.5
@@ -187,9 +187,9 @@ def test_a_runaway_from_before_a_merges_leg_counts():
 
 def test_healthy_cars_are_judged_on_a_ramp_only_while_they_can_touch(level):
     result = fork(slot="16 loops")
-    delay_s = result._requirements.string_limits(result._spacings).upstream_delay_s
+    delay_s = result.requirement.rows.string_limits(result.spacings).upstream_delay_s
     plain = table(section("a", "b", 96), section("b", "", 96), slot="16 loops")
-    plain_s = plain._requirements.string_limits(plain._spacings).upstream_delay_s
+    plain_s = plain.requirement.rows.string_limits(plain.spacings).upstream_delay_s
     assert plain_s - 0.6 < delay_s < plain_s
 
 
@@ -198,7 +198,7 @@ def test_a_healthy_leader_on_one_leg_limits_the_delay_of_a_follower_on_the_other
 
     def delay_s(result):
         spacings = [16, 1000, 16]  # So that no pair on the ramp alone sets it.
-        return result._requirements.string_limits(spacings).upstream_delay_s
+        return result.requirement.rows.string_limits(spacings).upstream_delay_s
 
     assert delay_s(join(30, change(10), speed=2)) < delay_s(join(192)) - 0.2
 
@@ -220,14 +220,18 @@ def test_a_file_can_make_a_rule_stricter_but_not_looser(asked, rule):
     stations = [keys | {"enter_every": asked} for keys in EXAMPLE["stations"]]
     result = solved(EXAMPLE | {"stations": stations})
     assert result.stations[0].enter_every == rule
-    assert {g.spacing for g in result._gates if g.loops == (161,)} == {16 * rule}
+    assert {
+        g.spacing for g in result.requirement.gates(result.slot_loops) if g.loops == (161,)
+    } == {16 * rule}
 
 
 def test_a_shuttle_keeps_its_stations_stricter_rule():
     station = {"name": "End", "arrival": "line", "departure": "line", "leave_every": 3}
     result = table(section("line", "", 90), stations=[station])
     assert result.stations[0].leave_every == 3
-    assert [gate.spacing for gate in result._gates] == [3 * result.slot_loops]
+    assert [gate.spacing for gate in result.requirement.gates(result.slot_loops)] == [
+        3 * result.slot_loops
+    ]
 
 
 def test_the_run_out_allows_for_a_runaway_in_an_earlier_section():
@@ -237,7 +241,7 @@ def test_the_run_out_allows_for_a_runaway_in_an_earlier_section():
     expected_m = whole.overspeed.failed_stop_m.max() + ROOM_M - 3 - exit_m
     cut = table(section("ramp", "crawl", 30, steep), section("crawl", "", 1.2, speed=2))
     assert whole.overspeed.failed_stop_m.argmax() < 20
-    assert cut._requirements.run_out_m(cut.network.sections[1]) == pytest.approx(expected_m)
+    assert cut.requirement.rows.run_out_m(cut.guideway.sections[1]) == pytest.approx(expected_m)
 
 
 def test_a_slower_clock_needs_what_a_slower_line_over_the_same_loops_does():
@@ -264,9 +268,9 @@ def test_a_slot_keeps_its_loops_at_any_speed_and_may_then_be_too_short():
 @pytest.mark.parametrize("seed", range(12))
 def test_every_row_of_a_generated_network_is_met_by_a_spacing(seed):
     result = generated_networks.table(seed)
-    network = result.network
+    network = result.guideway
     kept = [
-        result._spacings[network.chain_of(network.section_of(n).number).number] for n in result.loop
+        result.spacings[network.chain_of(network.section_of(n).number).number] for n in result.loop
     ]
     assert result.safe
     for hazard in HAZARDS:

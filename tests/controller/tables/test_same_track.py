@@ -5,11 +5,10 @@ import random
 import numpy as np
 import pytest
 
-from headway_controller.tables.conflicts import ConflictAnalysis
-from headway_controller.tables.requirements import Requirements
-from headway_controller.tables.table import NetworkTable
+from headway_controller.tables.headway_rule import headway_requirement
+from headway_controller.tables.table import Table
 from headway_controller.track.guideway.model import HAZARDS
-from headway_controller.track.network.joining import lay_out_network
+from headway_controller.track.network.joining import lay_out_track
 from tests import generated
 from tests.rewritten_tracks import cut, hilly_line, hilly_network, in_other_units, shuffled
 
@@ -21,9 +20,10 @@ TRACKS = [
 
 def results(made, order=None):
     """What a table and a site take from a track, for its sections in the order of their names."""
-    network = lay_out_network(made, "test")
-    requirements = Requirements(ConflictAnalysis(network))
-    table = NetworkTable(network, max(requirements.chain_loops()) + 2, requirements)
+    network = lay_out_track(made, "test")
+    requirement = headway_requirement(network)
+    requirements = requirement.rows
+    table = Table(network, requirement, max(requirement.chain_loops) + 2)
     named = {section.name: section for section in network.sections}
     sections = [named[name] for name in order or named]
     loops = np.concatenate([np.arange(network.wired_loop_count)[s.rows] for s in sections])
@@ -36,9 +36,9 @@ def results(made, order=None):
             for across in (False, True)
         },
         "required loops": table.required_loops,
-        "run-outs": [table._run_outs_m[s.number] for s in sections if not s.next],
+        "run-outs": [table.run_outs_m[s.number] for s in sections if not s.next],
         "merges": sorted(map(requirements.committed, legs)),
-        "strings": list(vars(requirements.string_limits(table._spacings)).values()),
+        "strings": list(vars(requirements.string_limits(table.spacings)).values()),
         "curves": [curve.speed_mps for s in sections for curve in s.line.curves],
     }
 

@@ -6,6 +6,7 @@ import pytest
 
 import headway
 from headway_controller.track.guideway.model import lay_out
+from tests.lines import load_line, table_of_line
 
 CASES = Path(__file__).parents[2] / "cases"
 
@@ -16,14 +17,14 @@ def load(tmp_path):
         rows = [f'distance (m),{speed},"{heading}"', f"0,30,{cells[0]}", f"50,25,{cells[1]}"]
         (tmp_path / "run.csv").write_text("\n".join(rows), encoding="utf-8")
         changes = {"profile": tmp_path / "run.csv"} | keys
-        return headway.load("example:baseline", {f"ramp.{k}": v for k, v in changes.items()})
+        return load_line("example:baseline", {f"ramp.{k}": v for k, v in changes.items()})
 
     return with_column
 
 
 def test_an_alignment_is_refused_with_what_to_do_instead():
     with pytest.raises(headway.InputError) as refusal:
-        headway.load(CASES / "alignment-as-profile.toml")
+        load_line(CASES / "alignment-as-profile.toml")
     for words in ("holds speed limits", "'Grade (%)', 'Radius (ft)'", "guideway.grades"):
         assert words in str(refusal.value)
 
@@ -55,7 +56,7 @@ def test_a_column_that_describes_the_track_is_refused(load, heading):
 )
 def test_any_other_column_is_named_in_a_note_that_outlives_the_file(load, heading, cells, keys):
     guideway = lay_out(load(heading, cells, **keys).document, "copy")
-    assert f"Its column {heading!r} is not used." in headway.table(guideway).notes[0]
+    assert f"Its column {heading!r} is not used." in table_of_line(guideway).notes[0]
 
 
 def test_a_steady_grade_is_not_level(load):
@@ -65,8 +66,8 @@ def test_a_steady_grade_is_not_level(load):
 
 def test_a_column_with_no_heading_is_noted_and_an_empty_one_is_not(tmp_path):
     (tmp_path / "run.csv").write_text("time (s);radius;speed (mph)\n0;;30;7\n2;;29;8\n")
-    guideway = headway.load("example:baseline", {"ramp.profile": tmp_path / "run.csv"})
-    assert "Its column 'number 4' is not used." in headway.table(guideway).notes[0]
+    guideway = load_line("example:baseline", {"ramp.profile": tmp_path / "run.csv"})
+    assert "Its column 'number 4' is not used." in table_of_line(guideway).notes[0]
 
 
 @pytest.mark.parametrize("keys", [{}, {"speed_column": "Speed limit"}])

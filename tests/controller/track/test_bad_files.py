@@ -65,21 +65,19 @@ def test_a_file_is_a_line_or_a_network(tmp_path):
     (path := tmp_path / "both.toml").write_text(example_text("station-loop") + "\n[guideway]\n")
     with pytest.raises(InputError, match="not both"):
         headway.network(path)
-    with pytest.raises(InputError, match="is a single line"):
-        headway.network("example:baseline")
-    with pytest.raises(InputError, match="is a network"):
-        headway.table(EXAMPLE)
+    for source in ("example:baseline", EXAMPLE):
+        assert headway.network(source).slot_s == headway.table(headway.load(source)).slot_s
 
 
 def test_a_clearance_that_is_left_out_is_generous_and_noted():
     result = table(section("a", "b c", 96), section("b", "", 96), section("c", "", 96))
-    assert result.network.sections[0].diverge_clearance_m == 40
+    assert result.guideway.sections[0].diverge_clearance_m == 40
     assert "within 40.0 m of the switch" in result.notes[0]
 
 
 def test_a_clearance_is_at_least_a_cars_length():
     result = headway.network(EXAMPLE, {"sections.east.diverge_clearance": "1 m"})
-    assert result.network.sections[0].diverge_clearance_m == 3
+    assert result.guideway.sections[0].diverge_clearance_m == 3
 
 
 def test_a_rule_can_be_set_from_the_command_line(cli):

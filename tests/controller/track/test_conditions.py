@@ -9,17 +9,18 @@ import pytest
 import headway
 from headway.files.bundled import example_text
 from headway_controller.track.guideway.model import lay_out
+from tests.lines import load_line, table_of_line
 
 G = 9.80665
 WINDY = {"car.empty_mass": "2 t", "car.drag_area": "4 m^2", "conditions.wind": "20 m/s"}
 
 
 def line(changes):
-    return headway.load("example:baseline", changes)
+    return load_line("example:baseline", changes)
 
 
 def notes(changes):
-    return " ".join(headway.table(line(changes)).notes)
+    return " ".join(table_of_line(line(changes)).notes)
 
 
 def preset(passengers):
@@ -49,17 +50,17 @@ def test_presets_are_whittens_tables_and_allow_for_his_five_percent(passengers, 
     rates = [brake.deceleration_mps2, brake.jerk_mps3, ramp.acceleration_mps2, ramp.jerk_mps3]
     assert np.array(rates) / G == pytest.approx(printed_g)
     assert "deceleration" not in guideway.document["brake"]
-    assert headway.table(guideway).notes == ()
+    assert table_of_line(guideway).notes == ()
     for grade, warned in [("-5 %", False), ("-5.1 %", True), ("9 %", False)]:
         guideway.document["guideway"]["entry_grade"] = grade
-        found = " ".join(headway.table(lay_out(guideway.document, "hill")).notes)
+        found = " ".join(table_of_line(lay_out(guideway.document, "hill")).notes)
         assert ("In an emergency stop" in found) == warned
 
 
 def test_the_baseline_is_the_middle_class_and_its_own_values_win(baseline):
-    table = headway.table(preset("standing with support"))
+    table = table_of_line(preset("standing with support"))
     np.testing.assert_array_equal(table.overspeed.headway_s, baseline.overspeed.headway_s)
-    assert headway.table(line({"car.passengers": "seated"})).required_loops == 70
+    assert table_of_line(line({"car.passengers": "seated"})).required_loops == 70
 
 
 @pytest.mark.parametrize(

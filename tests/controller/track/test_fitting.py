@@ -29,7 +29,7 @@ def remedied(made, cause):
             keys["segments"][int(at[1])] = hold(was_m + change_m)
         else:
             keys["segments"].append(hold(change_m))
-        yield solved(mended).network.sections[number].line.length_m, length_m
+        yield solved(mended).guideway.sections[number].line.length_m, length_m
 
 
 def bypass(metres):
@@ -105,7 +105,7 @@ def test_a_slot_that_would_fit_is_offered():
 
 
 def test_a_length_typed_to_a_centimetre_is_taken_up():
-    ring = table(section("a", "a", 96.009), **SLOT).network.sections[0].line
+    ring = table(section("a", "a", 96.009), **SLOT).guideway.sections[0].line
     assert (ring.loop_count, ring.length_m) == (32, pytest.approx(96, abs=1e-9))
     with pytest.raises(InputError, match=r"would fit at 96\.000 m"):
         table(section("a", "a", 96.011), **SLOT)

@@ -7,7 +7,7 @@ import pytest
 
 import headway
 from headway_controller.errors import InputError
-from headway_controller.track.network.joining import lay_out_network
+from headway_controller.track.network.joining import lay_out_track
 from headway_controller.track.network.routes import Route
 from tests.controller.track.tracks import change, document, section, table
 
@@ -23,7 +23,7 @@ FALL = [grade(80, -10, 50)]  # It is at -2 % where a section of 90 m ends.
 
 def percents(sections, names, places_m):
     """The grades along a route."""
-    network = lay_out_network(document(*sections), "test")
+    network = lay_out_track(document(*sections), "test")
     named = {each.name: each for each in network.sections}
     line = Route(network, tuple(named[name] for name in names.split())).line
     return pytest.approx(list(100 * line.conditions.grade_at(places_m)))
@@ -42,11 +42,11 @@ def test_a_fall_past_the_exit_needs_one_run_out_however_the_track_is_cut():
         headway.network(CASES / f"fall-at-exit-{name}.toml")
         for name in ("one-section", "two-sections")
     )
-    assert two._requirements.run_out_m(two.network.sections[1]) == pytest.approx(
+    assert two.requirement.rows.run_out_m(two.guideway.sections[1]) == pytest.approx(
         53.7 + 1.5, abs=0.05
     )
-    assert two._run_outs_m[1] == pytest.approx(one._run_outs_m[0])
-    assert two._run_outs_m[1] == pytest.approx(61.7, abs=0.05)
+    assert two.run_outs_m[1] == pytest.approx(one.run_outs_m[0])
+    assert two.run_outs_m[1] == pytest.approx(61.7, abs=0.05)
     assert two.required_loops == one.required_loops
 
 
@@ -148,7 +148,7 @@ def test_a_change_that_laps_its_circuit_is_refused():
 )
 def test_a_change_that_the_next_section_overrules_is_noted(change, stated, note):
     made = document(section("a", "b", 90, grades=[change]), section("b", "", 90, **stated))
-    [said] = lay_out_network(made, "test").notes
+    [said] = lay_out_track(made, "test").notes
     assert note in said
 
 
@@ -167,7 +167,7 @@ def curved(start_m, *following):
     made = document(section("first", names, 30, speed=2, curves=curves), *following)
     del made["car"]["passengers"]
     made["brake"] |= {"deceleration": "0.4 g", "jerk": "0.6 g/s"}
-    return lay_out_network(made, "test").sections[0].line.curves[0]
+    return lay_out_track(made, "test").sections[0].line.curves[0]
 
 
 def test_a_curve_must_suit_the_speed_on_every_branch_that_it_runs_into():
@@ -180,8 +180,8 @@ def test_a_curve_must_suit_the_speed_on_every_branch_that_it_runs_into():
 def test_a_length_that_depends_on_the_order_of_sections_is_noted():
     ramp, slow = section("ramp", "slow", change(2)), section("slow", "", 9, speed=2)
     made = document(ramp, slow)
-    assert not lay_out_network(made, "test").notes
+    assert not lay_out_track(made, "test").notes
     made["protection"]["loop_length"] = "3 m"
     del made["protection"]["interval"]
-    [note] = lay_out_network(made, "test").notes
+    [note] = lay_out_track(made, "test").notes
     assert "loop_length is taken at the 10 m/s of 'ramp'" in note

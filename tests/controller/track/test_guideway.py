@@ -6,6 +6,7 @@ import headway
 from headway.files.bundled import example_text
 from tests import generated
 from tests.controller.kernel import plain_solution
+from tests.lines import load_line, table_of_line
 
 BASELINE = example_text("baseline")
 
@@ -15,31 +16,33 @@ def load_bytes(tmp_path):
     def load(content):
         path = tmp_path / "line.toml"
         path.write_bytes(content)
-        return headway.load(path)
+        return load_line(path)
 
     return load
 
 
 def test_baseline_layout(baseline):
     """Figure 3-6 gives the ramp as 12.39 s and 317.94 ft, with g at 32.2 ft/s^2."""
-    assert baseline.guideway.loop_count == 110
-    assert baseline.guideway.length_m / 0.3048 == pytest.approx(277.52 + 317.94 + 45.5, abs=0.3)
+    assert baseline.guideway.line.loop_count == 110
+    assert baseline.guideway.line.length_m / 0.3048 == pytest.approx(
+        277.52 + 317.94 + 45.5, abs=0.3
+    )
     assert baseline.start_m[0] == 0
     assert baseline.length_m[0] == pytest.approx(3.048)
     assert baseline.length_m[-1] == pytest.approx(3.048 / 6)
-    assert baseline.start_m[-1] < baseline.guideway.length_m < baseline.start_m[-1] + 3.048 / 6
+    assert baseline.start_m[-1] < baseline.guideway.line.length_m < baseline.start_m[-1] + 3.048 / 6
 
 
 def test_a_whole_number_of_loops_gains_no_extra_one():
     changes = {"ramp.speed": "30 mph", "guideway.segments[0].length": "954.5 ft"}
-    assert headway.load("example:baseline", changes).loop_count == 100
+    assert load_line("example:baseline", changes).loop_count == 100
 
 
 @given(generated.seeds)
 def test_each_loop_takes_one_interval(seed):
-    table = headway.table(generated.guideway(seed))
-    position, speed, _, _ = plain_solution.nominal(table.guideway.file.profile)
-    starts_s = np.arange(table.guideway.loop_count) * table.interval_s
+    table = table_of_line(generated.guideway(seed))
+    position, speed, _, _ = plain_solution.nominal(table.guideway.line.file.profile)
+    starts_s = np.arange(table.guideway.line.loop_count) * table.interval_s
     np.testing.assert_allclose(table.start_m, position(starts_s), atol=1e-7)
     np.testing.assert_allclose(
         table.start_m + table.length_m, position(starts_s + table.interval_s)
@@ -52,8 +55,8 @@ def test_each_loop_takes_one_interval(seed):
 def test_reads_as_saved(load_bytes, baseline, encoding, newline):
     text = BASELINE.replace("30 mph line", "Göteborg line").replace("\n", newline)
     guideway = load_bytes(text.encode(encoding))
-    assert guideway.name.startswith("Göteborg")
-    assert guideway.length_m == baseline.guideway.length_m
+    assert guideway.file.name.startswith("Göteborg")
+    assert guideway.length_m == baseline.guideway.line.length_m
 
 
 @pytest.mark.parametrize(
@@ -128,11 +131,11 @@ def test_files_that_are_no_guideway(load_bytes, content, message):
 
 def test_two_million_loops_are_accepted():
     changes = {"guideway.segments[0].length": "20000000 ft"}
-    assert headway.load("example:baseline", changes).loop_count > 2_000_000
+    assert load_line("example:baseline", changes).loop_count > 2_000_000
 
 
 def test_overrides():
-    guideway = headway.load(
+    guideway = load_line(
         "example:baseline",
         {
             "name": "12",
@@ -143,7 +146,7 @@ def test_overrides():
             "guideway.segments[2].length": "44 ft",
         },
     )
-    assert (guideway.name, guideway.file.brake.tolerance) == ("12", 0.1)
+    assert (guideway.file.name, guideway.file.brake.tolerance) == ("12", 0.1)
     assert (guideway.interval_s, guideway.loop_count) == (0.25, 12)
 
 
@@ -162,7 +165,7 @@ def test_overrides():
 )
 def test_bad_overrides(key, message):
     with pytest.raises(headway.InputError, match=message):
-        headway.load("example:baseline", {key: "1 m"})
+        load_line("example:baseline", {key: "1 m"})
 
 
 def test_ramp_is_no_name_for_one_of_several(tmp_path):
@@ -170,4 +173,4 @@ def test_ramp_is_no_name_for_one_of_several(tmp_path):
     climb = '[[guideway.segments]]\nspeed = "9 mph"\nacceleration = "0.1 g"\njerk = "0.1 g/s"\n'
     path.write_text(BASELINE + climb)
     with pytest.raises(headway.InputError, match="there are 2"):
-        headway.load(path, {"ramp.speed": "7 mph"})
+        load_line(path, {"ramp.speed": "7 mph"})

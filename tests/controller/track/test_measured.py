@@ -9,6 +9,7 @@ import headway
 from headway.sites.site_files import load_site
 from headway_controller.track.guideway.model import lay_out
 from headway_controller.track.guideway.trajectory import measured_notes
+from tests.lines import load_line, table_of_line
 
 ENTRY = {"guideway.entry_speed": "10 m/s", "guideway.segments[0].length": "100 m"}
 HEADINGS = "time (s),speed (m/s)\n"
@@ -20,7 +21,7 @@ def measured(tmp_path):
         (tmp_path / "run.csv").write_text(text)
         changes = {f"ramp.{key}": value for key, value in keys.items()}
         named = {"ramp.profile": tmp_path / "run.csv"}
-        return headway.load("example:baseline", ENTRY | named | changes)
+        return load_line("example:baseline", ENTRY | named | changes)
 
     return load
 
@@ -56,14 +57,14 @@ def test_acceleration_is_constant_between_points(measured, text):
 
 @pytest.mark.parametrize("axis", ["time (s)", "distance (m)"])
 def test_a_log_of_the_baseline_gives_the_baselines_table(tmp_path, baseline, axis):
-    nominal = baseline.guideway.nominal
+    nominal = baseline.guideway.line.nominal
     times_s = np.linspace(nominal.starts_s[2], nominal.starts_s[-2], 250)
     places = times_s if "time" in axis else nominal.position_m(times_s)
     path = tmp_path / "run.csv"
     path.write_text(log(places, nominal.speed_mps(times_s), f"{axis},speed (m/s)\n"))
-    table = headway.table(headway.load("example:baseline", {"ramp.profile": path}))
+    table = table_of_line(load_line("example:baseline", {"ramp.profile": path}))
     assert table.required_loops == 70
-    assert "noisy" not in notes(table.guideway)
+    assert "noisy" not in notes(table.guideway.line)
     for hazard in ("stop", "overspeed"):
         expected_s = baseline.rows(hazard).headway_s
         np.testing.assert_allclose(table.rows(hazard).headway_s, expected_s, atol=0.005)

@@ -4,18 +4,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import headway
+from tests.lines import load_line, table_of_line
 
 G = 9.80665
 
 
 def shaped(points, **changes):
     shape = [{"speed": f"{speed} m/s", "acceleration": f"{rate} m/s^2"} for speed, rate in points]
-    return headway.load("example:baseline", {"ramp.shape": shape, **changes})
+    return load_line("example:baseline", {"ramp.shape": shape, **changes})
 
 
 def test_a_shape_at_or_over_the_limit_is_the_plain_ramp(baseline):
-    table = headway.table(shaped([(3, 5), (9, 0.1 * G)]))
-    assert table.guideway.length_m == pytest.approx(baseline.guideway.length_m)
+    table = table_of_line(shaped([(3, 5), (9, 0.1 * G)]))
+    assert table.guideway.line.length_m == pytest.approx(baseline.guideway.line.length_m)
     np.testing.assert_allclose(table.overspeed.headway_s, baseline.overspeed.headway_s, atol=1e-5)
 
 
@@ -49,4 +50,4 @@ def test_bad_shapes():
         shaped([(5, 1), (5, 0.5)])
     point = {"speed": "5 mph", "acceleration": "0.1 g"}
     with pytest.raises(headway.InputError, match="only a change of speed"):
-        headway.load("example:baseline", {"guideway.segments[0].shape": [point]})
+        load_line("example:baseline", {"guideway.segments[0].shape": [point]})

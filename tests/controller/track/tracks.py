@@ -6,10 +6,8 @@ import tomllib
 from pathlib import Path
 
 from headway.files.bundled import example_text
-from headway_controller.tables.line_table import compute_table
-from headway_controller.tables.table import compute_network_table
-from headway_controller.track.guideway.model import lay_out
-from headway_controller.track.network.joining import lay_out_network
+from headway_controller.tables.table import compute_table
+from headway_controller.track.network.joining import lay_out_track
 
 EXAMPLE = tomllib.loads(example_text("station-loop"))
 SHARED = {key: EXAMPLE[key] for key in ("car", "brake", "failure", "protection")}
@@ -49,7 +47,7 @@ def saved(made):
 
 
 def solved(made, **options):
-    return compute_network_table(lay_out_network(made, "test"), **options)
+    return compute_table(lay_out_track(made, "test"), **options)
 
 
 def table(*sections, **keys):
@@ -59,7 +57,7 @@ def table(*sections, **keys):
 def line_table(*segments, speed=10, shared=SHARED, **keys):
     profile = section("", "", *segments, speed=speed, **keys)
     del profile["name"], profile["next"]
-    return compute_table(lay_out(shared | {"guideway": profile}, "test"))
+    return compute_table(lay_out_track(shared | {"guideway": profile}, "test"))
 
 
 def within(result, name, values):

@@ -8,7 +8,6 @@ from headway.console.server import Query
 from headway.console.simulated import RigDesk
 from headway.render.display import display_for
 from headway.simulation.api import Request
-from headway.tables.api import table_of
 
 _LONGEST_S = 600.0
 
@@ -22,7 +21,7 @@ class Shift:
         plain |= {"faults": (), "allow_unsafe": False, "seed": 0}
         plain |= {"upstream_delay": None, "journal": None}
         request = Request(**plain | options, console=self)
-        self.run = request.run(table_of(track, None, None))
+        self.run = request.run(request.table(track))
         assert self._done, "the run ended before the work did"
 
     def attending(self, rig, journal, plan, until_s):

@@ -26,7 +26,7 @@ def line_campaigns():
 
 def network_campaigns():
     """The example's slot has room to spare, so it is also run at exactly the required one."""
-    example = sources.load_track("example:station-loop")
+    example = sources.load("example:station-loop")
     yield (arena := arena_of(example)), 20_000
     yield arena_of(example, headway_loops=arena.required_loops), 5_000
     for seed in range(12):

@@ -9,6 +9,7 @@ import pytest
 from cffi import FFI
 
 from headway_controller.kernel import binding
+from headway_controller.tables import headway_rule
 from headway_hil.campaign import mishaps, wired_run
 from headway_hil.campaign.checkers import judge_trace
 from headway_hil.campaign.drawing import drawn_case
@@ -147,14 +148,10 @@ def test_an_upstream_stop_that_comes_too_late(verify, monkeypatch):
 
 @pytest.mark.slow
 def test_a_site_that_ignores_how_unevenly_its_carriers_drop(verify, monkeypatch):
-    from headway_wayside.site import model as site
-    from headway_wayside.site import validation
-
-    timing = site.site_timing
-    for user in (site, validation):
-        monkeypatch.setattr(
-            user, "site_timing", lambda *given, uneven_stops: timing(*given, uneven_stops=False)
-        )
+    timing = headway_rule.site_timing
+    monkeypatch.setattr(
+        headway_rule, "site_timing", lambda *given, uneven_stops: timing(*given, uneven_stops=False)
+    )
     assert broken(verify("example:baseline --runs 1000")) == {"margin_violations"}
 
 

@@ -191,7 +191,7 @@ def test_the_follower_is_there_when_a_car_fails_on_its_first_loop(seed):
 
 def test_a_slot_that_is_too_short_breaks_the_margin():
     table = headway.network("example:station-loop")
-    case = f"{table._governing.hazard}:{table._governing.loop}"
+    case = f"{table.governing.hazard}:{table.governing.loop}"
     runs = [
         headway.simulate(table, worst_case=case, headway=f"{loops} loops", allow_unsafe=True)
         for loops in (table.required_loops, table.required_loops - 1)
@@ -216,7 +216,7 @@ def test_a_stop_on_a_switch_is_caught_late_but_within_the_need_before_the_diverg
     made["failure"]["stop_deceleration"] = stop
     table = tracks.solved(made)
     site = derive_site(table, table.slot_loops)
-    spare_m = (table.slot_s - table._requirements.chain_needs_s()[0]) * 10
+    spare_m = (table.slot_s - table.requirement.rows.chain_needs_s()[0]) * 10
     waits_s = []
     for pairing in (each for each in site.conflicts.pairings if each.section.name == "ramp"):
         record = SystemRig(posed(site, pairing, "stop", 0)).simulate()

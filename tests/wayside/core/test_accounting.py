@@ -4,7 +4,7 @@ import dataclasses
 
 import pytest
 
-from headway_controller.track.network.joining import lay_out_network
+from headway_controller.track.network.joining import lay_out_track
 from headway_wayside.core.car_count import CarCount
 from headway_wayside.core.messages import (
     Cleared,
@@ -155,7 +155,7 @@ def test_no_car_is_written_off_while_an_entry_is_out_of_sight(site):
 
 
 def layout_of(*sections):
-    network = lay_out_network(document(*sections), "test")
+    network = lay_out_track(document(*sections), "test")
     return derive_layout(network, 16, None), [s.first_loop for s in network.sections]
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import headway
-from headway_controller.tables.table import compute_network_table
-from headway_controller.track.network.joining import lay_out_network
+from headway_controller.tables.table import compute_table
+from headway_controller.track.network.joining import lay_out_track
 from headway_wayside.core.messages import Admitted, Alarm, AlarmKind, Released
 from headway_wayside.core.tracker import EVERY_LOOP, Tracker
 from headway_wayside.site.validation import derive_site
@@ -97,7 +97,7 @@ def test_on_every_tick_a_car_off_a_course_is_no_nearer_than_its_slots_say(interv
         keys = {"interval": interval, **({"diverge_clearance": "15 m"} if following else {})}
         sections += [section(f"s{n}", following, 600, **keys)]
         sections += [section(f"off{n}", "", 90)] * bool(following)
-    table = compute_network_table(lay_out_network(document(*sections), "test"))
+    table = compute_table(lay_out_track(document(*sections), "test"))
     site = derive_site(table, 40)
     tracker, layout = Tracker(site.compiled), site.layout
     ways = [way for n in (0, 2) for way in site.compiled.courses_through(loop_of(site, f"s{n}", 5))]

@@ -5,8 +5,8 @@ import functools
 import random
 
 from headway_controller.errors import InputError
-from headway_controller.tables.line_table import compute_table
-from headway_controller.track.guideway.model import lay_out
+from headway_controller.tables.table import compute_table
+from headway_controller.track.network.joining import lay_out_track
 from headway_wayside.site.validation import derive_site
 from tests import generated
 from tests.wayside.exploration.limits import Limits
@@ -34,7 +34,7 @@ def generated_limits(kind, seed):
 
 def _site(draw):
     document = generated.document(draw.getrandbits(32))
-    table = compute_table(lay_out(document, "generated"))
+    table = compute_table(lay_out_track(document, "generated"))
     if table.required_loops > _LONGEST_HEADWAY_LOOPS:
         return None
     level = {"duration": f"{draw.uniform(3, 7) * table.required_headway_s} s"}
@@ -42,7 +42,7 @@ def _site(draw):
     segments.insert(draw.randint(0, len(segments)), level)
     if draw.random() < 0.5:
         document["protection"]["beam_width"] = f"{0.8 * table.length_m[0]} m"
-    table = compute_table(lay_out(document, "generated"))
+    table = compute_table(lay_out_track(document, "generated"))
     headway_loops = table.required_loops + draw.choice([0, 0, 1, 5])
     site = derive_site(
         table,

@@ -4,9 +4,8 @@ import functools
 import os
 
 from headway_controller.tables.budget import derive_budget
-from headway_controller.tables.line_table import compute_table
-from headway_controller.track.guideway.model import lay_out
-from headway_controller.track.network.model import as_network
+from headway_controller.tables.table import compute_table
+from headway_controller.track.network.joining import lay_out_track
 from headway_wayside.site.geometry import compile_layout
 from headway_wayside.site.validation import build_site
 from tests.wayside.exploration.limits import Limits
@@ -62,11 +61,11 @@ NAMES = [name for name in _TRACKS if EXHAUSTIVE or name != "long"]
 @functools.cache
 def track(name):
     document, headway_loops, receivers, sectors = _TRACKS[name]
-    guideway = lay_out(document, name)
+    guideway = lay_out_track(document, name)
     site = build_site(
         compute_table(guideway),
-        compile_layout(as_network(guideway), receivers, sectors),
-        derive_budget(guideway.file.protection.reaction_delay_s, guideway.interval_s),
+        compile_layout(guideway, receivers, sectors),
+        derive_budget(guideway),
         headway_loops,
         uneven_stops=False,
         paced=False,  # A restart depends on how long cars have stood, and has tests of its own.

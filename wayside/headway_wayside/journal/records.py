@@ -9,7 +9,7 @@ from typing import Any
 from headway_controller.tables.budget import DelayBudget
 from headway_controller.tables.rules import Gate
 from headway_controller.track.network.joining import lay_out_track
-from headway_controller.track.network.model import Track, as_network
+from headway_controller.track.network.model import Network
 from headway_wayside.core.masks import members_of
 from headway_wayside.core.messages import (
     Alarm,
@@ -79,9 +79,9 @@ def site_to_json(site: Site) -> Json:
     }
 
 
-def site_from_json(stored: Json, lay_out: Callable[[Json, str], Track] = lay_out_track) -> Site:
+def site_from_json(stored: Json, lay_out: Callable[[Json, str], Network] = lay_out_track) -> Site:
     """The site as it ran. It is not validated again, since today's rules may refuse it."""
-    network = as_network(lay_out(stored["guideway"], stored["source"]).at_speed(stored["speed"]))
+    network = lay_out(stored["guideway"], stored["source"]).at_speed(stored["speed"])
     return Site(
         network,
         compile_layout(network, stored["receivers"], stored["sectors"]),

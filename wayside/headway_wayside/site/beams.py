@@ -6,12 +6,10 @@ import operator
 import numpy as np
 from numpy.typing import NDArray
 
-from headway_controller.errors import InputError, quoted
+from headway_controller.track.network import beams
 from headway_controller.track.network.model import Network, Section
 from headway_wayside.core.layout import Beams
 from headway_wayside.core.masks import mask_of
-
-_WIDEST_BEAM_LOOPS = 64
 
 
 def mask_where(members: NDArray[np.bool_]) -> int:
@@ -24,9 +22,8 @@ def compile_beams(network: Network) -> Beams:
     overlaps: list[int] = []
     echoes = {}
     for section in network.sections:
-        _check_width(network, section, beam_m)
         count, first = len(section.loops), section.first_loop
-        reaching = _reaching(section, beam_m)
+        reaching = [mask_where(loops) for loops in beams.overlaps(network, section)]
         overlaps += [0] * (len(reaching) - len(overlaps))
         for distance, loops in enumerate(reaching, start=1):
             overlaps[distance - 1] |= (loops & mask_of(range(count - distance))) << first
@@ -41,34 +38,6 @@ def compile_beams(network: Network) -> Beams:
             )
     joints = tuple(_near_start(network, s, beam_m) for s in network.sections if s.previous)
     return Beams(tuple(overlaps), joints, functools.reduce(operator.or_, joints, 0), echoes)
-
-
-def _check_width(network: Network, section: Section, beam_m: float) -> None:
-    """Refuses a beam that would hide when a car enters, or which branch it has taken."""
-    line = section.line
-    branches = any(len(network.sections[number].next) == 2 for number in section.previous)
-    first_m = float(line.nominal.pieces[0, 2]) * line.interval_s
-    if (branches or not section.previous) and beam_m >= first_m:
-        place = "the entry" if network.is_line else f"the start of {quoted(section.name)}"
-        raise InputError(
-            f"protection.beam_width: the beam must be narrower than a loop at {place} "
-            f"({first_m:.4g} m), or the wayside cannot tell when a car enters"
-        )
-    if section.previous and section.next and beam_m >= line.length_m:
-        raise InputError(f"protection.beam_width: is longer than {quoted(section.name)}")
-
-
-def _reaching(section: Section, beam_m: float) -> list[int]:
-    """For each distance from 1: the section's own loops whose beacon reaches that far ahead."""
-    count = len(section.loops)
-    boundaries_m = section.line.boundaries_m(count + _WIDEST_BEAM_LOOPS + 1)
-    reaching: list[int] = []
-    for distance in range(1, _WIDEST_BEAM_LOOPS + 2):
-        between_m = boundaries_m[distance:][:count] - boundaries_m[1:][:count]
-        if not (loops := mask_where(between_m <= beam_m)):
-            return reaching
-        reaching.append(loops)
-    raise InputError(f"protection.beam_width: the beam spans more than {_WIDEST_BEAM_LOOPS} loops")
 
 
 def _near_start(network: Network, section: Section, beam_m: float) -> int:

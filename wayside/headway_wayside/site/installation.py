@@ -9,9 +9,9 @@ from urllib.parse import urlsplit
 
 from headway_controller.errors import InputError, InputWarning, quoted, suggestion
 from headway_controller.inputs.documents import as_text, error_context, read_bytes
-from headway_controller.inputs.spacing import parse_headway_loops
 from headway_controller.tables.budget import DelayBudget
-from headway_controller.tables.table import NetworkTable
+from headway_controller.tables.headway_rule import headway_requirement
+from headway_controller.tables.table import Table
 from headway_controller.track.guideway.study_settings import check_fit_for_a_real_track
 from headway_controller.track.network.model import Network
 from headway_wayside.links.protocol.frames import KEY_BYTES, LAST_ADDRESS, MOST_LOOPS
@@ -20,7 +20,7 @@ from headway_wayside.site.group import Group, find_group
 from headway_wayside.site.model import Site
 from headway_wayside.site.schema import Port, Receiver, SiteFile
 from headway_wayside.site.timing import PortRequirements, check_port, port_requirements
-from headway_wayside.site.validation import AnyTable, build_site, network_of, wired_headway_loops
+from headway_wayside.site.validation import build_site
 
 _FEWEST_KEY_VALUES = 8  # Of 32 random bytes, about 30 differ.
 
@@ -74,18 +74,16 @@ class Installation:
                 check_port(wiring.port, requirements, budget, interval_s, rate)
 
 
-def running_headway_loops(table: AnyTable, budget: DelayBudget, headway: str | None) -> int:
-    """A network's table is made for its headway, since the geometry must be in step with it."""
-    if isinstance(table, NetworkTable):
-        return table.slot_loops
-    if headway is None:
-        return wired_headway_loops(table, budget)
-    return parse_headway_loops(headway, table)
+def running_headway_loops(table: Table, budget: DelayBudget) -> int:
+    """The table's slot; or, where that is free, the least that real links allow."""
+    if table.stated_loops is not None:
+        return table.stated_loops
+    return headway_requirement(table.guideway, budget, uneven_stops=True).allowed_loops
 
 
-def install(file: SiteFile, table: AnyTable, folder: Path) -> Installation:
+def install(file: SiteFile, table: Table, folder: Path) -> Installation:
     """Checks all but the timing, which `probe` needs to be able to measure first."""
-    network = network_of(table)
+    network = table.guideway
     with error_context("guideway"):
         check_fit_for_a_real_track(network.file)
     _check_coverage(file.receivers, network)
@@ -97,7 +95,7 @@ def install(file: SiteFile, table: AnyTable, folder: Path) -> Installation:
         table,
         layout,
         budget,
-        running_headway_loops(table, budget, file.headway),
+        running_headway_loops(table, budget),
         uneven_stops=True,
         upstream_delay_s=file.upstream_delay_s,
         paced=not any(port.modbus for port in file.ports),  # A relay's watchdog has one period.

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from headway_controller.kernel.binding import MAX_HEADWAY_LOOPS, Kernel
 from headway_controller.tables.pacing import Pacing
-from headway_controller.tables.requirements import Requirements
 from headway_controller.track.network.model import Section
 from headway_wayside.core.compiled_site import Conflict
 from headway_wayside.core.master_clock import MasterClock, RateChange
@@ -24,12 +23,11 @@ class KernelLimits:
 
     def kernels(self, section: Section) -> list[Kernel]:
         """A kernel for a car that fails in the section, for each route that the other may take."""
-        conflicts = self.pacing.conflicts
-        requirements = Requirements(conflicts, self.pacing.timing)
-        return [requirements.kernel(pairing) for pairing in conflicts.on_one_route(section)]
+        rows = self.pacing.at_full_rate.rows
+        return [rows.kernel(pairing) for pairing in rows.conflicts.on_one_route(section)]
 
     def longest_deferral_checks(self, loop: int, behind: int, ahead: int, wanted: int) -> int:
-        network, passed_loop = self.pacing.conflicts.network, loop - 1
+        network, passed_loop = self.pacing.track, loop - 1
         section = network.section_of(passed_loop)
         stride = network.ticks // section.division
         follower_s, leader_s = (

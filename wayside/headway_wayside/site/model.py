@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from headway_controller.errors import quoted
 from headway_controller.tables.budget import DelayBudget
 from headway_controller.tables.conflicts import ConflictAnalysis
-from headway_controller.tables.headway_rule import conflicts_of, site_timing
+from headway_controller.tables.headway_rule import conflicts_of
 from headway_controller.tables.pacing import Pacing
-from headway_controller.tables.requirements import Timing
 from headway_controller.tables.rules import Gate
 from headway_controller.track.guideway.model import Guideway
 from headway_controller.track.network.model import Network
@@ -42,8 +41,7 @@ class Site:
     @property
     def guideway(self) -> Guideway:
         """The guideway of a single line."""
-        [section] = self.network.sections
-        return section.line
+        return self.network.line
 
     @property
     def headway_s(self) -> float:
@@ -54,12 +52,8 @@ class Site:
         return conflicts_of(self.network)
 
     @functools.cached_property
-    def timing(self) -> Timing:
-        return site_timing(self.network, self.budget, uneven_stops=self.uneven_stops)
-
-    @functools.cached_property
     def pacing(self) -> Pacing:
-        return _pacing_of(self.conflicts, self.timing, self.spacings)
+        return _pacing_of(self.network, self.spacings, self.budget, self.uneven_stops)
 
     @functools.cached_property
     def clock(self) -> MasterClock:

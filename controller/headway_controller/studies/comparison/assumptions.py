@@ -9,9 +9,9 @@ from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.option_values import read_count
 from headway_controller.studies.comparison.injury import RESTRAINTS
 from headway_controller.studies.comparison.monitoring import Response
-from headway_controller.studies.comparison.steady_line import level_rates, line_speed_mps
-from headway_controller.track.guideway.model import Guideway
+from headway_controller.studies.comparison.steady_line import level_rates
 from headway_controller.track.guideway.passengers import CLASSES
+from headway_controller.track.network.model import Network
 
 MAX_BLOCKS = 1000
 MAX_PLATOON = 1000
@@ -72,7 +72,7 @@ class Assumptions:
         )
 
 
-def assume(guideway: Guideway, options: Options) -> Assumptions:
+def assume(guideway: Network, options: Options) -> Assumptions:
     for name in options.keys() - Options.__annotations__:
         raise TypeError(f"{name!r} is no option; {suggestion(name, Options.__annotations__)}")
 
@@ -89,7 +89,7 @@ def assume(guideway: Guideway, options: Options) -> Assumptions:
     return Assumptions(
         monitor_delay_s=read("monitor_delay", units.TIME, quickest_s),
         speed_tolerance_mps=read("speed_tolerance", units.SPEED, _SPEED_TOLERANCE_MPS),
-        brake_mps2=level_rates(guideway, line_speed_mps(guideway)).weakest_brake_mps2,
+        brake_mps2=level_rates(guideway, guideway.line_speed_mps).weakest_brake_mps2,
         brake_jerk_mps3=brake.jerk_mps3
         * (1 - brake.tolerance)
         / (conditions.load_ratio if clamp else 1),
@@ -117,11 +117,12 @@ def _blocks(count: int | None, length: str | None) -> tuple[int | None, float | 
         return None, units.positive_si(length, units.LENGTH)
 
 
-def _service(guideway: Guideway, text: str | None) -> tuple[float, float]:
+def _service(guideway: Network, text: str | None) -> tuple[float, float]:
     """The rate and jerk of a normal stop: as given, or of the gentlest ramp, or of the class."""
     ramps = [
         (segment.acceleration_mps2, segment.jerk_mps3)
-        for segment in guideway.file.profile.segments
+        for section in guideway.sections
+        for segment in section.line.file.profile.segments
         if segment.acceleration_mps2 and segment.jerk_mps3
     ]
     rate_mps2 = _SERVICE_MPS2
@@ -135,12 +136,12 @@ def _service(guideway: Guideway, text: str | None) -> tuple[float, float]:
     return rate_mps2, rate_mps2 / _SERVICE_RISE_S
 
 
-def _station_speed_mps(guideway: Guideway, text: str | None) -> float:
+def _station_speed_mps(guideway: Network, text: str | None) -> float:
     if text is not None:
         with error_context("station speed"):
             return units.positive_si(text, units.SPEED)
-    lowest_mps = float(guideway.nominal.pieces[:, 2].min())
-    slows = lowest_mps < line_speed_mps(guideway)
+    lowest_mps = min(float(s.line.nominal.pieces[:, 2].min()) for s in guideway.sections)
+    slows = lowest_mps < guideway.line_speed_mps
     return lowest_mps if slows else min(lowest_mps, _STATION_SPEED_MPS)
 
 

@@ -15,8 +15,9 @@ from headway_controller.studies.comparison.monitoring import (
     sudden_acceleration,
     sudden_deceleration,
 )
-from headway_controller.studies.comparison.steady_line import level_rates, steady_line
+from headway_controller.studies.comparison.steady_line import failure_mps2, level_rates, steady_line
 from headway_controller.track.guideway.model import Guideway, Hazard
+from headway_controller.track.network.model import Network
 
 # Moves the cars of one of the kernel's rows. The simulator does that, and lies above this package.
 Replay = Callable[[Guideway, Hazard, np.void], Closing]
@@ -45,7 +46,7 @@ class Rule:
     step_s: float | None = None  # Headways come in whole steps.
 
 
-def position_error(guideway: Guideway, _: Assumptions, replay: Replay) -> Rule:
+def position_error(guideway: Network, _: Assumptions, replay: Replay) -> Rule:
     def requirements(speed_mps: float) -> dict[Hazard, Need]:
         line = steady_line(guideway, speed_mps)
 
@@ -57,18 +58,18 @@ def position_error(guideway: Guideway, _: Assumptions, replay: Replay) -> Rule:
             for hazard, (row,) in Kernel(line).table().items()
         }
 
-    return Rule(requirements, math.isinf(guideway.design_failure_mps2("stop")), guideway.interval_s)
+    return Rule(requirements, math.isinf(failure_mps2(guideway, "stop")), guideway.interval_s)
 
 
-def monitoring(guideway: Guideway, assumptions: Assumptions) -> Rule:
-    return _monitored(guideway, assumptions, math.isinf(guideway.design_failure_mps2("stop")))
+def monitoring(guideway: Network, assumptions: Assumptions) -> Rule:
+    return _monitored(guideway, assumptions, math.isinf(failure_mps2(guideway, "stop")))
 
 
-def brick_wall(guideway: Guideway, assumptions: Assumptions) -> Rule:
+def brick_wall(guideway: Network, assumptions: Assumptions) -> Rule:
     return _monitored(guideway, assumptions, dead_stop=True)
 
 
-def moving_block(guideway: Guideway, assumptions: Assumptions) -> Rule:
+def moving_block(guideway: Network, assumptions: Assumptions) -> Rule:
     length_m, margin_m = guideway.file.car.length_m, guideway.file.protection.safety_margin_m
 
     def requirements(speed_mps: float) -> dict[Hazard, Need]:
@@ -80,7 +81,7 @@ def moving_block(guideway: Guideway, assumptions: Assumptions) -> Rule:
     return Rule(requirements, dead_stop=True)
 
 
-def fixed_block(guideway: Guideway, assumptions: Assumptions) -> Rule:
+def fixed_block(guideway: Network, assumptions: Assumptions) -> Rule:
     """A car keeps its speed into a block only if enough whole blocks beyond that one are clear."""
     length_m, margin_m = guideway.file.car.length_m, guideway.file.protection.safety_margin_m
 
@@ -96,13 +97,13 @@ def fixed_block(guideway: Guideway, assumptions: Assumptions) -> Rule:
     return Rule(requirements, dead_stop=True)
 
 
-def _safe_braking(guideway: Guideway, assumptions: Assumptions, speed_mps: float) -> Closing:
+def _safe_braking(guideway: Network, assumptions: Assumptions, speed_mps: float) -> Closing:
     """One delay passes before the car is told to stop, and another before its runaway is seen."""
     runaway_mps2 = level_rates(guideway, speed_mps).overspeed_mps2
     return safe_braking(speed_mps, assumptions.monitor_delay_s, runaway_mps2, assumptions.response)
 
 
-def _monitored(guideway: Guideway, assumptions: Assumptions, dead_stop: bool) -> Rule:
+def _monitored(guideway: Network, assumptions: Assumptions, dead_stop: bool) -> Rule:
     spacing_m = guideway.file.car.length_m + guideway.file.protection.safety_margin_m
 
     def requirements(speed_mps: float) -> dict[Hazard, Need]:

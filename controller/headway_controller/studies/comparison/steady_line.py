@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from headway_controller.inputs.documents import error_context
 from headway_controller.kernel.binding import Kernel
-from headway_controller.track.guideway.model import HAZARDS, Guideway, lay_out
+from headway_controller.track.guideway.model import HAZARDS, Guideway, Hazard, lay_out
+from headway_controller.track.network.model import Network
 
 
 class Rates(NamedTuple):
@@ -14,20 +15,21 @@ class Rates(NamedTuple):
     weakest_brake_mps2: float
 
 
-def line_speed_mps(guideway: Guideway) -> float:
-    return float(guideway.nominal.pieces[:, 2].max())
+def failure_mps2(guideway: Network, hazard: Hazard) -> float:
+    """The design failure, which is never gentler than the steepest ramp anywhere."""
+    return max(section.line.design_failure_mps2(hazard) for section in guideway.sections)
 
 
-def steady_line(guideway: Guideway, speed_mps: float) -> Guideway:
+def steady_line(guideway: Network, speed_mps: float) -> Guideway:
     """One loop stands for all. Loops, corridor and top speed scale with speed, as in Figure 4-7."""
     file = guideway.file
     protection = file.protection
-    stop_mps2 = guideway.design_failure_mps2("stop")
+    stop_mps2 = failure_mps2(guideway, "stop")
     document: dict[str, Any] = {
         "car": {
             "length": f"{file.car.length_m} m",
             "correction_acceleration": f"{file.car.correction_acceleration_mps2} m/s^2",
-            "max_speed": f"{guideway.max_speed_mps / line_speed_mps(guideway) * speed_mps} m/s",
+            "max_speed": f"{guideway.max_speed_mps / guideway.line_speed_mps * speed_mps} m/s",
             "deviation": file.car.deviation,
         },
         "brake": {
@@ -37,7 +39,7 @@ def steady_line(guideway: Guideway, speed_mps: float) -> Guideway:
         },
         "failure": {
             "stop_deceleration": "brick wall" if math.isinf(stop_mps2) else f"{stop_mps2} m/s^2",
-            "overspeed_acceleration": f"{guideway.design_failure_mps2('overspeed')} m/s^2",
+            "overspeed_acceleration": f"{failure_mps2(guideway, 'overspeed')} m/s^2",
         },
         "protection": {
             "interval": f"{guideway.interval_s} s",
@@ -54,7 +56,9 @@ def steady_line(guideway: Guideway, speed_mps: float) -> Guideway:
     for section, keys in _conditions(guideway).items():
         document[section] = document.get(section, {}) | keys
     if protection.corridor_length_m is not None:
-        span_s = protection.corridor_length_m / file.profile.entry_speed_mps
+        span_s = (
+            protection.corridor_length_m / guideway.sections[0].line.file.profile.entry_speed_mps
+        )
         document["protection"]["corridor_length"] = f"{span_s * speed_mps} m"
     if file.phases.mode == "fixed":
         angles = file.phases.model_dump(by_alias=True, exclude={"mode"})
@@ -65,7 +69,7 @@ def steady_line(guideway: Guideway, speed_mps: float) -> Guideway:
         return lay_out(document, source)
 
 
-def _conditions(guideway: Guideway) -> dict[str, dict[str, Any]]:
+def _conditions(guideway: Network) -> dict[str, dict[str, Any]]:
     car, conditions = guideway.file.car, guideway.conditions
     if conditions.ideal:
         return {}
@@ -86,17 +90,24 @@ def _conditions(guideway: Guideway) -> dict[str, dict[str, Any]]:
     return sections
 
 
-def level_rates(guideway: Guideway, speed_mps: float) -> Rates:
+def level_rates(guideway: Network, speed_mps: float) -> Rates:
     """What the kernel makes of the air, the load and the grip at that speed."""
     brake = guideway.file.brake
     if guideway.conditions.ideal:
-        stop_mps2, overspeed_mps2 = map(guideway.design_failure_mps2, HAZARDS)
+        stop_mps2, overspeed_mps2 = (failure_mps2(guideway, hazard) for hazard in HAZARDS)
         return Rates(stop_mps2, overspeed_mps2, brake.deceleration_mps2 * (1 - brake.tolerance))
     (stop,), (overspeed,) = Kernel(steady_line(guideway, speed_mps)).table().values()
     rates_mps2 = stop["failure_mps2"], overspeed["failure_mps2"], stop["follower_brake_mps2"]
     return Rates(*map(float, rates_mps2))
 
 
-def left_out(guideway: Guideway) -> list[str]:
-    present = {"grades": guideway.conditions.grade_points[:, 1].any(), "curves": guideway.curves}
+def left_out(guideway: Network) -> list[str]:
+    lines = [section.line for section in guideway.sections]
+    present = {
+        "grades": any(line.conditions.grade_points[:, 1].any() for line in lines),
+        "curves": any(line.curves for line in lines),
+        "junctions": any(
+            len(section.next) > 1 or len(section.previous) > 1 for section in guideway.sections
+        ),
+    }
     return [name for name, value in present.items() if value]

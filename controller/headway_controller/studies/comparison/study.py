@@ -14,10 +14,13 @@ from headway_controller.studies.comparison.injury import RESTRAINTS, berth_bump_
 from headway_controller.studies.comparison.monitoring import station_overrun_m
 from headway_controller.studies.comparison.rules import Need, Rule
 from headway_controller.studies.comparison.station import Station
-from headway_controller.studies.comparison.steady_line import left_out, line_speed_mps
-from headway_controller.tables.line_table import Table, frozen_floats
-from headway_controller.track.guideway.model import HAZARDS, Guideway, Hazard
+from headway_controller.studies.comparison.steady_line import left_out
+from headway_controller.tables.hazard_rows import frozen_floats
+from headway_controller.tables.notes import track_notes
+from headway_controller.tables.table import Table
+from headway_controller.track.guideway.model import Hazard
 from headway_controller.track.guideway.trajectory import Floats
+from headway_controller.track.network.model import Network
 
 STATION = "station"
 POSITION_ERROR = "position-error"
@@ -29,7 +32,7 @@ _ROUNDING_M = 1e-9
 class Comparison:
     """Mappings go by a rule's name, and their read-only arrays by speed."""
 
-    guideway: Guideway
+    guideway: Network
     rules: tuple[str, ...]
     speed_mps: Floats
     headway_s: Mapping[str, Floats]  # This and the next also have "station".
@@ -120,7 +123,7 @@ def compare_rules(
         for name, rule in rules.items()
     }
     bump_mps = berth_bump_mps(assumptions.brake_mps2, assumptions.stroke_m)
-    guideway_need_s = max(float(table.rows(hazard).headway_s.max()) for hazard in HAZARDS)
+    guideway_need_s = table.governing.need_s
     return Comparison(
         guideway=guideway,
         rules=tuple(rules),
@@ -137,7 +140,7 @@ def compare_rules(
         overrun_m=frozen_floats(_overrun_m(assumptions, speed) for speed in speeds_mps),
         berth_gap_m=berth_gap_m,
         guideway_headway_s=table.required_headway_s,
-        notes=(*_notes(guideway, assumptions, tried_s, headway_s[STATION]), *table.notes),
+        notes=(*_notes(guideway, assumptions, tried_s, headway_s[STATION]), *track_notes(guideway)),
         _assumptions=assumptions,
         _bump_mps=bump_mps,
         _bump_gap_m=_overrun_m(assumptions, assumptions.station_speed_mps, bump_mps),
@@ -147,9 +150,9 @@ def compare_rules(
     )
 
 
-def default_speeds_mps(guideway: Guideway, up_to_mps: float | None) -> list[float]:
+def default_speeds_mps(guideway: Network, up_to_mps: float | None) -> list[float]:
     """Twenty even steps, to twice the line speed unless told, and the line speed among them."""
-    line_mps = line_speed_mps(guideway)
+    line_mps = guideway.line_speed_mps
     top_mps = up_to_mps or 2 * line_mps
     steps_mps = (top_mps * step / 20 for step in range(1, 21))
     others = [speed for speed in steps_mps if not math.isclose(speed, line_mps)]
@@ -193,7 +196,7 @@ def _overrun_m(assumptions: Assumptions, speed_mps: float, bump_mps: float = 0.0
 
 
 def _station_headway_s(
-    guideway: Guideway, assumptions: Assumptions, berth_gap_m: float, speed_mps: float
+    guideway: Network, assumptions: Assumptions, berth_gap_m: float, speed_mps: float
 ) -> float:
     cars = assumptions.platoon
     margin_m = max(guideway.file.protection.safety_margin_m, 0.0)
@@ -210,7 +213,7 @@ def _station_headway_s(
 
 
 def _notes(
-    guideway: Guideway, assumptions: Assumptions, tried_s: float | None, station_s: Floats
+    guideway: Network, assumptions: Assumptions, tried_s: float | None, station_s: Floats
 ) -> list[str]:
     notes = []
     if conditions := left_out(guideway):

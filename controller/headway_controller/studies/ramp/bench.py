@@ -1,21 +1,24 @@
 """One ramp of one guideway, set up for trying shapes on."""
 
+import copy
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import ROUND_CEILING, Context
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from headway_controller.errors import InputError
+from headway_controller.errors import InputError, quoted
 from headway_controller.inputs import units
-from headway_controller.studies.ramp.excerpt import excerpt
-from headway_controller.studies.ramp.stretches import Stretch, needs_of, stretch_of, stretches_of
-from headway_controller.tables.line_table import compute_table
-from headway_controller.track.guideway.model import Guideway, lay_out
+from headway_controller.studies.ramp.excerpt import excerpt, written
+from headway_controller.studies.ramp.stretches import Stretch, row_spans, stretch_of, stretches_of
+from headway_controller.tables.table import least_table
 from headway_controller.track.guideway.segments import ShapePoint
 from headway_controller.track.guideway.trajectory import Floats
+from headway_controller.track.network.fitting import longest_hold
+from headway_controller.track.network.joining import lay_out_track
+from headway_controller.track.network.model import Network
 
 Shape = list[dict[str, str]]  # As in a file. Empty for the plain ramp.
 
@@ -37,29 +40,42 @@ def unit_of(quantity: object, dimension: units.Dimension) -> Unit:
         return Unit(dimension.example_unit, units.to_si(f"1 {dimension.example_unit}", dimension))
 
 
-def with_shape(document: dict[str, Any], index: int, shape: Shape) -> dict[str, Any]:
-    segments = list(document["guideway"]["segments"])
-    segments[index] = {key: value for key, value in segments[index].items() if key != "shape"}
-    if shape:
-        segments[index]["shape"] = shape
-    return document | {"guideway": document["guideway"] | {"segments": segments}}
+def with_segments(
+    document: dict[str, Any], section: int, changes: Mapping[int, dict[str, Any]]
+) -> dict[str, Any]:
+    """A copy of a file of either form, with some of one section's segments replaced."""
+    changed = copy.copy(document)
+    if "sections" in changed:
+        tables = changed["sections"] = list(changed["sections"])
+        table = tables[section] = dict(tables[section])
+    else:
+        table = changed["guideway"] = dict(changed["guideway"])
+    table["segments"] = list((dict(enumerate(table["segments"])) | dict(changes)).values())
+    return changed
+
+
+def shaped(segment: dict[str, Any], shape: Shape) -> dict[str, Any]:
+    plain = {key: value for key, value in segment.items() if key != "shape"}
+    return plain | {"shape": shape} if shape else plain
 
 
 class Bench:
     def __init__(
         self,
-        guideway: Guideway,
+        track: Network,
         stretches: Sequence[Stretch],
         index: int,
         reach_s: float,
         longest_m: float,
     ) -> None:
-        self.guideway, self.index, self.stretch = guideway, index, stretches[index]
-        self._excerpt, self._excerpt_index = excerpt(guideway, stretches, index, reach_s, longest_m)
-        written = guideway.document["guideway"]["segments"][index]
-        self._speed_unit = unit_of(written.get("speed"), units.SPEED)
-        self._rate_unit = unit_of(written.get("acceleration"), units.ACCELERATION)
-        self.limit_mps2 = guideway.file.profile.segments[index].acceleration_mps2 or math.inf
+        self.track, self.index, self.stretch = track, index, stretches[index]
+        self._section = track.sections[self.stretch.section]
+        self._excerpt, self._excerpt_index = excerpt(track, stretches, index, reach_s, longest_m)
+        self.written = written(track, self.stretch)
+        self._speed_unit = unit_of(self.written.get("speed"), units.SPEED)
+        self._rate_unit = unit_of(self.written.get("acceleration"), units.ACCELERATION)
+        self._segment = self._section.line.file.profile.segments[self.stretch.segment]
+        self.limit_mps2 = self._segment.acceleration_mps2 or math.inf
         self.shortest_m = self.alone([]).length_m
 
     def speeds_mps(self, count: int) -> Floats:
@@ -87,23 +103,45 @@ class Bench:
         ]
 
     def alone(self, shape: Shape) -> Stretch:
-        profile = self.guideway.file.profile
         points = [ShapePoint.model_validate(point) for point in shape]
-        shaped = profile.segments[self.index].model_copy(update={"shape": points})
-        return stretch_of(profile, shaped, 0.0, 0.0, self.stretch.entry_mps)
+        segment = self._segment.model_copy(update={"shape": points})
+        profile = self._section.line.file.profile
+        return stretch_of(profile, segment, 0.0, 0.0, self.stretch.entry_mps)
 
     def measure(self, shape: Shape) -> tuple[Stretch, Floats]:
         """The ramp, and each row's need near it: zero for a row that it has no part in."""
-        document = with_shape(self._excerpt, self._excerpt_index, shape)
-        guideway = lay_out(document, self.guideway.source)
-        ramp = stretches_of(guideway.file.profile)[self._excerpt_index]
-        requirements = needs_of(compute_table(guideway))
-        return ramp, np.where(requirements.involve([ramp]), requirements.headway_s, 0.0)
+        changes = {self._excerpt_index: shaped(self.written, shape)}
+        part = lay_out_track(with_segments(self._excerpt, 0, changes), self.track.source)
+        ramp, spans = stretches_of(part)[self._excerpt_index], row_spans(least_table(part))
+        return ramp, np.where(spans.involve([ramp]), spans.headway_s, 0.0)
+
+    def whole(self, shape: Shape) -> Network:
+        """The whole track with this ramp. Raises InputError if it cannot take it.
+
+        A section that leads on must keep its time, so its longest hold makes up the difference.
+        """
+        changes = {self.stretch.segment: shaped(self.written, shape)}
+        line = self._section.line
+        if self._section.next:
+            hold = longest_hold(line)
+            hold_s = hold.duration_s + self.stretch.duration_s - self.alone(shape).duration_s
+            if hold.segment is None or hold_s <= 0:
+                raise InputError(
+                    f"{quoted(self._section.name)} must keep its time, and has no hold that is "
+                    "long enough to make up for the ramp"
+                )
+            length = line.document["guideway"]["segments"][hold.segment].get("length")
+            unit = unit_of(length, units.LENGTH)
+            if abs(hold_s - hold.duration_s) > 1e-9:
+                text = f"{hold_s * hold.speed_mps / unit.size:.9g} {unit.name}"
+                changes[hold.segment] = {"length": text}
+        document = with_segments(self.track.document, self._section.number, changes)
+        return lay_out_track(document, self.track.source)
 
     def refusal(self, shape: Shape) -> str | None:
-        """Why the whole guideway cannot take this ramp, which moves all that follows it."""
+        """Why the whole track cannot take this ramp, which moves all that follows it."""
         try:
-            lay_out(with_shape(self.guideway.document, self.index, shape), self.guideway.source)
+            self.whole(shape)
         except InputError as error:
             return str(error)
         return None

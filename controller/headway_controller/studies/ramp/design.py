@@ -8,23 +8,26 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs import units
 from headway_controller.inputs.documents import error_context
-from headway_controller.studies.ramp.bench import Bench, Shape, unit_of, with_shape
+from headway_controller.studies.ramp.bench import Bench, Shape, unit_of
 from headway_controller.studies.ramp.search import Search
 from headway_controller.studies.ramp.stretches import (
-    Requirements,
+    RowSpans,
     Stretch,
-    check_ramp,
     neediest_ramp,
-    needs_of,
+    ramps_among,
+    row_spans,
     stretches_of,
 )
-from headway_controller.tables.line_table import Table, compute_table
-from headway_controller.track.guideway.model import Guideway, lay_out
+from headway_controller.tables.table import Table, compute_table
+from headway_controller.track.guideway.segments import Segment
 from headway_controller.track.guideway.trajectory import Floats
+from headway_controller.track.network.joining import lay_out_track
+from headway_controller.track.network.model import Network
 
 SHAPE_POINTS = 12
 _MOST_JUDGED = 10
@@ -35,20 +38,29 @@ _CURVE_BEYOND = 1.3
 
 
 class Option(NamedTuple):
-    """The whole guideway with one form of the ramp."""
+    """The whole track with one form of the ramp.
 
-    guideway: Guideway
+    All but `required_loops` are for the ramp's own track: the main line, or its side track.
+    """
+
+    guideway: Network
     ramp: Stretch
     required_loops: int
+    track_loops: int
     ramp_loops: int  # For the rows that the ramp has a part in.
     other_loops: int  # For all the rest.
     floor_loops: int  # For those that no ramp that could be shaped has a part in.
-    governing_segment: int
+    governing: Stretch
+
+    @property
+    def segment(self) -> Segment:
+        profile = self.guideway.sections[self.ramp.section].line.file.profile
+        return profile.segments[self.ramp.segment]
 
     @property
     def rank(self) -> tuple[int, int, float]:
         """Other ramps come second, or of two alike neither would ever be worth shaping."""
-        return max(self.ramp_loops, self.floor_loops), self.required_loops, self.ramp.length_m
+        return max(self.ramp_loops, self.floor_loops), self.track_loops, self.ramp.length_m
 
 
 class TradeOff(NamedTuple):
@@ -61,7 +73,7 @@ class TradeOff(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    segment: int
+    index: int  # The ramp's, among the track's stretches.
     limit_m: float
     original: Option
     plain: Option | None  # None if the guideway refuses it.
@@ -71,59 +83,66 @@ class Design:
     trade_off: Callable[[], TradeOff]
 
 
-def judge(table: Table, segment: int) -> Option:
-    stretches, requirements = stretches_of(table.guideway.file.profile), needs_of(table)
-    ramps = [stretch for stretch in stretches if stretch.can_be_shaped]
-    own = requirements.involve([stretches[segment]])
+def judge(table: Table, index: int) -> Option:
+    track, spans = table.guideway, row_spans(table)
+    stretches = stretches_of(track)
+    chain = track.chain_of(stretches[index].section)
+    chains = [chain] if chain.side else [each for each in track.chains if not each.side]
+    counted = np.isin(spans.section, [s.number for each in chains for s in each.sections])
+    own = spans.involve([stretches[index]])
+    steady = ~spans.involve([stretch for stretch in stretches if stretch.can_be_shaped])
+    least = table.slot_loops if chain.side else 1  # A side track takes whole slots.
     return Option(
-        table.guideway,
-        stretches[segment],
+        track,
+        stretches[index],
         table.required_loops,
-        int(requirements.loops[own].max(initial=1)),
-        int(requirements.loops[~own].max(initial=1)),
-        int(requirements.loops[~requirements.involve(ramps)].max(initial=1)),
-        _governing_segment(requirements, stretches, segment, table.interval_s),
+        table.requirement.chain_loops[chain.number] if chain.side else table.required_loops,
+        int(spans.loops[own].max(initial=1)),
+        int(spans.loops[counted & ~own].max(initial=1)),
+        int(spans.loops[counted & steady].max(initial=least)),
+        stretches[_governing(spans, stretches, index, counted)],
     )
 
 
-def _governing_segment(
-    requirements: Requirements, stretches: Sequence[Stretch], segment: int, interval_s: float
+def _governing(
+    spans: RowSpans, stretches: Sequence[Stretch], index: int, counted: NDArray[np.bool_]
 ) -> int:
     """The ramp itself only if nothing else needs as many loops."""
-    rivals = (requirements.loops == requirements.loops.max()) & ~requirements.involve(
-        [stretches[segment]]
-    )
-    on_ramps = requirements.involve([stretch for stretch in stretches if stretch.can_be_shaped])
-    if (steady := rivals & ~on_ramps).any():
-        loop = int(np.argmax(np.where(steady, requirements.headway_s, 0.0).round(6))) // 2
-        ends_s = [stretch.end_s for stretch in stretches[:-1]]
-        return int(np.searchsorted(ends_s, (loop + 0.5) * interval_s))
-    return neediest_ramp(requirements, stretches, rivals) if rivals.any() else segment
+    rivals = counted & (spans.loops == spans.loops[counted].max())
+    rivals &= ~spans.involve([stretches[index]])
+    ramps = [n for n, stretch in enumerate(stretches) if stretch.can_be_shaped]
+    if (steady := rivals & ~spans.involve([stretches[n] for n in ramps])).any():
+        row = int(np.argmax(np.where(steady, spans.headway_s, 0.0).round(6)))
+        starts_s = [stretch.start_s for stretch in stretches[1:]]
+        return int(np.searchsorted(starts_s, spans.check_s[row]))
+    return neediest_ramp(spans, stretches, ramps, rivals) if rivals.any() else index
 
 
 def design_ramp(
-    guideway: Guideway,
+    track: Network,
     max_length: str,
     segment: int | None,
+    section: str | None = None,
     on_trial: Callable[[], None] = lambda: None,
 ) -> Design:
     """The shortest of the shapes that need the fewest loops. Phases are always searched."""
     with error_context("the greatest length"):
         limit_m = units.positive_si(max_length, units.LENGTH)
-    stretches = stretches_of(guideway.file.profile)
-    with error_context(guideway.source):
-        check_ramp(stretches, segment)
-    if guideway.file.phases.mode != "search":
-        guideway = lay_out(guideway.document | {"phases": {"mode": "search"}}, guideway.source)
-    table = compute_table(guideway)
-    if segment is None:
-        requirements = needs_of(table)
-        rows = requirements.involve([stretch for stretch in stretches if stretch.can_be_shaped])
-        segment = neediest_ramp(requirements, stretches, rows)
-    original = judge(table, segment)
-    reach_s = _REACH_IN_HEADWAYS * original.ramp_loops * guideway.interval_s
-    bench = Bench(guideway, stretches, segment, reach_s, _CURVE_BEYOND * limit_m)
-    with error_context(f"{guideway.source}: guideway.segments[{segment}]"):
+    with error_context(track.source):
+        ramps = ramps_among(track, section, segment)
+    if track.file.phases.mode != "search":
+        track = lay_out_track(track.document | {"phases": {"mode": "search"}}, track.source)
+    table = compute_table(track)
+    if table.stated_loops is not None and track.slot is None:  # Its geometry fits only this one.
+        track = lay_out_track({"slot": f"{table.slot_loops} loops"} | track.document, track.source)
+        table = compute_table(track)
+    stretches, spans = stretches_of(track), row_spans(table)
+    index = neediest_ramp(spans, stretches, ramps, spans.loops > 0)
+    original, ramp = judge(table, index), stretches[index]
+    reach_s = _REACH_IN_HEADWAYS * original.ramp_loops * track.interval_s
+    bench = Bench(track, stretches, index, reach_s, _CURVE_BEYOND * limit_m)
+    key = f"{track.sections[ramp.section].key}.segments[{ramp.segment}]"
+    with error_context(f"{track.source}: {key}"):
         _check_length(max_length, limit_m, bench.shortest_m)
         return _Designer(bench, limit_m, original, on_trial).design()
 
@@ -150,7 +169,7 @@ class _Designer:
         self._bench, self._limit_m, self._original = bench, limit_m, original
         self._uniform = Search(bench, 1, on_trial)
         self._shaped = Search(bench, SHAPE_POINTS, on_trial)
-        written = bench.guideway.document["guideway"]["segments"][bench.index].get("shape", [])
+        written = bench.written.get("shape", [])
         self._judged: dict[str, Option | None] = {json.dumps(written): original}
         self._refusal: str | None = None
 
@@ -175,8 +194,8 @@ class _Designer:
     def _choose(self, search: Search, rivals: Sequence[Option | None]) -> Option | None:
         """Never one with which the whole guideway needs more than with a rival that fits."""
         options = [rival for rival in rivals if rival and rival.ramp.length_m <= self._limit_m]
-        most_loops = min((option.required_loops for option in options), default=math.inf)
-        options = [option for option in options if option.required_loops <= most_loops]
+        most_loops = min((option.track_loops for option in options), default=math.inf)
+        options = [option for option in options if option.track_loops <= most_loops]
         floor_loops, best = self._original.floor_loops, None
         for _ in range(_MOST_FLOORS):
             found = search.candidates(self._limit_m, floor_loops)
@@ -185,10 +204,10 @@ class _Designer:
                     continue
                 option = self._judge(shape)
                 fits = option and option.ramp.length_m <= self._limit_m
-                if option and fits and option.required_loops <= most_loops:
+                if option and fits and option.track_loops <= most_loops:
                     options.append(option)
                     # A later ramp may be a loop worse only for where its loops now fall.
-                    tipped = option.required_loops > max(loops, self._original.other_loops)
+                    tipped = option.track_loops > max(loops, self._original.other_loops)
                     if option.ramp_loops <= loops and not tipped:
                         break
             best = min(options, key=lambda option: option.rank, default=None)
@@ -201,13 +220,20 @@ class _Designer:
     def _judge(self, shape: Shape) -> Option | None:
         bench, key = self._bench, json.dumps(shape)
         if key not in self._judged:
-            source = bench.guideway.source
             try:
-                guideway = lay_out(with_shape(bench.guideway.document, bench.index, shape), source)
-                self._judged[key] = judge(compute_table(guideway), bench.index)
+                self._judged[key] = self._checked(compute_table(bench.whole(shape)))
             except InputError as error:
-                self._judged[key], self._refusal = None, str(error).removeprefix(f"{source}: ")
+                self._judged[key] = None
+                self._refusal = str(error).removeprefix(f"{bench.track.source}: ")
         return self._judged[key]
+
+    def _checked(self, table: Table) -> Option:
+        """A side track's ramp can also bear on the main line, through its junctions."""
+        option = judge(table, self._bench.index)
+        is_side = table.guideway.chain_of(option.ramp.section).side
+        if is_side and table.required_loops > max(table.slot_loops, self._original.required_loops):
+            raise InputError(f"the main line would need {table.required_loops} loops")
+        return option
 
     def _trade_off(self, best_m: float) -> TradeOff:
         """A little past the limit, unless that is far more than the best ramp takes."""

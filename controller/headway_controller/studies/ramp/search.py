@@ -68,14 +68,14 @@ class Search:
             return max(self._loops(trial.headway_s), floor_loops), trial.length_m
 
         if best := next(self._ranked(limit_m, rank), None):
-            ceiling_s = rank(best)[0] * self._bench.guideway.interval_s / (1 + _ROUNDING_SLACK)
+            ceiling_s = rank(best)[0] * self._bench.track.interval_s / (1 + _ROUNDING_SLACK)
             if best.logs.any():
                 shorter = self._descend(best, limit_m, ceiling_s)
                 if not self._admits(shorter.logs):
                     self._descend(best, limit_m, ceiling_s, int(np.argmax(best.logs < 0)))
         # Ramps that take the same time leave the rest of the guideway on the same loops.
         given_s: list[float] = []
-        alike_s = self._bench.guideway.interval_s / 10
+        alike_s = self._bench.track.interval_s / 10
         for trial in self._ranked(limit_m, rank):
             if all(abs(trial.duration_s - other_s) > alike_s for other_s in given_s):
                 given_s.append(trial.duration_s)
@@ -86,7 +86,7 @@ class Search:
 
     def _in_step(self, trial: Trial) -> Iterator[Trial]:
         """The nearest longer and shorter shapes that leave later loops as they lay at first."""
-        interval_s = self._bench.guideway.interval_s
+        interval_s = self._bench.track.interval_s
         over_s = (trial.duration_s - self._bench.stretch.duration_s) % interval_s
 
         def scaled(scale: float) -> Floats:
@@ -114,7 +114,7 @@ class Search:
         """Doubles the length while that pays, so that a generous limit costs little."""
         length_m = self._bench.shortest_m * _FIRST_RUNG / 2
         headway_s = self.least_headway_s(self._bench.shortest_m)
-        while length_m < limit_m and headway_s > floor_loops * self._bench.guideway.interval_s:
+        while length_m < limit_m and headway_s > floor_loops * self._bench.track.interval_s:
             length_m, before_s = min(2 * length_m, limit_m), headway_s
             headway_s = self.least_headway_s(length_m)
             if math.isinf(headway_s):
@@ -243,7 +243,7 @@ class Search:
         try:
             ramp, needs_s = self._bench.measure(self._shape(logs, rounded=False))
         except InputError as error:
-            self.refusal = str(error).removeprefix(f"{self._bench.guideway.source}: ")
+            self.refusal = str(error).removeprefix(f"{self._bench.track.source}: ")
             return None
         trial = Trial(logs.copy(), ramp.length_m, ramp.duration_s, float(needs_s.max()), needs_s)
         if keep:
@@ -272,4 +272,4 @@ class Search:
         return self._bench.shape(self._speeds_mps, rates_mps2, rounded=rounded)
 
     def _loops(self, headway_s: float) -> int:
-        return math.ceil(headway_s * (1 + _ROUNDING_SLACK) / self._bench.guideway.interval_s)
+        return math.ceil(headway_s * (1 + _ROUNDING_SLACK) / self._bench.track.interval_s)

@@ -7,7 +7,7 @@ import numpy as np
 
 from headway_controller.studies.transfer.rendezvous import Emergency, Rendezvous, Stretch
 from headway_controller.studies.transfer.service import Service
-from headway_controller.tables.line_table import frozen_floats
+from headway_controller.tables.hazard_rows import frozen_floats
 from headway_controller.track.guideway.trajectory import Floats
 
 

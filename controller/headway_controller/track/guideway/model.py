@@ -25,7 +25,7 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Guideway:
-    """A checked guideway. `name`, `interval_s`, `loop_count` and `length_m` are public."""
+    """One stretch of track with its car: a section, or a route of several end to end."""
 
     source: str
     document: dict[str, Any]  # As written, for a journal to keep.
@@ -37,20 +37,10 @@ class Guideway:
     interval_s: float
     loop_count: int
     max_speed_mps: float
-    overrides: tuple[str, ...] = ()  # How it differs from its file, as "key = value".
-    data_files: tuple[str, ...] = ()  # The others that were read, as the file names them.
     speed: float = 1.0  # As a share of the file's speeds.
 
     def __repr__(self) -> str:
-        return f"<Guideway {self.name!r}: {self.loop_count} loops of {self.interval_s:.4g} s>"
-
-    @property
-    def name(self) -> str:
-        return self.file.name or self.source
-
-    @property
-    def title(self) -> str:
-        return titled(self.name, self.overrides)
+        return f"<Guideway {self.source!r}: {self.loop_count} loops of {self.interval_s:.4g} s>"
 
     @property
     def length_m(self) -> float:
@@ -103,13 +93,6 @@ class Guideway:
         direction = -1 if hazard == "stop" else 1
         steepest_mps2 = float((direction * self.nominal.pieces[:, 3]).max())
         return max(self.stated_failure_mps2(hazard), steepest_mps2 * rate_ratio * rate_ratio)
-
-    def checked_loop(self, loop: int) -> int:
-        if not 0 <= loop < self.loop_count:
-            raise InputError(
-                f"there is no loop {loop}: {self.source} has loops 0 to {self.loop_count - 1}"
-            )
-        return loop
 
 
 def lay_out(document: dict[str, Any], source: str) -> Guideway:

@@ -37,7 +37,7 @@ def apply_overrides(
 ) -> None:
     """The document's keys are canonical, and stay so however the overrides are spelt."""
     for key, value in overrides.items():
-        *parents, last = _keys(_path(document, key), form)
+        *parents, last = _keys(key_path(document, key), form)
         table: Any = document
         for parent in parents:
             table = _descend(table, parent.name, key)
@@ -64,7 +64,8 @@ def _keys(path: list[str], form: type[BaseModel]) -> list[Key]:
     return keys[1:]
 
 
-def _path(document: dict[str, Any], key: str) -> list[str]:
+def key_path(document: dict[str, Any], key: str) -> list[str]:
+    """A dotted key's parts, with `ramp` and the names of sections and stations resolved."""
     parts = [part.strip() for part in re.sub(r"\[ ?([0-9]+) ?]", r".\1", plain(key)).split(".")]
     if not all(parts) or len(parts) > MAX_DEPTH:
         raise InputError(f"{quoted(key)} is not a key such as car.length")

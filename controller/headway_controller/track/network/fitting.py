@@ -13,7 +13,7 @@ _SHORTEST_INTERVALS = 2
 _FOOT_M = 0.3048
 
 
-class _Hold(NamedTuple):
+class Hold(NamedTuple):
     """The longest stretch at one speed, which is the natural one to alter."""
 
     segment: int | None  # None if the section has none, and one would go at its end.
@@ -21,15 +21,15 @@ class _Hold(NamedTuple):
     duration_s: float
 
 
-def _longest_hold(line: Guideway) -> _Hold:
+def longest_hold(line: Guideway) -> Hold:
     speed_mps, holds = line.file.profile.entry_speed_mps, []
     for number, segment in enumerate(line.file.profile.segments):
         speed_mps = segment.points[-1].speed_mps if segment.points else speed_mps
         speed_mps = segment.speed_mps or speed_mps
         if segment.length_m or segment.duration_s:
             duration_s = segment.duration_s or (segment.length_m or 0.0) / speed_mps
-            holds.append(_Hold(number, speed_mps * line.speed, duration_s / line.speed))
-    at_end = _Hold(None, float(line.nominal.pieces[-1, 2]), 0.0)
+            holds.append(Hold(number, speed_mps * line.speed, duration_s / line.speed))
+    at_end = Hold(None, float(line.nominal.pieces[-1, 2]), 0.0)
     return max(holds, key=lambda hold: hold.duration_s, default=at_end)
 
 
@@ -38,7 +38,7 @@ def _length(metres: float, sign: str = "") -> str:
 
 
 def _remedy(line: Guideway, name: str, *changes_s: float) -> str:
-    hold = _longest_hold(line)
+    hold = longest_hold(line)
     changes_m = [s * hold.speed_mps for s in changes_s if s + hold.duration_s > 0]
     lengths = " or ".join(_length(line.length_m + change_m) for change_m in changes_m)
     how = "add a hold of" if hold.segment is None else f"change segments[{hold.segment}] by"
@@ -46,14 +46,23 @@ def _remedy(line: Guideway, name: str, *changes_s: float) -> str:
     return f"{quoted(name)} would fit at {lengths}: {how} {changes}"
 
 
-def in_whole_intervals(line: Guideway, interval_s: float, name: str) -> Guideway:
-    """The next section's loops must start where one of the master clock's intervals does."""
-    duration_s, hold = float(line.nominal.starts_s[-1]), _longest_hold(line)
+def in_whole_intervals(
+    line: Guideway, interval_s: float, name: str, refits: list[str] | None = None
+) -> Guideway:
+    """The next section's loops must start where one of the master clock's intervals does.
+
+    The longest hold takes up a typing error. Given `refits`, it takes up any, and is listed there.
+    """
+    duration_s, hold = float(line.nominal.starts_s[-1]), longest_hold(line)
     intervals = duration_s / interval_s
     change_s = max(round(intervals), _SHORTEST_INTERVALS) * interval_s - duration_s
     if abs(change_s) <= 1e-13 * duration_s:
         return line
-    if abs(change_s) * hold.speed_mps <= _TOLERANCE_M and hold.duration_s + change_s > 1e-9:
+    is_slip = abs(change_s) * hold.speed_mps <= _TOLERANCE_M and hold.duration_s + change_s > 1e-9
+    if not is_slip and refits is not None:
+        change_s += interval_s * (hold.duration_s + change_s <= 1e-9)
+        refits.append(name)
+    if is_slip or refits is not None:
         segments = list(line.document["guideway"]["segments"])
         at = len(segments) if hold.segment is None else hold.segment
         segments[at : at + 1] = [{"duration": f"{hold.duration_s + change_s:.17e} s"}]
@@ -69,7 +78,7 @@ def in_whole_intervals(line: Guideway, interval_s: float, name: str) -> Guideway
 
 def too_short(network: Network, chain: Chain, missing: int, why: str, slot: int = 1) -> InputError:
     """For a chain that needs so many more intervals. In a ring of track it takes whole slots."""
-    section = max(chain.sections, key=lambda section: _longest_hold(section.line).duration_s)
+    section = max(chain.sections, key=lambda section: longest_hold(section.line).duration_s)
     if list(_closing_sections(network, section)) != list(_closing_sections(network)):
         missing += -missing % slot
     remedy = _remedy(section.line, section.name, missing * network.interval_s)
@@ -77,7 +86,7 @@ def too_short(network: Network, chain: Chain, missing: int, why: str, slot: int 
 
 
 def _missing_to_clear(network: Network, branch: Chain, speed_mps: float) -> int:
-    """The intervals at this speed that a branch lacks. Under nil, it has some to spare."""
+    """The intervals at this speed that a branch lacks. Below zero, it has some to spare."""
     trunk = network.sections[branch.sections[0].previous[0]]
     needed_m = trunk.diverge_clearance_m + network.file.car.length_m
     return math.ceil((needed_m - branch.length_m) / speed_mps / network.interval_s)
@@ -88,7 +97,7 @@ def check_branches(network: Network) -> None:
     for chain in network.chains:
         if chain.opening != "branch":
             continue
-        longest = max((_longest_hold(s.line) for s in chain.sections), key=lambda h: h.duration_s)
+        longest = max((longest_hold(s.line) for s in chain.sections), key=lambda h: h.duration_s)
         missing = max(
             _missing_to_clear(network, chain, longest.speed_mps),
             _SHORTEST_INTERVALS - chain.sections[0].line.loop_count // chain.sections[0].division,
@@ -112,7 +121,7 @@ def _closing_sections(
     due = dict.fromkeys(group, 0)
     for section in sorted(
         (section for section in sections if section.next),
-        key=lambda s: (network.chain_of(s.number).side, _longest_hold(s.line).duration_s),
+        key=lambda s: (network.chain_of(s.number).side, longest_hold(s.line).duration_s),
     ):
         here, there = network.start_of(section.number), section.next[0]
         late = due[here] + section.intervals + (section is longer) - due[there]
@@ -139,7 +148,7 @@ def _changes(network: Network, section: Section, over: int, slot: int, missing: 
     chain = network.chain_of(section.number)
     least = max(missing, _SHORTEST_INTERVALS - section.intervals)
     if chain.opening == "branch":
-        least = max(least, _missing_to_clear(network, chain, _longest_hold(section.line).speed_mps))
+        least = max(least, _missing_to_clear(network, chain, longest_hold(section.line).speed_mps))
     longer = max(least, 0) + (-over - max(least, 0)) % slot
     return [-over, longer] if -over >= least else [longer]
 

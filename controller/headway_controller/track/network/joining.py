@@ -13,7 +13,7 @@ from headway_controller.track.guideway.model import MAX_LOOPS, Guideway, lay_out
 from headway_controller.track.guideway.schema import FORMAT, Profile
 from headway_controller.track.network import fitting
 from headway_controller.track.network.geometry import reached, with_geometry
-from headway_controller.track.network.model import Network, Section, Station, Track, section_context
+from headway_controller.track.network.model import Network, Section, Station, section_context
 from headway_controller.track.network.schema import NetworkFile, SectionKeys
 
 MOST_TICKS = 12
@@ -21,12 +21,30 @@ MOST_TICKS = 12
 _USUAL_CLEARANCE_S = 4.0
 _SAME_SPEED_MPS = 1e-7
 _SAME_INTERVAL = 0.005  # "0.0758 s" may stand for a third of 0.227 s.
+_REFITTED = (
+    "A section's longest hold was altered so that it takes a whole number of intervals. "
+    "`headway table` with these values gives the lengths that fit."
+)
 _OWN_KEYS = ("slot", "sections", "stations")
 _PROFILE_KEYS = {field.alias or name for name, field in Profile.model_fields.items()}
 
 
-def lay_out_track(document: dict[str, Any], source: str) -> Track:
-    return (lay_out_network if "sections" in document else lay_out)(document, source)
+def lay_out_track(document: dict[str, Any], source: str, *, refit: bool = False) -> Network:
+    """Checks a parsed guideway file of either form. A `[guideway]` becomes one section.
+
+    `refit` is for studies: a section that takes no whole number of intervals is altered, with a
+    note, instead of being refused.
+    """
+    if "sections" in document:
+        return with_geometry(join_sections(document, source, refit=refit))
+    return as_network(lay_out(document, source))
+
+
+def as_network(line: Guideway) -> Network:
+    """The network whose only section is this line."""
+    sections = (Section("line", 0, line, 1, 0, (), ()),)
+    shared = line.source, line.document, line.file
+    return Network(*shared, sections, (), line.conditions, line.interval_s, line.speed)
 
 
 def line_document(document: dict[str, Any], number: int) -> dict[str, Any]:
@@ -36,11 +54,7 @@ def line_document(document: dict[str, Any], number: int) -> dict[str, Any]:
     return shared | {"guideway": {key: keys[key] for key in keys if key in _PROFILE_KEYS}}
 
 
-def lay_out_network(document: dict[str, Any], source: str) -> Network:
-    return with_geometry(join_sections(document, source))
-
-
-def join_sections(document: dict[str, Any], source: str) -> Network:
+def join_sections(document: dict[str, Any], source: str, *, refit: bool = False) -> Network:
     """Leaves each section with only the grades that it states itself, and with no curves."""
     file = validate(document, NetworkFile, FORMAT)
     numbers = _numbered([keys.name for keys in file.sections], "sections")
@@ -51,16 +65,20 @@ def join_sections(document: dict[str, Any], source: str) -> Network:
     interval_s = file.protection.interval_s or (file.protection.loop_length_m or 0) / speeds_mps[0]
     sections: list[Section] = []
     notes = _order_notes(file, speeds_mps)
+    refits: list[str] = []
     for number, keys in enumerate(file.sections):
         with section_context(number):
             division = _division(keys, interval_s)
             line = _line(document, source, number, speeds_mps[number], interval_s / division)
             if nexts[number]:
-                line = fitting.in_whole_intervals(line, interval_s, keys.name)
+                line = fitting.in_whole_intervals(
+                    line, interval_s, keys.name, refits if refit else None
+                )
             first_loop = sections[-1].loops.stop if sections else 0
             section = Section(
                 keys.name, number, line, division, first_loop, nexts[number], previous[number]
             )
+            section = replace(section, key=f"sections[{number}]")
             sections.append(_with_clearances(section, keys, notes))
     _check_speeds(sections)
     sections = _under_one_protection(file, sections, speeds_mps[0])
@@ -73,7 +91,7 @@ def join_sections(document: dict[str, Any], source: str) -> Network:
         sections[0].line.conditions,
         interval_s,
         slot=file.slot,
-        notes=tuple(notes),
+        notes=(*notes, *[_REFITTED] * bool(refits)),
     )
     _check_size(network)
     fitting.check_branches(network)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from headway_controller.errors import InputError
+from headway_controller.errors import InputError, quoted
 from headway_controller.track.guideway.conditions import Conditions
 from headway_controller.track.guideway.model import Guideway, titled
 from headway_controller.track.guideway.schema import SharedKeys
@@ -28,6 +28,7 @@ class Section:
     previous: tuple[int, ...]
     diverge_clearance_m: float = 0.0
     merge_clearance_m: float = 0.0
+    key: str = "guideway"  # Its table in the file.
 
     def __repr__(self) -> str:
         return f"<Section {self.name!r}>"
@@ -92,6 +93,11 @@ class Station:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
+    """A checked guideway: one section for a single line, or several that join.
+
+    `name`, `interval_s`, `loop_count` and `length_m` are public.
+    """
+
     source: str
     document: dict[str, Any]  # As written, for a journal to keep.
     file: SharedKeys
@@ -107,7 +113,7 @@ class Network:
     as_filed: "Network | None" = None  # At full speed, if this one is not.
 
     def __repr__(self) -> str:
-        return f"<Network {self.name!r}: {len(self.sections)} sections>"
+        return f"<Guideway {self.name!r}: {self.loop_count} loops of {self.interval_s:.4g} s>"
 
     @property
     def name(self) -> str:
@@ -120,6 +126,32 @@ class Network:
     @property
     def length_m(self) -> float:
         return sum(section.line.length_m for section in self.sections)
+
+    @property
+    def loop_count(self) -> int:
+        """The loops that have a row in the table, which are all but the exit loops."""
+        return sum(section.line.loop_count for section in self.sections)
+
+    @functools.cached_property
+    def line_speed_mps(self) -> float:
+        """The highest nominal speed."""
+        return max(float(section.line.nominal.pieces[:, 2].max()) for section in self.sections)
+
+    @functools.cached_property
+    def max_speed_mps(self) -> float:
+        """The highest speed that a car can reach."""
+        return max(section.line.max_speed_mps for section in self.sections)
+
+    @property
+    def names_sections(self) -> bool:
+        """Whether the file has names for output to show. No result depends on it."""
+        return self.sections[0].key != "guideway"
+
+    @property
+    def line(self) -> Guideway:
+        """The only section's geometry."""
+        [section] = self.sections
+        return section.line
 
     @property
     def wired_loop_count(self) -> int:
@@ -160,12 +192,19 @@ class Network:
         previous = self.sections[section].previous
         return self.sections[previous[0]].next[0] if previous else section
 
-    def checked_loop(self, loop: int) -> int:
+    def row_of(self, loop: int) -> tuple[Section, int]:
+        """A loop's section, and its number within it. Raises InputError if it has no row."""
         if not 0 <= loop < self.wired_loop_count:
+            last = self.sections[-1].rows.stop - 1
+            raise InputError(f"there is no loop {loop}: {self.source} has loops 0 to {last}")
+        section = self.section_of(loop)
+        if loop == section.rows.stop:
+            of = f" of {quoted(section.name)}" * self.names_sections
             raise InputError(
-                f"there is no loop {loop}: {self.source} has loops 0 to {self.wired_loop_count - 1}"
+                f"loop {loop} is the exit loop{of}, and has no row; "
+                f"the last that has one there is loop {loop - 1}"
             )
-        return loop
+        return section, loop - section.first_loop
 
     def section_of(self, loop: int) -> Section:
         return next(section for section in self.sections if loop < section.loops.stop)
@@ -187,27 +226,6 @@ class Network:
             speed=self.speed * speed,
             as_filed=self.as_filed or self,
         )
-
-
-Track = Guideway | Network
-
-
-@functools.lru_cache(maxsize=8)
-def as_network(track: Track) -> Network:
-    if isinstance(track, Network):
-        return track
-    return Network(
-        track.source,
-        track.document,
-        track.file,
-        (Section("line", 0, track, 1, 0, (), ()),),
-        (),
-        track.conditions,
-        track.interval_s,
-        track.speed,
-        overrides=track.overrides,
-        data_files=track.data_files,
-    )
 
 
 @contextlib.contextmanager

@@ -4,19 +4,17 @@ import functools
 import json
 
 from headway_controller.errors import InputError
-from headway_controller.tables.line_table import compute_table
 from headway_controller.tables.requirements import Requirements
-from headway_controller.tables.table import NetworkTable, compute_network_table
+from headway_controller.tables.table import compute_table
 from headway_controller.track.guideway.model import HAZARDS
 from headway_controller.track.network.fitting import slots_in_step
 from headway_controller.track.network.joining import lay_out_track
-from headway_controller.track.network.model import Network
 from headway_hil.campaign.arena import Setup, refuse_an_idle_headway
 from headway_hil.campaign.network.case import Row
 from headway_hil.campaign.network.places import places_in
 from headway_hil.scenario.initial_conditions import posed
 from headway_wayside.site.model import Site
-from headway_wayside.site.validation import AnyTable, derive_site, usual_headway_loops
+from headway_wayside.site.validation import derive_site
 
 
 class NetworkArena:
@@ -27,21 +25,17 @@ class NetworkArena:
         if setup.mode == "links":
             raise InputError("mode: links takes a single line; the links are the same on a network")
         track = lay_out_track(json.loads(setup.document_json), setup.source)
-        self.table: AnyTable
-        if isinstance(track, Network):
-            slot = None if wanted is None else f"{wanted} loops"
-            self.table = compute_network_table(track, slot, setup.speed, in_step=slot is None)
-        else:
-            self.table = compute_table(track.at_speed(setup.speed))
+        slot = None if wanted is None else f"{wanted} loops"
+        self.table = compute_table(track, slot, setup.speed, in_step=slot is None)
         self.required_loops = self.table.required_loops
-        self.headway_loops = usual_headway_loops(self.table) if wanted is None else wanted
+        self.headway_loops = self.table.slot_loops if wanted is None else wanted
         refuse_an_idle_headway(self.headway_loops, self.required_loops, self.table.interval_s)
         self.site = functools.cache(self._build_site)
         self.usual_site = self.site(setup.sector_loops, False)
         self.network = self.usual_site.network
         self.places = places_in(self.usual_site.conflicts)
         # How far past the exit loop of each station's ramp the table says to keep the track clear.
-        rules = self.table.stations if isinstance(self.table, NetworkTable) else ()
+        rules = self.table.stations
         self.run_outs_m = {
             station.arrival: rule.run_out_m
             for station, rule in zip(self.network.stations, rules, strict=True)
@@ -56,7 +50,7 @@ class NetworkArena:
         """The slot that the network has when no other is asked for."""
         if self.setup.headway_loops is None:
             return self.headway_loops
-        return compute_network_table(self.network, None, self.setup.speed, in_step=False).slot_loops
+        return compute_table(self.network, None, self.setup.speed, in_step=False).slot_loops
 
     @property
     def in_step(self) -> bool:

@@ -1,0 +1,38 @@
+"""The site that `headway site` proposes for a table."""
+
+from headway_controller.errors import InputError
+from headway_controller.tables.table import Table
+from headway_wayside.site.draft import Draft, draft_site
+from headway_wayside.site.installation import running_headway_loops
+from headway_wayside.site.model import Site
+from headway_wayside.site.validation import build_site, derive_layout
+
+_PORT_DEFAULTS: dict[str, dict[str, object]] = {
+    "serial": {"baud": 115_200, "latency": "16 ms", "release": "2 ms"},
+    "mqtt": {"latency": "20 ms", "release": "2 ms"},
+    "modbus-rtu": {"baud": 115_200, "latency": "16 ms", "release": "20 ms"},
+    "modbus-tcp": {"latency": "4 ms", "release": "20 ms"},
+}
+
+
+def first_site(
+    table: Table,
+    kind: str = "serial",
+    ports: int | None = None,
+    sector_loops: int | None = None,
+    processors: int = 1,
+) -> tuple[Site, Draft]:
+    """Raises InputError if such links cannot enforce the table's slot."""
+    layout = derive_layout(table.guideway, table.slot_loops, sector_loops)
+    port_keys = {"kind": kind, **_PORT_DEFAULTS[kind]}
+    draft = draft_site(table.guideway, layout, port_keys, port_count=ports, processors=processors)
+    loops = running_headway_loops(table, draft.budget)
+    return build_site(table, layout, draft.budget, loops, uneven_stops=True), draft
+
+
+def site_notes(table: Table) -> tuple[str, ...]:
+    """What `headway site` would refuse, or make stricter, with its defaults."""
+    try:
+        return table.stricter_rules(first_site(table)[0].spacings)
+    except InputError as error:
+        return (f"This slot holds only in simulation. `headway site` refuses it: {error}.",)

@@ -15,6 +15,8 @@ from headway_wayside.core.tracker import Tracker
 
 
 class CarCount:
+    """The account of cars that a reset must settle. It starts from a `memory`, or empty."""
+
     def __init__(self, layout: Layout, memory: Memory | None = None) -> None:
         self.cars = 0
         self.failed_loops: tuple[int, ...] = ()  # Of the failed cars that are still on the track.
@@ -35,11 +37,8 @@ class CarCount:
         )
         self._ends = layout.entries | layout.after(layout.entries)
         if memory:
-            self.cars, self._places, self.unknown = (
-                max(memory.cars, 0),
-                memory.places,
-                memory.count_unknown,
-            )
+            self.cars, self.unknown = max(memory.cars, 0), memory.count_unknown
+            self._places = memory.places
             self.at_ends = sum(1 << loop for loop in memory.end_loops) & self._ends
             if memory.failed_loop is not None:
                 self.failed_loops = (memory.failed_loop,)
@@ -53,10 +52,9 @@ class CarCount:
         return tuple(members_of(self._occupied & ~self._layout.after(self._occupied)))
 
     def memory(self, rate: float | None) -> Memory:
-        ends, first = tuple(members_of(self.at_ends)), next(iter(self.failed_loops), None)
-        return Memory(
-            self.cars, ends, first, rate, self.places, self.failed_loops[1:], self.unknown
-        )
+        ends, failed = tuple(members_of(self.at_ends)), self.failed_loops
+        first = failed[0] if failed else None
+        return Memory(self.cars, ends, first, rate, self.places, failed[1:], self.unknown)
 
     def note(self, occupied: int, unread: int, time_s: float, *, running: bool = False) -> None:
         """Counts the cars that have entered. Nothing is known of the `unread` loops."""

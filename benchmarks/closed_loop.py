@@ -17,8 +17,9 @@ from benchmarks.ratios import report
 from benchmarks.sumo_road import Road
 from benchmarks.traffic import Traffic
 from headway_controller.tables.table import compute_table
-from headway_hil.rig.line_rig import Record, run_scenario
-from headway_hil.scenario.line_scenario import seeded_traffic
+from headway_hil.rig.processor_rig import Rig
+from headway_hil.rig.record import Record
+from headway_hil.scenario.single_pass import seeded_traffic
 from headway_wayside.core.messages import Decision, Input, Sample
 from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.site.validation import derive_site
@@ -39,7 +40,7 @@ def timed_run(traffic: Traffic, folder: Path) -> tuple[headway.Run, float]:
 
 
 def audit(traffic: Traffic, timed: headway.Run) -> None:
-    """The same run again, counting for each loop the cars that were due on it and heard there."""
+    """Repeats the run, and counts for each loop the cars that were due and detected on it."""
     site = derive_site(compute_table(traffic.guideway), traffic.headway_loops)
     assert site.layout.loop_count == traffic.loops
     passed = np.zeros(traffic.loops, np.int64)
@@ -58,7 +59,7 @@ def audit(traffic: Traffic, timed: headway.Run) -> None:
         )
 
     scenario = seeded_traffic(site, traffic.cars, (), 0)
-    record = run_scenario(scenario, watch=count, recorder=note_sample)
+    record = Rig(scenario, watch=count, recorder=note_sample).simulate()
     assert (passed == traffic.cars).all(), "some loop did not check every car"
     assert record.admitted == record.released == traffic.cars
     assert most_at_once == traffic.most_at_once

@@ -17,7 +17,7 @@ import numpy as np
 
 import headway
 from benchmarks.links_bare import bare_trips
-from benchmarks.links_far_end import MOSQUITTO, mosquitto, set_up_apart
+from benchmarks.links_emulator import MOSQUITTO, mosquitto, set_up_apart
 from benchmarks.ratios import report, spread
 from benchmarks.skipping_clock import SkippingClock
 from headway_hil.emulators.base import CarrierChange
@@ -128,22 +128,24 @@ def measure(trial: Trial, broker_url: str | None) -> tuple[list[float], list[flo
     plan = plan_trial(trial, broker_url)
     product_s: list[float] = []
     bare_s: list[float] = []
-    with set_up_apart(plan) as (far, installation), tempfile.TemporaryDirectory() as folder:
+    with set_up_apart(plan) as (emulator, installation), tempfile.TemporaryDirectory() as folder:
         [wiring] = installation.wirings
 
         def set_beacon(present: bool) -> None:
-            far.set_loops(present << plan.site.layout.exit_loop)  # A stray has no override window.
+            emulator.set_loops(
+                present << plan.site.layout.exit_loop
+            )  # A stray has no override window.
 
         for turn, done in enumerate(range(0, trial.trips, _TURN_TRIPS)):
             work = min(_TURN_TRIPS, trial.trips - done), trial.pause_s, set_beacon
             journal = Journal(Path(folder, f"{turn}.mcap"), plan.site, about={})
             with contextlib.closing(journal):
                 samples_s = run_for_real(product_trips(installation, journal, *work))
-            product_s += latencies_s(samples_s, far.take_changes(), trial.receivers)
+            product_s += latencies_s(samples_s, emulator.take_changes(), trial.receivers)
             if not wiring.port.modbus:
                 samples_s = bare_trips(wiring, installation.key, *work)
                 time.sleep(0.1)  # For the last drop to be seen.
-                bare_s += latencies_s(samples_s, far.take_changes(), trial.receivers)
+                bare_s += latencies_s(samples_s, emulator.take_changes(), trial.receivers)
     return product_s, bare_s
 
 

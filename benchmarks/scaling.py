@@ -38,7 +38,7 @@ def drive_over_loops(loops: int, folder: Path) -> None:
 def run_campaign(runs: int, folder: Path) -> None:
     target = Target(_LINE, (), "cars", 0, None, None)
     campaign = verify(
-        target, target.arena(), runs, worker_count=1, scheduler=None, on_progress=lambda *_: None
+        target, target.cases(), runs, worker_count=1, scheduler=None, on_progress=lambda *_: None
     )
     assert (campaign.tally.runs, campaign.safe) == (runs, True)
 

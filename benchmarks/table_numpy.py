@@ -60,9 +60,11 @@ def _greatest(
     return best
 
 
-def _peak(function: _Function, cars: _Failures, near: Floats, far: Floats, steps: int) -> Floats:
+def _peak(
+    function: _Function, cars: _Failures, near: Floats, emulator: Floats, steps: int
+) -> Floats:
     """Golden sections. The best point so far is always the inner one on the side of `far`."""
-    span = far - near
+    span = emulator - near
     best = function(cars, near + _GOLDEN * span)
     for _ in range(steps):
         value = function(cars, near + (1 - _GOLDEN) * span)

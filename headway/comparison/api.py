@@ -1,7 +1,6 @@
 """One car under several rules of separation: reads the options, and names the rules."""
 
 import functools
-import math
 import warnings
 from collections.abc import Callable, Iterable
 from typing import Unpack
@@ -26,7 +25,7 @@ from headway_controller.studies.comparison.study import Comparison as Comparison
 from headway_controller.tables.table import Table, least_table
 from headway_controller.track.guideway.model import Guideway, Hazard
 from headway_controller.track.network.model import Network
-from headway_hil.scenario.worst_case import posed_pair
+from headway_hil.scenario.worst_case import braked_pair
 
 MAX_SPEEDS = 1000
 
@@ -37,14 +36,11 @@ def _replay(line: Guideway, hazard: Hazard, row: np.void) -> Closing:
     The kernel's healthy car gives up a little speed for position, which is worst for the gap. Here
     it has its whole speed deviation and is still charged with that gap, so no phase hits harder.
     """
-    posed = row.copy()
-    posed["other_phase"] = (0.0, 1.0 if hazard == "stop" else -1.0)
-    posed["phase_time_s"] = row["brake_time_s"]
-    (leader, follower), fault = posed_pair(line, hazard, posed)
-    brake_s = (leader, follower)[fault.car].entry_s + float(row["brake_time_s"])
-    for car in (leader, follower):
-        car.lose_carrier(-math.inf, math.inf, brake_s, 0.0)
-    return Closing(leader.motion, follower.motion, brake_s)
+    worst = row.copy()
+    worst["other_phase"] = (0.0, 1.0 if hazard == "stop" else -1.0)
+    worst["phase_time_s"] = row["brake_time_s"]
+    leader, follower = braked_pair(line, hazard, worst)
+    return Closing(leader.motion, follower.motion, leader.brake_s)
 
 
 # A new rule needs only a line here: every output goes by these names.

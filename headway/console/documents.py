@@ -8,7 +8,7 @@ from headway.render.display import Display, printable
 from headway.render.schematic import plan_of
 from headway.simulation.story import tell_events
 from headway.simulation.unrolling import Unrolled
-from headway_vehicle_sim.track.world import Sighting
+from headway_vehicle_sim.track.world import CarState
 from headway_wayside.core.car_count import find_cars
 from headway_wayside.core.layout import Layout
 from headway_wayside.core.masks import members_of, runs_of
@@ -62,7 +62,7 @@ def site_to_json(site: Site, display: Display) -> Json:
     }
 
 
-def row_to_json(layout: Layout, frame: Frame, cars: Sequence[Sighting] | None = None) -> Json:
+def row_to_json(layout: Layout, frame: Frame, cars: Sequence[CarState] | None = None) -> Json:
     """One moment of the chart. Only a simulation knows where its `cars` truly are."""
     row: Json = {
         "time_s": frame.time_s,
@@ -77,7 +77,7 @@ def row_to_json(layout: Layout, frame: Frame, cars: Sequence[Sighting] | None = 
     return row
 
 
-def frame_to_json(layout: Layout, frame: Frame, cars: Sequence[Sighting] | None = None) -> Json:
+def frame_to_json(layout: Layout, frame: Frame, cars: Sequence[CarState] | None = None) -> Json:
     reading, cause, occupied = frame.reading, frame.cause, _occupied(layout, frame)
     beacons = find_cars(layout, occupied)
     if isinstance(

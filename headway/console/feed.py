@@ -13,7 +13,7 @@ from headway.console.documents import Json
 from headway.console.observer import Entry, Frame
 from headway.console.server import Query
 from headway.render.display import printable
-from headway_vehicle_sim.track.world import Sighting
+from headway_vehicle_sim.track.world import CarState
 from headway_wayside.site.model import Site
 
 _LEAST_STALE_S = 1.5
@@ -25,7 +25,7 @@ _MOST_MARKS = 400
 class Moment(NamedTuple):
     frame: Frame
     stamp: Json  # For a command to quote.
-    cars: Sequence[Sighting] | None = None
+    cars: Sequence[CarState] | None = None
     latencies_s: Mapping[int, float] | None = None  # By receiver, where the link measures them.
 
 

@@ -12,7 +12,7 @@ from headway.console.recording import Recording
 from headway.console.server import Server
 from headway.console.simulated import RigDesk
 from headway.render.display import Display
-from headway_hil.rig.system_rig import SystemRig
+from headway_hil.rig.processor_rig import Rig
 from headway_wayside.journal.replay import Replay
 from headway_wayside.journal.writer import Journal
 from headway_wayside.runtime.interruption import ENDING_SIGNALS
@@ -31,7 +31,7 @@ class RigConsole:
 
     @contextlib.contextmanager
     def attending(
-        self, rig: SystemRig, journal: Journal | None, plan: "Plan | None", until_s: float | None
+        self, rig: Rig, journal: Journal | None, plan: "Plan | None", until_s: float | None
     ) -> Iterator[list[str]]:
         """Drive the rig inside it. Afterwards the list has any notes for the summary."""
         desk = RigDesk(

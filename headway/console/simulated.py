@@ -8,11 +8,11 @@ from headway.console.desk import Desk
 from headway.console.documents import Json
 from headway.console.feed import Moment
 from headway.render.display import Display
-from headway.simulation.story import tell_upset
+from headway.simulation.story import describe_fault
 from headway_controller.errors import InputError, quoted
-from headway_hil.rig.record import SystemRecord
-from headway_hil.rig.system_rig import SystemRig
-from headway_hil.scenario.notation import UPSET_KINDS, SilentReceiver, Upset, parse_fault
+from headway_hil.rig.processor_rig import Rig
+from headway_hil.rig.record import Record
+from headway_hil.scenario.notation import ALL_FAULT_KINDS, AnyFault, SilentReceiver, parse_fault
 from headway_wayside.core.messages import Command, Decision, Input
 from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.journal.writer import Journal
@@ -26,7 +26,7 @@ class RigDesk(Desk):
 
     def __init__(
         self,
-        rig: SystemRig,
+        rig: Rig,
         display: Display,
         journal: Journal | None = None,
         *,
@@ -34,20 +34,20 @@ class RigDesk(Desk):
         clock_rate: float = 1.0,
         until_s: float | None = None,
     ) -> None:
-        script = rig.record.script
-        super().__init__(script.site, display, "hil" if link else "sim", clock_rate)
+        scenario = rig.record.scenario
+        super().__init__(scenario.site, display, "hil" if link else "sim", clock_rate)
         self.times_told_to_end = 0  # A signal handler may add to it.
         self.cut_short = False  # Whether it ended before a failure had run its course.
         self._rig, self._journal = rig, journal
         self._until_s = math.inf if until_s is None else until_s
-        self._strikes_told = 0
-        self._upsets: dict[str, Upset] = {}  # Parsing is too slow to do between polls.
-        for kind in UPSET_KINDS:
+        self._injections_told = 0
+        self._faults: dict[str, AnyFault] = {}  # Parsing is too slow to do between polls.
+        for kind in ALL_FAULT_KINDS:
             with contextlib.suppress(InputError):  # This track may have no place for it.
-                upset = parse_fault(f"{kind}:0@0s", script.site.network.sections[0].line)
-                script.check(upset)
-                self._upsets[kind] = upset
-        self.site_json |= {"link": link, "faults": list(self._upsets), "cars": script.car_count}
+                fault = parse_fault(f"{kind}:0@0s", scenario.site.network.sections[0].line)
+                scenario.check(fault)
+                self._faults[kind] = fault
+        self.site_json |= {"link": link, "faults": list(self._faults), "cars": scenario.car_count}
         if journal:
             self.journal_remark = journal.remark
         rig.follow(self._watch, self._record)
@@ -56,15 +56,15 @@ class RigDesk(Desk):
         if not self._rig.over:  # The parting stop moves no car.
             self._note(now_s, given, decision)
 
-    def _watch(self, record: SystemRecord, supervisor: Supervisor) -> None:
+    def _watch(self, record: Record, supervisor: Supervisor) -> None:
         rig = self._rig
         if self._observer is None and record.now_s >= record.start_s:
             self._observe(supervisor)
         if self._frame is None:
             return
-        for strike in record.strikes[self._strikes_told :]:
-            self.remark(tell_upset(strike.upset), strike.upset.time_s)
-        self._strikes_told = len(record.strikes)
+        for strike in record.injections[self._injections_told :]:
+            self.remark(describe_fault(strike.fault), strike.fault.time_s)
+        self._injections_told = len(record.injections)
         self._obey_stops()
         self._obey_orders()
         ending = self._end_if_due(supervisor)
@@ -72,14 +72,14 @@ class RigDesk(Desk):
             "standing_deferral_s": rig.defer_s,
             "failed_cars": [*record.failed_cars],
             "withdrawn_cars": [*rig.operations.dispatcher.withdrawn],
-            "waiting_faults": [_in_waiting(upset) for upset in self._waiting_upsets()],
+            "waiting_faults": [_in_waiting(fault) for fault in self._waiting_faults()],
             "dead_receivers": [*record.silent_at(record.now_s)],
             "ending": ending,
         }
         if self._journal and self._journal.problem:
             self.feed.notices = (self._journal.problem,)
         latencies_s = rig.link.latencies_s if isinstance(rig.link, HardwareLink) else None
-        cars = record.world.sightings(record.now_s)
+        cars = record.world.car_states(record.now_s)
         self.feed.show(Moment(self._frame, self._stamp(), cars, latencies_s), polled=True)
 
     def _end_if_due(self, supervisor: Supervisor) -> bool:
@@ -100,7 +100,7 @@ class RigDesk(Desk):
             self._rig.operations.finish()
         return True
 
-    def _waiting_upsets(self) -> list[Upset]:
+    def _waiting_faults(self) -> list[AnyFault]:
         return [*self._rig.record.waiting, *self._rig.operations.dispatcher.errors.values()]
 
     def _wake(self) -> None:
@@ -114,7 +114,7 @@ class RigDesk(Desk):
 
     def _remove(self, body: Json) -> str | None:
         record, car = self._rig.record, body.get("car")
-        standing = [seen.car for seen in record.world.sightings(record.now_s)]
+        standing = [seen.car for seen in record.world.car_states(record.now_s)]
         if record.failed_cars:
             if car is not None and car not in record.failed_cars:
                 return f"car {record.failed_cars[0]} has failed, and must be taken off first"
@@ -130,11 +130,11 @@ class RigDesk(Desk):
             case {"command": "mend"}:
                 return self._mend()
             case {"command": "inject", "kind": str(kind), "number": int(number)} if (
-                kind in self._upsets and number >= 0
+                kind in self._faults and number >= 0
             ):
-                return self._inject(self._upsets[kind], int(number))
+                return self._inject(self._faults[kind], int(number))
             case {"command": "inject"}:
-                return f"a fault needs a number, and one of the kinds {', '.join(self._upsets)}"
+                return f"a fault needs a number, and one of the kinds {', '.join(self._faults)}"
         return super()._obey_other(body)
 
     def _mend(self) -> str | None:
@@ -145,31 +145,31 @@ class RigDesk(Desk):
             self.remark(f"receiver {number} is mended")
         return None if dead else "no receiver is dead"
 
-    def _inject(self, like: Upset, number: int) -> str | None:
+    def _inject(self, like: AnyFault, number: int) -> str | None:
         record, operations = self._rig.record, self._rig.operations
         time_s = max(record.now_s, 0.0)
-        upset: Upset
+        fault: AnyFault
         if isinstance(like, SilentReceiver):
             if number in record.silent_at(time_s):
                 return f"receiver {number} is dead already"
-            upset = SilentReceiver(number, time_s)
+            fault = SilentReceiver(number, time_s)
         else:
             if number in operations.dispatcher.withdrawn:
                 return f"car {number} is out of service"
             if number in record.failed_cars or any(
                 not isinstance(each, SilentReceiver) and each.car == number
-                for each in self._waiting_upsets()
+                for each in self._waiting_faults()
             ):
                 return f"car {number} has a fault already"
-            upset = replace(like, car=number, time_s=time_s)
+            fault = replace(like, car=number, time_s=time_s)
         try:
-            operations.inject(upset)
+            operations.inject(fault)
         except InputError as error:
             return str(error)
         return None
 
 
-def _in_waiting(upset: Upset) -> Json:
-    if isinstance(upset, SilentReceiver):
-        return {"kind": "silent", "number": upset.receiver, "time_s": upset.time_s}
-    return {"kind": upset.kind, "number": upset.car, "time_s": upset.time_s}
+def _in_waiting(fault: AnyFault) -> Json:
+    if isinstance(fault, SilentReceiver):
+        return {"kind": "silent", "number": fault.receiver, "time_s": fault.time_s}
+    return {"kind": fault.kind, "number": fault.car, "time_s": fault.time_s}

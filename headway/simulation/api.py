@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,16 +16,13 @@ from headway_controller.inputs.spacing import parse_time_s
 from headway_controller.tables.table import Table
 from headway_controller.track.guideway.model import Hazard
 from headway_controller.track.network.model import Network
-from headway_hil.rig.driving import AnyRecord, BaseRig
-from headway_hil.rig.line_rig import Record, Rig
-from headway_hil.rig.record import SystemRecord
-from headway_hil.rig.system_rig import SystemRig
+from headway_hil.rig.processor_rig import Rig, Watcher
+from headway_hil.rig.record import Record
 from headway_hil.scenario import notation
-from headway_hil.scenario.initial_conditions import network_worst_case
-from headway_hil.scenario.line_scenario import Scenario, link_share_for, seeded_traffic
-from headway_hil.scenario.script import Script, usual_car_count
+from headway_hil.scenario.model import Scenario, usual_car_count
+from headway_hil.scenario.network_worst_case import network_worst_case
+from headway_hil.scenario.single_pass import link_share_for, seeded_traffic
 from headway_hil.scenario.worst_case import worst_case
-from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.runtime.interruption import interrupted_once
 from headway_wayside.site.model import Site
 from headway_wayside.site.validation import derive_site
@@ -33,8 +30,6 @@ from headway_wayside.site.validation import derive_site
 if TYPE_CHECKING:  # Links and journals are imported only for the runs that use them.
     from headway.console.sessions import RigConsole
     from headway_hil.rig.bench import Plan
-
-Watcher = Callable[[Record | SystemRecord, Supervisor], None]
 
 _USUAL_CARS = 3
 _USUAL_DURATION_S = 120.0
@@ -57,7 +52,32 @@ def simulate(
     restart: bool = False,
     duration: str | None = None,
 ) -> Run:
-    """Runs cars under protection. The arguments are the options of `headway sim`."""
+    """Runs simulated cars under the real wayside processor, as `headway sim` does.
+
+    Quantities are text with a unit, as in "3 s".
+
+    Args:
+        guideway: A track or its table, a file's path, or a name such as "example:baseline".
+        cars: How many. By default 3 on a line, and about half the slots of a network.
+        headway: A time, or loops as in "21 loops". By default the required one, or the slot.
+        faults: Each as KIND:CAR@TIME, such as "stop:0@5s" or "stop:0@5s:0.3g".
+        worst_case: A table row to replay instead, as HAZARD:LOOP, such as "stop:54".
+        allow_unsafe: Accepts a headway that the wayside would refuse.
+        seed: Picks the cars' wander and brakes, and the link's delay.
+        defer: The time by which central control asks to defer each stop.
+        sector_loops: The loops in a sector.
+        upstream_delay: The time from one upstream stop to the next.
+        journal: The path of a new MCAP file in which to record the run.
+        speed: The master clock's rate, as a share such as 0.5 or "50 %".
+        restart: Has an operator clear up after each stop, and start the cars again.
+        duration: The time for which cars keep coming round.
+
+    Returns:
+        The `Run`. An unsafe outcome raises nothing: look at `safe`.
+
+    Raises:
+        InputError: The track or an argument is wrong, or the wayside refuses the headway.
+    """
     request = Request(
         cars,
         headway,
@@ -86,6 +106,8 @@ class Hardware:
 
 @dataclass(frozen=True)
 class Request:
+    """The options of `sim` or `hil`, as the user gave them."""
+
     cars: int | None
     headway: str | None
     faults: Sequence[str]
@@ -103,13 +125,14 @@ class Request:
     console: "RigConsole | None" = None
 
     def table(self, track: Network | Table | sources.Source) -> Table:
+        """Returns the track's table. On a network, the headway is its slot."""
         return table_of(track, self.speed, self.headway, in_step=not self.allow_unsafe)
 
     def run(self, table: Table, *, real_time: bool = False, watch: Watcher | None = None) -> Run:
         with error_context(table.guideway.source):
             defer_s = _optional_time_s(self.defer, "deferral")
             site, plan = self._site(table)
-            staged = self._stage(site, defer_s)
+            scenario = self._scenario(site, defer_s)
         console_notes: list[str] = []
         with contextlib.ExitStack() as stack:
             if plan:  # A second Ctrl-C must not cut the journal short.
@@ -128,18 +151,13 @@ class Request:
                 journal = Journal(Path(self.journal), site, about=about, lossless=plan is None)
                 stack.callback(journal.close)
             recorder = journal.record if journal else None
-            record: Record | SystemRecord
-            if isinstance(staged, Script):
-                with error_context(site.network.source):
-                    system = SystemRig(staged, defer_s=defer_s, watch=watch, recorder=recorder)
-                if self.console:
-                    until_s = _optional_time_s(self.duration, "duration")
-                    attending = self.console.attending(system, journal, plan, until_s)
-                    console_notes = stack.enter_context(attending)
-                record = _drive(system, plan, real_time)
-            else:
-                rig = Rig(staged, defer_s=defer_s, watch=watch, recorder=recorder)
-                record = _drive(rig, plan, real_time)
+            with error_context(site.network.source):
+                rig = Rig(scenario, defer_s=defer_s, watch=watch, recorder=recorder)
+            if self.console:
+                until_s = _optional_time_s(self.duration, "duration")
+                attending = self.console.attending(rig, journal, plan, until_s)
+                console_notes = stack.enter_context(attending)
+            record = _drive(rig, plan, real_time)
         remarks = []
         if plan and site.headway_loops < plan.wired_loops:
             remarks.append(
@@ -160,7 +178,7 @@ class Request:
         return as_worst_case(run, row_brakes_sooner=sooner)
 
     def _waived_refusal(self, table: Table) -> str | None:
-        """Why this request would be refused without `allow_unsafe`."""
+        """Returns why this request would be refused without `allow_unsafe`."""
         if self.allow_unsafe:
             strict = replace(self, allow_unsafe=False)
             try:
@@ -171,7 +189,7 @@ class Request:
 
     @property
     def _cars_come_round(self) -> bool:
-        """Otherwise a string of cars passes once along a single line."""
+        """Whether the options need a dispatcher, even where a line's cars could pass just once."""
         return self.restart or self.duration is not None or self.console is not None
 
     def _site(self, table: Table) -> tuple[Site, "Plan | None"]:
@@ -197,18 +215,18 @@ class Request:
         )
         return plan.site, plan
 
-    def _stage(self, site: Site, defer_s: float | None) -> Scenario | Script:
+    def _scenario(self, site: Site, defer_s: float | None) -> Scenario:
         texts = [self.faults] if isinstance(self.faults, str) else self.faults
-        upsets = [notation.parse_fault(text, site.network.sections[0].line) for text in texts]
+        faults = [notation.parse_fault(text, site.network.sections[0].line) for text in texts]
         if self.worst_case is not None:
-            if upsets:
+            if faults:
                 raise InputError("a worst case brings its own fault; give one or the other")
             return self._worst_case(site, *notation.parse_worst_case(self.worst_case), defer_s)
         # Enough cars for each failed one to have a follower.
-        named = [each.car + 2 for each in upsets if not isinstance(each, notation.SilentReceiver)]
+        named = [each.car + 2 for each in faults if not isinstance(each, notation.SilentReceiver)]
         if site.network.is_line and not self._cars_come_round:
             cars = max([_USUAL_CARS, *named]) if self.cars is None else self.cars
-            return seeded_traffic(site, cars, upsets, self.seed)
+            return seeded_traffic(site, cars, faults, self.seed)
         if self.restart and site.paced and site.pacing.rates and site.pacing.restart_problem:
             raise InputError(
                 f"no car can restart here: {site.pacing.restart_problem}; try a longer --headway"
@@ -218,13 +236,11 @@ class Request:
         if self.console:  # It ends the run itself, so that a stop can be followed by a reset.
             duration_s = math.inf
         elif duration_s is None:
-            duration_s = 0.0 if upsets else _USUAL_DURATION_S
+            duration_s = 0.0 if faults else _USUAL_DURATION_S
         share = link_share_for(self.seed)
-        return Script(site, cars, duration_s, tuple(upsets), self.seed, self.restart, (), share)
+        return Scenario(site, cars, duration_s, tuple(faults), self.seed, self.restart, (), share)
 
-    def _worst_case(
-        self, site: Site, hazard: Hazard, loop: int, defer_s: float | None
-    ) -> Scenario | Script:
+    def _worst_case(self, site: Site, hazard: Hazard, loop: int, defer_s: float | None) -> Scenario:
         if self.console:
             raise InputError(
                 "a worst case is over with its stop, and takes no console; "
@@ -240,7 +256,7 @@ class Request:
         return network_worst_case(site, hazard, loop, self.seed)
 
 
-def _drive(rig: BaseRig[AnyRecord], plan: "Plan | None", real_time: bool) -> AnyRecord:
+def _drive(rig: Rig, plan: "Plan | None", real_time: bool) -> Record:
     if plan is None:
         return rig.simulate(real_time=real_time)
     from headway_hil.rig.hardware_rig import run_on_hardware

@@ -1,5 +1,6 @@
 """A run in progress, for a terminal: the track with its cars, or only how far along it is."""
 
+import itertools
 import math
 import time
 
@@ -12,9 +13,9 @@ from rich.text import Text
 
 from headway.render.display import Display, printable
 from headway.simulation.story import log_line
-from headway_hil.rig.line_rig import Record
-from headway_hil.rig.logbook import Logbook
-from headway_hil.rig.record import SystemRecord
+from headway_controller.track.network.model import Section
+from headway_hil.rig.record import Record
+from headway_vehicle_sim.track.world import CarState
 from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.journal.records import event_to_json
 
@@ -26,7 +27,7 @@ _NAME_WIDTH = 16
 
 
 class _SettingUp:
-    """Placing many cars, or building the firmware, takes seconds before the first check."""
+    """Shown until the first check. Placing many cars, or building the firmware, takes seconds."""
 
     def __init__(self) -> None:
         self._since_s = time.monotonic()
@@ -37,7 +38,7 @@ class _SettingUp:
 
 
 class LiveView:
-    """A watcher for a rig."""
+    """A rig's watcher, which draws a frame now and then."""
 
     def __init__(self, live: Live, display: Display, *, track: bool) -> None:
         self._live = live
@@ -46,20 +47,15 @@ class LiveView:
         self._next_frame_s = time.monotonic() + (0.0 if track else _QUIET_S)
         live.update(_SettingUp())
 
-    def __call__(self, record: Record | SystemRecord, supervisor: Supervisor) -> None:
+    def __call__(self, record: Record, supervisor: Supervisor) -> None:
         if time.monotonic() < self._next_frame_s:
             return
         self._next_frame_s = time.monotonic() + _FRAME_S
         if self._track:
-            width = self._live.console.width
-            if isinstance(record, Record):
-                view = frame(record, supervisor.state, self._display, width)
-            else:
-                view = system_frame(record, supervisor.state, width)
+            view = frame(record, supervisor.state, self._display, self._live.console.width)
         else:
-            ends_s = (
-                record.world.settled_s if isinstance(record, Record) else record.script.duration_s
-            )
+            duration_s = record.scenario.duration_s
+            ends_s = record.world.finished_s if duration_s is None else duration_s
             total_s = max(ends_s if math.isfinite(ends_s) else 0.0, record.now_s, 1.0)
             view = Group(
                 Text(f"Simulated {record.now_s:,.0f} s of {total_s:,.0f} s"),
@@ -69,72 +65,53 @@ class LiveView:
 
 
 def frame(record: Record, state: str, display: Display, width: int) -> RenderableType:
-    site, world, now_s = record.scenario.site, record.world, record.now_s
-    end_m = float(world.boundaries_m[-1])
-    columns = max(width - 2, 10)
-
-    def column(position_m: float) -> int:
-        return min(int(position_m / end_m * columns), columns - 1)
-
-    track = [("=", "green")] * columns
-    for number, loops in enumerate(site.layout.sectors):
-        first, last = (column(world.boundaries_m[loop]) for loop in (loops.start, loops.stop))
-        if record.dropped_s.get(number, math.inf) <= now_s:
-            track[first : last + 1] = [("x", "red")] * (last + 1 - first)
-        if last - first > 3:
-            track[first] = ("|", "dim")
-    markers = [" "] * columns
-    cars = Grid("car", "at", "speed", "gap ahead", "", box=None, header_style="dim")
-    ahead_m = None
-    for number, car in enumerate(world.cars):
-        here = car.motion.at(now_s)
-        if 0 <= here.position_m <= end_m:
-            markers[column(here.position_m)] = str(number % 10)
-            length_m = site.guideway.file.car.length_m
-            gap = "" if ahead_m is None else display.length(ahead_m - here.position_m - length_m, 1)
-            doing = "stopped" if here.speed_mps == 0 else "braking" if car.brake_s <= now_s else ""
-            if cars.row_count < _MOST_CARS:
-                place, speed = display.length(here.position_m, 1), display.speed(here.speed_mps)
-                cars.add_row(str(number), place, speed, gap, doing)
-        elif number * site.headway_s > now_s + site.headway_s:
-            break
-        ahead_m = here.position_m
-    return Group(
-        Text.assemble((printable(site.network.title), "bold"), f"   {now_s:.1f} s   {state}"),
-        Text("".join(markers), style="bold"),
-        Text.assemble(*track),
-        Text("= carrier up   x carrier down   | sector edge", style="dim"),
-        cars,
-        *_latest_events(record),
-    )
-
-
-def system_frame(record: SystemRecord, state: str, width: int) -> RenderableType:
-    """A row for each section, with its cars on it."""
-    network, world, now_s = record.site.network, record.world, record.now_s
-    sightings = world.sightings(now_s)
+    """Returns a row for each section with its cars on it, the first cars' states, and events."""
+    network, now_s = record.site.network, record.now_s
+    cars = record.world.car_states(now_s)
     longest_m = max(section.line.length_m for section in network.sections)
+    named = len(network.sections) > 1
+    widest = max(width - 2 - _NAME_WIDTH * named, 10)
     rows = Grid.grid(padding=(0, 1))
     for section in network.sections:
-        length_m = section.line.length_m
-        columns = max(round(max(width - _NAME_WIDTH - 2, 10) * length_m / longest_m), 2)
-        middles_m = (np.arange(columns) + 0.5) * length_m / columns
-        loops = section.line.boundaries_m(len(section.loops)).searchsorted(middles_m) - 1
-        down = world.down >> section.first_loop
-        track = [("x", "red") if down >> int(loop) & 1 else ("=", "green") for loop in loops]
-        for seen in (seen for seen in sightings if seen.section is section):
-            column = min(int(seen.position_m / length_m * columns), columns - 1)
-            track[column] = (str(seen.car % 10), "bold reverse")
-        rows.add_row(Text(printable(section.name)[:_NAME_WIDTH]), Text.assemble(*track))
-    speed = 100 * network.speed * float(world.tempo.rates(now_s))
-    status = f"   {now_s:.1f} s   {state}   {speed:.0f} % speed"
+        columns = max(round(widest * section.line.length_m / longest_m), 2)
+        name = Text(printable(section.name)[:_NAME_WIDTH])
+        rows.add_row(*[name] * named, _track(record, section, cars, columns))
+    listed = Grid(
+        "car", *["on"] * named, "at", "speed", "gap ahead", "", box=None, header_style="dim"
+    )
+    for car in cars[:_MOST_CARS]:
+        apart_m = (each.position_m - car.position_m for each in cars if each.section is car.section)
+        gap_m = min((m for m in apart_m if m > 0), default=math.inf) - network.file.car.length_m
+        listed.add_row(
+            str(car.car),
+            *[Text(printable(car.section.name))] * named,
+            display.length(car.position_m, 1),
+            display.speed(car.speed_mps),
+            display.length(gap_m, 1) if gap_m < math.inf else "",
+            "" if car.doing == "running" else car.doing,
+        )
+    speed = 100 * network.speed * float(record.world.clock.rates(now_s))
+    status = f"   {now_s:.1f} s   {state}" + f"   {speed:.0f} % speed" * (speed < 100)
     return Group(
         Text.assemble((printable(network.title), "bold"), status),
         rows,
-        Text("= carrier up   x carrier down", style="dim"),
-        *_latest_events(record),
+        Text("= carrier up   x carrier down   | sector edge", style="dim"),
+        listed,
+        *(Text(log_line(event_to_json(event))) for event in record.events[-_MOST_EVENTS:]),
     )
 
 
-def _latest_events(record: Logbook) -> list[Text]:
-    return [Text(log_line(event_to_json(event))) for event in record.events[-_MOST_EVENTS:]]
+def _track(record: Record, section: Section, cars: list[CarState], columns: int) -> Text:
+    edges_m = section.line.boundaries_m(len(section.loops))
+    middles_m = (np.arange(columns) + 0.5) * edges_m[-1] / columns
+    loops = (edges_m.searchsorted(middles_m) - 1 + section.first_loop).tolist()
+    cells = [("x", "red") if record.world.down >> loop & 1 else ("=", "green") for loop in loops]
+    column = 0
+    for _, sector in itertools.groupby(loops, record.site.layout.sector_of):
+        if (width := len(list(sector))) > 3:
+            cells[column] = ("|", "dim")
+        column += width
+    for car in (car for car in cars if car.section is section):
+        column = min(int(car.position_m / edges_m[-1] * columns), columns - 1)
+        cells[column] = (str(car.car % 10), "bold reverse")
+    return Text.assemble(*cells)

@@ -5,11 +5,11 @@ import math
 from collections.abc import Mapping, Sequence
 
 from headway.render.display import counted
-from headway_hil.rig.line_rig import Record
-from headway_hil.scenario.notation import SilentReceiver, Upset
+from headway_hil.rig.record import Record
+from headway_hil.scenario.notation import AnyFault, SilentReceiver
 from headway_vehicle_sim.cars.motion import rest_time_s
 from headway_wayside.core.masks import runs_of
-from headway_wayside.core.messages import Event, Removed, Stopped
+from headway_wayside.core.messages import Cleared, Event, Removed, Stopped
 from headway_wayside.journal.records import Json, event_to_json
 from headway_wayside.wording import in_words
 
@@ -24,35 +24,35 @@ _FAULTS = {
 
 
 def tell(record: Record) -> list[tuple[float, str]]:
-    scenario = record.scenario
-    upsets: list[Upset] = [*scenario.faults]
-    upsets += itertools.starmap(SilentReceiver, scenario.silent_from_s.items())
-    lines = [(upset.time_s, tell_upset(upset)) for upset in upsets] + tell_events(record.events, {})
+    """Returns a run's log, as pairs of a time and a line."""
+    lines = [(fault.time_s, describe_fault(fault)) for fault, _ in record.injections]
+    lines += [(time_s, f"receiver {number} is mended") for time_s, number in record.mended]
+    lines += tell_events(record.events, dict(record.removals))
+    resets_s = [event.time_s for event in record.events if isinstance(event, Cleared)]
+    braked = [trip for trip in record.world.all_trips if trip.brake_s < trip.to_s]
     braking: dict[float, list[int]] = {}
-    for number, car in enumerate(scenario.cars):
-        if car.brake_s < math.inf:
-            braking.setdefault(car.brake_s, []).append(number)
-    lines += [
-        (time_s, f"brakes act on {_numbered('car', cars)}") for time_s, cars in braking.items()
-    ]
-    if braking:
-        rest_s = max(
-            max(car.brake_s, rest_time_s(car.motion))
-            for car in scenario.cars
-            if car.brake_s < math.inf
-        )
-        lines.append((rest_s, "every braking car is at rest"))
+    for trip in [] if resets_s else braked:  # The story of a restart has no room for them.
+        braking.setdefault(trip.brake_s, []).append(trip.car)
+    lines += [(s, f"brakes act on {_numbered('car', cars)}") for s, cars in braking.items()]
+    for from_s, to_s in itertools.pairwise([-math.inf, *resets_s, math.inf]):
+        rests_s = [
+            (max(trip.brake_s, rest_time_s(trip.motion)), trip.to_s)
+            for trip in braked
+            if from_s <= trip.brake_s < to_s
+        ]
+        if rests_s and (rest_s := max(rests_s)[0]) <= min(to_s, max(end for _, end in rests_s)):
+            lines.append((rest_s, "every braking car is at rest"))
     return sorted(lines, key=lambda line: line[0])
 
 
-def tell_upset(upset: Upset) -> str:
-    if isinstance(upset, SilentReceiver):
-        return f"receiver {upset.receiver} goes dead"
-    return f"car {upset.car} {_FAULTS[upset.kind]}"
+def describe_fault(fault: AnyFault) -> str:
+    if isinstance(fault, SilentReceiver):
+        return f"receiver {fault.receiver} goes dead"
+    return f"car {fault.car} {_FAULTS[fault.kind]}"
 
 
 def tell_events(told: Sequence[Event], removed: Mapping[float, int]) -> list[tuple[float, str]]:
-    """`removed` has the car that was taken off at each time. One stop takes one line."""
+    """Returns timed lines, one for each stop. `removed` has the car taken off at each time."""
     lines = []
     for (time_s, cause), events in itertools.groupby(
         told, lambda e: (e.time_s, in_words(e.cause) if isinstance(e, Stopped) else None)
@@ -70,7 +70,7 @@ def tell_events(told: Sequence[Event], removed: Mapping[float, int]) -> list[tup
 
 
 def describe(event: Json) -> str:
-    """An event in the form that journals and central control have."""
+    """Returns the words for an event, given in the form that journals and central control have."""
     match event["event"]:
         case "alarm":
             return f"alarm ({event['kind']}): {event['detail']}"

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from headway.render.display import Display, counted, printable
 from headway.render.notes import note_lines
-from headway.simulation.result import Run
+from headway.simulation.result import Run, record_of
 from headway_wayside.core.messages import Stopped
 
 _MOST_LOG_LINES = 24
@@ -25,7 +25,7 @@ def verdict(run: Run) -> str:
         return "UNSAFE headway, although this run kept the margin"
     if run.worst_case_reached is False:
         return "Not proven: the margin was kept, but the run missed the kernel's worst case"
-    if not run.tripped and any(isinstance(event, Stopped) for event in run._record.events):
+    if not run.tripped and any(isinstance(event, Stopped) for event in record_of(run).events):
         return "Safe: stopped on command, and the margin was kept"
     if not run.tripped:
         return "Safe: no stop, and the margin was kept"
@@ -52,7 +52,7 @@ def summary(run: Run, display: Display) -> RenderableType:
 
 
 def account(run: Run, display: Display, conditions: Sequence[Text] = ()) -> list[RenderableType]:
-    record = run._record
+    record = record_of(run)
     site = record.site
     slower = f", at {site.network.speed * 100:g} % speed" if site.network.speed < 1 else ""
     lines: list[RenderableType] = [

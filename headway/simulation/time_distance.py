@@ -1,4 +1,4 @@
-"""A run as a time-distance picture, with the gaps below it."""
+"""A run as a time-distance picture, above its gaps or the master clock's rate."""
 
 import itertools
 import math
@@ -11,165 +11,227 @@ from matplotlib.patches import Rectangle
 
 from headway.render.display import Display, printable
 from headway.render.pictures import ALARM_COLOUR, COLOURS
-from headway.simulation import system_picture
-from headway.simulation.result import Run
+from headway.simulation.result import Run, record_of
 from headway.simulation.summary import verdict
+from headway.simulation.unrolling import Unrolled
 from headway_controller.track.guideway.trajectory import Floats
-from headway_hil.rig.line_rig import Record
+from headway_vehicle_sim.cars.faults import Fault
+from headway_vehicle_sim.track.trip import Trip
+from headway_wayside.core.masks import mask_of, runs_of
+from headway_wayside.core.messages import Alarm, Cleared
 
-_POINTS = 1500
+_POINTS = 1_500
 _LEAD_IN_S = 20.0
-_MOST_CARS = len(COLOURS)
+_LONGEST_S = 240.0  # Of cars that come round.
+_DASHES = ("-", "--")
+_MARKERS = {"fault": "X", "brakes act": "v", "taken off": "o"}
 
 
 def draw(run: Run, display: Display, headline: str | None = None) -> Figure:
-    record = run._record
-    if not isinstance(record, Record):
-        return system_picture.draw(record, display, headline or verdict(run))
-    figure = Figure(figsize=(10, 7), layout="constrained")
-    track = figure.add_subplot(3, 1, (1, 2))
-    gaps = figure.add_subplot(3, 1, 3, sharex=track)
-    cars = _shown_cars(run, record)
-    times_s = _shown_times_s(run, record, cars)
-    name = textwrap.shorten(printable(record.scenario.site.network.title), 90)
-    shown = f", cars {cars[0]} to {cars[-1]} of {run.cars:,}" if len(cars) < run.cars else ""
-    track.set_title(
-        f"{name}\n{headline or verdict(run)} (headway {run.headway_s:.2f} s{shown})",
-        loc="left",
-        parse_math=False,
-    )
-    _draw_cars(track, run, record, cars, times_s, display)
-    _draw_sectors(track, record, times_s, display)
-    _draw_gaps(gaps, run, record, cars, times_s, display)
-    for axes in (track, gaps):
-        if run.trip_time_s is not None:
-            label = "alarm" if axes is track else None
-            axes.axvline(run.trip_time_s, color=ALARM_COLOUR, linewidth=1, label=label)
-        axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False)
-    track.set(xlim=(times_s[0], times_s[-1]), ylabel=f"distance ({display.length_unit})")
-    track.tick_params(labelbottom=False)
-    gaps.set(xlabel="time (s)", ylabel=f"gap, nose to tail ({display.length_unit})")
-    return figure
+    return _Picture(run, display).draw(headline or verdict(run))
 
 
-def _shown_cars(run: Run, record: Record) -> range:
-    """Those around the first fault, or else around the least gap."""
-    centre = record.least_gap.leader if record.least_gap else 0
-    if record.scenario.faults:
-        centre = min(record.scenario.faults, key=lambda fault: fault.time_s).car
-    elif run.trip_time_s is not None:
-        centre = int(run.trip_time_s / run.headway_s) - _MOST_CARS // 2
-    first = max(min(centre - 2, run.cars - _MOST_CARS), 0)
-    return range(first, min(first + _MOST_CARS, run.cars))
+class _Picture:
+    """A single pass shows a few cars, with their gaps and what they do beyond the track's ends.
 
+    Cars that come round are all shown, while they are on the track, with the clock's rate.
+    """
 
-def _shown_times_s(run: Run, record: Record, cars: range) -> Floats:
-    site = record.scenario.site
-    from_s = record.start_s + record.scenario.cars[cars[0]].entry_s
-    to_s = record.now_s
-    if run.tripped:
-        from_s = max(record.start_s, run.log[0][0] - _LEAD_IN_S)
-    else:
-        entry_s = record.scenario.cars[cars[-1]].entry_s
-        to_s = min(to_s, entry_s + site.layout.loop_count * site.guideway.interval_s)
-    if run.min_gap_time_s is not None and not run.safe:
-        to_s = max(to_s, run.min_gap_time_s)
-    return np.linspace(from_s, to_s, _POINTS, dtype=np.float64)
+    def __init__(self, run: Run, display: Display) -> None:
+        record = self._record = record_of(run)
+        self._run, self._display, self._unit_m = run, display, display.length_m
+        self._network, self._single_pass = record.site.network, record.scenario.single_pass
+        self._unrolled = Unrolled(self._network)
+        self._faults = [each for each in record.injections if isinstance(each.fault, Fault)]
+        self._trips = sorted(record.world.all_trips, key=lambda trip: trip.car)
+        if self._single_pass:
+            self._trips = self._trips[self._first_shown_car() :][: len(COLOURS)]
+        self._times_s = np.linspace(*self._shown_s(), _POINTS, dtype=np.float64)
 
+    def draw(self, headline: str) -> Figure:
+        run, trips, times_s = self._run, self._trips, self._times_s
+        rows, height = (3, 7) if self._single_pass else (6, 8)
+        figure = Figure(figsize=(10, height), layout="constrained")
+        track = figure.add_subplot(rows, 1, (1, rows - 1))
+        below = figure.add_subplot(rows, 1, rows, sharex=track)
+        name = textwrap.shorten(printable(self._network.title), 90)
+        spacing = f"{'headway' if self._network.is_line else 'slots of'} {run.headway_s:.2f} s"
+        if self._single_pass and len(trips) < run.cars:
+            spacing += f", cars {trips[0].car} to {trips[-1].car} of {run.cars:,}"
+        track.set_title(f"{name}\n{headline} ({spacing})", loc="left", parse_math=False)
+        self._draw_cars(track)
+        self._draw_marks(track)
+        track.set_ylim(*(place_m / self._unit_m for place_m in self._shown_m()))
+        (self._name_sections if self._network.sections[1:] else self._name_sectors)(track)
+        self._draw_outages(track)
+        (self._draw_gaps if self._single_pass else self._draw_clock_rate)(below)
+        for kind, label, colour, style in (
+            (Alarm, "alarm", ALARM_COLOUR, "-"),
+            (Cleared, "reset", "black", ":"),
+        ):
+            moments_s = [e.time_s for e in self._record.events if isinstance(e, kind)]
+            for number, time_s in enumerate(s for s in moments_s if times_s[0] < s < times_s[-1]):
+                track.axvline(time_s, c=colour, lw=1, ls=style, label=None if number else label)
+                below.axvline(time_s, c=colour, lw=1, ls=style)
+        for axes in (track, below):
+            if axes.get_legend_handles_labels()[1]:
+                axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False)
+        track.set(xlim=(times_s[0], times_s[-1]))
+        track.tick_params(labelbottom=False)
+        below.set(xlabel="time (s)")
+        return figure
 
-def _colour(car: int) -> str:
-    return COLOURS[car % len(COLOURS)]
+    def _first_shown_car(self) -> int:
+        """The cars are those around the first fault, or else around the least gap."""
+        run, gap = self._run, self._record.least_gap
+        centre = gap.leader if gap else 0
+        if faults := [(fault.time_s, trip.car) for fault, trip in self._faults if trip]:
+            _, centre = min(faults)
+        elif run.trip_time_s is not None:
+            centre = int(run.trip_time_s / run.headway_s) - len(COLOURS) // 2
+        return max(min(centre - 2, run.cars - len(COLOURS)), 0)
 
+    def _shown_s(self) -> tuple[float, float]:
+        run, record, trips = self._run, self._record, self._trips
+        if not self._single_pass:  # From a little before the first fault, or else the run's end.
+            from_s = record.now_s - _LONGEST_S
+            first_s = min((trip.from_s for trip in trips), default=record.start_s)
+            if record.injections and (fault_s := record.injections[0].fault.time_s) >= first_s:
+                alarm_s = fault_s if run.trip_time_s is None else run.trip_time_s
+                from_s = max(fault_s, alarm_s - _LEAD_IN_S) - _LEAD_IN_S
+            from_s = max(from_s, record.start_s)
+            return from_s, min(record.now_s, from_s + _LONGEST_S)
+        from_s = record.start_s + trips[0].orders.start_s
+        to_s = min(record.now_s, trips[-1].due_s(record.site.layout.loop_count))
+        if run.tripped:
+            from_s, to_s = max(record.start_s, run.log[0][0] - _LEAD_IN_S), record.now_s
+        if run.min_gap_time_s is not None and not run.safe:
+            to_s = max(to_s, run.min_gap_time_s)
+        return from_s, to_s
 
-def _draw_cars(
-    axes: Axes, run: Run, record: Record, cars: range, times_s: Floats, display: Display
-) -> None:
-    scenario = record.scenario
-    guideway = scenario.site.guideway
-    length = guideway.file.car.length_m / display.length_m
-    noses = {car: run.position_m(car, times_s) / display.length_m for car in cars}
-    for car, nose in noses.items():
-        due = guideway.nominal.position_m(times_s - scenario.cars[car].entry_s) / display.length_m
-        label = "nominal" if car == cars[0] else None
-        axes.plot(times_s, due, color="0.45", linestyle=":", linewidth=1, label=label)
-        axes.fill_between(times_s, nose - length, nose, color=_colour(car), label=f"car {car}")
-    onsets = [(fault.car, fault.time_s) for fault in scenario.faults if fault.car in cars]
-    brakes = [(n, scenario.cars[n].brake_s) for n in cars if scenario.cars[n].brake_s < math.inf]
-    for label, marker, moments in (("fault", "X", onsets), ("brakes act", "v", brakes)):
-        if moments:
-            places = [float(run.position_m(*moment)) / display.length_m for moment in moments]
-            when_s = [time_s for _, time_s in moments]
-            axes.scatter(
-                when_s,
-                places,
-                70,
-                "black",
-                marker=marker,
-                edgecolors="white",
-                label=label,
-                zorder=3,
-            )
-    # Cars far outside the guideway would squeeze it into a corner.
-    end = float(record.world.boundaries_m[-1]) / display.length_m
-    everywhere = np.concatenate(list(noses.values()))
-    low, high = max(everywhere.min(), -0.1 * end), min(everywhere.max(), 1.1 * end)
-    if (gap := record.least_gap) and gap.leader in cars and (run.tripped or not run.safe):
-        pair = [
-            run.position_m(n, gap.time_s) / display.length_m for n in (gap.leader, gap.leader + 1)
+    def _shown_m(self) -> tuple[float, float]:
+        end_m, gap = self._unrolled.length_m, self._record.least_gap
+        if not self._single_pass:
+            return -0.01 * end_m, 1.01 * end_m
+        # Cars far outside the guideway would squeeze it into a corner.
+        noses_m = np.array([trip.motion.position_m(self._times_s) for trip in self._trips])
+        shown_m = [max(noses_m.min(), -0.1 * end_m), min(noses_m.max(), 1.1 * end_m)]
+        if gap and (self._run.tripped or not self._run.safe):
+            pair = (trip for trip in self._trips if trip.car in (gap.leader, gap.follower))
+            shown_m += [trip.position_m(gap.time_s) for trip in pair]
+        room_m = 0.04 * (max(shown_m) - min(shown_m)) + self._network.file.car.length_m
+        return min(shown_m) - room_m, max(shown_m) + room_m
+
+    def _places(self, trip: Trip, times_s: Floats) -> Floats:
+        """Returns where a nose is on the distance axis, and NaN wherever its line must break."""
+        route, along_m = trip.path.route, trip.motion.position_m(times_s)
+        visits = np.searchsorted(route.starts_m[1:-1], along_m, side="right")
+        starts_m = [self._unrolled.starts_m[section.number] for section in route.sections]
+        shifts_m = np.subtract(starts_m, route.starts_m[:-1])[visits]
+        breaks = np.abs(np.diff(shifts_m, prepend=shifts_m[0])) > 1e-6
+        if not self._single_pass:
+            breaks |= (along_m < 0) | (along_m > trip.path.end_m)
+        return np.where(breaks, np.nan, along_m + shifts_m) / self._unit_m
+
+    def _draw_cars(self, axes: Axes) -> None:
+        named: set[int] = set()
+        for trip in self._trips:
+            times_s = self._times_s[(trip.from_s <= self._times_s) & (self._times_s <= trip.to_s)]
+            if not len(times_s) or np.isnan(noses := self._places(trip, times_s)).all():
+                continue
+            dashes, colour = trip.car // len(COLOURS), COLOURS[trip.car % len(COLOURS)]
+            if self._single_pass:
+                due = trip.path.line.nominal.position_m(times_s - trip.orders.start_s)
+                label = None if named else "nominal"
+                axes.plot(times_s, due / self._unit_m, c="0.45", ls=":", lw=1, label=label)
+                tails = noses - self._network.file.car.length_m / self._unit_m
+                axes.fill_between(times_s, tails, noses, color=colour, label=f"car {trip.car}")
+            else:
+                new = trip.car not in named and dashes < len(_DASHES)
+                label = f"car {trip.car}" if new else None
+                axes.plot(times_s, noses, c=colour, ls=_DASHES[dashes % 2], label=label)
+            named.add(trip.car)
+
+    def _draw_marks(self, axes: Axes) -> None:
+        moments = {
+            "fault": [(fault.time_s, trip.car) for fault, trip in self._faults if trip],
+            "brakes act": [(t.brake_s, t.car) for t in self._trips if t.brake_s < math.inf],
+            "taken off": self._record.removals,
+        }
+        for label, marker in _MARKERS.items():
+            points = [
+                (time_s, float(self._places(trip, np.array([time_s]))[0]))
+                for time_s, car in moments[label]
+                for trip in self._trips
+                if trip.car == car and trip.from_s <= time_s <= trip.to_s
+            ]
+            if points:
+                when_s, where = np.transpose(points)
+                axes.scatter(
+                    when_s, where, 65, "black", marker=marker, ec="white", label=label, zorder=3
+                )
+
+    def _span(self, loops: range) -> Floats:
+        return np.divide(self._unrolled.span_m(loops), self._unit_m)
+
+    def _name_sections(self, axes: Axes) -> None:
+        sections = self._network.sections
+        spans = [self._span(section.loops) for section in sections]
+        for edge in itertools.chain(*spans):
+            axes.axhline(edge, color="0.8", linewidth=0.7, zorder=0)
+        names = [
+            f"{textwrap.shorten(printable(s.name), 24)}, {self._display.length(s.line.length_m, 0)}"
+            for s in sections
         ]
-        low, high = min(low, *pair), max(high, *pair)
-    room = 0.04 * abs(high - low) + length
-    axes.set_ylim(min(low, high) - room, max(low, high) + room)
+        axes.set_yticks([span.mean() for span in spans], names, parse_math=False)
+        axes.tick_params(axis="y", length=0, labelsize=9)
 
+    def _name_sectors(self, axes: Axes) -> None:
+        axes.set_ylabel(f"distance ({self._display.length_unit})")
+        bottom, top = axes.get_ylim()
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+        for number, loops in enumerate(self._record.site.layout.sectors):
+            low, high = self._span(loops)
+            if high > bottom and low < top and high - low > 0.03 * (top - bottom):
+                axes.hlines(
+                    [low, high], self._times_s[0], self._times_s[-1], "0.8", lw=0.7, zorder=0
+                )
+                middle, name = (max(low, bottom) + min(high, top)) / 2, f"sector {number}"
+                text = axes.text(0.005, middle, name, c="0.35", size=8, va="center", bbox=box)
+                text.set_transform(axes.get_yaxis_transform())
 
-def _draw_sectors(axes: Axes, record: Record, times_s: Floats, display: Display) -> None:
-    sectors = record.scenario.site.layout.sectors
-    edges = record.world.boundaries_m[[*(loops.start for loops in sectors), -1]] / display.length_m
-    bottom, top = axes.get_ylim()
-    visible = [n for n in range(len(sectors)) if edges[n + 1] > bottom and edges[n] < top]
-    for number in visible:
-        low, high = edges[number : number + 2]
-        if high - low > 0.03 * (top - bottom):
-            axes.hlines([low, high], times_s[0], times_s[-1], color="0.8", linewidth=0.7, zorder=0)
-            middle = (max(low, bottom) + min(high, top)) / 2
-            axes.text(
-                0.005,
-                middle,
-                f"sector {number}",
-                transform=axes.get_yaxis_transform(),
-                color="0.35",
-                fontsize=8,
-                va="center",
-                bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
-            )
-    label: str | None = "no carrier"
-    for dropped_s, group in itertools.groupby(visible, record.dropped_s.get):
-        if dropped_s is not None:
-            numbers = list(group)
-            # Cars beyond an end obey the nearest sector.
-            low = edges[numbers[0]] if numbers[0] > 0 else bottom
-            high = edges[numbers[-1] + 1] if numbers[-1] + 1 < len(sectors) else top
-            area = Rectangle((dropped_s, low), times_s[-1] - dropped_s, high - low, label=label)
-            area.set(facecolor=ALARM_COLOUR, alpha=0.1, zorder=0)
-            axes.add_patch(area)
-            label = None
+    def _draw_outages(self, axes: Axes) -> None:
+        label: str | None = "no carrier"
+        bottom, top = axes.get_ylim()
+        changes = [*self._record.world.outages, (math.inf, 0)]
+        for (from_s, down), (to_s, _) in itertools.pairwise(changes):
+            from_s, to_s = max(from_s, self._times_s[0]), min(to_s, self._times_s[-1])
+            for section in self._network.sections if from_s < to_s else ():
+                for loops in runs_of(down & mask_of(section.loops)):
+                    low, high = self._span(loops)
+                    if self._single_pass:  # Cars beyond an end obey the nearest sector.
+                        low = low if loops.start else bottom
+                        high = high if loops.stop < self._network.wired_loop_count else top
+                    area = Rectangle((from_s, low), to_s - from_s, high - low, label=label)
+                    area.set(facecolor=ALARM_COLOUR, alpha=0.1, zorder=0)
+                    axes.add_patch(area)
+                    label = None
 
+    def _draw_gaps(self, axes: Axes) -> None:
+        file, times_s, display = self._network.file, self._times_s, self._display
+        for leader, follower in itertools.pairwise(self._trips):
+            apart_m = leader.motion.position_m(times_s) - follower.motion.position_m(times_s)
+            gaps = (apart_m - file.car.length_m) / self._unit_m
+            axes.plot(times_s, gaps, color=COLOURS[follower.car % len(COLOURS)])
+        margin_m = file.protection.safety_margin_m
+        label = f"margin {display.gap(margin_m)}"
+        axes.axhline(margin_m / self._unit_m, color="black", ls="--", lw=1, label=label)
+        if (gap := self._record.least_gap) and times_s[0] <= gap.time_s <= times_s[-1]:
+            label = f"least {display.gap(gap.gap_m)}"
+            axes.scatter(gap.time_s, gap.gap_m / self._unit_m, 30, "black", label=label, zorder=3)
+        axes.set(ylabel=f"gap, nose to tail ({display.length_unit})")
 
-def _draw_gaps(
-    axes: Axes, run: Run, record: Record, cars: range, times_s: Floats, display: Display
-) -> None:
-    file = record.scenario.site.guideway.file
-    for leader, follower in itertools.pairwise(cars):
-        gaps_m = run.position_m(leader, times_s) - run.position_m(follower, times_s)
-        gaps = (gaps_m - file.car.length_m) / display.length_m
-        axes.plot(times_s, gaps, color=_colour(follower))
-    margin_m = file.protection.safety_margin_m
-    label = f"margin {display.gap(margin_m)}"
-    axes.axhline(
-        margin_m / display.length_m, color="black", linestyle="--", linewidth=1, label=label
-    )
-    if (gap := record.least_gap) and times_s[0] <= gap.time_s <= times_s[-1]:
-        label = f"least {display.gap(gap.gap_m)}"
-        axes.scatter(
-            [gap.time_s], [gap.gap_m / display.length_m], 30, "black", label=label, zorder=3
-        )
+    def _draw_clock_rate(self, axes: Axes) -> None:
+        rates = self._network.speed * self._record.world.clock.rates(self._times_s)
+        axes.plot(self._times_s, 100 * rates, color="black")
+        axes.set(ylabel="master\nclock (%)", ylim=(0, 110))

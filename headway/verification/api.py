@@ -5,6 +5,7 @@ import shlex
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from headway.cli.options import parse_settings
 from headway.files import sources
@@ -16,16 +17,15 @@ from headway_controller.inputs.spacing import parse_speed
 from headway_controller.track.guideway.model import titled
 from headway_controller.track.guideway.study_settings import study_settings
 from headway_hil.campaign import workers
-from headway_hil.campaign.arena import MODES, Arena, Setup
-from headway_hil.campaign.checkers import CHECKS, RESTART_CHECKS, Check
-from headway_hil.campaign.repertoire import AnyArena, arena_for
+from headway_hil.campaign.case_generator import CaseGenerator
+from headway_hil.campaign.checkers import CHECKS, Check
+from headway_hil.campaign.jobs import generator_for
 from headway_hil.campaign.schedule import Stages, run_campaign, share_out
+from headway_hil.campaign.system_under_test import MODES, Setup, SystemUnderTest
 from headway_hil.campaign.tally import Finding, Tally
 
-_USUAL_RUNS = {"cars": 5_000, "links": 400, "restarts": 1_000}
 # Below this, starting the other processes takes longer than they would save.
 _RUNS_FOR_A_WORKER = {"cars": 300, "links": 12, "restarts": 100}
-_USUAL_NETWORK_RUNS = 2_000
 _MOST_SEED = 2**63
 
 
@@ -41,7 +41,8 @@ class Target:
     sector_loops: int | None
     speed: str | None = None
 
-    def arena(self) -> AnyArena:
+    def cases(self) -> CaseGenerator[Any]:
+        """Returns the case generator for these options. Raises InputError if one is wrong."""
         mode = next((mode for mode in MODES if mode == self.mode), None)
         if mode is None:
             raise InputError(
@@ -56,7 +57,7 @@ class Target:
             if self.headway is not None:
                 loops = table_of(track, self.speed, self.headway, in_step=False).slot_loops
             document = json.dumps(track.document)
-            return arena_for(
+            return generator_for(
                 Setup(document, track.source, mode, self.seed, loops, self.sector_loops, speed)
             )
 
@@ -77,17 +78,28 @@ class Target:
 
 @dataclass(frozen=True)
 class Campaign:
+    """A finished campaign."""
+
     target: Target
-    arena: AnyArena
+    cases: CaseGenerator[Any]
     stages: Stages
     tally: Tally
     elapsed_s: float
 
     @property
+    def system(self) -> SystemUnderTest:
+        return self.cases.system
+
+    @property
+    def has_coverage(self) -> bool:
+        """Whether its failures are counted by junction and by phase."""
+        return not (self.system.single_pass or self.system.setup.mode == "links")
+
+    @property
     def title(self) -> str:
         settings = parse_settings(list(self.target.settings))
         changes = tuple(f"{key} = {value}" for key, value in settings.items())
-        return titled(self.arena.usual_site.network.name, changes)
+        return titled(self.system.usual_site.network.name, changes)
 
     @property
     def safe(self) -> bool:
@@ -95,7 +107,7 @@ class Campaign:
 
     @property
     def objections(self) -> list[str]:
-        return headway_objections(self.arena)
+        return headway_objections(self.system)
 
     @property
     def omission(self) -> str | None:
@@ -104,12 +116,12 @@ class Campaign:
             return "no run had a failure for the wayside to catch"
         if not self.tried("margin"):
             return "no run had a gap between two cars to measure"
-        if self.arena.setup.mode == "restarts" and not self.tried("restart"):
+        if self.system.setup.mode == "restarts" and not self.tried("restart"):
             return "no run came to a restart"
         return None
 
     def tried(self, check: Check) -> bool:
-        """Whether any run could have broken it."""
+        """Returns whether any run could have broken this check."""
         counts = self.tally.counts
         chances: dict[Check, object] = {
             "margin": self.tally.closest("gap"),
@@ -123,10 +135,9 @@ class Campaign:
         return bool(self.tally.breaches[check] or chances[check])
 
     @property
-    def checks(self) -> list[Check]:
-        """Those that its runs were put to."""
-        on_a_line = isinstance(self.arena, Arena)
-        return [check for check in CHECKS if not (on_a_line and check in RESTART_CHECKS)]
+    def checks(self) -> tuple[Check, ...]:
+        """Those that its cases can break, and any other that one did."""
+        return tuple(c for c in CHECKS if c in self.cases.checks or self.tally.breaches[c])
 
     def findings(self) -> Iterator[tuple[Check, Finding]]:
         for check in CHECKS:
@@ -134,32 +145,25 @@ class Campaign:
                 yield check, finding
 
 
-def headway_objections(arena: AnyArena) -> list[str]:
-    """Why the headway fails whatever the runs find. They are a sample, and the table a bound."""
-    found, loops = [], arena.headway_loops
-    if loops < arena.required_loops:
-        who = "real links require" if loops >= arena.table.required_loops else "the table requires"
+def headway_objections(system: SystemUnderTest) -> list[str]:
+    """Returns why the headway fails whatever the runs find, since they are only a sample."""
+    found, loops = [], system.headway_loops
+    if loops < system.required_loops:
+        who = "real links require" if loops >= system.table.required_loops else "the table requires"
         found.append(
-            f"{counted(loops, 'loop')} is shorter than the {arena.required_loops} that {who}"
+            f"{counted(loops, 'loop')} is shorter than the {system.required_loops} that {who}"
         )
-    elif not (isinstance(arena, Arena) or arena.in_step) and loops < arena.own_slot_loops:
+    elif not system.in_step and loops < system.own_slot_loops:
         found.append(
-            f"{loops} loops is shorter than the network's slot of {arena.own_slot_loops}, "
+            f"{loops} loops is shorter than the network's slot of {system.own_slot_loops}, "
             "and does not keep it in step"
         )
-    return found + study_settings(arena.usual_site.network.file)
-
-
-def usual_runs(arena: AnyArena) -> int:
-    rows = arena.row_count if arena.setup.mode == "cars" else 0
-    if arena.setup.mode == "cars" and not isinstance(arena, Arena):
-        return _USUAL_NETWORK_RUNS
-    return max(_USUAL_RUNS[arena.setup.mode], 2 * rows)
+    return found + study_settings(system.usual_site.network.file)
 
 
 def verify(
     target: Target,
-    arena: AnyArena,
+    cases: CaseGenerator[Any],
     runs: int,
     *,
     worker_count: int | None,
@@ -169,11 +173,11 @@ def verify(
     if scheduler is not None and worker_count is not None:
         raise InputError("--workers is for this machine; with --scheduler, the cluster decides")
     if scheduler is None:
-        worthwhile = max(1, runs // _RUNS_FOR_A_WORKER[arena.setup.mode])
+        worthwhile = max(1, runs // _RUNS_FOR_A_WORKER[cases.system.setup.mode])
         hiring = workers.local_workers(worker_count or min(workers.core_count(), worthwhile))
     else:
         hiring = workers.dask_workers(scheduler)
     start_s = time.monotonic()
     with hiring as hired:
-        tally = run_campaign(arena, runs, hired, on_progress)
-    return Campaign(target, arena, share_out(arena, runs), tally, time.monotonic() - start_s)
+        tally = run_campaign(cases, runs, hired, on_progress)
+    return Campaign(target, cases, share_out(cases, runs), tally, time.monotonic() - start_s)

@@ -1,9 +1,9 @@
 """One case of a campaign, replayed."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rich.console import Group, RenderableType
 from rich.text import Text
@@ -13,20 +13,13 @@ from headway.simulation import summary as run_summary
 from headway.simulation.result import Run, judge
 from headway.verification.api import headway_objections
 from headway.verification.summary import CLAIMS, COUNT_KEYS
-from headway_hil.campaign import checkers, drawing, staging
-from headway_hil.campaign.arena import Arena
-from headway_hil.campaign.case import Case, Pose
+from headway_hil.campaign.case import Case, CorridorState
+from headway_hil.campaign.case_generator import CaseGenerator
 from headway_hil.campaign.checkers import CHECKS, Verdict
-from headway_hil.campaign.network import checkers as network_checkers
-from headway_hil.campaign.network import drawing as network_drawing
-from headway_hil.campaign.network import playing
 from headway_hil.campaign.network.case import NetworkCase
-from headway_hil.campaign.repertoire import AnyArena
-from headway_hil.rig.record import SystemRecord
-from headway_hil.scenario.line_scenario import Scenario
+from headway_hil.campaign.trace import Trace
 from headway_vehicle_sim.cars.faults import Fault
 from headway_wayside.core.masks import mask_of, runs_of
-from headway_wayside.site.model import Site
 
 _OUTSIDE = {
     "before-entry": "The car failed before the entry and missed its slot, so this is not judged.",
@@ -46,68 +39,41 @@ class Replay(NamedTuple):
         return not (self.verdict.breaches or self.objections)
 
 
-def replayed(arena: AnyArena, name: str) -> Replay:
-    objections = headway_objections(arena)
-    if isinstance(arena, Arena):
-        trace = staging.play(arena, case := drawing.named_case(arena, name))
-        verdict, told = checkers.judge_trace(trace), _on_a_line(case, trace.record.scenario)
-        return Replay(case.name, told, judge(arena.table, trace.record), verdict, objections)
-    played = playing.play(arena, system := network_drawing.named_case(arena, name))
-    verdict, told = network_checkers.judge_trace(played), _in_a_system(system, played.record)
-    return Replay(system.name, told, judge(arena.table, played.record), verdict, objections)
+def replayed(cases: CaseGenerator[Any], name: str) -> Replay:
+    """Runs the case of this name again. Raises InputError if there is none."""
+    trace = cases.run(case := cases.named(name))
+    verdict, conditions = cases.judge(trace), list(_conditions(case, trace))
+    run = judge(cases.system.table, trace.record)
+    return Replay(case.name, conditions, run, verdict, headway_objections(cases.system))
 
 
-def _in_a_system(case: NetworkCase, record: SystemRecord) -> list[str]:
-    lines = [
-        f"Car {orders.car} is due on {printable(orders.path.chains[0].name)} at "
-        f"{orders.start_s:.2f} s, with brakes at {orders.brake_factor:.1%}"
-        for orders in record.script.posed
-    ]
-    lines += _strengths(upset for upset, _ in record.strikes if isinstance(upset, Fault))
-    lines += _lost_stops(case.stops_lost, record.site)
-    lines += ["The operator tries to reset before anything is mended"] * (case.hasty or case.mute)
-    return lines
-
-
-def _strengths(faults: Iterable[Fault]) -> Iterator[str]:
-    for fault in faults:
-        if fault.strength_mps2:
-            wall = math.isinf(fault.strength_mps2)
-            strength = "a brick wall" if wall else f"{fault.strength_mps2:.3g} m/s^2"
-            yield f"The failure is {strength}"
-
-
-def _lost_stops(stops_lost: int, site: Site) -> Iterator[str]:
+def _conditions(case: Case | NetworkCase, trace: Trace) -> Iterator[str]:
+    """Yields what the case set up."""
+    record, site = trace.record, trace.record.site
+    for orders in record.scenario.first_trips:
+        where, motion = f"is due on {printable(orders.path.chains[0].name)}", ""
+        if isinstance(case, Case):
+            where, motion, state = "enters", " wandering,", case.cars[orders.car].motion
+            if isinstance(state, CorridorState):
+                motion = f" at phase {state.phase_deg % 360:.0f} deg, {state.fullness:.0%} out,"
+        yield (
+            f"Car {orders.car} {where} at {orders.start_s:.2f} s,{motion} "
+            f"with brakes at {orders.brake_factor:.1%}"
+        )
+    for fault, _ in record.injections:
+        if isinstance(fault, Fault) and (rate := fault.strength_mps2):
+            yield f"The failure is {'a brick wall' if math.isinf(rate) else f'{rate:.3g} m/s^2'}"
     every = mask_of(range(len(site.layout.sectors)))
-    if lost := stops_lost & every:
+    if link_fault := trace.link_fault:
+        yield f"There is a {link_fault}, from {link_fault.from_s(site.network.interval_s):.2f} s"
+    elif lost := case.stops_lost & every:
         runs = (f"{run[0]} to {run[-1]}" if run[1:] else str(run[0]) for run in runs_of(lost))
         which = "every sector" if lost == every else f"sectors {', '.join(runs)}"
         yield f"Stop signals are lost for {which}"
-
-
-def _on_a_line(case: Case, scenario: Scenario) -> list[str]:
-    site, lines = scenario.site, []
-    tolerance = site.guideway.file.brake.tolerance
-    for number, (plan, car) in enumerate(zip(case.cars, scenario.cars, strict=True)):
-        motion = "wandering"
-        if isinstance(plan.motion, Pose):
-            motion = (
-                f"at phase {plan.motion.phase_deg % 360:.0f} deg, {plan.motion.fullness:.0%} out"
-            )
-        lines.append(
-            f"Car {number} enters at {car.entry_s:.2f} s, {motion}, "
-            f"with brakes at {1 + plan.brake * tolerance:.1%}"
-        )
-    lines += _strengths(scenario.faults)
-    if case.mishap:
-        lines.append(
-            f"There is a {case.mishap}, from {case.mishap.from_s(site.guideway.interval_s):.2f} s"
-        )
-    else:
-        lines += _lost_stops(case.stops_lost, site)
-    if (order_s := case.ordered_stop_s(scenario)) is not None:
-        lines.append(f"Central control orders a stop at {order_s:.2f} s")
-    return lines
+    for order_s, _ in trace.orders_s[:1]:
+        yield f"Central control orders a stop at {order_s:.2f} s"
+    if isinstance(case, NetworkCase) and (case.early_reset or case.mute):
+        yield "The operator tries to reset before anything is mended"
 
 
 def headline(replay: Replay) -> str:

@@ -105,12 +105,12 @@ def _campaign(
 
     if junit is not None:
         _start_report(junit)
-    display, arena = display_for(units), target.arena()
-    runs = runs or api.usual_runs(arena)
+    display, cases = display_for(units), target.cases()
+    runs = runs or cases.usual_runs()
     try:
         with campaign_progress(runs) as tell:
             campaign = api.verify(
-                target, arena, runs, worker_count=workers, scheduler=scheduler, on_progress=tell
+                target, cases, runs, worker_count=workers, scheduler=scheduler, on_progress=tell
             )
     except WorkerLostError as error:
         print(f"error: the campaign is unfinished, and has no verdict: {error}", file=sys.stderr)
@@ -132,7 +132,7 @@ def _campaign(
 
 
 def _start_report(path: Path) -> None:
-    """Fails before the work rather than after, and leaves no old pass for a CI to find."""
+    """Empties the report first, so that a bad path fails early and a crash leaves no old pass."""
     from headway.files.destinations import check_own, refusing
 
     check_own(path, "headway verify", _is_a_report)
@@ -141,7 +141,7 @@ def _start_report(path: Path) -> None:
 
 
 def _is_a_report(file: BinaryIO) -> bool:
-    """Another tool's report may hold failures, which a pass of ours must not replace."""
+    """Returns whether it is ours. Another tool's may hold failures that we must not replace."""
     head = file.read(400)
     name = re.search(rb'<testsuite [^>]*?\bname="([^"]*)', head)
     return b"<testsuite" in head and (name is None or name[1].startswith(b"headway verify"))
@@ -162,8 +162,8 @@ def _replay(target: "Target", name: str, plot: Path | None, as_json: bool, units
     from headway.render.display import display_for, printable
     from headway.verification import case_summary
 
-    display, arena = display_for(units), target.arena()
-    replay = case_summary.replayed(arena, name)
+    display, cases = display_for(units), target.cases()
+    replay = case_summary.replayed(cases, name)
     if plot is not None:
         from headway.render import pictures
         from headway.simulation import time_distance

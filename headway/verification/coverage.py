@@ -9,9 +9,9 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from headway.render.display import counted, printable
-from headway_hil.campaign.network.arena import NetworkArena
 from headway_hil.campaign.network.case import KINDS, PACE_PHASES, PHASES, RESTART_PHASES
 from headway_hil.campaign.network.places import SIDES
+from headway_hil.campaign.system_under_test import SystemUnderTest
 from headway_hil.campaign.tally import Tally
 
 _PHASE_WORDS = {
@@ -40,7 +40,7 @@ def _filled(counts: Mapping[str, int], keys: Iterable[str]) -> dict[str, int]:
     return {key: counts.get(key, 0) for key in keys}
 
 
-def as_json(arena: NetworkArena, tally: Tally) -> dict[str, object]:
+def as_json(system: SystemUnderTest, tally: Tally) -> dict[str, object]:
     places = [
         {
             "junction": place.junction,
@@ -51,7 +51,7 @@ def as_json(arena: NetworkArena, tally: Tally) -> dict[str, object]:
             "by_kind": _filled(kinds, KINDS),
             "by_phase": _filled(_by(tally, "phase", [number]), PHASES),
         }
-        for number, place in enumerate(arena.places)
+        for number, place in enumerate(system.places)
     ]
     phases = [
         {
@@ -64,10 +64,10 @@ def as_json(arena: NetworkArena, tally: Tally) -> dict[str, object]:
     return {"places": places, "phases": phases}
 
 
-def grids(arena: NetworkArena, tally: Tally) -> list[RenderableType]:
+def grids(system: SystemUnderTest, tally: Tally) -> list[RenderableType]:
     junctions = _grid("Failures by junction", *SIDES, "in restarts", "in changes")
     for (junction, way), group in itertools.groupby(
-        enumerate(arena.places), lambda each: (each[1].junction, each[1].way)
+        enumerate(system.places), lambda each: (each[1].junction, each[1].way)
     ):
         numbers = [number for number, _ in group]
         phases = _by(tally, "phase", numbers)
@@ -82,21 +82,23 @@ def grids(arena: NetworkArena, tally: Tally) -> list[RenderableType]:
         cells = (_cell(kinds[kind]) if _can_fall(kind, phase) else "" for kind in KINDS)
         by_phase.add_row(f"  {_PHASE_WORDS[phase]}", *cells)
     shown: list[RenderableType] = [junctions, Text(), by_phase, Text()]
-    return shown if arena.places else shown[2:]
+    return shown if system.places else shown[2:]
 
 
-def notes(arena: NetworkArena, tally: Tally) -> list[str]:
+def notes(system: SystemUnderTest, tally: Tally) -> list[str]:
     found = []
-    if problem := arena.restart_problem():
+    if problem := system.restart_problem():
         found.append(f"No restart was tried, since no car can restart here: {problem}.")
     struck = {cover.place for cover in tally.coverage}
-    if empty := sum(number not in struck for number in range(len(arena.places))):
+    if empty := sum(number not in struck for number in range(len(system.places))):
         found.append(
-            f"No failure fell in {empty} of the {len(arena.places)} places at junctions; "
+            f"No failure fell in {empty} of the {len(system.places)} places at junctions; "
             "give more --runs."
         )
     if unstruck := tally.counts["unstruck"]:
-        found.append(f"In {counted(unstruck, 'run')} a failure found no car or place to strike.")
+        found.append(
+            f"In {counted(unstruck, 'run')} a failure found no car or place to be injected at."
+        )
     if refused := tally.counts["speed refused"]:
         found.append(f"In {counted(refused, 'run')} the wayside refused a change of speed.")
     return found

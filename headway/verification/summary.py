@@ -11,7 +11,6 @@ from headway.render.notes import note_lines
 from headway.verification import coverage
 from headway.verification.api import Campaign
 from headway_hil.campaign.checkers import CHECKS, Check
-from headway_hil.campaign.network.arena import NetworkArena
 
 CLAIMS: dict[Check, str] = {
     "margin": "The margin is kept",
@@ -35,16 +34,18 @@ _SHOWN_FINDINGS = 3  # For each check.
 
 
 def notes(campaign: Campaign) -> list[str]:
-    arena, counts = campaign.arena, campaign.tally.counts
-    found = list(arena.table.notes)
-    if arena.headway_loops < arena.required_loops:
-        found.append(f"The headway is shorter than the required {arena.required_loops} loops.")
-    elif arena.required_loops > arena.table.required_loops:
-        found.append(f"Real links need {arena.required_loops} loops, which is more than the table.")
-    if arena.setup.mode == "cars" and campaign.stages.replays < arena.row_count:
+    system, counts = campaign.system, campaign.tally.counts
+    found = list(system.table.notes)
+    if system.headway_loops < system.required_loops:
+        found.append(f"The headway is shorter than the required {system.required_loops} loops.")
+    elif system.required_loops > system.table.required_loops:
         found.append(
-            f"Only the neediest {campaign.stages.replays:,} of the table's {arena.row_count:,} "
-            "rows were replayed; more --runs would reach them all."
+            f"Real links need {system.required_loops} loops, which is more than the table."
+        )
+    if system.setup.mode == "cars" and campaign.stages.replays < campaign.cases.row_count:
+        found.append(
+            f"Only the most demanding {campaign.stages.replays:,} of the table's "
+            f"{campaign.cases.row_count:,} rows were replayed; more --runs would reach them all."
         )
     if counts["past-exit"]:
         found.append(
@@ -56,10 +57,10 @@ def notes(campaign: Campaign) -> list[str]:
             f"In {counted(counts['before-entry'], 'run')} a car failed before the entry and "
             "missed its slot, which the table does not cover."
         )
-    if isinstance(arena, NetworkArena):
-        if not arena.in_step:
-            found.append("This slot does not keep the network in step, so no site can have it.")
-        found += coverage.notes(arena, campaign.tally)
+    if not system.in_step:
+        found.append("This slot does not keep the network in step, so no site can have it.")
+    if campaign.has_coverage:
+        found += coverage.notes(system, campaign.tally)
     return found
 
 
@@ -72,27 +73,27 @@ def _outcome(campaign: Campaign, check: Check) -> Text:
 
 
 def summary(campaign: Campaign, display: Display) -> RenderableType:
-    arena, tally, stages = campaign.arena, campaign.tally, campaign.stages
-    network = arena.usual_site.network
+    system, tally, stages = campaign.system, campaign.tally, campaign.stages
+    network = system.usual_site.network
     slower = f" and {network.speed * 100:g} % speed" if network.speed < 1 else ""
     checks = Grid.grid(padding=(0, 2))
     for check in campaign.checks:
         checks.add_row(f"  {CLAIMS[check]}", _outcome(campaign, check))
     parts = [f"{counted(stages.replays, 'row')} replayed"] * bool(stages.replays)
-    parts += [f"{counted(stages.draws, 'case')} drawn", f"{stages.searches:,} near the closest"]
+    parts += [f"{counted(stages.draws, 'random case')}", f"{stages.searches:,} near the closest"]
     lines: list[RenderableType] = [
         Text(printable(campaign.title), style="bold"),
         Text(
-            f"{counted(tally.runs, 'run')} at {arena.usual_site.headway_s:.2f} s "
-            f"({counted(arena.headway_loops, 'loop')}){slower}, in {campaign.elapsed_s:.1f} s"
+            f"{counted(tally.runs, 'run')} at {system.usual_site.headway_s:.2f} s "
+            f"({counted(system.headway_loops, 'loop')}){slower}, in {campaign.elapsed_s:.1f} s"
         ),
         Text(", ".join(parts)),
         Text(),
         checks,
         Text(),
     ]
-    if isinstance(arena, NetworkArena):
-        lines += coverage.grids(arena, tally)
+    if campaign.has_coverage:
+        lines += coverage.grids(system, tally)
     if closest := tally.closest("gap"):
         margin = display.gap(network.file.protection.safety_margin_m)
         gap = f"Least gap {display.gap(closest.closeness_m)}; the margin is {margin}"
@@ -104,7 +105,7 @@ def summary(campaign: Campaign, display: Display) -> RenderableType:
 
 
 def finding_lines(campaign: Campaign) -> list[str]:
-    """Plain lines, so that no terminal's width breaks a command in two."""
+    """Returns plain lines, so that no terminal's width breaks a command in two."""
     lines = []
     for check in CHECKS:
         shown = campaign.tally.findings.get(check, [])[:_SHOWN_FINDINGS]
@@ -133,26 +134,26 @@ def verdict(campaign: Campaign) -> Text:
 
 
 def as_json(campaign: Campaign) -> dict[str, object]:
-    """The same for a seed however it was run, so it has no timings."""
-    arena, tally, command = campaign.arena, campaign.tally, campaign.target.replay_command
+    """Returns the result without timings, so that a seed gives the same however it was run."""
+    system, tally, command = campaign.system, campaign.tally, campaign.target.replay_command
     closest, tightest = tally.closest("gap"), tally.closest("row")
     of_a_system = {}
-    if isinstance(arena, NetworkArena):
+    if campaign.has_coverage:
         of_a_system = {
             "restarted": tally.counts["restarted"],
             "recovered": tally.counts["recovered"],
             "unstruck": tally.counts["unstruck"],
-            "coverage": coverage.as_json(arena, tally),
+            "coverage": coverage.as_json(system, tally),
         }
     return {
         "safe": campaign.safe,
         "runs": tally.runs,
-        "mode": arena.setup.mode,
-        "seed": arena.setup.seed,
-        "speed": arena.setup.speed,
-        "headway_s": arena.usual_site.headway_s,
-        "headway_loops": arena.headway_loops,
-        "required_loops": arena.required_loops,
+        "mode": system.setup.mode,
+        "seed": system.setup.seed,
+        "speed": system.setup.speed,
+        "headway_s": system.usual_site.headway_s,
+        "headway_loops": system.headway_loops,
+        "required_loops": system.required_loops,
         "headway_safe": not campaign.objections,
         "objections": campaign.objections,
         "omission": campaign.omission,
@@ -184,7 +185,7 @@ def as_json(campaign: Campaign) -> dict[str, object]:
 
 
 def _failure(campaign: Campaign, check: Check) -> str:
-    """Why a check's test case fails, or nothing."""
+    """Returns why a check's test case fails, or nothing."""
     tally, causes = campaign.tally, []
     if broken := tally.breaches[check]:
         causes.append(f"broken in {broken:,} of {counted(tally.runs, 'run')}")
@@ -196,15 +197,15 @@ def _failure(campaign: Campaign, check: Check) -> str:
 
 
 def as_junit(campaign: Campaign) -> bytes:
-    """One test case for each check."""
-    tally, arena = campaign.tally, campaign.arena
+    """Returns a report with one test case for each check."""
+    tally, system = campaign.tally, campaign.system
     failures = {check: why for check in campaign.checks if (why := _failure(campaign, check))}
     skipped = [c for c in campaign.checks if c not in failures and not campaign.tried(c)]
     suites = ElementTree.Element("testsuites")
     suite = ElementTree.SubElement(
         suites,
         "testsuite",
-        name=printable(f"headway verify: {arena.usual_site.network.name}"),
+        name=printable(f"headway verify: {system.usual_site.network.name}"),
         tests=str(len(campaign.checks)),
         failures=str(len(failures)),
         errors="0",
@@ -217,7 +218,7 @@ def as_junit(campaign: Campaign) -> bytes:
             ElementTree.SubElement(properties, "property", name=name, value=printable(str(value)))
     for check in campaign.checks:
         test = ElementTree.SubElement(
-            suite, "testcase", classname=f"headway.verify.{arena.setup.mode}", name=CLAIMS[check]
+            suite, "testcase", classname=f"headway.verify.{system.setup.mode}", name=CLAIMS[check]
         )
         if check in skipped:
             ElementTree.SubElement(test, "skipped", message="no run could have broken it")

@@ -7,7 +7,7 @@ from rich.console import Console
 import headway
 from headway.render.display import display_for
 from headway.simulation import live_view, time_distance
-from headway_hil.rig.line_rig import run_scenario
+from headway_hil.rig.processor_rig import Rig
 from headway_hil.scenario.worst_case import worst_case
 from headway_wayside.site.validation import derive_site
 
@@ -59,13 +59,13 @@ def test_the_live_view_shows_cars_and_dead_sectors(baseline):
         console.print(live_view.frame(record, supervisor.state, display_for("metric"), 80))
         frames.append(console.file.getvalue().splitlines())
 
-    run_scenario(worst_case(derive_site(baseline, 70), "stop", 90, 2, 0), watch=watch)
+    Rig(worst_case(derive_site(baseline, 70), "stop", 90, 2, 0), watch=watch).simulate()
     running = next(frame for frame in frames if "1" in frame[1])
     assert running[0].endswith("running")
     assert running[1].index("1") < running[1].index("0")
-    assert "x" not in running[2]
+    assert "x" not in running[1]
     assert frames[-1][0].endswith("stopped")
-    assert set(frames[-1][2]) == {"x", "|"}
+    assert set(frames[-1][1].strip()) == {"x", "|", "0", "1"}
     assert any("alarm (late)" in line for line in frames[-1])
 
 

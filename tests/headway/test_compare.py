@@ -14,7 +14,7 @@ from headway.render.display import display_for
 from headway_controller.kernel.binding import SEARCH_ALLOWANCE_S, Kernel
 from headway_controller.studies.comparison.rules import Need, Rule
 from headway_controller.studies.comparison.steady_line import steady_line
-from headway_hil.scenario.worst_case import posed_pair
+from headway_hil.scenario.worst_case import braked_pair
 from tests.headway.test_docs import ROOT, blocks
 
 BASELINE = "example:baseline"
@@ -90,11 +90,8 @@ def test_no_phase_and_no_longer_spacing_hits_harder(settings, share):
         own = tuple(row["other_phase"])
         for phase in [own, *zip(*line.corridor.fractions(np.arange(0, 360, 30)), strict=True)]:
             row["other_phase"] = phase
-            cars, fault = posed_pair(line, hazard, row)
-            brake_s = cars[fault.car].entry_s + row["brake_time_s"]
-            times_s = brake_s + np.arange(0, 12, 4e-3)
-            for car in cars:
-                car.lose_carrier(-math.inf, math.inf, brake_s, 0.0)
+            cars = braked_pair(line, hazard, row)
+            times_s = cars[0].brake_s + np.arange(0, 12, 4e-3)
             ahead_m, behind_m = (car.motion.position_m(times_s) for car in cars)
             for extra_m in np.arange(0, 40, 0.5):
                 speed_mps = contact_mps(ahead_m + extra_m, behind_m, times_s, 4.572)

@@ -7,8 +7,9 @@ import pytest
 from rich.console import Console
 
 import headway
+from headway.render.display import display_for
 from headway.simulation.api import Request
-from headway.simulation.live_view import system_frame
+from headway.simulation.live_view import frame
 
 EXAMPLE = "example:station-loop"
 
@@ -56,10 +57,10 @@ def test_a_car_has_no_place_while_it_is_in_a_berth():
     assert run.speed_mps(0, [1.0, 15.0]) == pytest.approx([2, 10], abs=1.0)
 
 
-def test_a_fault_that_never_strikes_is_noted():
+def test_a_fault_that_never_happens_is_noted():
     run = headway.simulate(EXAMPLE, faults=["stop:0@5s", "stop:1@300s"])
     assert run.safe
-    assert "1 fault never got the chance to strike." in run.notes
+    assert "1 fault never got the chance to happen." in run.notes
 
 
 def test_the_live_view_has_a_row_for_each_section():
@@ -68,14 +69,14 @@ def test_the_live_view_has_a_row_for_each_section():
     def watch(record, supervisor):
         if 27 < record.now_s < 27.1:
             with (console := Console(width=80)).capture() as captured:
-                console.print(system_frame(record, supervisor.state, 80))
+                console.print(frame(record, supervisor.state, display_for("metric"), 80))
             frames.append(captured.get())
 
     request = Request(None, None, ["stop:0@25s"], None, False, 0, None, None, None, None)
     request.run(request.table(EXAMPLE), watch=watch)
     rows = {line.split()[0]: line.split()[1] for line in frames[0].splitlines()[1:9]}
     assert "stopped" in frames[0]
-    assert set(rows["south"]) == {"x", "0"}
+    assert set(rows["south"]) == {"x", "|", "0"}
 
 
 @pytest.mark.parametrize(
@@ -93,7 +94,7 @@ def test_the_live_view_has_a_row_for_each_section():
         (f"{EXAMPLE} --worst-case stop:244", "the exit loop"),
         (f"{EXAMPLE} --worst-case stop:5 --restart", "no restart or duration"),
         (f"{EXAMPLE} --worst-case stop:5 --cars 3", "has 2 cars"),
-        ("example:baseline --fault merge:0@5s", "needs a junction"),
+        ("example:baseline --fault merge:0@5s", "needs a merge"),
         ("example:baseline --fault ramp:0@5s --duration 9s", "needs a diverge"),
         (f"{EXAMPLE} --restart --speed 50%", "and have 16; try a longer --headway"),
         ("example:baseline --restart --set car.correction_acceleration=0g", "no car can restart"),

@@ -168,7 +168,7 @@ def test_bad_input_leaves_no_old_pass(cli):
 def test_too_few_runs_for_every_row_is_said(cli):
     result = cli("verify example:baseline --runs 40 --json").json
     assert result["stages"] == {"replays": 30, "draws": 8, "searches": 2}
-    assert "neediest 30 of the table's 220" in result["notes"][0]
+    assert "most demanding 30 of the table's 220" in result["notes"][0]
 
 
 @pytest.mark.parametrize("case", ["overspeed-47", "12.400", "3 --mode links"])

@@ -9,16 +9,19 @@ from hypothesis import strategies as st
 import headway
 from headway_controller.track.guideway.model import HAZARDS
 from headway_controller.track.network.joining import as_network
-from headway_hil.rig.line_rig import run_scenario
+from headway_hil.rig.processor_rig import Rig
 from headway_hil.rig.simulated_link import SimulatedLink
-from headway_hil.scenario.line_scenario import Scenario, seeded_traffic
+from headway_hil.scenario.model import Scenario
+from headway_hil.scenario.notation import SilentReceiver
+from headway_hil.scenario.single_pass import line_path, seeded_traffic
 from headway_hil.scenario.worst_case import worst_case
-from headway_vehicle_sim.cars.car import Car
 from headway_vehicle_sim.cars.faults import Fault
+from headway_vehicle_sim.cars.forces import EMPTY_IN_STILL_AIR
 from headway_vehicle_sim.cars.wander import ON_SCHEDULE
+from headway_vehicle_sim.track.trip import Orders
 from headway_wayside.core import stop_plan
 from headway_wayside.core.masks import mask_of
-from headway_wayside.core.messages import Alarm, Deferred
+from headway_wayside.core.messages import Deferred
 from headway_wayside.site.validation import derive_site
 from tests import generated
 from tests.lines import table_of_line
@@ -26,13 +29,17 @@ from tests.lines import table_of_line
 MARGIN_M = 5 * 0.3048
 
 
-def alarms(record):
-    return [event for event in record.events if isinstance(event, Alarm)]
+def on_schedule(site, brake_factors, fault, **options):
+    trips = tuple(
+        Orders(n, line_path(site), n * site.headway_loops, ON_SCHEDULE, factor, EMPTY_IN_STILL_AIR)
+        for n, factor in enumerate(brake_factors)
+    )
+    return Scenario(site, len(trips), None, (fault,), first_trips=trips, **options)
 
 
 @pytest.mark.slow
 def test_a_thousand_healthy_cars_cause_no_stop(baseline):
-    record = run_scenario(seeded_traffic(derive_site(baseline, 70), 1000, [], seed=1))
+    record = Rig(seeded_traffic(derive_site(baseline, 70), 1000, [], seed=1)).simulate()
     assert (record.events, record.dropped_s) == ([], {})
     assert (record.admitted, record.released) == (1000, 1000)
     assert record.least_gap.gap_m > MARGIN_M
@@ -65,8 +72,8 @@ def test_failures_on_both_sides_of_every_sector_boundary(
                 worst_case(site, hazard, loop, 4, seed=loop, defer_s=defer_s),
                 seeded_traffic(site, 4, [fault], seed=loop),
             ):
-                record = run_scenario(scenario, defer_s=defer_s)
-                assert len(alarms(record)) == 1, loop
+                record = Rig(scenario, defer_s=defer_s).simulate()
+                assert len(record.alarms) == 1, loop
                 assert record.least_gap.gap_m >= MARGIN_M, loop
                 deferrals += record.deferral_s > 0
     assert bool(deferrals) == (defer_s is not None)
@@ -89,27 +96,28 @@ def test_caught_failures_of_any_strength_keep_the_margin(
     strength_mps2 = 0.0 if kind == "beacon" else share * guideway.design_failure_mps2(kind)
     passed = int(place * (guideway.loop_count - 1))
     onset_s = site.headway_s + guideway.check_time_s(passed) + 1e-6
-    record = run_scenario(
+    record = Rig(
         seeded_traffic(site, 4, [Fault(kind, 1, onset_s, strength_mps2)], seed), defer_s=defer_s
-    )
+    ).simulate()
     margin_m = guideway.file.protection.safety_margin_m
     last_check_s = site.headway_s + guideway.check_time_s(site.layout.exit_loop)
-    if alarms(record) and alarms(record)[0].time_s <= last_check_s + 1e-6:
+    if record.alarms and record.alarms[0].time_s <= last_check_s + 1e-6:
         assert record.least_gap.gap_m >= margin_m
     else:  # It must really have been on the exit loop, with the margin kept until then.
         assert kind != "beacon"
         sample_s = last_check_s - guideway.file.protection.sample_time_s
-        beacon_m = record.world.cars[1].motion.at(sample_s).position_m
-        start_m, end_m = record.world.boundaries_m[-2:]
+        beacon_m = record.world.trips[1].motion.at(sample_s).position_m
+        start_m, end_m = guideway.boundaries_m(site.layout.loop_count)[-2:]
         assert (
             start_m - guideway.corridor.offset_m <= beacon_m <= end_m + guideway.corridor.offset_m
         )
-        assert record.world.least_gap(record.start_s, last_check_s).gap_m >= margin_m
+        record.measure_gaps(to_s=last_check_s)
+        assert record.least_gap.gap_m >= margin_m
 
 
 def test_a_deferral_is_no_shorter_than_it_needs_to_be(main_line):
     site = derive_site(main_line, 30)
-    record = run_scenario(worst_case(site, "stop", 200, 2, 0, 100.0), defer_s=100.0)
+    record = Rig(worst_case(site, "stop", 200, 2, 0, 100.0), defer_s=100.0).simulate()
     assert record.deferral_s == pytest.approx(9 * main_line.interval_s)
     assert record.least_gap.gap_m == pytest.approx(record.scenario.implied_gap_m, abs=0.05)
     assert MARGIN_M <= record.least_gap.gap_m < MARGIN_M + main_line.length_m[200]
@@ -120,11 +128,8 @@ def upstream_gap_m(site, defer_s=None):
     guideway, gaps_m = site.guideway, []
     for step in range(0, 64, 4):
         fault = Fault("beacon", 0, 60 + step * guideway.interval_s)
-        cars = [
-            Car(guideway, n * site.headway_s, ON_SCHEDULE, factor, [fault] if n == 0 else [])
-            for n, factor in enumerate([0.95, 1.05] * 4)
-        ]
-        gaps_m.append(run_scenario(Scenario(site, cars, (fault,)), defer_s=defer_s).least_gap.gap_m)
+        scenario = on_schedule(site, [0.95, 1.05] * 4, fault)
+        gaps_m.append(Rig(scenario, defer_s=defer_s).simulate().least_gap.gap_m)
     return min(gaps_m)
 
 
@@ -138,27 +143,27 @@ def test_the_upstream_delay_is_safe_and_a_longer_one_would_not_be(main_line):
 
 def test_deferred_upstream_stops_keep_the_margin(main_line):
     site = derive_site(main_line, 21, sector_loops=16, upstream_delay_s=0.5)
-    record = run_scenario(seeded_traffic(site, 12, [Fault("beacon", 0, 60.0)], 0), defer_s=100.0)
+    record = Rig(seeded_traffic(site, 12, [Fault("beacon", 0, 60.0)], 0), defer_s=100.0).simulate()
     assert any(isinstance(event, Deferred) and event.upstream for event in record.events)
     assert upstream_gap_m(site, defer_s=100.0) >= MARGIN_M
 
 
 def test_leaving_the_followers_sector_out_breaks_the_margin(main_line, monkeypatch):
     site = derive_site(main_line, 21)
-    assert run_scenario(worst_case(site, "stop", 200, 2, 0)).least_gap.gap_m >= MARGIN_M
+    assert Rig(worst_case(site, "stop", 200, 2, 0)).simulate().least_gap.gap_m >= MARGIN_M
 
     def own_sector_onward(site, tracker, trouble, *rest):
         return mask_of(range(site.layout.sector_of(trouble.start), len(site.layout.sectors)))
 
     monkeypatch.setattr(stop_plan, "first_stop", own_sector_onward)
-    assert run_scenario(worst_case(site, "stop", 200, 2, 0)).least_gap.gap_m < MARGIN_M
+    assert Rig(worst_case(site, "stop", 200, 2, 0)).simulate().least_gap.gap_m < MARGIN_M
 
 
 def test_a_worst_case_spends_the_whole_delay_and_a_stop_signal_saves_some(baseline):
     site = derive_site(baseline, 70)
-    slowest = run_scenario(worst_case(site, "overspeed", 47, 2, 0))
-    usual = run_scenario(seeded_traffic(site, 2, [Fault("overspeed", 1, 25.0, 2.0)], 0))
-    delays_s = [run.world.cars[1].brake_s - alarms(run)[0].time_s for run in (slowest, usual)]
+    slowest = Rig(worst_case(site, "overspeed", 47, 2, 0)).simulate()
+    usual = Rig(seeded_traffic(site, 2, [Fault("overspeed", 1, 25.0, 2.0)], 0)).simulate()
+    delays_s = [run.world.trips[1].brake_s - run.alarms[0].time_s for run in (slowest, usual)]
     assert delays_s == pytest.approx(
         [0.2, 0.2 - site.budget.signalling_s * (1 - usual.scenario.link_share)]
     )
@@ -169,9 +174,9 @@ def test_cars_stop_in_time_when_the_processor_falls_silent(baseline, monkeypatch
     monkeypatch.setattr(
         SimulatedLink, "send", lambda link, signals: signals.check < 20 and send(link, signals)
     )
-    record = run_scenario(seeded_traffic(derive_site(baseline, 70), 2, [], 0))
+    record = Rig(seeded_traffic(derive_site(baseline, 70), 2, [], 0)).simulate()
     expected_s = baseline.guideway.line.check_time_s(20) + 0.2
-    assert [car.brake_s for car in record.world.cars] == pytest.approx([expected_s] * 2)
+    assert [car.brake_s for car in record.world.trips] == pytest.approx([expected_s] * 2)
 
 
 @pytest.mark.parametrize(
@@ -213,9 +218,9 @@ def test_real_time_waits_for_the_wall_clock_and_changes_nothing(baseline, monkey
     monkeypatch.setattr("time.monotonic", lambda: math.fsum(slept_s))
     monkeypatch.setattr("time.sleep", slept_s.append)
     site = derive_site(baseline, 70)
-    fast = run_scenario(worst_case(site, "stop", 5, 2, 0))
+    fast = Rig(worst_case(site, "stop", 5, 2, 0)).simulate()
     assert not slept_s
-    paced = run_scenario(worst_case(site, "stop", 5, 2, 0), real_time=True)
+    paced = Rig(worst_case(site, "stop", 5, 2, 0)).simulate(real_time=True)
     assert (paced.events, paced.least_gap) == (fast.events, fast.least_gap)
     assert math.fsum(slept_s) == pytest.approx(paced.now_s - paced.start_s, abs=1.0)
 
@@ -248,14 +253,9 @@ def test_a_site_must_bear_the_spread_of_its_sectors_stops():
         site = derive_site(table, loops, allow_unsafe=loops < enough)
         gaps_m = []
         for step in range(24):
-            cars = [
-                Car(table.guideway.line, n * site.headway_s, ON_SCHEDULE, factor)
-                for n, factor in enumerate([1.05, 0.95] * 3)
-            ]
-            silent = {4: 5 + step * table.interval_s}
-            gaps_m.append(
-                run_scenario(Scenario(site, cars, (), silent, link_share=0.01)).least_gap.gap_m
-            )
+            silent = SilentReceiver(4, 5 + step * table.interval_s)
+            scenario = on_schedule(site, [1.05, 0.95] * 3, silent, link_share=0.01)
+            gaps_m.append(Rig(scenario).simulate().least_gap.gap_m)
         return min(gaps_m)
 
     assert least_gap_m(table.required_loops) < MARGIN_M <= least_gap_m(enough)

@@ -1,7 +1,8 @@
-"""The network simulator's parts, each against a plainer way of working the same thing out."""
+"""The simulator's parts on a network, each against a plainer way of working the same thing out."""
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,10 +12,11 @@ from headway.files import sources
 from headway_vehicle_sim.cars.faults import Fault
 from headway_vehicle_sim.cars.forces import EMPTY_IN_STILL_AIR
 from headway_vehicle_sim.cars.wander import ON_SCHEDULE
+from headway_vehicle_sim.track.clock_signal import ClockSignal
+from headway_vehicle_sim.track.gaps import least_gap_among
 from headway_vehicle_sim.track.path import path_along
-from headway_vehicle_sim.track.tempo import Tempo
 from headway_vehicle_sim.track.trip import Orders
-from headway_vehicle_sim.track.world import SystemWorld
+from headway_vehicle_sim.track.world import World
 from headway_wayside.core.masks import members_of
 from tests import generated_networks
 
@@ -38,7 +40,7 @@ def path_of(network, names):
 
 
 def world_with(network, *cars, from_s=0.0):
-    world = SystemWorld(network, 0.04)
+    world = World(network, 0.04)
     world.raise_carrier(range(network.wired_loop_count), -1.0)
     for car, (names, interval) in enumerate(cars):
         path = path_of(network, names)
@@ -48,7 +50,7 @@ def world_with(network, *cars, from_s=0.0):
 
 def halt(trip, place_m):
     time_s = float(trip.motion.time_s(place_m))
-    assert trip.fail(Fault("stop", trip.car, time_s, BRICK_WALL), math.inf, posed=True)
+    assert trip.fail(Fault("stop", trip.car, time_s, BRICK_WALL), math.inf, anywhere=True)
 
 
 def least_gap(world, to_s):
@@ -58,17 +60,17 @@ def least_gap(world, to_s):
 
 
 def test_a_paced_motion_is_the_nominal_one_on_a_clock_that_changes_its_rate(network):
-    tempo, nominal = Tempo(), path_of(network, "north-out west south-in").line.nominal
-    tempo.follow(PLAN)
+    clock, nominal = ClockSignal(), path_of(network, "north-out west south-in").line.nominal
+    clock.follow(PLAN)
     times_s = np.linspace(0, 45, 45_001)
     rates = np.interp(times_s, [2, 10, 15, 31], [1, 0.2, 0.2, 1])
     masters_s = cumulative_trapezoid(rates, times_s, initial=0)
-    paced = tempo.paced(nominal, 0.0)
+    paced = clock.in_site_time(nominal, 0.0)
     assert paced.position_m(times_s) == pytest.approx(nominal.position_m(masters_s), abs=1e-4)
-    assert tempo.times_s(masters_s) == pytest.approx(times_s)
+    assert clock.times_s(masters_s) == pytest.approx(times_s)
 
 
-def test_a_loop_hears_a_beacon_within_half_a_beam_on_either_track_of_a_switch(network):
+def test_a_loop_detects_a_beacon_within_half_a_beam_on_either_track_of_a_switch(network):
     path = path_of(network, "north-out west south-in")
     merge_m, diverge_m = (passage.start_m for passage in path.passages[1:])
     expected = {
@@ -85,7 +87,7 @@ def test_a_loop_hears_a_beacon_within_half_a_beam_on_either_track_of_a_switch(ne
         path.end_m + 0.04: [367],
         path.end_m + 0.06: [],
     }
-    assert {m: list(members_of(path.hearing(m))) for m in expected} == expected
+    assert {m: list(members_of(path.loops_under(m))) for m in expected} == expected
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -102,10 +104,12 @@ def test_wander_keeps_a_car_on_its_loop_at_every_check_of_every_section(seed):
             range(len(section.loops))
         )
         places_m = path.line.nominal.position_m(times_s) + deviation.position_m(times_s)
-        assert all(path.hearing(m) >> n & 1 for m, n in zip(places_m, section.loops, strict=True))
+        assert all(
+            path.loops_under(m) >> n & 1 for m, n in zip(places_m, section.loops, strict=True)
+        )
 
 
-def test_wander_is_nil_outside_its_times(network):
+def test_wander_is_zero_outside_its_times(network):
     wander = path_of(network, "east north west south").wander
     deviation = wander.draw(np.random.default_rng(1), 10.0, 40.0)
     assert not deviation.position_m([0.0, 10.0, 40.0, 47.0]).any()
@@ -171,14 +175,55 @@ def test_a_car_brakes_where_its_own_way_has_no_carrier(network):
 
 @pytest.mark.parametrize("carrier", [True, False])
 def test_a_car_starts_from_rest_within_its_correction_and_only_on_a_carrier(network, carrier):
-    world, path = SystemWorld(network, 0.04), path_of(network, "east north")
+    world, path = World(network, 0.04), path_of(network, "east north")
     world.change_pace(((0.0, 0.0, 0.1, 0.0),))
     world.hold(1.0)
     trip = world.begin(Orders(0, path, -9, ON_SCHEDULE, 1.0, EMPTY_IN_STILL_AIR, 31.0), 0.0)
     if carrier:
         world.raise_carrier(range(network.wired_loop_count), 0.2)
-    world.sense(1.1)
+    world.release(1.1)
     states = trip.motion.split_at(np.linspace(0, 9, 901))
     assert states[-1, 1:3] == pytest.approx([36.0, 1.0] if carrier else [31.0, 0.0])
     assert states[:, 2].min() >= 0
     assert np.abs(states[:, 3]).max() <= network.file.car.correction_acceleration_mps2 + 1e-9
+
+
+def test_sensing_by_blocks_gives_what_each_car_occupies_at_each_poll(network):
+    """Cars come, fail and go, one stands on a switch, and the polls change their spacing."""
+    ways = [
+        ("east north west south east", 0),
+        ("north-out west south-in", 7),
+        ("east north-in", 16),
+    ]
+    world, sample_time_s = world_with(network, *ways), network.file.protection.sample_time_s
+    circling, joining, leaving = world.trips
+    changes = {
+        200: lambda: halt(leaving, 90.02),
+        300: lambda: world.begin(replace(joining.orders, car=3, interval=150), 9.0),
+        900: lambda: joining.fail(Fault("beacon", 1, 27.1), math.inf),
+        1_200: lambda: world.end(leaving, 36.0),
+        1_600: lambda: world.drop_carrier(range(10, 30), 49.0),
+    }
+    clocks = (lambda poll: 0.03 * poll), (lambda poll: 45 + 0.04 * (poll - 1_500))
+    on_the_switch = 0
+    for poll in range(2_400):
+        changes.get(poll, bool)()
+        poll_time_s, expected = clocks[poll >= 1_500], 0
+        for trip in world.trips:
+            expected |= trip.occupied_loops(poll_time_s(poll) - sample_time_s)
+        assert world.sense(poll, poll_time_s) == expected, poll
+        on_the_switch += leaving.occupied_loops(poll_time_s(poll)).bit_count() == 3
+    assert (on_the_switch > 100, circling.brake_s < math.inf) == (True, True)
+
+
+def test_cars_on_several_paths_have_the_same_gap_measured_together_as_one_by_one(network):
+    ways = [
+        ("north west south-in", 0),
+        ("north-out west south-in", 28),
+        ("north west south-in", 40),
+    ]
+    world = world_with(network, *ways)
+    halt(world.trips[1], world.trips[1].path.passages[1].start_m + 30)
+    together = least_gap_among(world.trips, 0.0, 31.0)
+    assert (together.leader, together.follower) == (1, 2)
+    assert together == pytest.approx(least_gap(world, 31.0))

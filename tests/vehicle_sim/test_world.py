@@ -3,18 +3,35 @@ import pytest
 from hypothesis import given
 
 from headway_controller.track.guideway.trajectory import Piece, Trajectory
+from headway_controller.track.network.model import as_network
 from headway_vehicle_sim.cars.car import Car
 from headway_vehicle_sim.cars.faults import Fault
-from headway_vehicle_sim.cars.wander import ON_SCHEDULE, Wander, corridor_fullness
-from headway_vehicle_sim.track.line_world import World
+from headway_vehicle_sim.cars.forces import EMPTY_IN_STILL_AIR
+from headway_vehicle_sim.cars.wander import Wander, corridor_fullness
+from headway_vehicle_sim.track.path import path_along
+from headway_vehicle_sim.track.trip import Orders
+from headway_vehicle_sim.track.world import World
 from tests import generated
 from tests.lines import load_line
 
 LINE_MPS = 13.4112
 
 
-def lone_car(guideway, *faults, ahead_m=0.0):
-    return Car(guideway, 0.0, Trajectory(np.array([Piece(0.0, ahead_m, 0.0)])), 1.0, faults)
+def world_with(guideway, *entries, ahead_m=0.0, application_s=0.0):
+    """Cars that enter in these intervals, with every carrier up."""
+    network = as_network(guideway)
+    world, path = World(network, application_s), path_along(network, network.chains)
+    world.raise_carrier(range(network.wired_loop_count), -1.0)
+    deviation = Trajectory(np.array([Piece(0.0, ahead_m, 0.0)]))
+    for car, interval in enumerate(entries):
+        world.begin(Orders(car, path, interval, deviation, 1.0, EMPTY_IN_STILL_AIR), 0.0)
+    return world
+
+
+def lone_car(guideway, fault):
+    world = world_with(guideway, 0)
+    assert world.trips[0].fail(fault, np.inf, anywhere=True)
+    return world
 
 
 @pytest.mark.parametrize(
@@ -32,23 +49,24 @@ def lone_car(guideway, *faults, ahead_m=0.0):
         (5.70, [6]),
     ],
 )
-def test_what_the_loops_hear(baseline, ahead_ft, loops):
-    car = lone_car(baseline.guideway.line, ahead_m=ahead_ft * 0.3048)
-    assert World(baseline.guideway.line, [car], 111, 0.0).sense(5) == sum(
-        1 << loop for loop in loops
-    )
+def test_which_loops_are_occupied(baseline, ahead_ft, loops):
+    world = world_with(baseline.guideway.line, 0, ahead_m=ahead_ft * 0.3048)
+    assert world.sense(5, baseline.guideway.line.check_time_s) == sum(1 << loop for loop in loops)
 
 
-def test_a_lost_beacon_is_unheard_while_the_car_runs_on(baseline):
-    car = lone_car(baseline.guideway.line, Fault("beacon", 0, 1.0))
-    world = World(baseline.guideway.line, [car], 111, 0.0)
-    assert [world.sense(check) for check in (3, 4)] == [1 << 3, 0]
+def test_a_lost_beacon_is_undetected_while_the_car_runs_on(baseline):
+    world = lone_car(baseline.guideway.line, Fault("beacon", 0, 1.0))
+    [car] = world.trips
+    assert [world.sense(check, baseline.guideway.line.check_time_s) for check in (3, 4)] == [
+        1 << 3,
+        0,
+    ]
     assert car.motion.at(3.0).speed_mps == pytest.approx(LINE_MPS)
 
 
 def test_faults_of_motion(baseline):
     def speed_mps(fault, time_s):
-        return lone_car(baseline.guideway.line, fault).motion.at(time_s).speed_mps
+        return lone_car(baseline.guideway.line, fault).trips[0].motion.at(time_s).speed_mps
 
     assert speed_mps(Fault("stop", 0, 1.0, 2.0), 3.0) == pytest.approx(LINE_MPS - 4)
     assert speed_mps(Fault("stop", 0, 1.0, np.inf), 1.0) == 0
@@ -61,26 +79,27 @@ def test_faults_of_motion(baseline):
 
 def test_a_car_brakes_on_reaching_a_dead_sector_and_stays_braked(main_line):
     guideway = main_line.guideway.line
-    behind, ahead = (Car(guideway, entry_s, ON_SCHEDULE, 1.0) for entry_s in (0.0, -10.0))
-    world = World(guideway, [ahead, behind], 400, 0.05)
+    world = world_with(guideway, -44, 0, application_s=0.05)
+    ahead, behind = world.trips
     world.drop_carrier(range(10, 12), 0.0)
     assert behind.brake_s == pytest.approx(10 * guideway.interval_s + 0.05)
     assert behind.motion.at(100.0).speed_mps == 0
-    assert behind.motion.at(100.0).position_m > world.boundaries_m[12]
+    assert behind.motion.at(100.0).position_m > guideway.boundaries_m(12)[-1]
     assert ahead.brake_s == np.inf
 
 
 def test_cars_beyond_the_ends_obey_the_nearest_sector(baseline):
-    cars = [Car(baseline.guideway.line, entry_s, ON_SCHEDULE, 1.0) for entry_s in (-60.0, 60.0)]
-    world = World(baseline.guideway.line, cars, 111, 0.0)
+    world = world_with(baseline.guideway.line, -264, 264)
     world.drop_carrier(range(96, 111), 1.0)
     world.drop_carrier(range(32), 2.0)
-    assert [car.brake_s for car in cars] == [1.0, 2.0]
+    assert [car.brake_s for car in world.trips] == [1.0, 2.0]
 
 
 def test_a_stop_fault_during_braking_still_acts(baseline):
-    car = lone_car(baseline.guideway.line, Fault("stop", 0, 2.0, np.inf))
-    car.lose_carrier(-np.inf, np.inf, 1.0, 0.0)
+    car = Car(
+        baseline.guideway.line, baseline.guideway.line.nominal, 1.0, [Fault("stop", 0, 2.0, np.inf)]
+    )
+    car.brake(1.0)
     assert (car.motion.at(1.99).speed_mps > 10, car.motion.at(2.0).speed_mps) == (True, 0)
 
 

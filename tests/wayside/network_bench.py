@@ -65,7 +65,7 @@ class NetworkBench:
         time_s = self.supervisor.clock.time_s(self.poll) - network.file.protection.sample_time_s
         for path, interval in self.cars:
             place_m = path.line.nominal.at(time_s - interval * network.interval_s).position_m
-            occupied |= path.hearing(place_m)
+            occupied |= path.loops_under(place_m)
         sample = Sample(self.poll, occupied, frozenset(silent))
         self.signals, events = self.supervisor.step(sample, self.now_s)
         self.events += events

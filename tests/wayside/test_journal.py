@@ -8,8 +8,8 @@ import pytest
 from mcap.reader import make_reader
 
 import headway
-from headway_hil.rig.line_rig import run_scenario
-from headway_hil.scenario.line_scenario import seeded_traffic
+from headway_hil.rig.processor_rig import Rig
+from headway_hil.scenario.single_pass import seeded_traffic
 from headway_vehicle_sim.cars.faults import Fault
 from headway_wayside.journal import records, writer
 from headway_wayside.journal.replay import replay
@@ -187,7 +187,7 @@ def test_a_bad_disk_changes_nothing_but_the_journal(baseline, tmp_path, monkeypa
     site = derive_site(baseline, 70)
     journal = Journal(tmp_path / "run.mcap", site, about={}, on_problem=told.append)
     with_journal, without = (
-        run_scenario(seeded_traffic(site, 2, [Fault("stop", 0, 9.0, 5.0)], 0), recorder=recorder)
+        Rig(seeded_traffic(site, 2, [Fault("stop", 0, 9.0, 5.0)], 0), recorder=recorder).simulate()
         for recorder in (journal.record, None)
     )
     unstuck.set()

@@ -1,12 +1,12 @@
-"""One run's ingredients, as plain values that can be drawn, nudged and sent to a worker."""
+"""One run's parameters, as plain values that can be generated, perturbed and sent to a worker."""
 
 import math
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from headway_controller.track.guideway.model import Guideway, Hazard
-from headway_hil.campaign.mishaps import Mishap
-from headway_hil.scenario.line_scenario import Scenario
+from headway_hil.campaign.link_faults import LinkFaultPlan
+from headway_hil.scenario.model import Scenario
 from headway_vehicle_sim.cars.faults import FaultKind
 from headway_vehicle_sim.cars.forces import EMPTY_IN_STILL_AIR, Exposure
 
@@ -16,7 +16,7 @@ Family = Literal[
 ]  # fmt: skip
 
 
-class Pose(NamedTuple):
+class CorridorState(NamedTuple):
     """A car's place in its corridor when it fails or, if it does not, when its brakes act."""
 
     phase_deg: float
@@ -27,7 +27,7 @@ class Pose(NamedTuple):
 class CarPlan:
     spare_loops: int  # Beyond the headway, behind the car ahead.
     brake: float  # From -1 to 1, as a share of the tolerance.
-    motion: Pose | int  # A number seeds a wander.
+    motion: CorridorState | int  # A number seeds a wander.
     exposure: Exposure = EMPTY_IN_STILL_AIR
 
 
@@ -37,14 +37,14 @@ class Failure:
     car: int
     loop: int
     strength: float  # As a share of the design failure.
-    # An aimed failure is timed to pass this loop's check by a hair. `moment` then picks among
+    # An aimed failure only just passes this loop's check. `moment` then picks among
     # the onsets that do; otherwise it says how far past that check the failure begins.
     aimed: bool
     moment: float
 
 
 def failure_mps2(line: Guideway, hazard: Hazard, strength: float) -> float:
-    """`strength` is a share of the design failure, which may be a brick wall."""
+    """Returns the rate for this share of the design failure, which may be a brick wall."""
     strength_mps2 = line.design_failure_mps2(hazard) * strength
     if math.isinf(strength_mps2) and strength < 1:
         return 10.0 * strength / (1 - strength)
@@ -55,7 +55,7 @@ def failure_mps2(line: Guideway, hazard: Hazard, strength: float) -> float:
 class Control:
     """What central control does."""
 
-    defer_checks: float | None = None  # Asked for at every stop that it hears of.
+    defer_checks: float | None = None  # Asked for at every stop that it is told of.
     answer: float = 0.5  # As a share of the override window. Over 1 is too late.
     renewals: int = 0  # How often it asks again just before a deferral ends.
     stop_check: float | None = None  # When it orders a stop, counted from any failure's check.
@@ -63,6 +63,8 @@ class Control:
 
 @dataclass(frozen=True)
 class Case:
+    """A single pass along a line."""
+
     name: str  # With the campaign's seed, this is enough to make the case again.
     family: Family
     sector_loops: int | None
@@ -72,7 +74,7 @@ class Case:
     control: Control = field(default_factory=Control)
     link_share: float = 0.5  # Of its budget, what the link takes.
     stops_lost: int = 0  # The sectors, as bits, whose carriers drop only as permits expire.
-    mishap: Mishap | None = None
+    link_fault: LinkFaultPlan | None = None
 
     @property
     def fault(self) -> str:
@@ -81,8 +83,10 @@ class Case:
     def ordered_stop_s(self, scenario: Scenario) -> float | None:
         if self.control.stop_check is None:
             return None
-        interval_s = scenario.site.guideway.interval_s
+        interval_s = scenario.site.network.interval_s
         time_s = (self.control.stop_check + 0.5) * interval_s
         if self.failure:
-            time_s += scenario.cars[self.failure.car].entry_s + self.failure.loop * interval_s
+            time_s += (
+                scenario.first_trips[self.failure.car].start_s + self.failure.loop * interval_s
+            )
         return time_s

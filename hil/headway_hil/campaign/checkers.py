@@ -1,21 +1,17 @@
-"""The judges of a run. They go by where the cars really were, not by what the wayside believed."""
+"""The checks on a run. They go by where the cars really were, not by what the wayside believed."""
 
-import functools
-import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
 
-import numpy as np
-
-from headway_controller.kernel.binding import Kernel
-from headway_controller.track.guideway.model import Guideway, Hazard
-from headway_hil.campaign.trace import Trace
-from headway_hil.rig.logbook import Logbook
+from headway_controller.errors import quoted
+from headway_hil.campaign.trace import Cover, FailedCar, Reach, Trace
+from headway_hil.scenario.bookings import Bookings
 from headway_vehicle_sim.cars.motion import rest_time_s
-from headway_wayside.core.masks import mask_of, members_of
-from headway_wayside.core.messages import Alarm, Deferred, Event, Stopped
+from headway_vehicle_sim.track.trip import Trip
+from headway_wayside.core.masks import lowest_of
+from headway_wayside.core.messages import Alarm, Deferred, Refused, Stopped
 from headway_wayside.wording import in_words
 
 Check = Literal[
@@ -23,13 +19,15 @@ Check = Literal[
 ]
 CHECKS: tuple[Check, ...] = get_args(Check)
 RESTART_CHECKS: tuple[Check, ...] = ("restart", "recovery")
-Reach = Literal["covered", "before-entry", "past-exit"]
 
 # Far below anything physical; they only keep rounding from deciding a limit that is exactly met.
-ROUNDING_M = 1e-6
+_ROUNDING_M = 1e-6
+_ROUNDING_MPS = 1e-3
 ROUNDING_S = 1e-9
+# Once the clock has changed its rate, the cars and the wayside each solve for a check's time.
+_CLOCK_ROUNDING_S = 1e-6
 # The kernel's searches are not exact to rounding.
-ROW_TOLERANCE_M = 1e-3
+_ROW_TOLERANCE_M = 1e-3
 
 
 class Breach(NamedTuple):
@@ -38,225 +36,254 @@ class Breach(NamedTuple):
     severity: float  # Orders the breaches of one check, greatest first.
 
 
-class Cover(NamedTuple):
-    """Where and when something really went wrong, in a run of a whole system."""
-
-    kind: str
-    phase: str
-    place: int | None  # One of the arena's places. None counts the failure itself, wherever it was.
-
-
 @dataclass(frozen=True)
 class Verdict:
+    """What the checks found in one run, and what the campaign counts of it."""
+
     breaches: tuple[Breach, ...]
     reach: Reach
     tripped: bool
     deferred: bool
     gap_m: float | None
     row_slack_m: float | None  # By how much the cars stopped further apart than the kernel's bound.
-    covers: tuple[Cover, ...] = ()
-    facts: tuple[str, ...] = ()  # Anything else that is counted.
+    covers: tuple[Cover, ...]
+    facts: tuple[str, ...]
 
     @property
     def collided(self) -> bool:
-        return self.gap_m is not None and not self.gap_m >= -ROUNDING_M
+        return self.gap_m is not None and not self.gap_m >= -_ROUNDING_M
 
 
-class _Stray(NamedTuple):
-    """The first check at which the failed car was not to be heard on its own loop."""
+def judge_trace(trace: Trace, run_outs_m: Mapping[int, float]) -> Verdict:
+    """Puts a finished run to every check. `run_outs_m` has each station's, by its arrival section.
 
-    car: int
-    loop: int
-    time_s: float
-
-
-def judge_trace(trace: Trace) -> Verdict:
+    A car that missed its slot is outside the table's cover, so such a run is put only to the checks
+    that hold whatever the cars do.
+    """
     record = trace.record
-    reach, stray = _first_stray(trace)
-    alarm = next((event for event in record.events if isinstance(event, Alarm)), None)
-    gap_m = row_slack_m = None
-    breaches = [*_no_permit_after_a_trip(trace), *_own_headway_suffices(trace)]
-    if reach != "before-entry":
-        record.least_gap = record.world.least_gap(
-            _protected_from_s(trace), _protected_until_s(trace, reach)
-        )
-        gap_m = record.least_gap.gap_m if record.least_gap else None
-        breaches += margin_kept(record)
-        breaches += _no_stop_without_a_cause(trace, reach, stray, alarm)
-        breaches += _car_fault_caught(trace, stray, alarm)
-        breaches += _order_obeyed(trace)
-        breaches += _mishap_caught(trace, alarm)
+    breaches = [*_no_permit_after_a_trip(trace), *_restarts_are_safe(trace)]
+    breaches += _restarts_space_the_cars(trace)
+    if trace.reach == "before-entry":
+        record.least_gap = None
+    else:
+        breaches += _margin_kept(trace)
+        breaches += _run_outs_kept(trace, run_outs_m)
+        resets_s = [restart.time_s for restart in trace.restarts] or [-math.inf]
+        for from_s, to_s in zip(resets_s, [*resets_s[1:], math.inf], strict=True):
+            breaches += _Period(trace, from_s, to_s, is_first=from_s == resets_s[0]).breaches()
         breaches += _stop_reaches_every_follower(trace)
-    if stray and (slacks := list(_row_slacks(trace, stray))):
-        row_slack_m, hazard = min(slacks)
-        if not row_slack_m >= -ROW_TOLERANCE_M:
-            detail = (
-                f"the cars stopped {-row_slack_m:.3f} m closer than the kernel allows for "
-                f"{hazard} at loop {stray.loop - 1}"
-            )
-            breaches.append(Breach("row", detail, -row_slack_m))
-    deferred = any(isinstance(event, Deferred) for event in record.events)
-    return Verdict(tuple(breaches), reach, alarm is not None, deferred, gap_m, row_slack_m)
+        breaches += _back_at_speed(trace)
+    breaches += _rows_hold(trace)
+    return Verdict(
+        tuple(breaches),
+        trace.reach,
+        bool(record.alarms),
+        any(isinstance(event, Deferred) for event in record.events),
+        record.least_gap.gap_m if record.least_gap else None,
+        trace.row_slack.slack_m if trace.row_slack else None,
+        tuple(trace.covers),
+        tuple(dict.fromkeys(trace.facts)),
+    )
 
 
-def _first_stray(trace: Trace) -> tuple[Reach, _Stray | None]:
-    scenario = trace.record.scenario
-    if not scenario.faults:
-        return "covered", None
-    guideway, [fault] = scenario.site.guideway, scenario.faults
-    car, boundaries_m = scenario.cars[fault.car], trace.record.world.boundaries_m
-    samples_s = car.entry_s + guideway.sample_times_s(np.arange(-1, len(boundaries_m) - 1))
-    places_m = car.motion.position_m(samples_s)
-    half_beam_m = guideway.file.protection.beam_width_m / 2
-    heard = (boundaries_m[:-1] - half_beam_m <= places_m[1:]) & (samples_s[1:] < car.beacon_lost_s)
-    heard &= places_m[1:] <= boundaries_m[1:] + half_beam_m
-    arrived = heard[0] and places_m[0] < -half_beam_m  # On its own slot, and not on the one before.
-    if not arrived and fault.time_s < samples_s[1]:
-        return "before-entry", None
-    if heard.all():
-        return "past-exit", None
-    loop = int(heard.argmin())
-    return "covered", _Stray(fault.car, loop, car.entry_s + guideway.check_time_s(loop))
+class _Period:
+    """The checks on the time from one reset to the next, which has at most one stop."""
+
+    def __init__(self, trace: Trace, from_s: float, to_s: float, *, is_first: bool) -> None:
+        record = trace.record
+        self._trace, self._site = trace, record.site
+        self._from_s, self._to_s = from_s, to_s
+        self._faults_from_s = -math.inf if is_first else from_s  # One may precede the boot.
+        self._trips = [trip for trip in record.world.all_trips if from_s <= trip.from_s < to_s]
+        self._events = [event for event in record.events if from_s < event.time_s < to_s]
+        self._alarm = next((event for event in self._events if isinstance(event, Alarm)), None)
+        self._alarm_s = self._alarm.time_s if self._alarm else math.inf
+        orders_s = (each for each in trace.orders_s if from_s <= each[0] < to_s)
+        self._order_s, self._poll_after_order_s = next(orders_s, (math.inf, math.inf))
+        self._delay_s = record.site.network.file.protection.reaction_delay_s
+        self._rounding_s = ROUNDING_S if record.world.clock.is_site_time else _CLOCK_ROUNDING_S
+
+    def breaches(self) -> Iterator[Breach]:
+        yield from self._no_stop_without_a_cause()
+        # By its onset: at a crawl, a car that was caught early may not be due until after a reset.
+        for failed in self._trace.failed_cars:
+            if self._faults_from_s <= failed.onset_s < self._to_s:
+                yield from self._car_caught(failed)
+        yield from self._order_obeyed()
+        yield from self._receiver_fault_caught()
+        yield from self._silence_caught()
+
+    def _no_stop_without_a_cause(self) -> Iterator[Breach]:
+        trace = self._trace
+        earliest_s = {(each.trip, each.onset_s): each.earliest_s for each in trace.failed_cars}
+        causes_s = [
+            earliest_s.get((trip, fault.time_s), fault.time_s) if trip else fault.time_s
+            for fault, trip in trace.record.injections
+            if fault.time_s >= self._faults_from_s
+        ]
+        causes_s.append(self._order_s)
+        if trace.link_fault and not trace.link_fault.harmless:
+            # An alarm bears the time of its poll, and a link may fail inside that scan.
+            from_s = trace.link_fault.from_s(self._site.network.interval_s)
+            causes_s.append(from_s - self._site.budget.decision_s)
+        stops = [(self._alarm.time_s, in_words(self._alarm.why))] if self._alarm else []
+        stops += [
+            (event.time_s, f"sector {event.sectors.start} was stopped")
+            for event in self._events
+            if isinstance(event, Stopped)
+        ]
+        stops += [
+            (trip.brake_s, f"car {trip.car} lost its carrier")
+            for trip in self._trips
+            if trip.brake_s < min(self._to_s, trip.to_s)
+        ]
+        if stops and (stop := min(stops))[0] < min(causes_s) - self._rounding_s:
+            yield Breach("false-stop", f"at {stop[0]:.2f} s, with no cause: {stop[1]}", 0.0)
+
+    def _car_caught(self, failed: FailedCar) -> Iterator[Breach]:
+        """The failed car and its follower must brake within the reaction delay and any deferral."""
+        trip, due_s, strayed = failed.trip, failed.due_s, failed.check is not None
+        cut_short = self._order_s < due_s + self._site.budget.decision_s
+        if cut_short or not self._from_s < due_s < math.inf:
+            return
+        if self._alarm_s > due_s + self._rounding_s:
+            what = "off its loop" if strayed else "too close to another"
+            detail = f"car {trip.car} was {what} at {due_s:.2f} s, with no alarm"
+            yield Breach("missed-fault", detail, math.inf)
+            return
+        brakes_s = {trip.car: trip.brake_s}
+        if strayed and (follower := _follower(trip, self._trips, self._alarm_s)):
+            # On a circuit, it may be given a new way before its brakes act.
+            own = (each for each in self._trips if each.car == follower.car)
+            brakes_s[follower.car] = min(each.brake_s for each in own if each.to_s > self._alarm_s)
+        deadline_s = self._deferred_until_s() + self._delay_s
+        for car, brake_s in brakes_s.items():
+            if (late_s := brake_s - deadline_s) > self._rounding_s and (
+                strayed or math.isinf(late_s)
+            ):
+                when = "never acted" if math.isinf(late_s) else f"acted {late_s:.3f} s too late"
+                yield Breach("missed-fault", f"car {car}'s brakes {when}", late_s)
+                return
+
+    def _deferred_until_s(self) -> float:
+        """A grant counts only as far as it was asked for."""
+        grants_s = (
+            min(event.until_s, event.time_s + self._trace.deferrals_asked.get(event.time_s, 0.0))
+            for event in self._events
+            if isinstance(event, Deferred) and not event.upstream
+        )
+        return max(grants_s, default=self._alarm_s)
+
+    def _order_obeyed(self) -> Iterator[Breach]:
+        """Even a car that misses the STOP has only the last poll's permit."""
+        order_s, deadline_s = self._order_s, self._poll_after_order_s + self._delay_s
+        for trip in self._trips if deadline_s < self._trace.record.now_s else ():
+            # A car that waits to start looks for its carrier only when it may move.
+            waits = trip.orders.standing_m is not None and not trip.motion.at(deadline_s).speed_mps
+            there = trip.from_s <= order_s and deadline_s < trip.to_s
+            if there and not waits and trip.brake_s > deadline_s + self._rounding_s:
+                detail = f"car {trip.car} ran on after the stop ordered at {order_s:.2f} s"
+                yield Breach("missed-fault", detail, trip.brake_s - deadline_s)
+                return
+
+    def _receiver_fault_caught(self) -> Iterator[Breach]:
+        """Its sector's carrier must also be down within the budget."""
+        fault, layout, budget = self._trace.receiver_fault, self._site.layout, self._site.budget
+        if fault is None or not self._faults_from_s <= fault.due_s < self._to_s:
+            return
+        sector = layout.sector_of(layout.receivers[fault.receiver].start)
+        dropped_s = self._trace.record.dropped_s.get(sector, math.inf)
+        if self._alarm_s > fault.due_s + budget.decision_s:
+            detail = f"receiver {fault.receiver} was unsound at {fault.due_s:.2f} s, with no alarm"
+            yield Breach("missed-fault", detail, math.inf)
+        elif (late_s := dropped_s - fault.due_s - budget.carrier_drop_s) > self._rounding_s:
+            detail = f"sector {sector}'s carrier was up {late_s:.3f} s too long"
+            yield Breach("missed-fault", detail, late_s)
+
+    def _silence_caught(self) -> Iterator[Breach]:
+        for poll_s, silent in self._trace.silences:
+            if self._from_s < poll_s < min(self._to_s, self._alarm_s):
+                detail = f"receiver {min(silent)} was silent at {poll_s:.2f} s, with no alarm"
+                yield Breach("missed-fault", detail, math.inf)
 
 
-def _protected_from_s(trace: Trace) -> float:
-    """A car may fail before the entry and still arrive on time. No loop saw what it did there."""
-    scenario = trace.record.scenario
-    for fault in scenario.faults:
-        first_s = scenario.cars[fault.car].entry_s + float(scenario.site.guideway.sample_times_s(0))
-        if fault.time_s < first_s:
-            return first_s
-    return trace.record.start_s
+def _follower(leader: Trip, trips: list[Trip], time_s: float) -> Trip | None:
+    """Returns the next car behind the leader on its chain, or on the approach to its entry."""
+    place_m = leader.motion.at(time_s).position_m
+    passages = leader.path.passages
+    ahead = next((each for each in reversed(passages) if each.start_m <= place_m), passages[0])
+    behind = {
+        trip: later
+        for trip in trips
+        if trip.from_s <= time_s <= trip.to_s
+        for own in reversed(trip.path.passages)
+        if own.chain is ahead.chain
+        and (later := trip.orders.interval + own.interval) > leader.orders.interval + ahead.interval
+        and (own.chain.opening == "entry" or trip.motion.at(time_s).position_m >= own.start_m)
+    }
+    return min(behind, key=behind.__getitem__, default=None)
 
 
-def _protected_until_s(trace: Trace, reach: Reach) -> float | None:
-    """A car that passes its last check has left. No loop can tell what it does next."""
-    if reach != "past-exit":
-        return None
-    scenario = trace.record.scenario
-    entry_s = scenario.cars[scenario.faults[0].car].entry_s
-    return entry_s + scenario.site.guideway.check_time_s(scenario.site.layout.exit_loop)
+def _stop_reaches_every_follower(trace: Trace) -> Iterator[Breach]:
+    now_s = trace.record.now_s
+    trips = [trip for trip in trace.record.world.all_trips if trip.to_s >= now_s]
+    running = [trip for trip in trips if trip.brake_s == math.inf]
+    for leader in trips if running else ():
+        if (
+            leader.brake_s < math.inf
+            and _follower(leader, trips, min(leader.brake_s, now_s)) in running
+        ):
+            detail = f"car {leader.car} braked, and the next never did"
+            yield Breach("missed-fault", detail, math.inf)
 
 
-def margin_kept(record: Logbook) -> Iterator[Breach]:
-    gap, margin_m = record.least_gap, record.site.network.file.protection.safety_margin_m
-    if gap and not gap.gap_m >= max(margin_m, 0.0) - ROUNDING_M:
+def _margin_kept(trace: Trace) -> Iterator[Breach]:
+    gap = trace.record.least_gap
+    margin_m = trace.record.site.network.file.protection.safety_margin_m
+    if gap and not gap.gap_m >= max(margin_m, 0.0) - _ROUNDING_M:
         detail = f"cars {gap.leader} and {gap.follower} came to a gap of {gap.gap_m:.3f} m"
         yield Breach("margin", detail, -gap.gap_m)
 
 
-def _no_stop_without_a_cause(
-    trace: Trace, reach: Reach, stray: _Stray | None, alarm: Alarm | None
-) -> Iterator[Breach]:
-    record = trace.record
-    scenario = record.scenario
-    cause_s = min(
-        stray.time_s if stray else _protected_until_s(trace, reach) or math.inf,
-        trace.commanded_s,
-        # An alarm bears the time of its check, and the mishap may fall inside that scan.
-        trace.mishap_s - scenario.site.budget.decision_s,
-    )
-    stop_s = min([alarm.time_s if alarm else math.inf, *(car.brake_s for car in scenario.cars)])
-    if stop_s < cause_s - ROUNDING_S:
-        what = in_words(alarm.why) if alarm and alarm.time_s == stop_s else "a car lost its carrier"
-        yield Breach("false-stop", f"at {stop_s:.2f} s, with no cause: {what}", 0.0)
+def _run_outs_kept(trace: Trace, run_outs_m: Mapping[int, float]) -> Iterator[Breach]:
+    """A car may be standing at the platform, just past the run-out."""
+    margin_m = trace.record.site.network.file.protection.safety_margin_m
+    for trip in (each.trip for each in trace.failed_cars if each.due_s < math.inf):
+        if (run_out_m := run_outs_m.get(trip.path.route.sections[-1].number)) is not None:
+            past_m = trip.position_m(min(rest_time_s(trip.motion), trace.record.now_s))
+            past_m -= trip.path.end_m
+            if past_m > max(run_out_m - margin_m, 0.0) + _ROW_TOLERANCE_M:
+                detail = (
+                    f"car {trip.car} slid {past_m:.3f} m past a station's exit loop, where the "
+                    f"run-out is {run_out_m:.3f} m with the margin"
+                )
+                yield Breach("margin", detail, past_m - run_out_m)
 
 
-def _car_fault_caught(trace: Trace, stray: _Stray | None, alarm: Alarm | None) -> Iterator[Breach]:
-    """The failed car and its follower must brake within the reaction delay and any deferral."""
-    if (
-        stray is None
-        or trace.commanded_s < stray.time_s + trace.record.scenario.site.budget.decision_s
-    ):
-        return
-    scenario = trace.record.scenario
-    if alarm is None or alarm.time_s > stray.time_s + ROUNDING_S:
-        detail = f"car {stray.car} was off loop {stray.loop} at {stray.time_s:.2f} s, with no alarm"
-        yield Breach("missed-fault", detail, math.inf)
-        return
-    delay_s = scenario.site.guideway.file.protection.reaction_delay_s
-    deadline_s = (
-        deferred_until_s(trace.record.events, trace.deferrals_asked, alarm.time_s) + delay_s
-    )
-    for number, car in enumerate(scenario.cars[stray.car : stray.car + 2], start=stray.car):
-        if (late_s := car.brake_s - deadline_s) > ROUNDING_S:
-            when = "never acted" if math.isinf(late_s) else f"acted {late_s:.3f} s too late"
-            yield Breach("missed-fault", f"car {number}'s brakes {when}", late_s)
-            return
-
-
-def deferred_until_s(
-    events: Iterable[Event], deferrals_asked: Iterable[tuple[float, float]], alarm_s: float
-) -> float:
-    """A grant counts only as far as it was asked for."""
-    asked_s = dict(deferrals_asked)
-    grants_s = (
-        min(event.until_s, event.time_s + asked_s.get(event.time_s, 0.0))
-        for event in events
-        if isinstance(event, Deferred) and not event.upstream
-    )
-    return max(grants_s, default=alarm_s)
-
-
-def _order_obeyed(trace: Trace) -> Iterator[Breach]:
-    """Even a car that misses the STOP has only the last check's permit."""
-    guideway = trace.record.scenario.site.guideway
-    deadline_s = trace.commanded_s + guideway.interval_s + guideway.file.protection.reaction_delay_s
-    if trace.record.now_s > deadline_s:
-        for number, car in enumerate(trace.record.scenario.cars):
-            if car.brake_s > deadline_s + ROUNDING_S:
-                detail = f"car {number} ran on after the stop ordered at {trace.commanded_s:.2f} s"
-                yield Breach("missed-fault", detail, car.brake_s - deadline_s)
-                return
-
-
-def _own_headway_suffices(trace: Trace) -> Iterator[Breach]:
-    margin_m = trace.record.scenario.site.guideway.file.protection.safety_margin_m
-    if (row := trace.own_headway) and not row.gap_m >= margin_m - ROW_TOLERANCE_M:
+def _rows_hold(trace: Trace) -> Iterator[Breach]:
+    """Only the governing rows show in the margin. This holds the others, which blocks rest on."""
+    margin_m = trace.record.site.network.file.protection.safety_margin_m
+    if (own := trace.own_headway) and not own.gap_m >= margin_m - _ROW_TOLERANCE_M:
         detail = (
-            f"at its own {row.loops} loops, the row for {row.hazard} at loop {row.loop} "
-            f"leaves a gap of {row.gap_m:.3f} m"
+            f"at its own {own.loops} loops, the row for {own.hazard} at loop {own.loop} "
+            f"leaves a gap of {own.gap_m:.3f} m"
         )
-        yield Breach("row", detail, margin_m - row.gap_m)
-
-
-def _mishap_caught(trace: Trace, alarm: Alarm | None) -> Iterator[Breach]:
-    if trace.due is None:
-        return
-    site, (check, receiver) = trace.record.scenario.site, trace.due
-    check_s = site.guideway.check_time_s(check)
-    sector = site.layout.sector_of(site.layout.receivers[receiver].start)
-    late_s = trace.record.dropped_s.get(sector, math.inf) - check_s - site.budget.carrier_drop_s
-    if alarm is None or alarm.time_s > check_s + site.budget.decision_s:
-        detail = f"receiver {receiver} was unsound at {check_s:.2f} s, with no alarm"
-        yield Breach("missed-fault", detail, math.inf)
-    elif late_s > ROUNDING_S:
-        yield Breach(
-            "missed-fault", f"sector {sector}'s carrier was up {late_s:.3f} s too long", late_s
+        yield Breach("row", detail, margin_m - own.gap_m)
+    if (row := trace.row_slack) and not row.slack_m >= -_ROW_TOLERANCE_M:
+        detail = (
+            f"the cars stopped {-row.slack_m:.3f} m closer than the kernel allows for "
+            f"{row.hazard} at loop {row.loop}"
         )
-
-
-def _stop_reaches_every_follower(trace: Trace) -> Iterator[Breach]:
-    for number, (leader, follower) in enumerate(itertools.pairwise(trace.record.scenario.cars)):
-        if leader.brake_s < math.inf == follower.brake_s:
-            yield Breach("missed-fault", f"car {number} braked, and the next never did", math.inf)
+        yield Breach("row", detail, -row.slack_m)
 
 
 def _no_permit_after_a_trip(trace: Trace) -> Iterator[Breach]:
-    signalling_s = trace.record.scenario.site.budget.signalling_s
-    for stop in trace.record.events:
-        if not isinstance(stop, Stopped):
-            continue
-        wrong = mask_of(stop.sectors)
-        for time_s, signals in reversed(trace.signals):
-            if time_s < stop.time_s:
-                break
-            # A sample and a command may share an instant, and the stop may be the second of them.
-            if signals.permit & wrong and (time_s > stop.time_s or signals.stop & wrong):
-                sector = next(members_of(signals.permit & wrong))
-                detail = f"stopped sector {sector} got a permit at {time_s:.2f} s"
-                yield Breach("permit-after-trip", detail, 0.0)
-                return
+    if trace.permit_after_trip:
+        time_s, sectors = trace.permit_after_trip
+        detail = f"stopped sector {lowest_of(sectors)} got a permit at {time_s:.2f} s"
+        yield Breach("permit-after-trip", detail, 0.0)
+    signalling_s = trace.record.site.budget.signalling_s
+    for stop in (event for event in trace.record.events if isinstance(event, Stopped)):
         for sector, raised_s in trace.raised_s.items():
             if sector in stop.sectors and raised_s > stop.time_s + signalling_s:
                 detail = f"stopped sector {sector}'s carrier came back at {raised_s:.2f} s"
@@ -264,32 +291,57 @@ def _no_permit_after_a_trip(trace: Trace) -> Iterator[Breach]:
                 return
 
 
-def _row_slacks(trace: Trace, stray: _Stray) -> Iterator[tuple[float, Hazard]]:
-    """Holds the failed car's neighbours against the row that it last passed.
-
-    Only the governing rows show in the margin. This tests the others, which block design uses.
-    """
-    scenario = trace.record.scenario
-    guideway = scenario.site.guideway
-    pairs: tuple[tuple[Hazard, int], ...] = (("stop", stray.car), ("overspeed", stray.car - 1))
-    for hazard, first in pairs:
-        if stray.loop == 0 or not 0 <= first < len(scenario.cars) - 1:
-            continue
-        leader, follower = scenario.cars[first : first + 2]
-        delay_s, early_s = follower.brake_s - stray.time_s, follower.brake_s - leader.brake_s
-        if not (ROUNDING_S < delay_s < math.inf and 0 <= early_s <= delay_s + guideway.interval_s):
-            continue
-        extra_s = delay_s - guideway.file.protection.reaction_delay_s
-        row = _kernel(guideway, extra_s, early_s).encounter(
-            hazard, stray.loop - 1, follower.entry_s - leader.entry_s
-        )
-        ahead_m, behind_m = (
-            car.motion.at(rest_time_s(car.motion)).position_m for car in (leader, follower)
-        )
-        yield ahead_m - behind_m - guideway.file.car.length_m - float(row["gap_m"]), hazard
+def _restarts_are_safe(trace: Trace) -> Iterator[Breach]:
+    for time_s, cars, silent in trace.restarts:
+        wrongs = [f"receiver {receiver} was silent" for receiver in sorted(silent)]
+        for car, speed_mps, failed, named in cars:
+            states = ["moving"] * bool(speed_mps) + ["failed"] * failed + ["unheard"] * (not named)
+            wrongs += [f"car {car} was on the track, {' and '.join(states)}"] * bool(states)
+        if wrongs:
+            yield Breach("restart", f"a reset was accepted at {time_s:.2f} s: {wrongs[0]}", 0.0)
 
 
-@functools.lru_cache(maxsize=64)
-def _kernel(guideway: Guideway, extra_s: float, early_s: float) -> Kernel:
-    """Runs whose stop signals are lost all have the same delays."""
-    return Kernel(guideway, extra_delay_s=extra_s, early_leader_s=early_s)
+def _restarts_space_the_cars(trace: Trace) -> Iterator[Breach]:
+    """Once they have all moved off, they must keep the rule of every track that they share."""
+    for restart in (each for each in trace.restarts if each.cars):
+        bookings = Bookings(trace.record.site)
+        for trip in trace.record.world.all_trips:
+            if trip.from_s != restart.time_s or (standing_m := trip.orders.standing_m) is None:
+                continue
+            ahead = [p for p in trip.path.passages if standing_m < p.start_m + p.chain.length_m]
+            way = tuple(passage.chain for passage in ahead)
+            interval = trip.orders.interval + ahead[0].interval if ahead else 0
+            if clash := bookings.first_clash(way, interval):
+                detail = (
+                    f"the reset at {trip.from_s:.2f} s started car {trip.car} too close to another "
+                    f"for {quoted(clash.name)}"
+                )
+                yield Breach("restart", detail, 0.0)
+                return
+            bookings.add(trip.car, way, interval)
+
+
+def _back_at_speed(trace: Trace) -> Iterator[Breach]:
+    if (rate := trace.wanted_rate) is None:
+        return
+    record, world, now_s = trace.record, trace.record.world, trace.record.now_s
+    if world.down:
+        refusals = [in_words(event.why) for event in record.events if isinstance(event, Refused)]
+        why = refusals[-1] if refusals else "the track never fell quiet"
+        yield Breach("recovery", f"the cars could not be started again: {why}", 1.0)
+        return
+    for trip in world.all_trips:
+        here, line = trip.motion.at(now_s), trip.path.line
+        if trip.to_s >= now_s and 0 <= here.position_m <= trip.path.end_m:
+            # Where it is, and not where it is due, so a car that stands still shows too.
+            near_m = float(line.corridor.half_width_m(line.max_speed_mps))
+            places_m = [here.position_m - near_m, here.position_m + near_m]
+            full_mps = float(line.nominal.speed_mps(line.nominal.time_s(places_m)).min())
+            swing_mps = float(line.corridor.speed_deviation_mps(line.max_speed_mps))
+            if here.speed_mps < rate * (full_mps - swing_mps) - _ROUNDING_MPS:
+                detail = (
+                    f"at {now_s:.2f} s, car {trip.car} ran at {here.speed_mps:.2f} m/s "
+                    f"instead of {rate * full_mps:.2f} m/s"
+                )
+                yield Breach("recovery", detail, 0.0)
+                return

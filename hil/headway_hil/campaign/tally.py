@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, TypeVar
 
 from headway_hil.campaign.case import Family
-from headway_hil.campaign.checkers import Check, Cover, Verdict
+from headway_hil.campaign.checkers import Check, Verdict
+from headway_hil.campaign.trace import Cover
 
 MOST_FINDINGS = 10  # For each check.
 _MOST_LEADS = 6  # For each kind of case and each aim.
@@ -37,7 +38,7 @@ class Lead(NamedTuple):
 
 
 class Niche(NamedTuple):
-    """Leads are kept by kind, or every search would start from the same governing row."""
+    """A kind of lead. Each keeps its own, or every search would start from the governing row."""
 
     aim: str
     family: Family
@@ -48,7 +49,7 @@ _Entry = TypeVar("_Entry", Finding, Lead)
 
 
 def closeness_m(verdict: Verdict, aim: str) -> float | None:
-    """A search aims at the least gap, or at the kernel's bound for whichever row it is in."""
+    """Returns what a search tries to shrink: the least gap, or the slack to a row's bound."""
     return verdict.gap_m if aim == "gap" else verdict.row_slack_m
 
 

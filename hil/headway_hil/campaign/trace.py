@@ -1,18 +1,70 @@
-"""What the checkers are shown of a run."""
+"""The trace of a run: its record, and whatever else the checkers need to know."""
 
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
 
-from headway_hil.rig.line_rig import Record
-from headway_wayside.core.messages import Signals
+from headway_hil.campaign.link_faults import LinkFaultPlan
+from headway_hil.campaign.timetable import Timetable
+from headway_hil.rig.record import Record
+from headway_vehicle_sim.cars.faults import Fault
+from headway_vehicle_sim.track.trip import Trip
+from headway_wayside.core.masks import mask_of
+from headway_wayside.core.messages import Cleared, Decision, Defer, Input, Sample, Stop, Stopped
+
+# Whether the table covers a run's failure, or it lies beyond one of the track's ends.
+Reach = Literal["covered", "before-entry", "past-exit"]
+
+_NO_RECEIVERS: frozenset[int] = frozenset()
 
 
-class Due(NamedTuple):
-    """The check by which a fault of the equipment must have shown, and where it is."""
+class Cover(NamedTuple):
+    """Where and when a fault really fell, for the campaign's coverage."""
 
-    check: int
+    kind: str
+    phase: str
+    place: int | None  # One of the system's places. None counts the fault itself, wherever it was.
+
+
+class FailedCar(NamedTuple):
+    """A car that failed, or was sent the wrong way, and when the wayside may and must notice."""
+
+    trip: Trip
+    onset_s: float
+    earliest_s: float  # An alarm before this has no cause.
+    due_s: float  # The check by which there must be an alarm; infinite if it passed them all.
+    # The number of the first check along its path that it failed. None if it failed none.
+    check: int | None
+
+
+class ReceiverFault(NamedTuple):
+    """The poll by which a fault of a link or a receiver must raise an alarm."""
+
+    due_s: float
     receiver: int
+
+
+class StoppedCar(NamedTuple):
+    """A car that was over the loops when a reset was accepted."""
+
+    car: int
+    speed_mps: float
+    failed: bool
+    named: bool  # Whether it was given a time to start.
+
+
+class Restart(NamedTuple):
+    time_s: float
+    cars: list[StoppedCar]
+    silent: frozenset[int]
+
+
+class RowSlack(NamedTuple):
+    """By how much two cars stopped further apart than the kernel's bound for a row."""
+
+    slack_m: float
+    hazard: str
+    loop: int
 
 
 class OwnHeadway(NamedTuple):
@@ -24,13 +76,89 @@ class OwnHeadway(NamedTuple):
     gap_m: float
 
 
-@dataclass
 class Trace:
-    record: Record
-    signals: list[tuple[float, Signals]] = field(default_factory=list)  # With the time of each.
-    deferrals_asked: list[tuple[float, float]] = field(default_factory=list)  # When, and how long.
-    commanded_s: float = math.inf  # When central control ordered a stop.
-    mishap_s: float = math.inf  # From when the equipment gave cause for a stop.
-    due: Due | None = None
-    own_headway: OwnHeadway | None = None
-    raised_s: dict[int, float] = field(default_factory=dict)  # A sector's latest rising carrier.
+    """Give `observe` every step of the decision logic, before the world learns of its events."""
+
+    def __init__(self, record: Record) -> None:
+        self.record = record
+        self.stopped = 0  # The sectors that the events have told of since the last reset.
+        self.permit_after_trip: tuple[float, int] | None = None  # The first, with its sectors.
+        self.orders_s: list[tuple[float, float]] = []  # Each ordered stop, and the next poll.
+        self.deferrals_asked: dict[float, float] = {}  # When, and for how long.
+        self.silences: list[tuple[float, frozenset[int]]] = []  # Each set, from its first poll.
+        self.restarts: list[Restart] = []
+        self._silent = _NO_RECEIVERS
+        # The rest is noted by whoever injects the faults.
+        self.failed_cars: list[FailedCar] = []
+        self.reach: Reach = "covered"
+        self.link_fault: LinkFaultPlan | None = None
+        self.receiver_fault: ReceiverFault | None = None
+        self.raised_s: dict[int, float] = {}  # When a receiver last raised each sector's carrier.
+        self.wanted_rate: float | None = None  # At which traffic should run as the run ends.
+        self.row_slack: RowSlack | None = None
+        self.own_headway: OwnHeadway | None = None
+        self.covers: list[Cover] = []
+        self.facts: list[str] = []  # Anything else that the campaign counts.
+
+    def observe(self, now_s: float, given: Input, decision: Decision) -> None:
+        signals, events = decision
+        if isinstance(given, Sample):
+            if given.silent and given.silent != self._silent:
+                self._silent = given.silent
+                self.silences.append((self.record.poll_time_s(given.check), given.silent))
+        elif isinstance(given, Stop):
+            self.orders_s.append((now_s, self.record.poll_time_s(signals.check + 1)))
+        elif isinstance(given, Defer):
+            self.deferrals_asked[now_s] = given.duration_s
+        for event in events:
+            if isinstance(event, Stopped):
+                self.stopped |= mask_of(event.sectors)
+            elif isinstance(event, Cleared):
+                self.stopped, self._silent = 0, _NO_RECEIVERS
+                self.restarts.append(self._restart(event))
+        if signals.permit & self.stopped and self.permit_after_trip is None:
+            self.permit_after_trip = now_s, signals.permit & self.stopped
+
+    def note_failure(self, trip: Trip, fault: Fault, polls_s: Iterable[float] = ()) -> Timetable:
+        """Works out from the car's real motion when its fault must show, and returns its checks.
+
+        `polls_s` are the polls from before the onset on, for a car that is waiting to start.
+        """
+        table = Timetable(trip, self.record.world.clock, polls_s)
+        failed = table.first_failed(fault, trip.motion)
+        earliest_s, due_s = float(table.times_s[-1]), math.inf
+        if table.misses_its_slot(fault, failed):
+            self.reach = "before-entry"
+        elif failed is None:
+            self.reach = "past-exit"
+        if failed is not None:
+            # It was on its loop at the last check, so no poll before the next can find it off.
+            tick_s = self.record.site.network.tick_s
+            earliest_s = float(table.times_s[failed - 1]) + tick_s if failed else fault.time_s
+            due_s = table.alarm_due_s(failed)
+        earliest_s = max(earliest_s, fault.time_s)
+        self.failed_cars.append(FailedCar(trip, fault.time_s, earliest_s, due_s, failed))
+        return table
+
+    def _restart(self, event: Cleared) -> Restart:
+        record, now_s = self.record, event.time_s
+        named = sum(1 << loop for loop, _ in event.starts)
+        cars = [
+            StoppedCar(
+                trip.car,
+                here.speed_mps,
+                self._has_shown_a_fault(trip),
+                bool(trip.occupied_loops(now_s) & named),
+            )
+            for trip in record.world.trips
+            if trip.from_s <= now_s
+            and 0 <= (here := trip.motion.at(now_s)).position_m <= trip.path.end_m
+        ]
+        return Restart(now_s, cars, record.silent_at(now_s))
+
+    def _has_shown_a_fault(self, trip: Trip) -> bool:
+        """No wayside can know of a failure that an ordered stop cut short of any failed check."""
+        orders_s = [time_s for time_s, _ in self.orders_s if time_s >= trip.from_s]
+        ordered_s = min(orders_s, default=math.inf) - self.record.site.budget.decision_s
+        cut_short = any(each.trip is trip and ordered_s < each.due_s for each in self.failed_cars)
+        return bool(trip.faults) and not cut_short

@@ -22,7 +22,7 @@ class CarrierChange(NamedTuple):
     up: bool
 
 
-class FarEnd(abc.ABC):
+class Emulator(abc.ABC):
     """Lives on a thread of its own, so that it goes on whatever the processor does.
 
     Public methods are for other threads. Inside `with`, `urls` says where each port is.

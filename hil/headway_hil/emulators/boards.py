@@ -11,7 +11,7 @@ from pathlib import Path
 
 from headway_controller.errors import InputError
 from headway_hil.emulators import firmware
-from headway_hil.emulators.base import FarEnd
+from headway_hil.emulators.base import Emulator
 from headway_wayside.links.protocol.frames import BROADCAST
 from headway_wayside.site.installation import Wiring
 
@@ -83,7 +83,7 @@ class Board:
             self._on_carrier(state == ord("1"))
 
 
-class BoardFarEnd(FarEnd):
+class BoardFarEnd(Emulator):
     """Subclasses carry the bytes between `to_boards`, `to_processor` and the processor."""
 
     def __init__(

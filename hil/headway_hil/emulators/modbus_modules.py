@@ -8,7 +8,7 @@ from pymodbus.constants import ExcCodes
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from headway_hil.emulators.base import FarEnd
+from headway_hil.emulators.base import Emulator
 from headway_hil.emulators.serial_bus import Adapter
 from headway_wayside.links.mqtt.embedded import HOST, free_port
 from headway_wayside.links.protocol.frames import MOST_LOOPS
@@ -20,7 +20,7 @@ _READ_COILS = 1
 _READ_INPUTS = 2
 
 
-class ModbusFarEnd(FarEnd):
+class ModbusEmulator(Emulator):
     """Each receiver is one device: its loops are inputs from 0, and its relay is coil 0."""
 
     async def _start(self) -> None:
@@ -51,10 +51,10 @@ class ModbusFarEnd(FarEnd):
 
     def _crossed_adapters(self, number: int) -> tuple[str, str]:
         near_name, far_name = (self.folder / f"tty{number}{end}" for end in "ab")
-        near = Adapter(near_name, lambda data: far.write(data))
-        far: Adapter = Adapter(far_name, near.write)
+        near = Adapter(near_name, lambda data: emulator.write(data))
+        emulator: Adapter = Adapter(far_name, near.write)
         self._cleanup.callback(near.unplug)
-        self._cleanup.callback(far.unplug)
+        self._cleanup.callback(emulator.unplug)
         return str(near_name), str(far_name)
 
     def _device(self, wiring: Wiring, number: int) -> SimDevice:

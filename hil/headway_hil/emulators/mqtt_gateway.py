@@ -10,7 +10,7 @@ from headway_wayside.links.mqtt.connection import Connection, find_broker
 from headway_wayside.site.installation import Wiring
 
 
-class MqttFarEnd(BoardFarEnd):
+class MqttEmulator(BoardFarEnd):
     """With no broker's URL, it starts one on loopback."""
 
     def __init__(

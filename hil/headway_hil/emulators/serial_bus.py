@@ -50,7 +50,7 @@ class Adapter:
         self._ends = ()
 
 
-class SerialFarEnd(BoardFarEnd):
+class SerialEmulator(BoardFarEnd):
     adapters: dict[str, Adapter]
 
     def to_processor(self, port: str, address: int, frame: bytes) -> None:

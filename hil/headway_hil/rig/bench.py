@@ -20,8 +20,8 @@ from headway_wayside.site.installation import Installation
 from headway_wayside.site.model import Site
 from headway_wayside.site.validation import build_site, derive_layout
 
-if TYPE_CHECKING:  # Far ends need a POSIX system, and are imported only once that is known.
-    from headway_hil.emulators.base import FarEnd
+if TYPE_CHECKING:  # Emulators need a POSIX system, and are imported only once that is known.
+    from headway_hil.emulators.base import Emulator
 
 # A pseudo-terminal has no baud rate; this one only sets the receivers' slots.
 _SERIAL = {"kind": "serial", "baud": 921_600, "latency": "2 ms"}
@@ -91,31 +91,33 @@ def plan_bench(
 
 
 @contextlib.contextmanager
-def set_up(plan: Plan) -> Iterator[tuple["FarEnd", Installation]]:
+def set_up(plan: Plan) -> Iterator[tuple["Emulator", Installation]]:
     key = secrets.token_bytes(KEY_BYTES)
-    with _far_end(plan, key) as far:
+    with _emulator(plan, key) as emulator:
         wirings = tuple(
-            dataclasses.replace(w, port=w.port.model_copy(update={"url": far.urls[w.port.name]}))
+            dataclasses.replace(
+                w, port=w.port.model_copy(update={"url": emulator.urls[w.port.name]})
+            )
             for w in plan.draft.wirings
         )
         installation = Installation(plan.site, wirings, key, Path())
         installation.check_timing(plan.rate)
-        yield far, installation
+        yield emulator, installation
 
 
-def _far_end(plan: Plan, key: bytes) -> "FarEnd":
+def _emulator(plan: Plan, key: bytes) -> "Emulator":
     if os.name != "posix":
         raise InputError("the rigs need pseudo-terminals; on Windows, run them under WSL")
-    from headway_hil.emulators.modbus_modules import ModbusFarEnd
-    from headway_hil.emulators.mqtt_gateway import MqttFarEnd
-    from headway_hil.emulators.serial_bus import SerialFarEnd
+    from headway_hil.emulators.modbus_modules import ModbusEmulator
+    from headway_hil.emulators.mqtt_gateway import MqttEmulator
+    from headway_hil.emulators.serial_bus import SerialEmulator
 
     wirings = plan.draft.wirings
     if plan.link == "mqtt":
-        return MqttFarEnd(wirings, key, plan.broker_url)
+        return MqttEmulator(wirings, key, plan.broker_url)
     if plan.link.startswith("modbus"):
-        return ModbusFarEnd(wirings)
-    return SerialFarEnd(wirings, key, "qemu" if plan.link == "qemu" else "host")
+        return ModbusEmulator(wirings)
+    return SerialEmulator(wirings, key, "qemu" if plan.link == "qemu" else "host")
 
 
 async def wake(link: HardwareLink) -> None:

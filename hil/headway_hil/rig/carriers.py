@@ -2,40 +2,37 @@
 
 import math
 
-from headway_vehicle_sim.track.line_world import World
-from headway_vehicle_sim.track.world import SystemWorld
+from headway_vehicle_sim.track.world import World
 from headway_wayside.core.layout import Layout
-from headway_wayside.core.masks import mask_of, runs_of
+from headway_wayside.core.masks import runs_of
 from headway_wayside.core.messages import Signals
 
 
 class Carriers:
-    """Every carrier is up until `first_expiry_s`, so cars that start without a permit stop.
+    """A permit raises a sector's carrier, and a stop or the permit's expiry drops it.
 
-    One that has dropped stays down.
+    They all start down. `dropped_s` is given the time at which each first drops.
     """
 
-    def __init__(self, layout: Layout, world: World | SystemWorld, first_expiry_s: float) -> None:
+    def __init__(self, layout: Layout, world: World, dropped_s: dict[int, float]) -> None:
         self._layout = layout
         self._world = world
+        self._dropped_s = dropped_s
         # When each set of sectors runs out. No sector is in two sets.
-        self._expiries_s = {mask_of(range(len(layout.sectors))): first_expiry_s}
-        self.next_expiry_s = first_expiry_s
-        self.dropped_s: dict[int, float] = {}
+        self._expiries_s: dict[int, float] = {}
+        self.next_expiry_s = math.inf
 
-    def hear(
-        self, signals: Signals, arrival_s: float, permits_heard: int, stops_heard: int
-    ) -> None:
-        """Only the sectors in each mask hear that kind of signal."""
+    def receive(self, signals: Signals, arrival_s: float, permits_to: int, stops_to: int) -> None:
+        """Acts on signals. Each kind reaches only the sectors in its mask."""
         _, permit, until_s, stop = signals
-        permit &= permits_heard & ~stop
+        permit &= permits_to & ~stop
         expiries_s = self._expiries_s
         if permit in expiries_s and len(expiries_s) == 1 and arrival_s <= self.next_expiry_s:
             # Nearly every check renews just the carriers that are up.
             expiries_s[permit] = self.next_expiry_s = until_s
             return
         self.expire(arrival_s)
-        stop &= stops_heard
+        stop &= stops_to
         up = sum(expiries_s)
         self._drop(up & stop, arrival_s)
         self._expiries_s = {
@@ -43,8 +40,10 @@ class Carriers:
             for sectors, expiry_s in expiries_s.items()
             if (kept := sectors & ~stop & ~permit)
         }
-        if renewed := up & permit:
+        if renewed := permit if until_s > arrival_s else permit & up:
             self._expiries_s[renewed] = until_s
+        for run in runs_of(renewed & ~up):
+            self._world.raise_carrier(self._layout.loops_of(run), arrival_s)
         self.next_expiry_s = min(self._expiries_s.values(), default=math.inf)
 
     def expire(self, now_s: float) -> None:
@@ -59,25 +58,4 @@ class Carriers:
         for run in runs_of(sectors):
             self._world.drop_carrier(self._layout.loops_of(run), time_s)
             for sector in run:
-                self.dropped_s.setdefault(sector, time_s)
-
-
-class RisingCarriers(Carriers):
-    """They start down, and a permit raises one again."""
-
-    def __init__(self, layout: Layout, world: SystemWorld, dropped_s: dict[int, float]) -> None:
-        super().__init__(layout, world, math.inf)
-        self._raise = world.raise_carrier
-        self._expiries_s = {}
-        self.dropped_s = dropped_s
-
-    def hear(
-        self, signals: Signals, arrival_s: float, permits_heard: int, stops_heard: int
-    ) -> None:
-        super().hear(signals, arrival_s, permits_heard, stops_heard)
-        risen = signals.permit & permits_heard & ~signals.stop & ~sum(self._expiries_s)
-        if risen and signals.expiry_s > arrival_s:
-            self._expiries_s[risen] = signals.expiry_s
-            self.next_expiry_s = min(self.next_expiry_s, signals.expiry_s)
-            for run in runs_of(risen):
-                self._raise(self._layout.loops_of(run), arrival_s)
+                self._dropped_s.setdefault(sector, time_s)

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 from headway_controller.errors import InputError
 from headway_hil.rig.bench import Plan, set_up, wake
-from headway_hil.rig.driving import AnyRecord, BaseRig
+from headway_hil.rig.processor_rig import Rig
+from headway_hil.rig.record import Record
 from headway_wayside.core.messages import Sample, Signals
 from headway_wayside.links.hardware import HardwareLink, open_link
 from headway_wayside.runtime.clock import SiteClock
@@ -13,33 +14,33 @@ from headway_wayside.runtime.event_loop import run_for_real
 from headway_wayside.site.installation import Installation
 
 if TYPE_CHECKING:
-    from headway_hil.emulators.base import FarEnd
+    from headway_hil.emulators.base import Emulator
 
 _SPARE_BOOT_CHECKS = 3
 
 
-def run_on_hardware(plan: Plan, rig: BaseRig[AnyRecord]) -> AnyRecord:
-    with set_up(plan) as (far, installation):
-        return run_against(far, installation, rig, plan.rate)
+def run_on_hardware(plan: Plan, rig: Rig) -> Record:
+    with set_up(plan) as (emulator, installation):
+        return run_against(emulator, installation, rig, plan.rate)
 
 
-def run_against(
-    far: "FarEnd", installation: Installation, rig: BaseRig[AnyRecord], rate: float
-) -> AnyRecord:
-    async def main() -> AnyRecord:
+def run_against(emulator: "Emulator", installation: Installation, rig: Rig, rate: float) -> Record:
+    async def main() -> Record:
         async with open_link(installation, rate) as link:
             await wake(link)
-            boot_s = rig.boot_s - _SPARE_BOOT_CHECKS * installation.site.network.interval_s
+            boot_s = (
+                rig.operations.boot_s - _SPARE_BOOT_CHECKS * installation.site.network.interval_s
+            )
             link.clock = SiteClock(asyncio.get_running_loop().time() - boot_s / rate, rate)
-            track = _Track(far, rig, link.clock)
+            track = _Track(emulator, rig, link.clock)
             feeding = asyncio.create_task(track.feed_loops())
-            driven = _WithoutStops(link) if rig.record.slowest else link
+            driven = _WithoutStops(link) if rig.record.scenario.slowest else link
             record = await rig.drive(driven, link.clock, track.follow_carriers)
             feeding.cancel()
             await asyncio.wait([feeding])
             if not feeding.cancelled():
                 feeding.result()
-            if not rig.booted:
+            if not rig.operations.booted:
                 raise InputError("the link was too slow to start; try a lower --clock-rate")
             record.bad_traffic = link.counts
             return record
@@ -48,7 +49,7 @@ def run_against(
 
 
 class _WithoutStops:
-    """For a worst case: every stop signal is lost, and carriers drop only as permits expire."""
+    """A link for a worst case, which loses every stop signal. Carriers drop as permits expire."""
 
     def __init__(self, link: HardwareLink) -> None:
         self._link = link
@@ -61,32 +62,29 @@ class _WithoutStops:
 
 
 class _Track:
-    """Joins the world to the far end. It shares the master clock, and no decision."""
+    """Joins the world to the emulator. It shares only the master clock with the processor."""
 
-    def __init__(self, far: "FarEnd", rig: BaseRig[AnyRecord], clock: SiteClock) -> None:
-        self._far = far
+    def __init__(self, emulator: "Emulator", rig: Rig, clock: SiteClock) -> None:
+        self._emulator = emulator
         self._rig = rig
         self._clock = clock
         self._site = rig.record.site
-        self._up = dict.fromkeys(far.carriers, False)
-        self._started = False
         self._killed: set[int] = set()
 
     async def feed_loops(self) -> None:
-        """Each poll's reading is set half a tick after the last poll, and held until the next."""
-        loop, rig, record = asyncio.get_running_loop(), self._rig, self._rig.record
-        poll = rig.master_clock.first_poll_from(self._clock.site_s(loop.time()))
+        """Sets each poll's reading half a tick after the last poll, and holds it until the next."""
+        loop, record = asyncio.get_running_loop(), self._rig.record
+        poll = self._site.clock.first_poll_from(self._clock.site_s(loop.time()))
         while True:
-            setting_s = rig.master_clock.time_s(poll) + self._site.network.tick_s / 2
+            setting_s = record.poll_time_s(poll) + self._site.network.tick_s / 2
             await asyncio.sleep(self._clock.loop_s(setting_s) - loop.time())
             poll += 1
-            poll_s = rig.master_clock.time_s(poll)
             self.follow_carriers()
-            self._far.set_loops(record.sense(poll, poll_s))
-            self._silence(setting_s, poll_s + self._site.network.tick_s)
+            self._emulator.set_loops(record.sense(poll))
+            self._silence(setting_s, record.poll_time_s(poll) + self._site.network.tick_s)
 
     def _silence(self, now_s: float, until_s: float) -> None:
-        record, silenced = self._rig.record, self._far.silenced
+        record, silenced = self._rig.record, self._emulator.silenced
         silenced -= self._killed - record.silent_at(until_s)
         self._killed &= record.silent_at(until_s)
         for receiver in record.silent_at(until_s) - self._killed:
@@ -95,26 +93,6 @@ class _Track:
             asyncio.get_running_loop().call_at(dies_s, silenced.add, receiver)
 
     def follow_carriers(self) -> None:
-        if self._rig.over:
-            return
-        start_s = self._rig.record.start_s
-        while self._far.changes:
-            monotonic_s, receiver, up = self._far.changes.popleft()
-            time_s = self._clock.site_s(monotonic_s)
-            if time_s >= start_s:
-                self._start()
-                if not up:
-                    self._rig.record.lose_carrier(receiver, time_s)
-                else:
-                    self._rig.record.regain_carrier(receiver, time_s)
-            self._up[receiver] = up
-        if self._clock.site_s(asyncio.get_running_loop().time()) >= start_s:
-            self._start()
-
-    def _start(self) -> None:
-        """The cars appear, and those that find no carrier brake."""
-        for receiver in () if self._started else self._up:
-            record = self._rig.record
-            switch = record.regain_carrier if self._up[receiver] else record.lose_carrier
-            switch(receiver, record.start_s)
-        self._started = True
+        while self._emulator.changes and not self._rig.over:
+            monotonic_s, receiver, up = self._emulator.changes.popleft()
+            self._rig.record.switch_carrier(receiver, self._clock.site_s(monotonic_s), up=up)

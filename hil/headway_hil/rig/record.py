@@ -1,4 +1,4 @@
-"""A run of a whole system so far, or a finished one."""
+"""The record of a run: its world, its events, and the faults that were injected."""
 
 import bisect
 import math
@@ -6,76 +6,89 @@ from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
-from headway_hil.rig.carriers import Carriers, RisingCarriers
-from headway_hil.rig.logbook import Logbook
-from headway_hil.scenario.notation import SilentReceiver, Upset
-from headway_hil.scenario.script import Script
+from headway_hil.scenario.model import Scenario
+from headway_hil.scenario.notation import AnyFault, SilentReceiver
 from headway_vehicle_sim.cars.faults import Fault
+from headway_vehicle_sim.track.gaps import Gap, least_gap_among
+from headway_vehicle_sim.track.sensing import PollTimes
 from headway_vehicle_sim.track.trip import Trip
-from headway_vehicle_sim.track.world import SystemWorld
-from headway_wayside.core.messages import Alarm, Cleared
+from headway_vehicle_sim.track.world import World
+from headway_wayside.core.messages import Admitted, Alarm, Cleared, Event, Released, Stopped
 
 
-class Strike(NamedTuple):
-    """An upset that has happened. Its time is when it did, which may be later than asked for."""
+class Injection(NamedTuple):
+    """A fault that was injected. Its time may be later than the one that was asked for."""
 
-    upset: Upset
+    fault: AnyFault
     trip: Trip | None  # None for a receiver.
 
 
-class SystemRecord(Logbook):
-    def __init__(self, script: Script, world: SystemWorld, start_s: float) -> None:
-        super().__init__(script.site, start_s, {}, slowest=script.slowest)
-        self.script = script
-        self.world = world
-        self.waiting: list[Upset] = []  # Those that have not struck.
-        self.strikes: list[Strike] = []
+class Record:
+    """A run so far, or a finished one. Links read its loops and switch its carriers."""
+
+    def __init__(self, scenario: Scenario, world: World, start_s: float) -> None:
+        self.scenario, self.site, self.world = scenario, scenario.site, world
+        self.start_s = self.now_s = start_s  # The wayside boots before the start.
+        self.running_from_s = math.inf  # When its first reset was accepted.
+        self.poll_time_s: PollTimes = self.site.clock.time_s  # By the master clock's latest plan.
+        self.events: list[Event] = []  # But admissions and releases are only counted.
+        self.admitted = self.released = 0
+        self.least_gap: Gap | None = None  # Known once the run is over.
+        self.dropped_s: dict[int, float] = {}  # When each sector first lost its carrier.
+        self.bad_traffic: Counter[str] = Counter()
+        self.waiting: list[AnyFault] = []  # Faults that have not been injected.
+        self.injections: list[Injection] = []
+        self.silent_from_s: dict[int, float] = {}  # The receivers that are dead, or will be.
         self.failed_cars: list[int] = []  # Those that have not been taken off.
         self.removals: list[tuple[float, int]] = []  # Each with its car.
         self.mended: list[tuple[float, int]] = []  # Each with its receiver.
-        self.running_from_s = math.inf
-        for upset in script.upsets:
-            self.expect(upset)
+        self._receivers_down: set[int] = set()
 
-    @property
-    def quiet_s(self) -> float:
-        return self.quiet_after(max(self.world.settled_s, self.start_s))
+    def sense(self, poll: int) -> int:
+        """Returns the mask of loops that are occupied at a poll."""
+        if self.waiting:
+            self._inject_car_faults(self.poll_time_s(poll))
+        return self.world.sense(poll, self.poll_time_s)
 
-    @property
-    def missed(self) -> list[Strike]:
-        """Those that no stop has answered."""
-        return [strike for strike in self.strikes if not self._was_caught(strike)]
+    def switch_carrier(self, receiver: int, time_s: float, *, up: bool) -> None:
+        """Raises or drops one receiver's carrier, in a rig where each drives its own."""
+        layout = self.site.layout
+        if up:
+            self._receivers_down.discard(receiver)
+            self.world.raise_carrier(layout.receivers[receiver], time_s)
+            return
+        self._receivers_down.add(receiver)
+        self.world.drop_carrier(layout.receivers[receiver], time_s)
+        sector = layout.sector_of(layout.receivers[receiver].start)
+        fellows = (
+            n for n, loops in enumerate(layout.receivers) if loops.start in layout.sectors[sector]
+        )
+        begun = time_s > max(self.running_from_s, self.start_s)
+        if begun and self._receivers_down.issuperset(fellows):
+            self.dropped_s.setdefault(sector, time_s)
 
-    @property
-    def false_alarms(self) -> list[Alarm]:
-        """The first of each stop that no upset accounts for."""
-        found, cleared_s, stopped = [], -math.inf, False
-        for event in self.events:
-            if isinstance(event, Cleared):
-                cleared_s, stopped = event.time_s, False
-            elif isinstance(event, Alarm) and not stopped:
-                stopped, until_s = True, event.time_s + self.site.budget.collection_s
-                if not any(cleared_s <= each.upset.time_s <= until_s for each in self.strikes):
-                    found.append(event)
-        return found
+    def note(self, event: Event) -> None:
+        if isinstance(event, Admitted):
+            self.admitted += 1
+        elif isinstance(event, Released):
+            self.released += 1
+        else:
+            self.events.append(event)
 
-    @property
-    def most_at_once(self) -> int:
-        """The most upsets between one reset and the next."""
-        resets_s = [event.time_s for event in self.events if isinstance(event, Cleared)]
-        spells = Counter(bisect.bisect(resets_s, each.upset.time_s) for each in self.strikes)
-        return max(spells.values(), default=0)
+    def schedule(self, fault: AnyFault) -> None:
+        """Has a fault injected at its time, or as soon after it as it can be."""
+        if isinstance(fault, SilentReceiver):
+            earlier_s = self.silent_from_s.get(fault.receiver, math.inf)
+            self.silent_from_s[fault.receiver] = min(fault.time_s, earlier_s)
+        self.waiting.append(fault)
 
-    def expect(self, upset: Upset) -> None:
-        if isinstance(upset, SilentReceiver):
-            earlier_s = self.silent_from_s.get(upset.receiver, math.inf)
-            self.silent_from_s[upset.receiver] = min(upset.time_s, earlier_s)
-        self.waiting.append(upset)
+    def note_injection(self, fault: AnyFault, trip: Trip | None) -> None:
+        self.injections.append(Injection(fault, trip))
+        if isinstance(fault, Fault) and fault.car not in self.failed_cars:
+            self.failed_cars.append(fault.car)
 
-    def strike(self, upset: Upset, trip: Trip | None) -> None:
-        self.strikes.append(Strike(upset, trip))
-        if isinstance(upset, Fault) and upset.car not in self.failed_cars:
-            self.failed_cars.append(upset.car)
+    def silent_at(self, time_s: float) -> frozenset[int]:
+        return frozenset(n for n, from_s in self.silent_from_s.items() if from_s <= time_s)
 
     def mend_receivers(self) -> None:
         self.mended += [(self.now_s, receiver) for receiver in sorted(self.silent_at(self.now_s))]
@@ -84,17 +97,100 @@ class SystemRecord(Logbook):
             each.receiver: each.time_s for each in sorted(later, key=lambda each: -each.time_s)
         }
 
+    def measure_gaps(self, from_s: float = -math.inf, to_s: float | None = None) -> None:
+        """Sets `least_gap`, once the run is over.
+
+        Dispatched trips are ended, and measured until now. Those of a single pass are measured
+        between these times or, with no end, for as long as any gap is closing.
+        """
+        world = self.world
+        if self.scenario.single_pass:
+            self.least_gap = least_gap_among(world.trips, max(from_s, self.start_s), to_s)
+            return
+        for trip in list(world.trips):
+            world.end(trip, self.now_s)
+        self.least_gap = world.least_gap
+
     def car_on(self, loop: int) -> int | None:
         for trip in self.world.trips:
-            if trip.path.hearing(trip.position_m(self.now_s)) >> loop & 1:
+            if trip.path.loops_under(trip.position_m(self.now_s)) >> loop & 1:
                 return trip.car
         return None
 
-    def sense(self, check: int, time_s: float) -> int:
-        self.strike_cars(time_s)
-        return self.world.sense(time_s)
+    @property
+    def alarms(self) -> list[Alarm]:
+        return [event for event in self.events if isinstance(event, Alarm)]
 
-    def strike_cars(self, time_s: float) -> None:
+    @property
+    def missed(self) -> list[Injection]:
+        """The injections that no stop has answered."""
+        return [injection for injection in self.injections if not self._was_caught(injection)]
+
+    @property
+    def false_alarms(self) -> list[Alarm]:
+        """The first alarm of each stop that no fault accounts for."""
+        found, cleared_s, stopped = [], -math.inf, False
+        for event in self.events:
+            if isinstance(event, Cleared):
+                cleared_s, stopped = event.time_s, False
+            elif isinstance(event, Alarm) and not stopped:
+                stopped, until_s = True, event.time_s + self.site.budget.collection_s
+                if not any(cleared_s <= each.fault.time_s <= until_s for each in self.injections):
+                    found.append(event)
+        return found
+
+    @property
+    def most_faults_at_once(self) -> int:
+        """The most faults between one reset and the next."""
+        resets_s = [event.time_s for event in self.events if isinstance(event, Cleared)]
+        spells = Counter(bisect.bisect(resets_s, each.fault.time_s) for each in self.injections)
+        return max(spells.values(), default=0)
+
+    @property
+    def quiet_s(self) -> float:
+        """When nothing will be left to see, unless a stop is still to come."""
+        world = self.world
+        settled_s = world.finished_s if self.scenario.single_pass else world.settled_s
+        return self.quiet_after(max(settled_s, self.start_s))
+
+    def quiet_after(self, settled_s: float) -> float:
+        """Returns when the wayside will have answered cars that settle at this time."""
+        site = self.site
+        # Time enough for a car that has just stopped to be missed, and for that stop to arrive.
+        linger_s = (site.layout.beam_reach + 3) * site.network.interval_s
+        stops_s = (event.time_s for event in reversed(self.events) if isinstance(event, Stopped))
+        return max(settled_s, next(stops_s, settled_s)) + linger_s + site.budget.carrier_drop_s
+
+    @property
+    def first_stop(self) -> tuple[Alarm, list[Stopped]] | None:
+        """The first alarm, and the stop that it caused, which may reach several runs of sectors."""
+        alarm = next(iter(self.alarms), None)
+        stops = [event for event in self.events if isinstance(event, Stopped)]
+        if alarm is None or not stops or stops[0].time_s < alarm.time_s:
+            return None
+        return alarm, [stop for stop in stops if stop.time_s == stops[0].time_s]
+
+    @property
+    def deferral_s(self) -> float:
+        """How long the first stop was held back."""
+        if self.first_stop is None:
+            return 0.0
+        alarm, stops = self.first_stop
+        checks = self.site.compiled.whole_checks(stops[0].time_s - alarm.time_s)
+        return checks * self.site.network.tick_s
+
+    @property
+    def stop_latency_s(self) -> float | None:
+        """From the check that failed until the first stop's last carrier was down."""
+        if self.first_stop is None:
+            return None
+        alarm, stops = self.first_stop
+        sectors = [sector for stop in stops for sector in stop.sectors]
+        if not all(sector in self.dropped_s for sector in sectors):
+            return None
+        return max(self.dropped_s[sector] for sector in sectors) - alarm.time_s
+
+    def _inject_car_faults(self, time_s: float) -> None:
         """A fault waits until its car is under way, and has been seen by the loops."""
         for fault in [each for each in self.waiting if each.time_s <= time_s]:
             if not isinstance(fault, Fault):
@@ -102,25 +198,14 @@ class SystemRecord(Logbook):
             trips = [t for t in self.world.trips if t.car == fault.car and not t.has_left]
             due = replace(fault, time_s=self.world.free_from_s(fault.time_s))
             for trip in trips if self.running_from_s < math.inf else ():
-                if struck := trip.fail(due, time_s, posed=bool(self.script.posed)):
+                if begun := trip.fail(due, time_s, anywhere=bool(self.scenario.first_trips)):
                     self.waiting.remove(fault)
-                    self.strike(struck, trip)
+                    self.note_injection(begun, trip)
 
-    def simulated_carriers(self) -> Carriers:
-        return RisingCarriers(self.site.layout, self.world, self.dropped_s)
-
-    def drop_carrier(self, loops: range, time_s: float) -> None:
-        self.world.drop_carrier(loops, time_s)
-
-    def regain_carrier(self, receiver: int, time_s: float) -> None:
-        self.receivers_dropped.discard(receiver)
-        self.world.raise_carrier(self.site.layout.receivers[receiver], time_s)
-
-    def _has_begun(self, time_s: float) -> bool:
-        return time_s > max(self.running_from_s, self.start_s)
-
-    def _was_caught(self, strike: Strike) -> bool:
-        if strike.trip is not None:
-            return strike.trip.brake_s < math.inf
-        since_s = strike.upset.time_s - self.site.budget.collection_s
-        return any(isinstance(event, Alarm) and event.time_s >= since_s for event in self.events)
+    def _was_caught(self, injection: Injection) -> bool:
+        if injection.trip is None:
+            since_s = injection.fault.time_s - self.site.budget.collection_s
+            return any(alarm.time_s >= since_s for alarm in self.alarms)
+        # A carrier that fails by itself also brakes the car, but the wayside then caught nothing.
+        noticed = any(isinstance(event, Alarm | Stopped) for event in self.events)
+        return noticed and injection.trip.brake_s < math.inf

@@ -1,45 +1,69 @@
-"""Receivers and carriers without wires: the link between the processor and simulated cars."""
+"""Receivers and carriers without wires: the link between the wayside and simulated cars."""
 
 import asyncio
 
-from headway_hil.rig.logbook import Logbook
+from headway_hil.rig.carriers import Carriers
+from headway_hil.rig.record import Record
 from headway_wayside.core.masks import mask_of
 from headway_wayside.core.messages import Sample, Signals
 
+_EVERY_SECTOR = -1
 
-class SimulatedLink:
-    """Site time is the event loop's time.
 
-    Polls and signals take this `share` of their budgets. In the `slowest` run the link loses
-    every stop signal, so that carriers drop only as permits expire.
+class SimulatedReceivers:
+    """Reads the world's loops and drives its carriers. It needs no event loop.
+
+    Polls and signals take the scenario's share of their budgets.
     """
 
-    def __init__(self, record: Logbook, share: float) -> None:
+    def __init__(self, record: Record) -> None:
+        scenario, budget = record.scenario, record.site.budget
         self._record = record
-        self._site = record.site
-        self._share = share
+        self._carriers = Carriers(record.site.layout, record.world, record.dropped_s)
+        self._collection_s = budget.collection_s * scenario.link_share
+        self._signalling_s = budget.signalling_s * scenario.link_share
+        self._stops_to = 0 if scenario.slowest else ~scenario.stops_lost
+
+    def read(self, poll: int, poll_s: float) -> tuple[Sample, float]:
+        """Returns a poll's sample, and how long it takes to collect."""
+        record = self._record
+        if self._carriers.next_expiry_s < poll_s:
+            self._carriers.expire(poll_s)
+        occupied = record.sense(poll)
+        if not (record.silent_from_s and (silent := record.silent_at(poll_s))):
+            return Sample(poll, occupied), self._collection_s
+        for receiver in silent:
+            occupied &= ~mask_of(record.site.layout.receivers[receiver])
+        return Sample(poll, occupied, silent), record.site.budget.collection_s
+
+    def send(self, signals: Signals, now_s: float) -> None:
+        """A sector with a silent receiver gets no signal, so its permit has to run out."""
+        record, arrival_s, reached = self._record, now_s + self._signalling_s, _EVERY_SECTOR
+        if record.silent_from_s:
+            layout = record.site.layout
+            for receiver in record.silent_at(arrival_s):
+                reached &= ~(1 << layout.sector_of(layout.receivers[receiver].start))
+        # The stop that the wayside boots with is over before any car is there.
+        stops_to = reached & self._stops_to if arrival_s >= record.start_s else 0
+        self._carriers.receive(signals, arrival_s, reached, stops_to)
+
+
+class SimulatedLink:
+    """The simulated receivers as the processor's `Link`. Site time is the event loop's time."""
+
+    def __init__(self, record: Record) -> None:
+        self._receivers = SimulatedReceivers(record)
         self._loop = asyncio.get_running_loop()
         self._connected = True
-        self.carriers = record.simulated_carriers()
 
     async def poll(self, check: int, deadline_s: float) -> Sample:
-        now_s = self._loop.time()
-        self.carriers.expire(now_s)
-        occupied = self._record.sense(check, deadline_s - self._site.budget.collection_s)
-        silent = self._record.silent_at(now_s)
-        for receiver in silent:
-            occupied &= ~mask_of(self._site.layout.receivers[receiver])
-        await asyncio.sleep((deadline_s - now_s) * (1.0 if silent else self._share))
-        return Sample(check, occupied, silent)
+        sample, collection_s = self._receivers.read(check, self._loop.time())
+        await asyncio.sleep(min(collection_s, deadline_s - self._loop.time()))
+        return sample
 
     def send(self, signals: Signals) -> None:
-        if not self._connected:
-            return
-        arrival_s = self._loop.time() + self._site.budget.signalling_s * self._share
-        heard = self._record.sectors_in_touch(arrival_s)
-        # The boot's stop is over before any car is there.
-        stops_lost = self._record.slowest or arrival_s < self._record.start_s
-        self.carriers.hear(signals, arrival_s, heard, 0 if stops_lost else heard)
+        if self._connected:
+            self._receivers.send(signals, self._loop.time())
 
     def disconnect(self) -> None:
         """Ends the simulation, so that the processor's parting stop moves no car."""

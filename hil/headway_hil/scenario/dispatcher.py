@@ -17,12 +17,12 @@ from headway_hil.scenario.bookings import (
     slot_phases,
     total_intervals,
 )
+from headway_hil.scenario.model import Scenario
 from headway_hil.scenario.notation import Misdispatch
-from headway_hil.scenario.script import Script
 from headway_vehicle_sim.cars.forces import Exposure
 from headway_vehicle_sim.track.path import path_along
 from headway_vehicle_sim.track.trip import Orders, Trip
-from headway_vehicle_sim.track.world import SystemWorld
+from headway_vehicle_sim.track.world import World
 
 _NOTICE_INTERVALS = 2  # Between a booking and the entry, and between a start and any wander.
 _LINGER_INTERVALS = 4  # Past an exit, until any failure of the car behind has shown.
@@ -38,17 +38,19 @@ class Dispatcher:
     """Cars wait at the entries, take a way drawn at random, and come back to an entry."""
 
     def __init__(
-        self, script: Script, world: SystemWorld, on_error: Callable[[Misdispatch, Trip], None]
+        self, scenario: Scenario, world: World, on_error: Callable[[Misdispatch, Trip], None]
     ) -> None:
-        self._site, self._world, self._on_error = script.site, world, on_error
-        network = self._network = script.site.network
+        self._site, self._world, self._on_error = scenario.site, world, on_error
+        network = self._network = scenario.site.network
         self.errors: dict[int, Misdispatch] = {}  # To be made with each of these cars.
         self.withdrawn: set[int] = set()  # Cars that are not sent out again.
         self.halted = True
-        self._bookings = Bookings(script.site)
+        self._bookings = Bookings(scenario.site)
         self._phases = slot_phases(network)
-        self._randoms = [np.random.default_rng([script.seed, n]) for n in range(script.car_count)]
-        # Each car's brake factor and exposure, for any trip that is not posed.
+        self._randoms = [
+            np.random.default_rng([scenario.seed, n]) for n in range(scenario.car_count)
+        ]
+        # Each car's brake factor and exposure, for any trip that the scenario does not give.
         self.builds = [self._build(random) for random in self._randoms]
         self._queues: dict[Chain, list[_Waiting]] = {
             chain: [] for chain in network.chains if chain.opening == "entry"
@@ -57,9 +59,9 @@ class Dispatcher:
         self._erring = False
         self._interval: int | None = None
         self._opens_s = -math.inf
-        self.posed = list(script.posed)  # Those that have yet to set out.
+        self.first_trips = list(scenario.first_trips)  # Those that have yet to set out.
         for car, entry in zip(
-            range(len(script.posed), script.car_count), itertools.cycle(self._queues)
+            range(len(scenario.first_trips), scenario.car_count), itertools.cycle(self._queues)
         ):
             self._queues[entry].append(_Waiting(car, -math.inf))
 
@@ -82,7 +84,7 @@ class Dispatcher:
             self._world.begin(orders, now_s).stand()
 
     def step(self, now_s: float) -> None:
-        interval = math.floor(self._world.tempo.master_s(now_s) / self._network.interval_s)
+        interval = math.floor(self._world.clock.master_s(now_s) / self._network.interval_s)
         if interval == self._interval:
             return
         self._interval = interval
@@ -92,10 +94,10 @@ class Dispatcher:
         if self.halted or now_s < self._opens_s or self._world.down:
             return
         self._bookings.keep_between(interval - max(self._site.spacings), math.inf)
-        for orders in list(self.posed):
+        for orders in list(self.first_trips):
             # Early enough to be there when the car ahead fails on its first loop.
             if orders.interval <= interval + 2 * self._site.spacings[orders.path.chains[0].number]:
-                self.posed.remove(orders)
+                self.first_trips.remove(orders)
                 self._world.begin(orders, now_s)
         for entry, queue in self._queues.items():
             ready = next((each for each in queue if each.car not in self.errors), None)
@@ -114,12 +116,12 @@ class Dispatcher:
     def resume(self, starts: Sequence[tuple[int, float]], now_s: float) -> None:
         """After a reset. `starts` has each car's loop, and the master time at which it is due."""
         world, interval_s = self._world, self._network.interval_s
-        master_s = world.tempo.master_s(now_s)
+        master_s = world.clock.master_s(now_s)
         self._bookings.keep_between(-math.inf, master_s / interval_s)
         found = []
         for trip in list(world.trips):
             place_m = trip.position_m(now_s)
-            heard = trip.heard_on(now_s)
+            heard = trip.occupied_loops(now_s)
             if start := next((each for each in starts if heard >> each[0] & 1), None):
                 found.append((trip.car, *self._found(trip, place_m, *start)))
             elif 0 <= place_m <= trip.path.end_m:
@@ -135,11 +137,11 @@ class Dispatcher:
         self._opens_s = now_s + self._site.budget.carrier_drop_s
         if starts:
             first_s = min(due_s for _, due_s in starts) - interval_s
-            self._opens_s = float(world.tempo.times_s(first_s))
+            self._opens_s = float(world.clock.times_s(first_s))
             world.hold(self._opens_s)
         for car, kept, interval, own_s, standing_m in found:
             self._carry_on(car, kept, interval, own_s, now_s, standing_m)
-        for orders in self.posed:
+        for orders in self.first_trips:
             self._bookings.add(orders.car, orders.path.chains, orders.interval)
         self.halted = False
 
@@ -198,7 +200,7 @@ class Dispatcher:
 
     def _send(self, entry: Chain, waiting: _Waiting, interval: int, now_s: float) -> bool:
         site, car = self._site, waiting.car
-        ready_s = self._world.tempo.master_s(max(waiting.ready_s, now_s))
+        ready_s = self._world.clock.master_s(max(waiting.ready_s, now_s))
         first = max(interval + _NOTICE_INTERVALS, math.ceil(ready_s / self._network.interval_s))
         first += (self._phases[entry.number] - first) % site.headway_loops
         last = interval + site.spacings[entry.number] + _NOTICE_INTERVALS

@@ -11,7 +11,7 @@ from headway_controller.track.guideway.model import HAZARDS, Guideway, Hazard
 from headway_vehicle_sim.cars.faults import FAULT_KINDS, Fault
 
 _OTHER_KINDS = ("silent", "ramp", "merge")
-UPSET_KINDS = (*FAULT_KINDS, *_OTHER_KINDS)
+ALL_FAULT_KINDS = (*FAULT_KINDS, *_OTHER_KINDS)
 _FAULT = re.compile(r"([\w -]+): ?([0-9]{1,9}) ?@([^:]*)(?::(.*))?")
 
 
@@ -35,24 +35,24 @@ class Misdispatch:
         return "branch" if self.kind == "ramp" else "merge"
 
 
-Upset = Fault | SilentReceiver | Misdispatch
+AnyFault = Fault | SilentReceiver | Misdispatch
 
 
-def parse_fault(text: str, guideway: Guideway) -> Upset:
+def parse_fault(text: str, guideway: Guideway) -> AnyFault:
     try:
         return _fault(text, guideway)
     except InputError as error:
         raise InputError(f"fault {quoted(text)}: {error}") from None
 
 
-def _fault(text: str, guideway: Guideway) -> Upset:
+def _fault(text: str, guideway: Guideway) -> AnyFault:
     match = _FAULT.fullmatch(plain(text))
     if match is None:
         raise InputError("write KIND:CAR@TIME or KIND:CAR@TIME:STRENGTH, as in stop:0@5s")
     word, number, time, strength = match.groups()
     kind = next((known for known in FAULT_KINDS if folded(known) == folded(word)), None)
     if kind is None and folded(word) not in _OTHER_KINDS:
-        raise InputError(f"unknown kind; {suggestion(word, UPSET_KINDS)}")
+        raise InputError(f"unknown kind; {suggestion(word, ALL_FAULT_KINDS)}")
     time_s = units.non_negative_si(time, units.TIME)
     if kind == "stop" or kind == "overspeed":
         if strength is None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from headway_hil.rig.record import SystemRecord
+from headway_hil.rig.record import Record
 from headway_wayside.core.messages import Command, Event, Refused, Reset, Stop
 from headway_wayside.core.reasons import Reason, Refusal
 from headway_wayside.core.supervisor import Supervisor
@@ -21,7 +21,7 @@ _CROWDED = {
 class Operator:
     def __init__(
         self,
-        record: SystemRecord,
+        record: Record,
         submit: Callable[[Command], str | None],
         take_off: Callable[[int | None], str | None],
     ) -> None:
@@ -73,7 +73,7 @@ class Operator:
     def _car_named_in(self, refusal: Reason) -> int:
         if refusal.loop is not None and (car := self._record.car_on(refusal.loop)) is not None:
             return car
-        return self._record.world.sightings(self._record.now_s)[-1].car
+        return self._record.world.car_states(self._record.now_s)[-1].car
 
 
 def _crowding_in(events: Iterable[Event]) -> Reason | None:

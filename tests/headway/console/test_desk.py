@@ -202,7 +202,7 @@ def test_the_end_waits_for_a_failure_to_run_its_course_unless_it_is_asked_twice(
     def work(shift):
         yield from shift.wait(18)
         yield from shift.order("inject", kind="overspeed", number=1)
-        while not shift.rig.record.strikes:
+        while not shift.rig.record.injections:
             yield
         shift.desk.times_told_to_end = times
 

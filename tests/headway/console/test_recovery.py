@@ -32,9 +32,9 @@ def recover(track, kind, at_s, pause_polls, *, emptied=False, **options):
         while refusal := (yield from shift.order("reset")):
             assert re.search("still be moving|the loops hear|is silent|a removal since", refusal)
         reset_s = record.now_s
-        away = set(range(record.script.car_count)) - shift.rig.operations.dispatcher.withdrawn
+        away = set(range(record.scenario.car_count)) - shift.rig.operations.dispatcher.withdrawn
         failed = kind not in ("command", "silent")
-        assert len(away) >= 2 if emptied else len(away) == record.script.car_count - failed
+        assert len(away) >= 2 if emptied else len(away) == record.scenario.car_count - failed
         while away:
             yield
             trips = record.world.trips

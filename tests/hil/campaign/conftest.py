@@ -1,11 +1,11 @@
 import pytest
 
-from headway_hil.campaign.repertoire import arena_for
+from headway_hil.campaign.jobs import generator_for
 
 
 @pytest.fixture(autouse=True)
-def fresh_arenas():
-    """An arena keeps its table and sites, which a planted fault must neither miss nor outlive."""
-    arena_for.cache_clear()
+def fresh_generators():
+    """A generator keeps its table and sites, which a planted fault must not miss or outlive."""
+    generator_for.cache_clear()
     yield
-    arena_for.cache_clear()
+    generator_for.cache_clear()

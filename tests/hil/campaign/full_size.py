@@ -5,10 +5,11 @@ import sys
 
 import headway
 from headway.files import sources
+from headway.simulation.result import record_of
 from headway_hil.campaign.schedule import run_campaign
 from headway_hil.campaign.workers import core_count, local_workers
 from tests import generated, generated_networks
-from tests.hil.campaign.lines import arena_of
+from tests.hil.campaign.lines import generator_of
 
 DAY = "24 h"
 
@@ -21,30 +22,33 @@ def line_campaigns():
     campaigns += [(headway.load("example:hillside"), "cars", 10_000)]
     campaigns += [(guideway, "cars", 2_000) for guideway in exposed]
     campaigns += [(baseline, "links", 2_000), *((g, "links", 100) for g in guideways)]
-    return ((arena_of(guideway, mode), runs) for guideway, mode, runs in campaigns)
+    return ((generator_of(guideway, mode), runs) for guideway, mode, runs in campaigns)
 
 
 def network_campaigns():
     """The example's slot has room to spare, so it is also run at exactly the required one."""
     example = sources.load("example:station-loop")
-    yield (arena := arena_of(example)), 20_000
-    yield arena_of(example, headway_loops=arena.required_loops), 5_000
+    yield (generator := generator_of(example)), 20_000
+    yield generator_of(example, headway_loops=generator.system.required_loops), 5_000
     for seed in range(12):
-        yield arena_of(generated_networks.network(seed, spare_loops=0)), 500
+        yield generator_of(generated_networks.network(seed, spare_loops=0)), 500
     for seed in range(6):  # With room for a restart.
-        yield arena_of(generated_networks.network(seed, spare_loops=8), "restarts"), 300
+        yield generator_of(generated_networks.network(seed, spare_loops=8), "restarts"), 300
 
 
 def campaigns_hold(campaigns):
     held = True
     print(f"{'track':22}loops mode        runs  past exit  before entry  gap - margin  row slack")
     with local_workers(core_count()) as workers:
-        for arena, runs in campaigns:
-            tally, setup = run_campaign(arena, runs, workers, lambda *progress: None), arena.setup
-            margin_m = arena.usual_site.network.file.protection.safety_margin_m
+        for generator, runs in campaigns:
+            tally, setup = (
+                run_campaign(generator, runs, workers, lambda *progress: None),
+                generator.system.setup,
+            )
+            margin_m = generator.system.usual_site.network.file.protection.safety_margin_m
             row = tally.closest("row")
             print(
-                f"{setup.source:22}{arena.headway_loops:5} {setup.mode:9}{tally.runs:7}"
+                f"{setup.source:22}{generator.system.headway_loops:5} {setup.mode:9}{tally.runs:7}"
                 f"{tally.counts['past-exit']:11}{tally.counts['before-entry']:14}"
                 f"{tally.closest('gap').closeness_m - margin_m:12.4f} m"
                 + (f"{row.closeness_m:9.4f} m" if row else ""),
@@ -57,7 +61,7 @@ def campaigns_hold(campaigns):
 
 def a_healthy_day_has_no_stop():
     run = headway.simulate(headway.network("example:station-loop"), duration=DAY)
-    record = run._record
+    record = record_of(run)
     stops = len(record.world.outages) - 2  # The carriers start down, and rise once.
     print(
         f"example:station-loop, healthy for {record.now_s / 3600:.1f} h: {record.admitted:,} "

@@ -1,8 +1,8 @@
 import json
 
-from headway_hil.campaign.arena import Setup
-from headway_hil.campaign.repertoire import arena_for
+from headway_hil.campaign.jobs import generator_for
 from headway_hil.campaign.schedule import run_campaign
+from headway_hil.campaign.system_under_test import Setup
 from headway_hil.campaign.workers import Workers
 
 # A level line of 60 loops, where 21 separate two cars.
@@ -17,13 +17,13 @@ COUNTS = (
 )
 
 
-def arena_of(guideway, mode="cars", seed=0, headway_loops=None, sector_loops=None):
+def generator_of(guideway, mode="cars", seed=0, headway_loops=None, sector_loops=None):
     document = json.dumps(guideway.document)
-    return arena_for(Setup(document, guideway.source, mode, seed, headway_loops, sector_loops))
+    return generator_for(Setup(document, guideway.source, mode, seed, headway_loops, sector_loops))
 
 
-def tally_of(arena, runs):
-    return run_campaign(arena, runs, Workers(None, 1), lambda stage, tally: None)
+def tally_of(generator, runs):
+    return run_campaign(generator, runs, Workers(None, 1), lambda stage, tally: None)
 
 
 def broken(result):

@@ -10,10 +10,7 @@ from cffi import FFI
 
 from headway_controller.kernel import binding
 from headway_controller.tables import headway_rule
-from headway_hil.campaign import mishaps, wired_run
-from headway_hil.campaign.checkers import judge_trace
-from headway_hil.campaign.drawing import drawn_case
-from headway_hil.campaign.staging import play
+from headway_hil.campaign import link_faults, wired_run
 from headway_wayside.core import stop_plan
 from headway_wayside.core.compiled_site import CompiledSite
 from headway_wayside.core.layout import Layout
@@ -22,7 +19,7 @@ from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.links.protocol import frames
 from headway_wayside.links.protocol.session import Session
 from headway_wayside.site.limits import KernelLimits
-from tests.hil.campaign.lines import LEVEL, arena_of, broken
+from tests.hil.campaign.lines import LEVEL, broken, generator_of
 
 
 @pytest.fixture
@@ -108,10 +105,10 @@ def test_a_processor_that_believes_a_receiver_it_has_not_heard(verify, monkeypat
 
 def test_a_parser_that_takes_any_tag(baseline, monkeypatch):
     monkeypatch.setattr(frames.hmac, "compare_digest", lambda ours, theirs: True)
-    arena = arena_of(baseline.guideway, "links")
-    cases = (drawn_case(arena, number) for number in range(400))
-    forged = (case for case in cases if case.mishap[:2] == ("forge", "report"))
-    verdicts = (judge_trace(play(arena, case)) for case in forged)
+    generator = generator_of(baseline.guideway, "links")
+    cases = (generator.generated(number) for number in range(400))
+    forged = (case for case in cases if case.link_fault[:2] == ("forge", "report"))
+    verdicts = (generator.judge(generator.run(case)) for case in forged)
     assert any(breach.check == "false-stop" for v in verdicts for breach in v.breaches)
 
 
@@ -180,11 +177,11 @@ def test_an_operators_stop_that_is_ignored(verify, monkeypatch):
 @pytest.mark.parametrize("kind", ["latch", "permit", "stop"])
 def test_a_forger_who_has_the_key(baseline, monkeypatch, kind):
     """To the firmware, this is the same as a tag that is never checked."""
-    monkeypatch.setattr(mishaps, "_WRONG_KEY", wired_run._KEY)
-    arena = arena_of(baseline.guideway, "links")
-    cases = (drawn_case(arena, number) for number in range(600))
-    forged = (case for case in cases if case.mishap[:2] == ("forge", kind))
-    assert any(judge_trace(play(arena, case)).breaches for case in forged)
+    monkeypatch.setattr(link_faults, "_WRONG_KEY", wired_run._KEY)
+    generator = generator_of(baseline.guideway, "links")
+    cases = (generator.generated(number) for number in range(600))
+    forged = (case for case in cases if case.link_fault[:2] == ("forge", kind))
+    assert any(generator.judge(generator.run(case)).breaches for case in forged)
 
 
 def test_a_run_that_crashes_is_an_error_and_not_a_finding(cli, monkeypatch):

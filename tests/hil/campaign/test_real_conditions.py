@@ -7,11 +7,8 @@ import pytest
 import headway
 from headway_controller.kernel import binding
 from headway_controller.track.guideway.model import HAZARDS
-from headway_hil.campaign.checkers import judge_trace
-from headway_hil.campaign.drawing import row_case
-from headway_hil.campaign.staging import play
 from tests import generated
-from tests.hil.campaign.lines import arena_of, tally_of
+from tests.hil.campaign.lines import generator_of, tally_of
 
 CLAMPED = {"brake.kind": "clamp", "car.empty_mass": "2 t", "car.payload": "400 kg"}
 
@@ -19,17 +16,17 @@ CLAMPED = {"brake.kind": "clamp", "car.empty_mass": "2 t", "car.payload": "400 k
 @pytest.mark.parametrize("seed", range(8))  # On 6, the leader brakes beyond a row's stretch.
 @pytest.mark.slow
 def test_guideways_in_real_conditions_hold(seed):
-    assert tally_of(arena_of(generated.exposed_guideway(seed)), 120).findings == {}
+    assert tally_of(generator_of(generated.exposed_guideway(seed)), 120).findings == {}
 
 
 def test_a_row_whose_failure_starts_off_its_loop_at_a_sample_is_replayed_as_it_is():
-    arena = arena_of(generated.exposed_guideway(35))
-    row = arena.table.stop
-    assert row.onset_time_s[29] == pytest.approx(arena.guideway.sample_times_s(25), abs=1e-4)
-    expected_m = binding.Kernel(arena.guideway).encounter(
-        "stop", 29, row.loops[29] * arena.guideway.interval_s
+    generator = generator_of(generated.exposed_guideway(35))
+    row = generator.system.table.stop
+    assert row.onset_time_s[29] == pytest.approx(generator.line.sample_times_s(25), abs=1e-4)
+    expected_m = binding.Kernel(generator.line).encounter(
+        "stop", 29, row.loops[29] * generator.line.interval_s
     )["gap_m"]
-    assert 0 <= play(arena, row_case(arena, "stop", 29)).own_headway.gap_m - expected_m < 0.1
+    assert 0 <= generator.run(generator.row_at("stop", 29)).own_headway.gap_m - expected_m < 0.1
 
 
 def slow_line(changes):
@@ -43,7 +40,7 @@ def test_a_leader_that_crawls_downhill_need_not_roll_while_its_clamp_closes():
     changes |= {"car.correction_acceleration": "2 m/s^2", "car.deviation": "bang-bang"}
     changes |= {"guideway.entry_speed": "1 m/s", "guideway.entry_grade": "-15 %"}
     guideway = slow_line(changes | {"guideway.segments": [{"length": "30 m"}]})
-    assert tally_of(arena_of(guideway), 100).findings == {}
+    assert tally_of(generator_of(guideway), 100).findings == {}
 
 
 def test_a_runaway_that_a_climb_holds_back_until_the_crest():
@@ -70,18 +67,18 @@ def test_on_an_even_grade_a_clamps_rows_are_exact(grade, hazard):
     guideway = headway.load("example:baseline", CLAMPED | {"guideway.entry_grade": grade})
     for loop in (15, 47, 90):
         loops = int(headway.table(guideway).rows(hazard).loops[loop])
-        arena = arena_of(guideway, headway_loops=loops)
-        case = dataclasses.replace(row_case(arena, hazard, loop), family="edge")
-        assert 0 <= judge_trace(play(arena, case)).row_slack_m < 0.001, loop
+        generator = generator_of(guideway, headway_loops=loops)
+        case = dataclasses.replace(generator.row_at(hazard, loop), family="edge")
+        assert 0 <= generator.judge(generator.run(case)).row_slack_m < 0.001, loop
 
 
-def test_aimed_failures_pass_their_check_by_a_hair_where_the_grade_changes():
-    arena = arena_of(headway.load("example:hillside"))
+def test_aimed_failures_pass_their_check_only_just_where_the_grade_changes():
+    generator = generator_of(headway.load("example:hillside"))
     for hazard, side in zip(HAZARDS, (-1, 1), strict=True):
-        case = dataclasses.replace(row_case(arena, hazard, 48), family="edge")
-        car = play(arena, case).record.scenario.cars[case.failure.car]
-        sampled_m = car.motion.at(car.entry_s + arena.guideway.sample_times_s(48)).position_m
-        edge_m = arena.guideway.boundaries_m(49)[48 + (side > 0)] + side * 0.075
+        case = dataclasses.replace(generator.row_at(hazard, 48), family="edge")
+        car = generator.run(case).record.world.trips[case.failure.car]
+        sampled_m = car.motion.at(car.orders.start_s + generator.line.sample_times_s(48)).position_m
+        edge_m = generator.line.boundaries_m(49)[48 + (side > 0)] + side * 0.075
         assert 0 < side * (edge_m - sampled_m) < 1e-4
 
 
@@ -105,4 +102,4 @@ def test_a_kernel_that_forgets_a_condition_is_caught(monkeypatch, forgotten):
             setattr(kernel.struct.parameters, name, value)
 
     monkeypatch.setattr(binding.Kernel, "__init__", forgetful)
-    assert tally_of(arena_of(guideway), 40).breaches["margin"]
+    assert tally_of(generator_of(guideway), 40).breaches["margin"]

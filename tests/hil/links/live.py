@@ -67,15 +67,17 @@ def until(condition, patience_s=20.0):
     return result
 
 
-def last_drops_s(far):
-    return {change.receiver: change.monotonic_s for change in list(far.changes) if not change.up}
+def last_drops_s(emulator):
+    return {
+        change.receiver: change.monotonic_s for change in list(emulator.changes) if not change.up
+    }
 
 
 class Live:
     """Each of the three receivers is a sector of its own."""
 
-    def __init__(self, far, installation):
-        self.far, self.installation, self.site = far, installation, installation.site
+    def __init__(self, emulator, installation):
+        self.emulator, self.installation, self.site = emulator, installation, installation.site
         self.events, self.check, self.loop = [], None, None
         self._ending, self._failure = False, None
         self._thread = threading.Thread(target=self._serve)
@@ -108,21 +110,21 @@ class Live:
     def start_traffic(self):
         until(lambda: self.submit(Reset()) is None)
         self.events.clear()
-        until(lambda: all(self.far.carriers.values()))
-        self.far.changes.clear()
+        until(lambda: all(self.emulator.carriers.values()))
+        self.emulator.changes.clear()
 
     def assert_undisturbed(self, checks=5):
         self.pass_checks(checks)
-        assert (self.alarms, list(self.far.changes)) == ([], [])
+        assert (self.alarms, list(self.emulator.changes)) == ([], [])
 
     def assert_stopped_in_time(self):
         """Every carrier drops within the budget of the first failed check, and stays down."""
         alarm = until(lambda: self.alarms)[0]
-        until(lambda: not any(self.far.carriers.values()))
+        until(lambda: not any(self.emulator.carriers.values()))
         deadline_s = self.link.clock.loop_s(alarm.time_s + self.site.budget.carrier_drop_s)
-        assert max(last_drops_s(self.far).values()) <= deadline_s
+        assert max(last_drops_s(self.emulator).values()) <= deadline_s
         self.pass_checks(2)
-        assert not any(change.up for change in list(self.far.changes))
+        assert not any(change.up for change in list(self.emulator.changes))
         return alarm
 
     def _serve(self):
@@ -153,6 +155,9 @@ def bench(folder, link, **options):
 
 @contextlib.contextmanager
 def running(folder, link, **options):
-    with bench(folder, link, **options) as (far, installation), Live(far, installation) as live:
+    with (
+        bench(folder, link, **options) as (emulator, installation),
+        Live(emulator, installation) as live,
+    ):
         live.start_traffic()
         yield live

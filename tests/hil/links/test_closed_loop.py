@@ -76,11 +76,11 @@ def test_trip_reset_and_return_to_full_speed_over_serial(hil, cli):
 
 
 def test_cars_obey_only_the_carrier_from_the_far_end(hil, monkeypatch):
-    from headway_hil.emulators.base import FarEnd
+    from headway_hil.emulators.base import Emulator
 
-    carrier = FarEnd._carrier
+    carrier = Emulator._carrier
     monkeypatch.setattr(
-        FarEnd, "_carrier", lambda far, receiver, up: up and carrier(far, receiver, up)
+        Emulator, "_carrier", lambda emulator, receiver, up: up and carrier(emulator, receiver, up)
     )
     real, _ = hil("serial", "--fault stop:0@1s")
     assert (real.status, real.json["tripped"], real.json["collided"]) == (1, True, True)

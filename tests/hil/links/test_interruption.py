@@ -107,5 +107,5 @@ def test_repeated_signals_cannot_cut_short_the_end_of_a_real_run(cli, link, endi
         assert any("Every sector is stopped" in line for line in run.stdout)
         track.start_traffic()
         assert "Ended with every sector stopped" in end(run, ending)
-        assert not any(track.far.carriers.values())
+        assert not any(track.emulator.carriers.values())
     assert_whole(cli)

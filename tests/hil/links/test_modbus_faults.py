@@ -13,10 +13,10 @@ from tests.hil.links.live import RATE, Live, last_drops_s, running, until
 def test_a_module_that_fails_stops_the_track_until_it_is_back_and_reset(tmp_path, link):
     with running(tmp_path, link) as live:
         live.assert_undisturbed(2)
-        live.far.silenced.add(1)
+        live.emulator.silenced.add(1)
         assert in_words(live.assert_stopped_in_time().why).startswith("receiver 1 ")
         assert "receiver 1 " in live.submit(Reset())
-        live.far.silenced.clear()
+        live.emulator.silenced.clear()
         live.start_traffic()
 
 
@@ -36,14 +36,14 @@ def test_a_relay_that_its_watchdog_opened_is_not_closed_again(tmp_path):
 
         port.signal = lose_one_round
         assert "may have lost its carrier" in in_words(until(lambda: live.alarms)[0].why)
-        assert [change.up for change in live.far.changes] == [False] * 3
+        assert [change.up for change in live.emulator.changes] == [False] * 3
 
 
 def test_a_relay_that_something_else_opened_is_not_closed_again(tmp_path):
     with running(tmp_path, "modbus") as live:
         live.pass_checks(1)
         time.sleep(live.site.guideway.interval_s / RATE / 2)
-        live.far.loop.call_soon_threadsafe(live.far._carrier, 1, False)
+        live.emulator.loop.call_soon_threadsafe(live.emulator._carrier, 1, False)
         assert "receiver 1 lost its carrier" in in_words(live.assert_stopped_in_time().why)
 
 
@@ -53,7 +53,7 @@ def test_a_second_processor_is_refused_however_it_spells_the_address(tmp_path):
         url = wiring.port.url.replace("127.0.0.1", "localhost") + "/"
         twin = replace(wiring, port=wiring.port.model_copy(update={"url": url}))
         with pytest.raises(InputError, match="another processor"):
-            Live(live.far, replace(live.installation, wirings=(twin,))).__enter__()
+            Live(live.emulator, replace(live.installation, wirings=(twin,))).__enter__()
 
 
 def test_a_late_renewal_does_not_keep_a_relay_closed_past_its_permit(tmp_path):
@@ -68,24 +68,24 @@ def test_a_late_renewal_does_not_keep_a_relay_closed_past_its_permit(tmp_path):
             live.loop.call_later(0.8 * interval_s / RATE, signal, stop, permit, expiry_s)
 
         port.signal = renew_late_and_freeze
-        until(lambda: expiries_s and not any(live.far.carriers.values()))
+        until(lambda: expiries_s and not any(live.emulator.carriers.values()))
         live.pass_checks(3)
-        assert max(last_drops_s(live.far).values()) <= expiries_s[0]
+        assert max(last_drops_s(live.emulator).values()) <= expiries_s[0]
 
 
-@pytest.mark.parametrize("blow", ["hangs", "restarts"])
-def test_a_server_that_goes_away_is_found_again_and_the_stop_stands(tmp_path, blow):
+@pytest.mark.parametrize("failure", ["hangs", "restarts"])
+def test_a_server_that_goes_away_is_found_again_and_the_stop_stands(tmp_path, failure):
     with running(tmp_path, "modbus", port_count=3) as live:
-        far = live.far
-        if blow == "hangs":
-            far.hung.add(1)
+        emulator = live.emulator
+        if failure == "hangs":
+            emulator.hung.add(1)
         else:
-            far.call(far.servers["port1"].shutdown)
+            emulator.call(emulator.servers["port1"].shutdown)
         assert "receiver 1 " in in_words(until(lambda: live.alarms)[0].why)
         live.assert_stopped_in_time()
-        far.hung.clear()
-        if blow == "restarts":
-            far.call(lambda: far.serve(far.wirings[1]))
+        emulator.hung.clear()
+        if failure == "restarts":
+            emulator.call(lambda: emulator.serve(emulator.wirings[1]))
         live.pass_checks(3)
-        assert not any(far.carriers.values())
+        assert not any(emulator.carriers.values())
         live.start_traffic()

@@ -28,24 +28,24 @@ def test_a_broker_restart_stops_the_cars_and_subscriptions_return(tmp_path, brok
         live.assert_stopped_in_time()
         broker.start()
         line = live.link.ports["port0"][1].line
-        until(lambda: line.problem is None and live.far.connection.problem is None)
+        until(lambda: line.problem is None and live.emulator.connection.problem is None)
         live.pass_checks(3)
-        assert not any(live.far.carriers.values())
+        assert not any(live.emulator.carriers.values())
         live.start_traffic()
         live.assert_undisturbed(3)
 
 
 def test_duplicates_are_tolerated_and_counted(tmp_path):
     with running(tmp_path, "mqtt") as live:
-        far, down, up = live.far, live.far.to_boards, live.far.to_processor
+        emulator, down, up = live.emulator, live.emulator.to_boards, live.emulator.to_processor
 
         def again_and_again(deliver, *message):
             deliver(*message)
             for delay_s in (0.0, 1.5 * live.site.guideway.interval_s / RATE):
-                far.loop.call_later(delay_s, deliver, *message)
+                emulator.loop.call_later(delay_s, deliver, *message)
 
-        far.to_boards = lambda *message: again_and_again(down, *message)
-        far.to_processor = lambda *message: again_and_again(up, *message)
+        emulator.to_boards = lambda *message: again_and_again(down, *message)
+        emulator.to_processor = lambda *message: again_and_again(up, *message)
         live.assert_undisturbed(6)
         assert min(live.link.counts["repeated"], live.link.counts["late"]) >= 3
 
@@ -53,45 +53,45 @@ def test_duplicates_are_tolerated_and_counted(tmp_path):
 @pytest.mark.parametrize("held", ["to_boards", "to_processor"])
 def test_a_late_burst_raises_no_carrier(tmp_path, held):
     with running(tmp_path, "mqtt") as live:
-        far, backlog = live.far, []
-        setattr(far, held, lambda *message: backlog.append(message))
+        emulator, backlog = live.emulator, []
+        setattr(emulator, held, lambda *message: backlog.append(message))
         live.assert_stopped_in_time()
 
         async def release():
-            delattr(far, held)
+            delattr(emulator, held)
             for message in backlog:
-                getattr(far, held)(*message)
+                getattr(emulator, held)(*message)
 
-        far.call(release)
+        emulator.call(release)
         live.pass_checks(3)
         assert len(backlog) > 3
-        assert not any(change.up for change in far.changes)
+        assert not any(change.up for change in emulator.changes)
         live.start_traffic()
 
 
 def test_a_retained_permit_is_void_for_the_next_processor_and_the_next_boot(tmp_path, broker):
-    with bench(tmp_path, "mqtt", broker_url=broker.url) as (far, installation):
-        recorded, down = {}, far.to_boards
+    with bench(tmp_path, "mqtt", broker_url=broker.url) as (emulator, installation):
+        recorded, down = {}, emulator.to_boards
 
         def record(port, frame, address):
             recorded[frame[3], frame[4] if frame[3] == 2 else 0] = frame
             down(port, frame, address)
 
-        far.to_boards = record
-        with Live(far, installation) as live:
+        emulator.to_boards = record
+        with Live(emulator, installation) as live:
             live.start_traffic()
             live.pass_checks(1)
             exchange = {0: recorded[1, 0], 1: recorded[2, 1]}
-        until(lambda: not any(far.carriers.values()))
-        far.changes.clear()
+        until(lambda: not any(emulator.carriers.values()))
+        emulator.changes.clear()
         topic = installation.wirings[0].port.topic
         for _ in range(2):
             for address, frame in exchange.items():
                 publish.single(f"{topic}/down/{address}", frame, 1, True, "127.0.0.1", broker.port)
-            far.call(lambda: far.power_up(0))
-        with Live(far, installation) as live:
+            emulator.call(lambda: emulator.power_up(0))
+        with Live(emulator, installation) as live:
             live.pass_checks(3)
-            assert not far.changes
+            assert not emulator.changes
             assert live.link.counts["retained"]
             live.start_traffic()
 
@@ -100,7 +100,7 @@ def test_a_processor_on_another_machine_is_heard_and_refused(tmp_path, monkeypat
     with running(tmp_path, "mqtt") as live:
         monkeypatch.setattr("tempfile.tempdir", str(tmp_path))  # It has its own lock files.
         with pytest.raises(headway.InputError, match="another processor is polling"):
-            Live(live.far, live.installation).__enter__()
+            Live(live.emulator, live.installation).__enter__()
         live.assert_undisturbed(2)
 
 

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from headway.sites.site_files import load_site
-from headway_hil.emulators.serial_bus import SerialFarEnd
+from headway_hil.emulators.serial_bus import SerialEmulator
 from tests.hil.links.live import MOSQUITTO, last_drops_s, short_line, until
 from tests.hil.links.test_real_site import INTERVAL_S, Track
 
@@ -26,9 +26,11 @@ class SharedTrack(Track):
         self.edit('"5 ms"', '"30 ms"')  # The exchange shares its cores with everything else.
         installation = load_site(self.path)[1]
         self.site = installation.site
-        self.far = stack.enter_context(SerialFarEnd(installation.wirings, installation.key, "host"))
+        self.emulator = stack.enter_context(
+            SerialEmulator(installation.wirings, installation.key, "host")
+        )
         for wiring in installation.wirings:
-            self.edit(re.escape(wiring.port.url), self.far.urls[wiring.port.name])
+            self.edit(re.escape(wiring.port.url), self.emulator.urls[wiring.port.name])
 
     def start(self, name, site="site.toml"):
         self.runs += 1
@@ -53,7 +55,7 @@ def says(process, words):
 def test_three_processors_hand_a_car_on_and_stop_when_one_is_killed(cli, mosquitto):
     with contextlib.ExitStack() as stack:
         track = SharedTrack(cli, stack, mosquitto.start().url)
-        far, drop_s = track.far, track.site.budget.carrier_drop_s
+        emulator, drop_s = track.emulator, track.site.budget.carrier_drop_s
         processes = [track.start(name) for name in NAMES]
         assert all(says(process, "Every sector is stopped") for process in processes)
         track.start_traffic()
@@ -61,16 +63,16 @@ def test_three_processors_hand_a_car_on_and_stop_when_one_is_killed(cli, mosquit
         check_s = track.next_check_s()
         for loop in range(14):
             sleep_until(check_s + (loop - 0.5) * INTERVAL_S)
-            far.set_loops(1 << loop)
-        assert not far.changes
+            emulator.set_loops(1 << loop)
+        assert not emulator.changes
         assert all(says(process, "car released") for process in processes)
 
         # Just after a check's permits have gone out, when they have the longest still to live.
         check_s += 13 * INTERVAL_S
         sleep_until(check_s + INTERVAL_S / 3)
         processes[1].send_signal(signal.SIGKILL)
-        until(lambda: not any(far.carriers.values()))
-        drops_s = [s - check_s - INTERVAL_S for _, s in sorted(last_drops_s(far).items())]
+        until(lambda: not any(emulator.carriers.values()))
+        drops_s = [s - check_s - INTERVAL_S for _, s in sorted(last_drops_s(emulator).items())]
         assert max(drops_s) <= drop_s
         assert says(processes[0], "no reading came in time from processor 'p1'")
         assert "no word from processor 'p1'" in track.control("reset").out
@@ -81,7 +83,7 @@ def test_three_processors_hand_a_car_on_and_stop_when_one_is_killed(cli, mosquit
             assert says(process, "is refused: its site differs from this one in headway")
         stranger.kill()
         stranger.wait()
-        assert not any(change.up for change in list(far.changes))
+        assert not any(change.up for change in list(emulator.changes))
 
         processes[1] = track.start("p1")
         assert says(processes[1], "the processors are in touch")
@@ -89,8 +91,8 @@ def test_three_processors_hand_a_car_on_and_stop_when_one_is_killed(cli, mosquit
         assert track.control("status").out.count("running") == 3
         assert "only the lead" in track.control("speed 0.9 --processor p2").out
         assert track.control("stop --processor p2").out == "Done\n"
-        until(lambda: not any(far.carriers.values()))
-        stops_s = last_drops_s(far).values()
+        until(lambda: not any(emulator.carriers.values()))
+        stops_s = last_drops_s(emulator).values()
         assert max(stops_s) - min(stops_s) <= track.site.budget.signalling_s
         for process in processes:
             process.terminate()

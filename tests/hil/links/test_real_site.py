@@ -15,9 +15,9 @@ import pytest
 from paho.mqtt import publish
 
 from headway.sites.site_files import load_site
-from headway_hil.emulators.modbus_modules import ModbusFarEnd
-from headway_hil.emulators.mqtt_gateway import MqttFarEnd
-from headway_hil.emulators.serial_bus import SerialFarEnd
+from headway_hil.emulators.modbus_modules import ModbusEmulator
+from headway_hil.emulators.mqtt_gateway import MqttEmulator
+from headway_hil.emulators.serial_bus import SerialEmulator
 from headway_wayside.control.envelope import COMMANDS, REPORTS, seal
 from headway_wayside.links.mqtt.embedded import HOST, embedded_broker, free_port
 from headway_wayside.site.installation import read_key
@@ -40,15 +40,15 @@ class Track:
         installation = load_site(self.path)[1]
         self.site = installation.site
         if link == "modbus":
-            far = ModbusFarEnd(installation.wirings)
+            emulator = ModbusEmulator(installation.wirings)
         elif link == "mqtt":
-            far = MqttFarEnd(installation.wirings, installation.key, None)
+            emulator = MqttEmulator(installation.wirings, installation.key, None)
         else:
-            far = SerialFarEnd(
+            emulator = SerialEmulator(
                 installation.wirings, installation.key, "qemu" if link == "qemu" else "host"
             )
-        self.far = stack.enter_context(far)
-        self.edit(re.escape(installation.wirings[0].port.url), far.urls["port0"])
+        self.emulator = stack.enter_context(emulator)
+        self.edit(re.escape(installation.wirings[0].port.url), emulator.urls["port0"])
 
     def edit(self, pattern, new):
         self.path.write_text(re.sub(pattern, new, self.path.read_text()))
@@ -72,13 +72,13 @@ class Track:
 
     def start_traffic(self):
         until(lambda: self.control("reset").status == 0)
-        until(lambda: all(self.far.carriers.values()))
-        self.far.changes.clear()
+        until(lambda: all(self.emulator.carriers.values()))
+        self.emulator.changes.clear()
 
     def assert_stays_stopped(self):
         assert self.control("status --json").json["state"] == "stopped"
         time.sleep(3 * INTERVAL_S)
-        assert not any(change.up for change in list(self.far.changes))
+        assert not any(change.up for change in list(self.emulator.changes))
 
 
 @pytest.fixture
@@ -91,7 +91,7 @@ def track(cli):
 def test_the_carrier_drops_by_itself_when_the_processor_freezes_or_dies(track, cli, link):
     track = track(link)
     process = track.run()
-    for blow in (signal.SIGSTOP, signal.SIGKILL):
+    for failure in (signal.SIGSTOP, signal.SIGKILL):
         track.start_traffic()
         # Just after a check's permits have gone out, when they have the longest still to live.
         now_s = track.control("status --json").json["time_s"]
@@ -99,17 +99,17 @@ def test_the_carrier_drops_by_itself_when_the_processor_freezes_or_dies(track, c
         check = int(now_s / INTERVAL_S) + 1
         latest_check_s = heard_s - now_s + track.site.guideway.check_time_s(check)
         time.sleep(latest_check_s + INTERVAL_S / 3 - time.monotonic())
-        process.send_signal(blow)
-        until(lambda: not any(track.far.carriers.values()))
+        process.send_signal(failure)
+        until(lambda: not any(track.emulator.carriers.values()))
         deadline_s = latest_check_s + INTERVAL_S + track.site.budget.carrier_drop_s
-        assert max(last_drops_s(track.far).values()) <= deadline_s
-        if blow == signal.SIGSTOP:
+        assert max(last_drops_s(track.emulator).values()) <= deadline_s
+        if failure == signal.SIGSTOP:
             process.send_signal(signal.SIGCONT)
             until(lambda: "first alarm" in track.control("status").out)
             track.assert_stays_stopped()
     process.wait()
-    if isinstance(track.far, SerialFarEnd):
-        track.far.adapters["port0"].release()
+    if isinstance(track.emulator, SerialEmulator):
+        track.emulator.adapters["port0"].release()
     track.run()
     track.assert_stays_stopped()
     replayed = cli("replay run1.mcap --json").json
@@ -123,17 +123,17 @@ def test_a_day_on_the_track(track, cli, ending):
     process = track.run()
     assert "another processor is using" in cli("run site.toml").err
     assert "another processor is using" in cli("probe site.toml").err
-    track.far.set_loops(1 << 7)
+    track.emulator.set_loops(1 << 7)
     time.sleep(2 * INTERVAL_S)
     assert "loop 7 is occupied" in track.control("reset").out
-    track.far.set_loops(0)
+    track.emulator.set_loops(0)
     track.start_traffic()
     assert (track.control("stop").out, track.control("defer 1s").status) == ("Done\n", 1)
-    until(lambda: not any(track.far.carriers.values()))
+    until(lambda: not any(track.emulator.carriers.values()))
     track.start_traffic()
     process.send_signal(ending)
     assert "Ended with every sector stopped" in process.stdout.read()
-    assert (process.wait(), any(track.far.carriers.values())) == (0, False)
+    assert (process.wait(), any(track.emulator.carriers.values())) == (0, False)
     replayed = cli("replay run1.mcap --json").json
     assert (replayed["matches"], replayed["complete"]) == (True, True)
     assert Path("site-receivers.key").read_bytes()[:64] not in Path("run1.mcap").read_bytes()
@@ -144,9 +144,9 @@ def test_a_car_with_a_dead_beacon_is_remembered_through_a_kill(track, cli, link)
     track = track(link)
     process = track.run()
     track.start_traffic()
-    track.far.set_loops(1)
+    track.emulator.set_loops(1)
     until(lambda: track.control("status --json").json["cars"] == 1)
-    track.far.set_loops(0)
+    track.emulator.set_loops(0)
     until(lambda: b'"open": false' in Path("site.count").read_bytes())
     for _ in range(2):
         until(lambda: "has not been taken off" in track.control("reset").out)
@@ -166,7 +166,7 @@ def test_a_car_with_a_dead_beacon_is_remembered_through_a_kill(track, cli, link)
     assert "count of cars is unknown" in track.control("status").out
     assert "--track-checked" in track.control("reset").out
     until(lambda: track.control("reset --track-checked").status == 0)
-    until(lambda: all(track.far.carriers.values()))
+    until(lambda: all(track.emulator.carriers.values()))
     assert all(cli(f"replay run{n}.mcap --json").json["matches"] for n in range(1, 6))
 
 
@@ -176,9 +176,9 @@ def test_central_control_defers_over_mqtt_within_the_window(track):
     track.start_traffic()
     watcher = track.spawn("control", "site.toml", "watch", f"{2 * INTERVAL_S} s", "--json")
     assert json.loads(watcher.stdout.readline())["state"] == "running"
-    track.far.set_loops(1)
+    track.emulator.set_loops(1)
     assert json.loads(watcher.stdout.readline())["event"] == "admitted"
-    track.far.set_loops(0)
+    track.emulator.set_loops(0)
     alarm, deferred, stopped = (json.loads(watcher.stdout.readline()) for _ in range(3))
     assert (alarm["kind"], deferred["event"], stopped["cause"]) == (
         "missing",
@@ -198,7 +198,7 @@ def test_the_speed_changes_with_no_carrier_lost(track, cli):
     assert track.control("speed '90 %'").out == "Done\n"
     assert "speed 100 %, on its way to 90 %" in track.control("status").out
     until(lambda: track.control("status").out.endswith("running; speed 90 %\n"))
-    assert not track.far.changes
+    assert not track.emulator.changes
     process.terminate()
     process.wait()
     assert cli("replay run1.mcap --json").json["matches"]
@@ -229,10 +229,10 @@ def test_forged_repeated_stale_and_retained_commands_do_nothing(track):
     track.assert_stays_stopped()
     reset = command("reset")
     post(reset)
-    until(lambda: all(track.far.carriers.values()))
+    until(lambda: all(track.emulator.carriers.values()))
     track.control("stop")
-    until(lambda: not any(track.far.carriers.values()))
-    track.far.changes.clear()
+    until(lambda: not any(track.emulator.carriers.values()))
+    track.emulator.changes.clear()
     post(reset)
     until(lambda: count("stale or repeated command") == 1)
     for name in ("reset", "defer"):
@@ -289,7 +289,7 @@ def test_a_dead_broker_is_announced_and_restarted_and_a_watcher_waits(track, cli
 
 def test_a_probe_shows_loops_as_they_go_live_and_reports_after_ctrl_c(track):
     track = track()
-    track.far.set_loops(1 << 6)
+    track.emulator.set_loops(1 << 6)
     process = track.spawn("probe", "site.toml", "--scans", "10000", stderr=subprocess.STDOUT)
     assert process.stdout.readline() == "Loop 6 is live\n"
     process.send_signal(signal.SIGINT)
@@ -298,14 +298,14 @@ def test_a_probe_shows_loops_as_they_go_live_and_reports_after_ctrl_c(track):
 
 def test_probe(track, cli):
     track = track()
-    track.far.set_loops(1 << 6 | 1 << 12)
+    track.emulator.set_loops(1 << 6 | 1 << 12)
     result = cli("probe site.toml --scans 2 --json")
     assert (result.status, result.json["ready"]) == (0, True)
     assert [found["live_loops"] for found in result.json["receivers"]] == [[], [6], [12]]
     assert all(
         found["answers"] == 2 and found["median_s"] > 0 for found in result.json["receivers"]
     )
-    track.far.call(lambda: track.far.power_up(2, address=40))
+    track.emulator.call(lambda: track.emulator.power_up(2, address=40))
     track.edit('signalling = ".*"', 'signalling = "1 ms"')
     result = cli("probe site.toml --scans 2")
     text = " ".join(result.out.split())
@@ -313,6 +313,6 @@ def test_probe(track, cli):
     assert "Receiver 2 is silent in 2 of the scans" in text
     assert "not in the site: [40]" in text
     assert "would refuse this site" in text
-    assert not track.far.changes
+    assert not track.emulator.changes
     track.edit("tty0", "tty9")
     assert "port 'port0': " in cli("probe site.toml").err

@@ -17,15 +17,15 @@ from tests.hil.links.live import QEMU, Live, bench, last_drops_s, running, until
 def test_frames_split_at_every_byte(tmp_path, monkeypatch):
     monkeypatch.setattr(serial.Serial, "in_waiting", 0)  # So the processor reads byte by byte.
     with running(tmp_path, "serial") as live:
-        forward = live.far.to_boards
-        live.far.to_boards = lambda port, data: [forward(port, bytes([byte])) for byte in data]
+        forward = live.emulator.to_boards
+        live.emulator.to_boards = lambda port, data: [forward(port, bytes([byte])) for byte in data]
         live.assert_undisturbed()
         assert not live.link.counts
 
 
 def test_frames_run_together_on_a_bus_that_echoes(tmp_path):
     with running(tmp_path, "serial") as live:
-        far, forward, gathered = live.far, live.far.to_boards, []
+        emulator, forward, gathered = live.emulator, live.emulator.to_boards, []
 
         def echo(port, data):
             gathered.append(data)
@@ -34,10 +34,10 @@ def test_frames_run_together_on_a_bus_that_echoes(tmp_path):
         def gather(port, address, frame):
             gathered.append(frame[1:])  # Even the zero between two frames is shared.
             if sum(len(part) == len(frame) - 1 for part in gathered) == 3:
-                far.adapters[port].write(b"".join(gathered))
+                emulator.adapters[port].write(b"".join(gathered))
                 gathered.clear()
 
-        far.to_boards, far.to_processor = echo, gather
+        emulator.to_boards, emulator.to_processor = echo, gather
         live.assert_undisturbed()
         assert set(live.link.counts) == {"echo"}
 
@@ -45,7 +45,7 @@ def test_frames_run_together_on_a_bus_that_echoes(tmp_path):
 @pytest.mark.parametrize("direction", ["latch", "report", "permit"])
 def test_one_corrupt_frame_ends_in_a_stop(tmp_path, direction):
     with running(tmp_path, "serial") as live:
-        far, down, up = live.far, live.far.to_boards, live.far.to_processor
+        emulator, down, up = live.emulator, live.emulator.to_boards, live.emulator.to_processor
         kind = {"latch": 0x01, "permit": 0x02, "report": 0x81}[direction]
         waiting = [True]
 
@@ -55,38 +55,43 @@ def test_one_corrupt_frame_ends_in_a_stop(tmp_path, direction):
                 return data[:9] + bytes([data[9] % 255 + 1]) + data[10:]
             return data
 
-        far.to_boards = lambda port, data: down(port, spoil(data))
-        far.to_processor = lambda port, address, frame: up(port, address, spoil(frame))
+        emulator.to_boards = lambda port, data: down(port, spoil(data))
+        emulator.to_processor = lambda port, address, frame: up(port, address, spoil(frame))
         cause = "lost its carrier" if direction == "permit" else "is silent"
         assert cause in in_words(live.assert_stopped_in_time().why)
 
 
 def test_a_sample_that_may_be_late_is_not_believed(tmp_path):
     with running(tmp_path, "serial") as live:
-        far, up, clock, budget = live.far, live.far.to_processor, live.link.clock, live.site.budget
+        emulator, up, clock, budget = (
+            live.emulator,
+            live.emulator.to_processor,
+            live.link.clock,
+            live.site.budget,
+        )
         # A skew well short of the collection, so that a report can come between the two.
         object.__setattr__(budget, "sampling_skew_s", budget.collection_s / 8)
         delay_s = budget.collection_s / 4 / clock.rate
-        far.to_processor = lambda *frame: far.loop.call_later(delay_s, up, *frame)
+        emulator.to_processor = lambda *frame: emulator.loop.call_later(delay_s, up, *frame)
         assert "later than the budget allows" in in_words(live.assert_stopped_in_time().why)
 
 
 def test_an_adapter_unplugged_mid_poll_comes_back_still_latched(tmp_path):
     with running(tmp_path, "serial") as live:
-        far = live.far
+        emulator = live.emulator
 
         def unplug(port, address, frame):
-            far.adapters[port].write(frame[:20])
-            far.adapters[port].unplug()
+            emulator.adapters[port].write(frame[:20])
+            emulator.adapters[port].unplug()
 
-        far.to_processor = unplug
+        emulator.to_processor = unplug
         assert "cut off" in in_words(live.assert_stopped_in_time().why)
         assert "cut off" in live.submit(Reset())
-        del far.to_processor
-        far.call(lambda: far.plug_in("port0"))
+        del emulator.to_processor
+        emulator.call(lambda: emulator.plug_in("port0"))
         until(lambda: live.link.ports["port0"][1].line.problem is None)
         live.pass_checks(4)
-        assert (any(far.carriers.values()), live.link.counts["disconnected"]) == (False, 1)
+        assert (any(emulator.carriers.values()), live.link.counts["disconnected"]) == (False, 1)
         live.start_traffic()
         live.assert_undisturbed(3)
 
@@ -118,7 +123,7 @@ def test_a_port_that_hangs_delays_no_other_sectors_stop(tmp_path, monkeypatch, s
             assert in_words(alarm.why).startswith("receiver 0 ")
             # The others were told, and did not merely outlive their permits.
             told_by_s = live.link.clock.loop_s(alarm.time_s + live.site.budget.decision_s)
-            assert max(last_drops_s(live.far)[receiver] for receiver in (1, 2)) < told_by_s
+            assert max(last_drops_s(live.emulator)[receiver] for receiver in (1, 2)) < told_by_s
             live.pass_checks(6)
             assert {alarm.kind for alarm in live.alarms} == {AlarmKind.SILENT_RECEIVER}
     finally:
@@ -127,12 +132,14 @@ def test_a_port_that_hangs_delays_no_other_sectors_stop(tmp_path, monkeypatch, s
 
 @pytest.mark.parametrize("link", ["serial", pytest.param("qemu", marks=QEMU)])
 def test_a_board_that_resets_and_prints_boot_text(tmp_path, monkeypatch, link):
-    with bench(tmp_path, link) as (far, installation):
+    with bench(tmp_path, link) as (emulator, installation):
         open_port = serial.serial_for_url
 
         def reboot():
-            far.call(lambda: far.power_up(1))
-            far.adapters["port0"].write(b"\xff\xfe ets Jun  8 2016\r\nrst:0x1 (POWERON)\r\n" * 3)
+            emulator.call(lambda: emulator.power_up(1))
+            emulator.adapters["port0"].write(
+                b"\xff\xfe ets Jun  8 2016\r\nrst:0x1 (POWERON)\r\n" * 3
+            )
 
         def reset_on_open(*arguments, **options):
             port = open_port(*arguments, **options)
@@ -140,7 +147,7 @@ def test_a_board_that_resets_and_prints_boot_text(tmp_path, monkeypatch, link):
             return port
 
         monkeypatch.setattr(serial, "serial_for_url", reset_on_open)
-        with Live(far, installation) as live:
+        with Live(emulator, installation) as live:
             live.start_traffic()
             live.assert_undisturbed(2)
             assert live.link.counts["malformed"] == 1
@@ -154,9 +161,13 @@ def test_a_board_that_resets_and_prints_boot_text(tmp_path, monkeypatch, link):
 
 def test_two_receivers_with_one_address(tmp_path):
     with running(tmp_path, "serial") as live:
-        far = live.far
-        far.receivers[3], far._ports[3], far.carriers[3] = far.receivers[1], "port0", False
-        far.call(lambda: far.power_up(3))
+        emulator = live.emulator
+        emulator.receivers[3], emulator._ports[3], emulator.carriers[3] = (
+            emulator.receivers[1],
+            "port0",
+            False,
+        )
+        emulator.call(lambda: emulator.power_up(3))
         assert "shares its address" in in_words(live.assert_stopped_in_time().why)
         for _ in range(3):
             live.pass_checks(1)
@@ -166,38 +177,38 @@ def test_two_receivers_with_one_address(tmp_path):
 def test_a_second_processor_on_the_same_port_is_refused(tmp_path):
     with running(tmp_path, "serial") as live:
         with pytest.raises(headway.InputError, match="another processor is using"):
-            Live(live.far, live.installation).__enter__()
+            Live(live.emulator, live.installation).__enter__()
         with pytest.raises(serial.SerialException, match=r"lock|busy"):
-            serial.Serial(live.far.urls["port0"], exclusive=True)
+            serial.Serial(live.emulator.urls["port0"], exclusive=True)
         live.assert_undisturbed(2)
 
 
 def test_a_serial_server_by_its_url(tmp_path):
-    with bench(tmp_path, "serial") as (far, installation):
+    with bench(tmp_path, "serial") as (emulator, installation):
 
         class Server(asyncio.Protocol):
             def connection_made(self, transport):
-                far.to_processor = lambda port, address, frame: transport.write(frame)
+                emulator.to_processor = lambda port, address, frame: transport.write(frame)
 
             def data_received(self, data):
-                far.to_boards("port0", data)
+                emulator.to_boards("port0", data)
 
-        server = far.call(lambda: far.loop.create_server(Server, "127.0.0.1", 0))
+        server = emulator.call(lambda: emulator.loop.create_server(Server, "127.0.0.1", 0))
         url = f"socket://127.0.0.1:{server.sockets[0].getsockname()[1]}"
         [wiring] = installation.wirings
         wiring = dataclasses.replace(wiring, port=wiring.port.model_copy(update={"url": url}))
-        with Live(far, dataclasses.replace(installation, wirings=(wiring,))) as live:
+        with Live(emulator, dataclasses.replace(installation, wirings=(wiring,))) as live:
             live.start_traffic()
             live.assert_undisturbed(3)
             live.submit(Stop())
-            until(lambda: not any(far.carriers.values()))
-        far.loop.call_soon_threadsafe(server.close)
+            until(lambda: not any(emulator.carriers.values()))
+        emulator.loop.call_soon_threadsafe(server.close)
 
 
 @pytest.mark.parametrize("link", ["serial", pytest.param("qemu", marks=QEMU)])
 def test_the_watchdog_restarts_firmware_that_has_hung(tmp_path, link):
     with running(tmp_path, link) as live:
-        process = live.far.boards[1].process
+        process = live.emulator.boards[1].process
         process.send_signal(signal.SIGSTOP)
         time.sleep(2.5 * WATCHDOG_S)
         process.send_signal(signal.SIGCONT)
@@ -209,4 +220,4 @@ def test_the_watchdog_restarts_firmware_that_has_hung(tmp_path, link):
                 else live.link.counts["new boot identity"]
             )
         )
-        assert not any(live.far.carriers.values())
+        assert not any(live.emulator.carriers.values())

@@ -7,10 +7,10 @@ import pytest
 
 import headway
 from headway_controller.errors import InputError
-from headway_hil.rig.system_rig import SystemRig
-from headway_hil.scenario.initial_conditions import network_worst_case, posed
+from headway_hil.rig.processor_rig import Rig
+from headway_hil.scenario.model import Scenario, usual_car_count
+from headway_hil.scenario.network_worst_case import network_worst_case, row_scenario
 from headway_hil.scenario.notation import SilentReceiver, parse_fault
-from headway_hil.scenario.script import Script, usual_car_count
 from headway_vehicle_sim.cars.faults import Fault
 from headway_wayside.core import start_order
 from headway_wayside.core.messages import Alarm, Cleared, Refused, Removed, Reset, Speed, Stop
@@ -27,10 +27,10 @@ def site():
     return example_site()
 
 
-def run(site, *faults, duration_s=0.0, cars=None, watch=None, **script):
-    upsets = tuple(parse_fault(text, site.network.sections[0].line) for text in faults)
-    script = Script(site, cars or usual_car_count(site), duration_s, upsets, **script)
-    return SystemRig(script, watch=watch).simulate()
+def run(site, *texts, duration_s=0.0, cars=None, watch=None, **options):
+    faults = tuple(parse_fault(text, site.network.sections[0].line) for text in texts)
+    scenario = Scenario(site, cars or usual_car_count(site), duration_s, faults, **options)
+    return Rig(scenario, watch=watch).simulate()
 
 
 def of_kind(record, kind):
@@ -41,12 +41,10 @@ def test_cars_leave_dwell_and_rejoin_in_their_slots(site):
     record = run(site, duration_s=900)
     assert (record.events, record.least_gap.gap_m > MARGIN_M) == ([], True)
     assert record.admitted >= record.released > 60
-    journeys = sorted(record.world.journeys, key=lambda journey: journey.from_s)
-    assert {c.name for j in journeys for c in j.path.chains} == {
-        c.name for c in site.network.chains
-    }
+    trips = sorted(record.world.ended, key=lambda trip: trip.from_s)
+    assert {c.name for t in trips for c in t.path.chains} == {c.name for c in site.network.chains}
     for car in range(7):
-        own = [journey for journey in journeys if journey.car == car]
+        own = [trip for trip in trips if trip.car == car]
         for earlier, later in itertools.pairwise(own):
             if later.path.chains[0].opening == "entry" and later.motion.at(later.from_s)[1] < 0:
                 assert later.path.chains[0].name[:5] == earlier.path.chains[-1].name[:5]
@@ -74,8 +72,8 @@ def test_trip_reset_and_return_to_full_speed(site, fault, kind, removed):
     assert [car for _, car in record.removals] == removed
     assert (record.missed, record.false_alarms, record.world.down) == ([], [], 0)
     assert record.least_gap.gap_m > MARGIN_M
-    assert record.world.tempo.rates(record.now_s) == 1
-    later = {j.car for j in record.world.journeys if j.from_s > reset.time_s + 20}
+    assert record.world.clock.rates(record.now_s) == 1
+    later = {t.car for t in record.world.ended if t.from_s > reset.time_s + 20}
     assert later
     assert not later & set(removed)
 
@@ -85,13 +83,13 @@ def test_trip_reset_and_return_to_full_speed(site, fault, kind, removed):
 def test_a_failure_during_a_restart(site, kind, after_s):
     def fail_after_the_reset(record, supervisor):
         resets = of_kind(record, Cleared)
-        if resets and not (record.waiting or record.strikes):
+        if resets and not (record.waiting or record.injections):
             car = record.car_on(resets[0].starts[0][0])
             text = f"{kind}:{car}@{resets[0].time_s + after_s}s"
-            record.expect(parse_fault(text, site.network.sections[0].line))
+            record.schedule(parse_fault(text, site.network.sections[0].line))
 
     record = run(site, commands=((41.0, Stop()),), restart=True, watch=fail_after_the_reset)
-    assert (len(record.strikes), record.missed, record.false_alarms) == (1, [], [])
+    assert (len(record.injections), record.missed, record.false_alarms) == (1, [], [])
     assert len(of_kind(record, Cleared)) == 2
     assert record.least_gap.gap_m > MARGIN_M
 
@@ -100,10 +98,8 @@ def test_cars_follow_the_clock_down_and_up_again(site):
     commands = ((30.0, Speed(0.3)), (150.0, Speed(1.0)))
     record = run(site, commands=commands, duration_s=240)
     assert (of_kind(record, Alarm), of_kind(record, Refused)) == ([], [])
-    assert record.world.tempo.rates([20.0, 140.0, 239.0]).tolist() == pytest.approx([1, 0.3, 1])
-    on_main = [
-        j.motion.at(140.0).speed_mps for j in record.world.journeys if j.from_s < 140 < j.to_s
-    ]
+    assert record.world.clock.rates([20.0, 140.0, 239.0]).tolist() == pytest.approx([1, 0.3, 1])
+    on_main = [t.motion.at(140.0).speed_mps for t in record.world.ended if t.from_s < 140 < t.to_s]
     assert 2.5 < max(on_main) < 3.5
 
 
@@ -117,13 +113,13 @@ def test_a_failed_car_that_is_left_on_the_track_fails_again(site):
     def reset_regardless(record, supervisor):
         if supervisor.stopped and not of_kind(record, Cleared):
             rig.submit(Reset())
-        elif len(record.strikes) == 2 and supervisor.stopped:
+        elif len(record.injections) == 2 and supervisor.stopped:
             rig.operations.finish()
 
     fault = parse_fault("stop:0@20.01s", site.network.sections[0].line)
-    script = Script(site, 3, math.inf, (fault,), commands=((20.1, Stop()),))
-    rig = SystemRig(script, watch=reset_regardless)
-    assert [strike.upset.car for strike in rig.simulate().strikes] == [0, 0]
+    scenario = Scenario(site, 3, math.inf, (fault,), commands=((20.1, Stop()),))
+    rig = Rig(scenario, watch=reset_regardless)
+    assert [injection.fault.car for injection in rig.simulate().injections] == [0, 0]
 
 
 def test_a_car_that_slides_out_over_a_dead_receiver_is_accounted_for(site):
@@ -133,8 +129,8 @@ def test_a_car_that_slides_out_over_a_dead_receiver_is_accounted_for(site):
     )
 
     def kill_it_as_a_car_leaves(record, supervisor):
-        if supervisor.due >> site.network.sections[6].loops[-5] & 1 and not record.strikes:
-            record.expect(SilentReceiver(receiver, record.now_s))
+        if supervisor.due >> site.network.sections[6].loops[-5] & 1 and not record.injections:
+            record.schedule(SilentReceiver(receiver, record.now_s))
 
     record = run(site, duration_s=120, restart=True, watch=kill_it_as_a_car_leaves)
     assert [len(of_kind(record, kind)) for kind in (Removed, Refused, Cleared)] == [1, 0, 1]
@@ -148,7 +144,7 @@ def test_generated_networks_run_without_a_stop_and_restart_where_they_can(seed):
     site = derive_site(table, table.slot_loops)
     can = site.pacing.restart_problem is None
     record = run(site, "stop:0@200s", restart=can, seed=seed)
-    assert (len(record.strikes), record.missed, record.false_alarms) == (1, [], [])
+    assert (len(record.injections), record.missed, record.false_alarms) == (1, [], [])
     assert record.least_gap.gap_m >= site.network.file.protection.safety_margin_m
     assert bool(record.world.down) != can
 
@@ -177,10 +173,10 @@ def test_a_circuit_with_no_entry_starts_its_cars_from_rest():
     ],
 )
 def test_a_worst_case_on_a_network_ends_with_the_kernels_gap(site, hazard, loop, spare_m):
-    script = network_worst_case(site, hazard, loop)
-    record = SystemRig(script).simulate()
+    scenario = network_worst_case(site, hazard, loop)
+    record = Rig(scenario).simulate()
     assert of_kind(record, Alarm)[0].loops.start == loop + 1
-    assert -1e-3 < record.least_gap.gap_m - script.implied_gap_m < spare_m + 1e-3
+    assert -1e-3 < record.least_gap.gap_m - scenario.implied_gap_m < spare_m + 1e-3
 
 
 @pytest.mark.parametrize("seed", [22, 34])
@@ -201,9 +197,9 @@ def test_a_slot_that_is_too_short_breaks_the_margin():
 
 @pytest.mark.parametrize("time_s", [-5.0, math.nan])
 def test_a_fault_before_the_traffic_is_refused(site, time_s):
-    for upset in (SilentReceiver(0, time_s), Fault("stop", 0, time_s, 9.8)):
+    for fault in (SilentReceiver(0, time_s), Fault("stop", 0, time_s, 9.8)):
         with pytest.raises(InputError, match="before time 0"):
-            Script(site, 3, 0.0, (upset,))
+            Scenario(site, 3, 0.0, (fault,))
 
 
 @pytest.mark.parametrize("stop", ["brick wall", "1 g"])
@@ -219,9 +215,9 @@ def test_a_stop_on_a_switch_is_caught_late_but_within_the_need_before_the_diverg
     spare_m = (table.slot_s - table.requirement.rows.chain_needs_s()[0]) * 10
     waits_s = []
     for pairing in (each for each in site.conflicts.pairings if each.section.name == "ramp"):
-        record = SystemRig(posed(site, pairing, "stop", 0)).simulate()
+        record = Rig(row_scenario(site, pairing, "stop", 0)).simulate()
         assert record.least_gap.gap_m >= MARGIN_M + spare_m
-        [(_, trip)] = record.strikes
+        [(_, trip)] = record.injections
         waits_s.append(of_kind(record, Alarm)[0].time_s - trip.due_s(30 + 1.5 / 5))
     assert min(waits_s) > 0.05  # After the check on the ramp's second loop.
 
@@ -232,11 +228,11 @@ def test_a_failed_car_fails_once_after_each_reset_however_many_there_are(site):
             rig.operations.finish()
         elif supervisor.stopped:
             rig.submit(Reset())
-        elif len(record.strikes) > len(of_kind(record, Cleared)):
+        elif len(record.injections) > len(of_kind(record, Cleared)):
             rig.submit(Stop())  # Before the failure shows, so that no reset waits for its removal.
 
     fault = parse_fault("stop:0@20.01s", site.network.sections[0].line)
-    rig = SystemRig(Script(site, 3, math.inf, (fault,)), watch=stop_and_reset)
+    rig = Rig(Scenario(site, 3, math.inf, (fault,)), watch=stop_and_reset)
     record = rig.simulate()
-    times_s = [strike.upset.time_s for strike in record.strikes]
+    times_s = [injection.fault.time_s for injection in record.injections]
     assert (len(times_s), len(set(times_s)), record.waiting) == (4, 4, [])

@@ -88,10 +88,10 @@ class Wander:
         return Trajectory(deviation.pieces * [1.0, scale, scale, scale, scale])
 
     def _oscillation(
-        self, tempo: float, first_deg: float, from_s: float, to_s: float
+        self, clock: float, first_deg: float, from_s: float, to_s: float
     ) -> Trajectory | None:
         corridor = self._guideway.corridor
-        turned_deg = first_deg + tempo * self._turned_deg
+        turned_deg = first_deg + clock * self._turned_deg
         first, last = np.ceil(np.interp([from_s, to_s], self._times_s, turned_deg) / _KNOT_DEG)
         knots_deg = _KNOT_DEG * np.arange(
             first + 3 * math.isfinite(from_s), last - 3 * math.isfinite(to_s)
@@ -101,7 +101,7 @@ class Wander:
         times_s = np.interp(knots_deg, turned_deg, self._times_s)
         _, _, speeds_mps, accelerations_mps2, _ = self._guideway.nominal.split_at(times_s).T
         position, speed = corridor.fractions(knots_deg)
-        pace = tempo * np.interp(times_s, self._times_s, self._pace)
+        pace = clock * np.interp(times_s, self._times_s, self._pace)
         shares = np.interp(times_s, self._times_s, self._shares)
         offsets_m = position * corridor.half_width_m(speeds_mps * shares)
         rates_mps = pace * speed * corridor.speed_deviation_mps(speeds_mps * shares)

@@ -1,1 +1,1 @@
-"""Cars on a network, or on any track where they start again after a stop."""
+"""The simulated track: cars on their paths, the loops that detect them, and their gaps."""

@@ -1,43 +1,78 @@
-"""How close cars come on a network, where they can also meet from the side.
+"""How close cars come, along a track and from the side at a junction.
 
 Within a junction's clearance, two tracks count as one. A car that has entered a merge's clearance
 blocks it from its start, and one on a branch is in the way until its tail has cleared the diverge.
 """
 
+import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from headway_controller.track.guideway.trajectory import Floats
-from headway_vehicle_sim.cars.motion import arrival_s, closest_approach
-from headway_vehicle_sim.track.line_world import Gap
-from headway_vehicle_sim.track.path import Passage
+from headway_vehicle_sim.cars.motion import arrival_s, closest_approach, outcome_time_s
+from headway_vehicle_sim.track.path import Passage, Path
 from headway_vehicle_sim.track.trip import Trip
 
-_STEP_S = 1.0  # Of the rough look that spares most pairs the exact one.
+_STEP_S = 1.0  # Of the coarse sampling that spares most pairs the exact measurement.
 
 
-class _Seen(NamedTuple):
+class Gap(NamedTuple):
+    gap_m: float  # Nose to tail.
+    time_s: float
+    leader: int
+    follower: int
+
+
+class _Sampled(NamedTuple):
     trip: Trip
     noses_m: Floats
 
 
-def least_gap(trip: Trip, others: Iterable[Trip], to_s: float, known: Gap | None) -> Gap | None:
-    """The lesser of a known gap and any between this trip and another, up to `to_s`."""
-    if to_s <= trip.from_s:
+def least_gap_among(trips: Sequence[Trip], from_s: float, to_s: float | None) -> Gap | None:
+    """Returns the least gap between trips that are all under way at `from_s`.
+
+    With no `to_s`, they are followed for as long as any gap is closing. On a path that crosses
+    itself nowhere only neighbours are measured, so a long string of cars takes linear time.
+    """
+    strings: dict[Path | Trip, list[Trip]] = {}
+    for trip in sorted(trips, key=lambda trip: trip.orders.interval):
+        plain = trip.path.exits and len(set(trip.path.chains)) == len(trip.path.chains)
+        strings.setdefault(trip.path if plain else trip, []).append(trip)
+    pairs = (pair for string in strings.values() for pair in itertools.pairwise(string))
+    known = min((_in_string(*pair, from_s, to_s) for pair in pairs), default=None)
+    for string, others in itertools.combinations(strings.values(), 2):
+        for trip in string:
+            until_s = max(each.finished_s for each in (trip, *others)) if to_s is None else to_s
+            known = least_gap(trip, others, from_s, until_s, known)
+    return known
+
+
+def _in_string(leader: Trip, follower: Trip, from_s: float, to_s: float | None) -> Gap:
+    if to_s is None:
+        to_s = max(from_s, outcome_time_s(leader.motion, follower.motion))
+    distance_m, time_s = closest_approach(leader.motion, follower.motion, from_s, to_s)
+    return Gap(distance_m - leader.path.line.file.car.length_m, time_s, leader.car, follower.car)
+
+
+def least_gap(
+    trip: Trip, others: Iterable[Trip], since_s: float, to_s: float, known: Gap | None
+) -> Gap | None:
+    """Returns the lesser of a known gap and any between this trip and another, in these times."""
+    if to_s <= (since_s := max(since_s, trip.from_s)):
         return known
-    times_s = np.linspace(trip.from_s, to_s, math.ceil((to_s - trip.from_s) / _STEP_S) + 1)
+    times_s = np.linspace(since_s, to_s, math.ceil((to_s - since_s) / _STEP_S) + 1)
     own_m = trip.motion.position_m(times_s)
     for other in others:
-        from_s = max(trip.from_s, other.from_s)
+        from_s = max(since_s, other.from_s)
         if other.car == trip.car or from_s >= to_s:
             continue
         first = int(times_s.searchsorted(from_s, side="right")) - 1
         pair = (
-            _Seen(trip, own_m[first:]),
-            _Seen(other, other.motion.position_m(np.maximum(times_s[first:], from_s))),
+            _Sampled(trip, own_m[first:]),
+            _Sampled(other, other.motion.position_m(np.maximum(times_s[first:], from_s))),
         )
         for leader, follower in (pair, pair[::-1]):
             for ahead, behind, bound_m in _meetings(leader, follower):
@@ -48,7 +83,7 @@ def least_gap(trip: Trip, others: Iterable[Trip], to_s: float, known: Gap | None
 
 
 def _zone_m(passage: Passage) -> tuple[float, float]:
-    """From the chain's start."""
+    """Returns the chain's stretch with its clearances, in metres from its start."""
     chain = passage.chain
     first, last = chain.sections[0], chain.sections[-1]
     return (
@@ -57,8 +92,8 @@ def _zone_m(passage: Passage) -> tuple[float, float]:
     )
 
 
-def _meetings(leader: _Seen, follower: _Seen) -> Iterator[tuple[Passage, Passage, float]]:
-    """The chains on which the one may be ahead of the other, each with a floor under the gap."""
+def _meetings(leader: _Sampled, follower: _Sampled) -> Iterator[tuple[Passage, Passage, float]]:
+    """Yields the chains on which one may lead the other, each with a lower bound on the gap."""
     length_m = leader.trip.path.line.file.car.length_m
     noses_m = leader.noses_m
     for ahead in leader.trip.path.passages:

@@ -1,4 +1,4 @@
-"""A route as a car meets it: its loops, its carriers, and the corridor along it."""
+"""The way that a car takes: its loops, its carriers, and the corridor along it."""
 
 import bisect
 import functools
@@ -7,16 +7,28 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from headway_controller.track.guideway.trajectory import Floats
 from headway_controller.track.network.model import Chain, Network, Section
 from headway_controller.track.network.routes import Route
 from headway_vehicle_sim.cars.wander import Wander
 
-_TAPER_S = 3.0  # A car draws in over this long before it comes to shorter loops.
+_TAPER_S = 3.0  # A car narrows its wander over this long before it comes to shorter loops.
+
+
+class Checks(NamedTuple):
+    """The loops along a path, in order. Each detects a beacon between its rear and its front."""
+
+    loops: NDArray[np.intp]
+    intervals: Floats  # When the car is due at each, by the master clock, from the path's start.
+    rear_m: Floats
+    front_m: Floats
 
 
 class Passage(NamedTuple):
+    """One visit to a chain."""
+
     chain: Chain
     start_m: float
     interval: int  # From the path's start.
@@ -44,6 +56,24 @@ class Path:
             visit += len(chain.sections)
 
     @functools.cached_property
+    def checks(self) -> Checks:
+        parts, half_m = [], self._half_beam_m
+        for visit, section in enumerate(self.route.sections):
+            own = np.arange(len(section.loops))
+            edges_m = np.add(self._edges_m[visit], self._starts_m[visit])
+            intervals = self.route.starts[visit] + (own + 0.5) / section.division
+            parts.append(
+                (own + section.first_loop, intervals, edges_m[:-1] - half_m, edges_m[1:] + half_m)
+            )
+        return Checks(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @functools.cached_property
+    def switches_m(self) -> Floats:
+        """The ends of its chains at which other track joins or goes on."""
+        starts_m = [each.start_m for each in self.passages if each.chain.sections[0].previous]
+        return np.array(starts_m + [self.end_m] * (not self.exits))
+
+    @functools.cached_property
     def wander(self) -> Wander:
         sections, network = self.route.sections, self._network
         widest = min(section.division for section in sections)
@@ -56,12 +86,12 @@ class Path:
         return Wander(line, self._narrowing, finest // widest)
 
     def locate(self, position_m: float) -> tuple[int, float]:
-        """The visit that a place belongs to, and how far into its section it is."""
+        """Returns the visit that a place belongs to, and how far into its section it is."""
         visit = bisect.bisect_right(self._starts_m, position_m, 1) - 1
         return visit, position_m - self._starts_m[visit]
 
-    def hearing(self, beacon_m: float) -> int:
-        """The loops within half a beam. At a switch, those of the other track are too."""
+    def loops_under(self, beacon_m: float) -> int:
+        """Returns the mask of loops within half a beam, on either track at a switch."""
         visit, own_m = self.locate(beacon_m)
         section, edges_m = self.route.sections[visit], self._edges_m[visit]
         half_m = self._half_beam_m
@@ -73,7 +103,7 @@ class Path:
         return loops
 
     def first_of(self, loops: int, position_m: float) -> float:
-        """Where the first of these loops starts that a car here is on or comes to, or infinity."""
+        """Returns where a car at this place first meets one of these loops, or infinity."""
         first_visit, own_m = self.locate(position_m)
         edges_m = self._edges_m[first_visit]
         passed = bisect.bisect_right(edges_m, own_m, 1, len(edges_m) - 1) - 1

@@ -1,94 +1,108 @@
-"""What the loops of a single line hear, worked out for every car and many checks at a time."""
+"""Which loops are occupied, worked out for every car and a block of polls at a time."""
 
 import functools
 import heapq
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
-from headway_controller.track.guideway.model import Guideway
 from headway_controller.track.guideway.trajectory import Floats
-from headway_vehicle_sim.cars.car import Car
+from headway_controller.track.network.model import Network
 from headway_vehicle_sim.cars.motion import arrival_s
+from headway_vehicle_sim.track.path import Path
+from headway_vehicle_sim.track.trip import Trip
 
-_BLOCK_CHECKS = 128  # Enough to spread numpy's cost for each call.
-_BLOCK = np.arange(_BLOCK_CHECKS)
+PollTimes = Callable[[int], float]  # From a poll's number to its time.
 
-
-@functools.lru_cache(maxsize=2)
-def _boundaries_m(guideway: Guideway, loop_count: int) -> Floats:
-    boundaries_m = guideway.boundaries_m(loop_count)
-    boundaries_m.flags.writeable = False
-    return boundaries_m
+_BLOCK_POLLS = 128  # Enough to spread numpy's cost for each call.
+_BLOCK = np.arange(_BLOCK_POLLS)
+_APPROACH_M = 1.0  # Cars are followed from this far before the first loop can detect them.
 
 
-class Loops:
-    """A loop hears a beacon that was within half a beam of it one sample time ago."""
+class LoopSensors:
+    """A loop is occupied if a beacon was within half a beam of it one sample time ago."""
 
-    def __init__(self, guideway: Guideway, cars: Sequence[Car], loop_count: int) -> None:
-        self._guideway = guideway
-        self._cars = cars
-        self._half_beam_m = guideway.file.protection.beam_width_m / 2
-        self.boundaries_m = _boundaries_m(guideway, loop_count)
-        self.end_m = float(self.boundaries_m[-1]) + self._half_beam_m  # Of earshot.
-        self._row_bytes = math.ceil(loop_count / 8)
+    def __init__(self, network: Network) -> None:
+        self.changed: set[Trip] = set()  # Trips that have begun, ended or been planned again.
+        self._half_beam_m = network.file.protection.beam_width_m / 2
+        self._sample_time_s = network.file.protection.sample_time_s
+        self._row_bytes = math.ceil(network.wired_loop_count / 8)
         self._block = range(0)
+        self._poll_time_s: PollTimes | None = None
         self._times_s = np.empty(0)
-        self._readings = b""  # A row for each check of the block, and in it a bit for each loop.
-        # Where each car within earshot is at the block's times.
-        self._beacons_m: dict[int, Floats] = {}
-        self._coming = set(range(len(cars)))  # Not yet within earshot.
-        self._arrivals: list[tuple[float, int]] = []  # A heap. It may hold outdated checks too.
-        self._changed = set(self._coming)
+        self._readings = b""  # A row for each poll of the block, and in it a bit for each loop.
+        self._beacons_m: dict[Trip, Floats] = {}  # At the block's times, for cars near the loops.
+        self._arrivals: list[tuple[float, int, Trip]] = []  # A heap. Some times may be outdated.
+        self._order = itertools.count()
 
-    def occupied(self, check: int) -> int:
-        """Bit n is set if loop n reads occupied. Checks must come in order."""
-        if self._changed or check not in self._block:
-            self._read(check)
-        start = (check - self._block.start) * self._row_bytes
+    def occupied(self, poll: int, poll_time_s: PollTimes) -> int:
+        """Returns a mask in which bit n is set if loop n is occupied. Polls must come in order."""
+        if poll not in self._block or poll_time_s != self._poll_time_s:
+            self._start_block(poll, poll_time_s)
+        elif self.changed:
+            self._read_block()
+        start = (poll - self._block.start) * self._row_bytes
         return int.from_bytes(self._readings[start : start + self._row_bytes], "little")
 
-    def forget(self, number: int) -> None:
-        """This car's motion has changed."""
-        self._changed.add(number)
+    def _start_block(self, poll: int, poll_time_s: PollTimes) -> None:
+        unused = poll in self._block  # The last block's end then lies ahead, and proves nothing.
+        self.changed.update(
+            trip
+            for trip, beacons_m in self._beacons_m.items()
+            if unused or beacons_m[-1] - self._half_beam_m <= trip.path.end_m
+        )
+        self._block, self._poll_time_s = range(poll, poll + _BLOCK_POLLS), poll_time_s
+        self._times_s = _poll_times_s(poll_time_s, self._block) - self._sample_time_s
+        self._beacons_m = {}
+        while self._arrivals and self._arrivals[0][0] <= self._times_s[-1]:
+            self.changed.add(heapq.heappop(self._arrivals)[2])
+        self._read_block()
 
-    def _read(self, check: int) -> None:
-        for number in self._changed & self._coming:
-            heapq.heappush(self._arrivals, (self._audible_check(self._cars[number]), number))
-        unplaced, self._changed = self._changed - self._coming, set()
-        if check not in self._block:
-            self._block = range(check, check + _BLOCK_CHECKS)
-            self._times_s = self._guideway.sample_times_s(check + _BLOCK)
-            unplaced.update(n for n, at_m in self._beacons_m.items() if not self._is_past(at_m[-1]))
-            self._beacons_m = {}
-        while self._arrivals and self._arrivals[0][0] < self._block.stop:
-            _, number = heapq.heappop(self._arrivals)
-            self._coming.discard(number)
-            unplaced.add(number)
-        for number in unplaced:
-            self._beacons_m[number] = self._cars[number].motion.position_m(self._times_s)
-        self._readings = self._hear()
+    def _read_block(self) -> None:
+        last_s, near_m = float(self._times_s[-1]), -self._half_beam_m - _APPROACH_M
+        for trip in self.changed:
+            self._beacons_m.pop(trip, None)
+            if trip.to_s < math.inf:
+                continue
+            if trip.motion.at(last_s).position_m >= near_m:
+                self._beacons_m[trip] = trip.motion.position_m(self._times_s)
+            elif (near_s := arrival_s(trip.motion, near_m)) < math.inf:
+                heapq.heappush(self._arrivals, (near_s, next(self._order), trip))
+        self.changed.clear()
+        by_path: dict[Path, list[Trip]] = {}
+        for trip in self._beacons_m:
+            by_path.setdefault(trip.path, []).append(trip)
+        occupied = np.zeros((_BLOCK_POLLS, 8 * self._row_bytes), np.bool_)
+        for path, trips in by_path.items():
+            self._mark(occupied, path, trips)
+        self._readings = np.packbits(occupied, bitorder="little").tobytes()
 
-    def _audible_check(self, car: Car) -> float:
-        """A little before the first check that can hear the car."""
-        return arrival_s(car.motion, -self._half_beam_m) / self._guideway.interval_s - 2
-
-    def _is_past(self, beacon_m: float) -> bool:
-        return bool(beacon_m - self._half_beam_m > self.boundaries_m[-1])
-
-    def _hear(self) -> bytes:
-        beacons_m = np.array([*self._beacons_m.values()]).reshape(-1, _BLOCK_CHECKS)
-        first = self.boundaries_m[1:].searchsorted(beacons_m - self._half_beam_m, side="left")
-        beyond = self.boundaries_m[:-1].searchsorted(beacons_m + self._half_beam_m, side="right")
-        widths = beyond - first
-        last_s = float(self._times_s[-1])
-        for row, number in enumerate(self._beacons_m):
-            if (lost_s := self._cars[number].beacon_lost_s) <= last_s:
-                widths[row, self._times_s >= lost_s] = 0
-        row_bits = 8 * self._row_bytes
-        heard = np.zeros(_BLOCK_CHECKS * row_bits, np.bool_)
-        first += _BLOCK * row_bits
+    def _mark(self, occupied: NDArray[np.bool_], path: Path, trips: list[Trip]) -> None:
+        beacons_m = np.array([self._beacons_m[trip] for trip in trips])
+        for row, trip in enumerate(trips):
+            if trip.beacon_lost_s <= self._times_s[-1]:
+                beacons_m[row, self._times_s >= trip.beacon_lost_s] = -math.inf
+        checks, bits = path.checks, occupied.reshape(-1)
+        first = checks.front_m.searchsorted(beacons_m, side="left")
+        widths = checks.rear_m.searchsorted(beacons_m, side="right") - first
+        row_starts = np.broadcast_to(_BLOCK * occupied.shape[1], first.shape)
         for ahead in range(widths.max(initial=0)):
-            heard[first[widths > ahead] + ahead] = True
-        return np.packbits(heard, bitorder="little").tobytes()
+            wide = widths > ahead
+            bits[row_starts[wide] + checks.loops[first[wide] + ahead]] = True
+        if len(path.switches_m):  # There the other track's loops detect the car too.
+            before = path.switches_m.searchsorted(beacons_m - self._half_beam_m, side="left")
+            after = path.switches_m.searchsorted(beacons_m + self._half_beam_m, side="right")
+            for row, poll in np.argwhere(before < after).tolist():
+                loops = path.loops_under(float(beacons_m[row, poll]))
+                while loops:
+                    occupied[poll, loop := loops.bit_length() - 1] = True
+                    loops ^= 1 << loop
+
+
+# The runs of a campaign all poll at the same times.
+@functools.lru_cache(maxsize=64)
+def _poll_times_s(poll_time_s: PollTimes, polls: range) -> Floats:
+    return np.fromiter(map(poll_time_s, polls), np.float64, len(polls))

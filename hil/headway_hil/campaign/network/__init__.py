@@ -1,1 +1,1 @@
-"""Campaigns on a whole system: its junctions, its restarts and its changes of speed."""
+"""The case generator for dispatched traffic: junctions, restarts and changes of speed."""

@@ -1,10 +1,11 @@
-"""One run of a whole system, as plain values that can be drawn and nudged."""
+"""One run of dispatched traffic, as plain values that can be generated and perturbed."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, get_args
 
 from headway_controller.track.guideway.model import Hazard
 from headway_hil.campaign.case import CarPlan, Control, Family
+from headway_hil.campaign.link_faults import LinkFaultPlan
 
 # An "order" is an operator's stop. "ramp" and "merge" are errors of the dispatcher.
 Kind = Literal["stop", "overspeed", "no-slow", "beacon", "silent", "ramp", "merge", "order"]
@@ -30,27 +31,27 @@ class Platoon:
 
     chains: tuple[int, ...]  # Those that the marked car takes.
     shared: int  # The one of them that every car takes.
-    spot_m: float  # Where the marked car is struck, from the start of the first chain.
+    spot_m: float  # Where the marked car fails, from the start of the first chain.
     cars: tuple[CarPlan, ...]
     marked: int
     ways: int  # Seeds the choice of tracks for the others.
 
 
 @dataclass(frozen=True)
-class Blow:
-    """Something that goes wrong."""
+class FailurePlan:
+    """A fault to inject, and when."""
 
     kind: Kind
     phase: Phase
     strength: float  # As a share of the design failure.
-    aimed: bool  # Whether it is timed to pass a check by a hair.
+    aimed: bool  # Whether it is timed to only just pass a check.
     moment: float  # How far through its phase it comes, or past the check at a platoon's spot.
     pick: float  # Chooses the car, or the receiver.
 
 
 @dataclass(frozen=True)
 class NetworkCase:
-    """The speed is changed first. Then come the blows, with a restart between each two."""
+    """The speed is changed first. Then come the failures, with a restart between each two."""
 
     name: str
     family: Family
@@ -60,15 +61,16 @@ class NetworkCase:
     stops_lost: int  # The sectors, as bits, whose carriers drop only as permits expire.
     seed: int  # For the dispatcher.
     dispatched: int = 0  # The cars that it sends where it likes.
-    posed: Platoon | Row | None = None
+    placed: Platoon | Row | None = None
     speeds: tuple[float, ...] = ()  # As shares of the site's.
-    blows: tuple[Blow, ...] = ()
-    recovers: bool = False  # Whether there is a restart after the last blow too.
-    hasty: bool = False  # Whether the operator tries to reset before anything is mended.
+    failures: tuple[FailurePlan, ...] = ()
+    recovers: bool = False  # Whether there is a restart after the last failure too.
+    early_reset: bool = False  # Whether the operator tries to reset before anything is mended.
     mute: bool = False  # Whether a beacon dies during the stop.
-    shunted: bool = False  # Whether the cars are pushed close together before a restart.
+    bunched: bool = False  # Whether the cars are pushed close together before a restart.
     control: Control = field(default_factory=Control)
+    link_fault: LinkFaultPlan | None = None  # Unless it is harmless, it counts from busy traffic.
 
     @property
     def fault(self) -> str:
-        return self.blows[-1].kind if self.blows else "none"
+        return self.failures[-1].kind if self.failures else "none"

@@ -18,18 +18,18 @@ class Passage(NamedTuple):
 
 
 # What arrives in a frame's place, each with its extra delay.
-Meddler = Callable[[Passage], Sequence[tuple[float, bytes]]]
+Interceptor = Callable[[Passage], Sequence[tuple[float, bytes]]]
 
 
 class VirtualBus:
     """A `Line` for one port. Frames take `latency_s` each way."""
 
-    def __init__(self, key: bytes, latency_s: float, meddle: Meddler) -> None:
+    def __init__(self, key: bytes, latency_s: float, intercept: Interceptor) -> None:
         self.problem: str | None = None
         self.boards: dict[int, tuple[int, VirtualBoard]] = {}  # By address, with their numbers.
         self._parser = Parser(key, Counter())
         self._latency_s = latency_s
-        self._meddle = meddle
+        self._intercept = intercept
         self._loop = asyncio.get_running_loop()
 
     async def open(self, deliver: Callable[[bytes, float], None]) -> None:
@@ -43,16 +43,16 @@ class VirtualBus:
         arrivals: dict[float, list[tuple[VirtualBoard, bytes]]] = {}
         for address, wire in frames if self.problem is None else ():
             [frame] = self._parser.feed(wire)
-            hearers = self.boards.values() if address == BROADCAST else [self.boards[address]]
-            for number, board in hearers:
-                for delay_s, data in self._meddle(Passage(number, frame, wire)):
+            addressees = self.boards.values() if address == BROADCAST else [self.boards[address]]
+            for number, board in addressees:
+                for delay_s, data in self._intercept(Passage(number, frame, wire)):
                     arrivals.setdefault(delay_s, []).append((board, data))
         for delay_s, batch in arrivals.items():
             self._loop.call_later(self._latency_s + delay_s, _hear_all, batch)
 
     def answer(self, receiver: int, wire: bytes) -> None:
         [frame] = self._parser.feed(wire)
-        for delay_s, data in self._meddle(Passage(receiver, frame, wire)):
+        for delay_s, data in self._intercept(Passage(receiver, frame, wire)):
             self._loop.call_later(self._latency_s + delay_s, self._arrive, data)
 
     def _arrive(self, data: bytes) -> None:

@@ -7,25 +7,25 @@ from xml.etree import ElementTree
 
 import pytest
 
-from headway_hil.campaign.network import playing, traffic
+from headway_hil.campaign.case import Control
+from headway_hil.campaign.direct_rig import DirectRig
+from headway_hil.campaign.network import traffic
 from headway_hil.campaign.network.case import KINDS, PHASES
-from headway_hil.campaign.network.rig import DirectRig
-from headway_hil.campaign.network.timetable import Timetable
-from headway_hil.campaign.repertoire import repertoire_of
-from headway_hil.rig.system_rig import SystemRig
+from headway_hil.campaign.timetable import Timetable
+from headway_hil.rig.processor_rig import Rig
+from headway_hil.scenario.model import Scenario
 from headway_hil.scenario.notation import SilentReceiver
-from headway_hil.scenario.script import Script
 from headway_vehicle_sim.cars.faults import Fault
 from tests.controller.track.tracks import saved
 from tests.hil.campaign.lines import COUNTS, LEVEL
-from tests.hil.campaign.network.arenas import (
+from tests.hil.campaign.network.systems import (
     MERGE,
     RING,
     SIDING,
     STATION,
-    arena_of,
+    cases_where,
     document_of,
-    drawn,
+    generator_of,
     verdicts,
 )
 
@@ -52,7 +52,7 @@ def test_a_sound_network_passes_and_says_what_was_covered(cli):
 
 
 def test_a_short_slot_is_found_and_replayed_and_gaps_in_the_cover_show(cli):
-    slot = f"{arena_of(MERGE).required_loops - 3} loops"
+    slot = f"{generator_of(MERGE).system.required_loops - 3} loops"
     result = cli(f"{written(MERGE)} --headway '{slot}' --speed '90 %' --runs 8")
     told = " ".join(result.out.split())
     assert result.status == 1
@@ -79,7 +79,6 @@ def test_a_single_line_can_be_verified_at_a_lower_speed(cli):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ("--mode links", "links takes a single line"),
         ("--mode restarts", "no car can restart here: cars that start from rest need"),
         ("--replay stop-9999-0", "not the name of a case"),
         ("--speed 2", "not a share"),
@@ -95,64 +94,71 @@ def test_bad_input(cli, options, words):
 def test_every_kind_of_failure_falls_and_so_does_one_in_every_phase():
     kinds, phases = set(), set()
     for kind in KINDS:
-        arena = arena_of(STATION)
-        cases = drawn(arena, lambda case, kind=kind: case.fault == kind and not case.speeds)
-        for verdict in verdicts(arena, cases, 3):
+        generator = generator_of(STATION)
+        cases = cases_where(
+            generator, lambda case, kind=kind: case.fault == kind and not case.speeds
+        )
+        for verdict in verdicts(generator, cases, 3):
             assert not verdict.breaches
             kinds |= {cover.kind for cover in verdict.covers}
-    arena = arena_of(RING)
-    for verdict in verdicts(arena, drawn(arena, lambda c: c.family in ("restart", "pace")), 50):
+    generator = generator_of(RING)
+    for verdict in verdicts(
+        generator, cases_where(generator, lambda c: c.family in ("restart", "pace")), 50
+    ):
         assert not verdict.breaches
         phases |= {cover.phase for cover in verdict.covers}
     assert (kinds, phases) == (set(KINDS), set(PHASES))
 
 
 def test_a_platoon_keeps_the_least_spacing_and_uses_both_legs():
-    arena, legs = arena_of(MERGE), set()
-    cases = drawn(arena, lambda case: case.family == "junction")
+    generator, legs = generator_of(MERGE), set()
+    cases = cases_where(generator, lambda case: case.family == "junction")
     for case in itertools.islice(cases, 12):
-        site = arena.site(case.sector_loops, case.uneven_stops)
-        posed = traffic.stage(site, case)[0].posed
-        merging = [orders.interval + orders.path.passages[1].interval for orders in posed]
-        spare = [car.spare_loops for car in case.posed.cars[1:]]
-        for leader, follower in itertools.pairwise(range(len(posed))):
-            pair = posed[leader].path.chains[0].name, posed[follower].path.chains[0].name
+        site = generator.system.site(case.sector_loops, case.uneven_stops)
+        trips = traffic.scenario_for(site, case)[0].first_trips
+        merging = [orders.interval + orders.path.passages[1].interval for orders in trips]
+        spare = [car.spare_loops for car in case.placed.cars[1:]]
+        for leader, follower in itertools.pairwise(range(len(trips))):
+            pair = trips[leader].path.chains[0].name, trips[follower].path.chains[0].name
             if merging[follower] - merging[leader] - spare[leader] == site.headway_loops:
                 legs.add(pair)
             assert merging[follower] - merging[leader] >= site.headway_loops
     assert legs >= {("left", "left"), ("left", "right"), ("right", "left")}
 
 
-def test_an_aimed_failure_passes_its_check_by_a_hair():
-    arena = arena_of(MERGE)
+def test_an_aimed_failure_passes_its_check_only_just():
+    generator = generator_of(MERGE)
 
     def aimed(case):
-        hard = case.fault in ("stop", "overspeed") and case.blows[0].strength == 1
-        return case.family == "junction" and hard and case.blows[0].aimed
+        hard = case.fault in ("stop", "overspeed") and case.failures[0].strength == 1
+        return case.family == "junction" and hard and case.failures[0].aimed
 
-    for case in itertools.islice(drawn(arena, aimed), 8):
-        trace = playing.play(arena, case)
-        [(trip, *_)], check = trace.struck, traffic.stage(trace.record.site, case)[1].check
-        table = Timetable(trip, trace.record.world.tempo, ())
+    for case in itertools.islice(cases_where(generator, aimed), 8):
+        trace = generator.run(case)
+        [(trip, *_)], check = (
+            trace.failed_cars,
+            traffic.scenario_for(trace.record.site, case)[1].check,
+        )
+        table = Timetable(trip, trace.record.world.clock, ())
         place_m = trip.position_m(table.samples_s[check])
         assert 0 < min(place_m - table.rear_m[check], table.front_m[check] - place_m) < 1e-3
 
 
 def test_a_name_makes_the_same_case_again():
-    cases = repertoire_of(arena_of(SIDING))
-    for case in (cases.row(3), cases.drawn(5)):
-        nudged = cases.nudged(cases.nudged(case, 70), 71)
-        assert cases.named(nudged.name) == nudged != case
+    cases = generator_of(SIDING)
+    for case in (cases.row(3), cases.generated(5)):
+        perturbed = cases.perturbed(cases.perturbed(case, 70), 71)
+        assert cases.named(perturbed.name) == perturbed != case
 
 
-@pytest.mark.parametrize("upset", [Fault("overspeed", 1, 12.0, 2.0), SilentReceiver(1, 14.0)])
-def test_the_direct_rig_is_the_processors(upset):
-    arena = arena_of(SIDING)
-    script = Script(arena.usual_site, 4, 0.0, (upset,), restart=True, link_share=0.7)
-    expected = SystemRig(script).simulate()
-    rig = DirectRig(script, replace(repertoire_of(arena).row(0), link_share=0.7, stops_lost=0))
+@pytest.mark.parametrize("fault", [Fault("overspeed", 1, 12.0, 2.0), SilentReceiver(1, 14.0)])
+def test_the_direct_rig_is_the_processors(fault):
+    generator = generator_of(SIDING)
+    scenario = Scenario(generator.system.usual_site, 4, 0.0, (fault,), restart=True, link_share=0.7)
+    expected = Rig(scenario).simulate()
+    rig = DirectRig(scenario, Control())
     rig.run_until(until_s=expected.now_s - 1e-6)
-    rig.operations.close()
+    rig.record.measure_gaps()
     assert [type(event) for event in rig.record.events] == list(map(type, expected.events))
     times_s = [event.time_s for event in expected.events]
     assert [event.time_s for event in rig.record.events] == pytest.approx(times_s, abs=1e-6)
@@ -160,13 +166,13 @@ def test_the_direct_rig_is_the_processors(upset):
 
 
 def test_a_car_that_stands_on_the_joint_of_a_ring_starts_in_its_own_lap():
-    arena = arena_of(RING)
-    site, case = arena.usual_site, repertoire_of(arena).drawn(0)
-    rig = DirectRig(Script(site, 1, math.inf), case)
+    generator = generator_of(RING)
+    site = generator.system.usual_site
+    rig = DirectRig(Scenario(site, 1, math.inf), Control())
     world = rig.record.world
     [trip] = world.trips
     world.end(trip, trip.from_s)
     just_past_m = trip.path.passages[1].start_m + site.network.file.protection.beam_width_m / 4
     world.begin(replace(trip.orders, standing_m=just_past_m), trip.from_s).stand()
     rig.run_until(until_s=30.0)
-    assert (len(rig.trace.started), rig.stopped) == (1, 0)
+    assert ([len(restart.cars) for restart in rig.trace.restarts], rig.stopped) == ([1], 0)

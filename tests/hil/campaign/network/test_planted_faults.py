@@ -8,7 +8,6 @@ from headway_controller.kernel.binding import Kernel
 from headway_controller.tables.conflicts import ConflictAnalysis
 from headway_controller.tables.pacing import Pacing
 from headway_controller.tables.requirements import Requirements
-from headway_hil.campaign.repertoire import repertoire_of
 from headway_wayside.core import restart, start_order, stop_plan
 from headway_wayside.core.compiled_site import CompiledSite
 from headway_wayside.core.masks import mask_of
@@ -18,16 +17,16 @@ from headway_wayside.core.tracker import Tracker
 from headway_wayside.site.limits import KernelLimits
 from tests import generated_networks
 from tests.hil.campaign import lines
-from tests.hil.campaign.network.arenas import (
+from tests.hil.campaign.network.systems import (
     MERGE,
     RING,
     SIDING,
     STATION,
-    arena_of,
+    cases_where,
     document_of,
-    drawn,
     first_found,
-    fresh_arena,
+    fresh_generator,
+    generator_of,
     verdicts,
 )
 
@@ -64,18 +63,22 @@ def ignore_gates(monkeypatch, kind):
 
 def test_a_merge_gate_that_is_ignored(monkeypatch):
     ignore_gates(monkeypatch, "merge")
-    assert "too close to another" in first_found(arena_of(MERGE), "missed-fault", "dispatch")
-    assert "came to a gap of" in first_found(arena_of(MERGE), "margin", "dispatch")
+    assert "too close to another" in first_found(generator_of(MERGE), "missed-fault", "dispatch")
+    assert "came to a gap of" in first_found(generator_of(MERGE), "margin", "dispatch")
 
 
 def test_a_ramp_gate_that_is_ignored(monkeypatch):
     ignore_gates(monkeypatch, "branch")
-    assert "too close to another" in first_found(arena_of(STATION), "missed-fault", "dispatch")
+    assert "too close to another" in first_found(generator_of(STATION), "missed-fault", "dispatch")
 
 
 def test_a_stop_that_does_not_spread_up_the_second_leg(monkeypatch):
-    arena, completed, edges = arena_of(MERGE), stop_plan._completed, stop_plan.upstream_edges
-    _, leg, trunk = arena.network.sections
+    generator, completed, edges = (
+        generator_of(MERGE),
+        stop_plan._completed,
+        stop_plan.upstream_edges,
+    )
+    _, leg, trunk = generator.system.network.sections
 
     def spared(site, *rest):
         return completed(site, *rest) & ~site.layout.sectors_over(mask_of(leg.loops))
@@ -86,15 +89,15 @@ def test_a_stop_that_does_not_spread_up_the_second_leg(monkeypatch):
     )
 
     def past_the_merge(case):
-        return case.posed.spot_m > arena.network.chains[case.posed.chains[0]].length_m
+        return case.placed.spot_m > generator.system.network.chains[case.placed.chains[0]].length_m
 
-    assert "came to a gap of" in first_found(arena, "margin", "junction", wanted=past_the_merge)
+    assert "came to a gap of" in first_found(generator, "margin", "junction", wanted=past_the_merge)
 
 
 def test_a_diverge_pairing_left_out(monkeypatch):
     document = document_of(SIDING) | {"sections": SLOW_SIDING}
     del document["slot"]
-    sound = fresh_arena(document, 21)
+    sound = fresh_generator(document, 21)
     assert not first_found(sound, "margin", "junction", 15)
     every = ConflictAnalysis._of
     monkeypatch.setattr(
@@ -111,34 +114,40 @@ def test_a_diverge_pairing_left_out(monkeypatch):
             None if pairing.section.diverge_clearance_m else string(requirements, pairing, *rest)
         ),
     )
-    forgetful = fresh_arena(document)
-    assert forgetful.headway_loops == forgetful.required_loops < sound.required_loops
+    forgetful = fresh_generator(document)
+    assert (
+        forgetful.system.headway_loops
+        == forgetful.system.required_loops
+        < sound.system.required_loops
+    )
     assert "came to a gap of" in first_found(forgetful, "margin", "junction", 150)
 
 
 @pytest.mark.parametrize("seed", [SIDING, MERGE])
 def test_a_slot_one_loop_short(seed):
-    short = fresh_arena(document_of(seed), arena_of(seed).required_loops - 1)
-    rows = map(repertoire_of(short).row, range(10))
+    short = fresh_generator(document_of(seed), generator_of(seed).system.required_loops - 1)
+    rows = map(short.row, range(10))
     found = {breach.check for verdict in verdicts(short, rows, 10) for breach in verdict.breaches}
     assert found == {"margin"}
 
 
 def test_restart_waits_that_are_ignored(monkeypatch):
     monkeypatch.setattr(start_order, "_least_waits", lambda count, shortfalls: [0] * count)
-    assert "too close to another" in first_found(arena_of(RING), "restart", "restart")
+    assert "too close to another" in first_found(generator_of(RING), "restart", "restart")
 
     def back_at_speed(case):
-        return case.shunted and case.fault == "stop" and case.blows[-1].phase == "steady"
+        return case.bunched and case.fault == "stop" and case.failures[-1].phase == "steady"
 
-    assert "came to a gap of" in first_found(arena_of(RING), "margin", "restart", 30, back_at_speed)
+    assert "came to a gap of" in first_found(
+        generator_of(RING), "margin", "restart", 30, back_at_speed
+    )
 
 
 def test_a_restart_of_cars_that_stand_too_close(monkeypatch):
-    standing = arena_of(RING).usual_site.pacing.standing
+    standing = generator_of(RING).system.usual_site.pacing.standing
     closer = {meeting: np.minimum(needed, 2.0) for meeting, needed in standing.items()}
     monkeypatch.setattr(Pacing, "standing", property(lambda pacing: closer))
-    assert "came to a gap of" in first_found(arena_of(RING), "margin", "restart")
+    assert "came to a gap of" in first_found(generator_of(RING), "margin", "restart")
 
 
 def test_a_restart_with_the_failed_car(monkeypatch):
@@ -149,7 +158,9 @@ def test_a_restart_with_the_failed_car(monkeypatch):
         return reset(supervisor, now_s)
 
     monkeypatch.setattr(Supervisor, "_reset", forgetful)
-    found = first_found(arena_of(RING), "restart", "restart", wanted=lambda case: case.hasty)
+    found = first_found(
+        generator_of(RING), "restart", "restart", wanted=lambda case: case.early_reset
+    )
     assert found.endswith("was on the track, failed")
 
 
@@ -161,7 +172,7 @@ def test_a_restart_without_a_car_that_is_unheard(monkeypatch):
         return reset(supervisor, now_s)
 
     monkeypatch.setattr(Supervisor, "_reset", uncounted)
-    found = first_found(arena_of(RING), "restart", "restart", wanted=lambda case: case.mute)
+    found = first_found(generator_of(RING), "restart", "restart", wanted=lambda case: case.mute)
     assert found.endswith("unheard")
 
 
@@ -172,27 +183,29 @@ def test_a_restart_that_stays_at_a_crawl(monkeypatch):
         "replanned",
         lambda limits, clock, change: replanned(limits, clock, change._replace(steps=())),
     )
-    found = first_found(arena_of(SIDING), "recovery", "restart", wanted=lambda case: case.recovers)
+    found = first_found(
+        generator_of(SIDING), "recovery", "restart", wanted=lambda case: case.recovers
+    )
     assert "instead of" in found
 
 
 def test_a_restart_that_is_always_refused(monkeypatch):
     refusal = Reason(Refusal.SPEED_NOT_ALLOWED, note="not today")
     monkeypatch.setattr(restart, "_start", lambda *given: refusal)
-    assert first_found(arena_of(SIDING), "recovery", "restart").endswith("again: not today")
+    assert first_found(generator_of(SIDING), "recovery", "restart").endswith("again: not today")
 
 
 def test_a_deferral_that_carries_a_runaway_into_a_station(monkeypatch):
-    arena = arena_of(STATION)
-    [station] = arena.network.stations
-    ramp = arena.network.chain_of(station.arrival).number
+    generator = generator_of(STATION)
+    [station] = generator.system.network.stations
+    ramp = generator.system.network.chain_of(station.arrival).number
 
     def on_the_ramp(case):
-        return case.posed.shared == ramp and case.fault == "overspeed"
+        return case.placed.shared == ramp and case.fault == "overspeed"
 
-    assert not first_found(arena, "margin", "deferral", 20, on_the_ramp)
+    assert not first_found(generator, "margin", "deferral", 20, on_the_ramp)
     monkeypatch.setattr(KernelLimits, "longest_clear_checks", lambda limits, loop: 2_000)
-    assert "past a station's exit" in first_found(arena, "margin", "deferral", 20, on_the_ramp)
+    assert "past a station's exit" in first_found(generator, "margin", "deferral", 20, on_the_ramp)
 
 
 def test_a_permit_that_lasts_a_poll_too_long(monkeypatch):
@@ -200,16 +213,16 @@ def test_a_permit_that_lasts_a_poll_too_long(monkeypatch):
     monkeypatch.setattr(
         CompiledSite, "permit_expiry_s", lambda site, poll, *rest: expiry_s(site, poll + 1, *rest)
     )
-    arena = arena_of(MERGE)
-    assert "too late" in first_found(arena, "missed-fault", "junction")
+    generator = generator_of(MERGE)
+    assert "too late" in first_found(generator, "missed-fault", "junction")
     found = first_found(
-        arena, "missed-fault", "junction", wanted=lambda case: case.fault == "order"
+        generator, "missed-fault", "junction", wanted=lambda case: case.fault == "order"
     )
     assert "ran on after the stop" in found
 
 
 def test_a_kernel_that_promises_a_centimetre_too_much(monkeypatch):
-    arena, encounter = arena_of(MERGE), Kernel.encounter
+    generator, encounter = generator_of(MERGE), Kernel.encounter
 
     def hopeful(*given):
         row = encounter(*given).copy()
@@ -217,14 +230,14 @@ def test_a_kernel_that_promises_a_centimetre_too_much(monkeypatch):
         return row
 
     monkeypatch.setattr(Kernel, "encounter", hopeful)
-    [verdict] = repertoire_of(arena).verdicts([repertoire_of(arena).row(0)])
+    [verdict] = generator.verdicts([generator.row(0)])
     assert [breach.check for breach in verdict.breaches] == ["row"]
 
 
 def test_a_silent_receiver_that_is_overlooked(monkeypatch):
     monkeypatch.setattr("headway_wayside.core.equipment.silent_alarms", lambda *given: [])
     found = first_found(
-        arena_of(MERGE), "missed-fault", "junction", wanted=lambda case: case.fault == "silent"
+        generator_of(MERGE), "missed-fault", "junction", wanted=lambda case: case.fault == "silent"
     )
     assert "was silent" in found
 
@@ -237,7 +250,7 @@ def test_gates_that_ask_for_a_loop_too_many(monkeypatch):
         return gate._replace(spacing=gate.spacing + 1), since
 
     monkeypatch.setattr(Tracker, "_since_last", stricter)
-    assert "with no cause" in first_found(arena_of(MERGE), "false-stop", "junction")
+    assert "with no cause" in first_found(generator_of(MERGE), "false-stop", "junction")
 
 
 def test_a_permit_for_a_stopped_sector(monkeypatch):
@@ -250,8 +263,8 @@ def test_a_permit_for_a_stopped_sector(monkeypatch):
         )
 
     monkeypatch.setattr(Supervisor, "_decide", permit_all)
-    arena = arena_of(MERGE)
-    [verdict] = verdicts(arena, drawn(arena, lambda case: case.fault == "beacon"), 1)
+    generator = generator_of(MERGE)
+    [verdict] = verdicts(generator, cases_where(generator, lambda case: case.fault == "beacon"), 1)
     assert "permit-after-trip" in {breach.check for breach in verdict.breaches}
 
 
@@ -263,8 +276,8 @@ def test_a_car_caught_early_at_a_crawl_is_not_looked_for_after_the_next_reset(cl
 
 
 def test_a_reset_is_not_blamed_for_a_failure_that_no_check_had_shown():
-    arena = lines.arena_of(generated_networks.network(0, spare_loops=8), "restarts")
-    replay = case_summary.replayed(arena, "86")
+    generator = lines.generator_of(generated_networks.network(0, spare_loops=8), "restarts")
+    replay = case_summary.replayed(generator, "86")
     story = " ".join(text for _, text in replay.run.log)
     assert ("runs away" in story, "3 cars found" in story, "alarm" in story) == (True, True, False)
     assert not replay.verdict.breaches

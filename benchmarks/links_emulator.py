@@ -23,7 +23,7 @@ from headway_wayside.site.installation import Installation
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
 
 
-class RemoteFarEnd:
+class RemoteEmulator:
     def __init__(self, pipe: Connection) -> None:
         self._pipe = pipe
 
@@ -36,14 +36,14 @@ class RemoteFarEnd:
 
 
 @contextlib.contextmanager
-def set_up_apart(plan: Plan) -> Iterator[tuple[RemoteFarEnd, Installation]]:
+def set_up_apart(plan: Plan) -> Iterator[tuple[RemoteEmulator, Installation]]:
     ours, theirs = multiprocessing.Pipe()
     process = multiprocessing.get_context("fork").Process(target=_serve, args=(plan, ours, theirs))
     process.start()
     theirs.close()
     try:
         wirings, key = ours.recv()
-        yield RemoteFarEnd(ours), Installation(plan.site, wirings, key, Path())
+        yield RemoteEmulator(ours), Installation(plan.site, wirings, key, Path())
     finally:
         ours.close()
         process.join()
@@ -51,14 +51,14 @@ def set_up_apart(plan: Plan) -> Iterator[tuple[RemoteFarEnd, Installation]]:
 
 def _serve(plan: Plan, parents_end: Connection, pipe: Connection) -> None:
     parents_end.close()
-    with set_up(plan) as (far, installation), contextlib.suppress(EOFError):
+    with set_up(plan) as (emulator, installation), contextlib.suppress(EOFError):
         gc.freeze()  # As a rig does. A full collection would stall one trip in 100 for 80 ms.
         pipe.send((installation.wirings, installation.key))
         while True:
             if isinstance(order := pipe.recv(), int):
-                far.set_loops(order)
+                emulator.set_loops(order)
             else:
-                pipe.send([far.changes.popleft() for _ in range(len(far.changes))])
+                pipe.send([emulator.changes.popleft() for _ in range(len(emulator.changes))])
 
 
 @contextlib.contextmanager

@@ -1,14 +1,17 @@
 """The random choices that every kind of case is made of."""
 
+import math
 import random
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 from headway_controller.track.guideway.model import Guideway
-from headway_hil.campaign.case import CarPlan, Control, Pose
+from headway_hil.campaign.case import CarPlan, Control, CorridorState
+from headway_hil.campaign.link_faults import ELSEWHERE, FRAME_KINDS, ON_THE_WIRE, LinkFaultPlan
 from headway_vehicle_sim.cars.forces import STOPS_SHORT, Exposure, stops_long
 
+EVERY_SECTOR = -1
 SECTOR_LOOPS = (None, None, None, 1, 3, 8, 21, 100)
 
 _Choice = TypeVar("_Choice")
@@ -18,8 +21,11 @@ def clamped(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 
 
-class Dice:
-    """Built on `random()` alone, the one method whose numbers Python keeps between releases."""
+class Sampler:
+    """A seeded source of a case's parameters.
+
+    It is built on `random()` alone, the one method whose numbers Python keeps between releases.
+    """
 
     def __init__(self, line: Guideway, headway_loops: int, seed: int, number: int) -> None:
         self._line, self._headway_loops = line, headway_loops
@@ -27,7 +33,7 @@ class Dice:
         self._step = 0.0
 
     def _choose_a_step(self) -> None:
-        """How far a nudge may move each value, as a share of its span."""
+        """Sets how far a perturbation may move each value, as a share of its span."""
         self._step = 10 ** self._between(-2.5, 0)
 
     def _moved(self, value: float, span: float) -> float:
@@ -35,10 +41,12 @@ class Dice:
 
     def _moved_car(self, car: CarPlan) -> CarPlan:
         motion, moved = car.motion, self._moved
-        if isinstance(motion, Pose):
-            motion = Pose(moved(motion.phase_deg, 90), clamped(moved(motion.fullness, 1), 0, 1))
+        if isinstance(motion, CorridorState):
+            motion = CorridorState(
+                moved(motion.phase_deg, 90), clamped(moved(motion.fullness, 1), 0, 1)
+            )
         elif self._chance(0.2):
-            motion = Pose(self._between(0, 360), 1.0)
+            motion = CorridorState(self._between(0, 360), 1.0)
         brake, exposure = clamped(moved(car.brake, 2), -1, 1), car.exposure
         if not self._line.conditions.ideal:
             exposure = Exposure(
@@ -48,24 +56,45 @@ class Dice:
             )
         return CarPlan(car.spare_loops, brake, motion, exposure)
 
+    def _moved_link_fault(self, fault: LinkFaultPlan | None) -> LinkFaultPlan | None:
+        if fault is None:
+            return None
+        return fault._replace(
+            from_check=max(self._moved(fault.from_check, 12), 0),
+            size=clamped(self._moved(fault.size, 1), 0, 0.999),
+        )
+
+    def _link_fault(self, receiver_count: int) -> LinkFaultPlan:
+        """Returns a fault that lasts the whole run."""
+        kind = self._one_of(ON_THE_WIRE if self._chance(0.65) else ELSEWHERE)
+        frames = self._one_of(list(FRAME_KINDS))
+        first = self._below(receiver_count)
+        receivers = range(first, first + 1)
+        if kind in ON_THE_WIRE and self._chance(0.6):
+            receivers = range(first + 1) if self._chance(0.7) else range(receiver_count)
+        return LinkFaultPlan(kind, frames, receivers, 0.0, math.inf, self._share())
+
+    def _link_fault_checks(self) -> float:
+        return self._between(0.5, 4) if self._chance(0.7) else math.inf
+
     def _deferring(self) -> Control:
         checks = 1000.0 if self._chance(0.5) else self._between(0.5, 8)
         return Control(checks, self._between(0, 1.1), self._below(2) * self._below(6))
 
     def _opposed_cars(self, count: int) -> tuple[CarPlan, ...]:
-        """By turns a short stopper and a long one, most of them on the corridor's rim."""
+        """Returns by turns a short stopper and a long one, most of them on the corridor's rim."""
         first = self._below(2) if count > 2 else 0
         cars = []
         for number in range(first, first + count):
             worst_deg, brake = (20.0, 1.0) if number % 2 == 0 else (200.0, -1.0)
             spread_deg = 180 if self._chance(0.5) else 30
-            pose = Pose(
+            state = CorridorState(
                 worst_deg + spread_deg * self._between(-1, 1),
                 1.0 if self._chance(0.8) else self._share(),
             )
             worst = STOPS_SHORT if brake > 0 else stops_long(self._line)
             brake = brake if self._chance(0.8) else self._between(-1, 1)
-            cars.append(CarPlan(0, brake, pose, self._exposure(worst, 0.75)))
+            cars.append(CarPlan(0, brake, state, self._exposure(worst, 0.75)))
         return tuple(cars)
 
     def _wandering_cars(self, count: int) -> tuple[CarPlan, ...]:

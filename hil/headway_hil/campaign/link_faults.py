@@ -21,7 +21,9 @@ _LONGEST_DELAY_INTERVALS = 6
 _WRONG_KEY = bytes(frames.KEY_BYTES)
 
 
-class Mishap(NamedTuple):
+class LinkFaultPlan(NamedTuple):
+    """A fault of a link or a receiver. Its times are in intervals of the master clock."""
+
     kind: str
     frames: FrameKind  # For one on the wire.
     receivers: range
@@ -31,20 +33,20 @@ class Mishap(NamedTuple):
 
     @property
     def harmless(self) -> bool:
-        """Whether the protocol must shrug it off, with no stop of its own and none made late."""
+        """Whether the protocol must tolerate it, with no stop of its own and none made late."""
         spoils_stops = self.kind in ON_THE_WIRE and self.frames == "stop"
         return spoils_stops or self.kind in ("repeat", "noise", "forge")
 
     @property
     def loses_stops(self) -> bool:
-        """A STOP that got through would hide a bad permit, so those are lost with it."""
+        """Whether STOP frames are lost too. One that got through would hide a bad permit."""
         if self.frames == "stop":
             return self.kind in ("lose", "corrupt", "delay")
         return self.frames == "permit" and self.harmless
 
     @property
     def trigger(self) -> Kind:
-        """A forged STOP rides on a LATCH, since it matters only where no real one is sent."""
+        """The frames that it acts on. A forged STOP rides on a LATCH, as no real one is sent."""
         return Kind.LATCH if self[:2] == ("forge", "stop") else FRAME_KINDS[self.frames]
 
     def from_s(self, interval_s: float) -> float:
@@ -53,8 +55,8 @@ class Mishap(NamedTuple):
     def delay_s(self, interval_s: float) -> float:
         return _LONGEST_DELAY_INTERVALS * interval_s * self.size**3
 
-    def strike(self, passage: Passage, interval_s: float) -> list[tuple[float, bytes]]:
-        """What arrives in the frame's place, each with its extra delay."""
+    def apply(self, passage: Passage, interval_s: float) -> list[tuple[float, bytes]]:
+        """Returns what arrives in the frame's place, each with its extra delay."""
         wire, delay_s = passage.wire, self.delay_s(interval_s)
         if self.kind == "lose":
             return []

@@ -1,4 +1,4 @@
-"""Central control in a run without an event loop: what it will send, and when."""
+"""A model of central control for runs without an event loop: what it will send, and when."""
 
 import heapq
 import itertools
@@ -17,8 +17,8 @@ from headway_wayside.core.supervisor import Supervisor
 from headway_wayside.site.model import Site
 
 
-class Desk:
-    """`agenda` is a heap. It also holds the closing of each override window."""
+class CentralControl:
+    """Plans commands in `agenda`, a heap that also holds the closing of each override window."""
 
     def __init__(self, site: Site, supervisor: Supervisor, control: Control) -> None:
         self._site, self._supervisor, self._control = site, supervisor, control

@@ -6,8 +6,7 @@ A stop alone leaves them too far apart to test that limit.
 from collections.abc import Callable
 from dataclasses import replace
 
-from headway_hil.campaign.network.timetable import checks_along
-from headway_hil.rig.record import SystemRecord
+from headway_hil.rig.record import Record
 from headway_vehicle_sim.track.trip import Trip
 from headway_wayside.core.car_count import find_cars
 from headway_wayside.core.reasons import Reason
@@ -20,20 +19,20 @@ _MOST_LOOPS = 60
 _EVERY_LOOP = -1
 
 
-def shunt(record: SystemRecord, share: Callable[[], float]) -> None:
-    """Every car goes to the back of its loop, and then some are pushed forward loop by loop."""
+def bunch(record: Record, share: Callable[[], float]) -> None:
+    """Moves every car to the back of its loop, and then pushes some forward loop by loop."""
     now_s, world = record.now_s, record.world
     places_m = {trip: trip.position_m(now_s) for trip in world.trips}
     loops = {}
     for trip, place_m in places_m.items():
-        fronts_m = checks_along(trip.path).front_m
+        fronts_m = trip.path.checks.front_m
         if _END_LOOPS <= (loop := int(fronts_m.searchsorted(place_m))) < len(fronts_m) - _END_LOOPS:
             loops[trip] = loop
             places_m[trip] = float(fronts_m[loop - 1]) + _JUST_INSIDE_M
     if not loops or not _would_start(record, places_m):
         return
     for pushed in sorted(loops, key=lambda _: share())[: 1 + int(share() * _MOST_CARS)]:
-        fronts_m = checks_along(pushed.path).front_m[loops[pushed] : -_END_LOOPS - 1]
+        fronts_m = pushed.path.checks.front_m[loops[pushed] : -_END_LOOPS - 1]
         # At the front of a loop it is the nearest, and at the back it runs away unseen the longest.
         inside_m = _JUST_INSIDE_M if share() < 0.6 else -_JUST_INSIDE_M
         for front_m in fronts_m[:_MOST_LOOPS].tolist():
@@ -49,11 +48,11 @@ def shunt(record: SystemRecord, share: Callable[[], float]) -> None:
         moved.lose_carrier(_EVERY_LOOP, now_s)  # Its brake stays on, even in a sector that runs.
 
 
-def _would_start(record: SystemRecord, places_m: dict[Trip, float]) -> bool:
+def _would_start(record: Record, places_m: dict[Trip, float]) -> bool:
     site, occupied, cars = record.site, 0, 0
     for trip, place_m in places_m.items():
-        occupied |= (heard := trip.path.hearing(place_m))
-        cars += bool(heard)
+        occupied |= (own := trip.path.loops_under(place_m))
+        cars += bool(own)
     loops = find_cars(site.layout, occupied)
     if isinstance(loops, Reason) or len(loops) < cars:
         return False

@@ -1,4 +1,4 @@
-"""The master clock as cars hear it. Their nominal trajectories are laid down in its time."""
+"""The master clock as cars receive it. Their nominal trajectories are laid down in its time."""
 
 import itertools
 import math
@@ -15,15 +15,17 @@ _STEP_S = 0.25
 _NEAREST_KNOTS_S = 1e-4  # Any closer, and rounding would bend the spline.
 
 
-class Tempo:
+class ClockSignal:
     """Master time is held as a position, so the clock's rate is a speed."""
 
     def __init__(self) -> None:
         self._last = Piece(0.0, 0.0, 1.0)
         self._clock = Trajectory(np.array([self._last]))
+        self.is_site_time = True  # Until its rate first changes.
 
     def follow(self, plan: Sequence[tuple[float, float, float, float]]) -> None:
-        """Rows of site time, master time, rate, and the rate's slope."""
+        """Takes a new plan: rows of site time, master time, rate, and the rate's slope."""
+        self.is_site_time = False
         self._clock = continued(self._clock, list(itertools.starmap(Piece, plan)))
         self._last = Piece(*self._clock.pieces[-1].tolist())
 
@@ -37,14 +39,19 @@ class Tempo:
         return self._clock.speed_mps(times_s)
 
     def times_s(self, masters_s: ArrayLike) -> Floats:
+        """Returns the site times at which the clock reads these."""
+        if self.is_site_time:
+            return np.asarray(masters_s, np.float64)
         pieces = self._clock.pieces
         index = pieces[1:, 1].searchsorted(masters_s, side="right")
         start_s, master_s, rate, slope, _ = pieces[index].T
         to_go_s = masters_s - master_s
         return np.asarray(start_s + 2 * to_go_s / (rate + np.sqrt(rate**2 + 2 * slope * to_go_s)))
 
-    def paced(self, motion: Trajectory, from_s: float) -> Trajectory:
-        """A motion that is given in master time, in site time. It holds only from `from_s` on."""
+    def in_site_time(self, motion: Trajectory, from_s: float) -> Trajectory:
+        """Converts a motion from master time. The result holds only from `from_s` on."""
+        if self.is_site_time:
+            return motion
         clock = self._clock
         knots_s = [np.array([from_s, from_s + _STEP_S]), self.times_s(motion.starts_s)]
         for piece, end_s in zip(clock.pieces.tolist(), clock.starts_s[1:].tolist(), strict=False):

@@ -1,4 +1,4 @@
-"""A network row's own failure, as a script: two cars that come from entries and meet at the row."""
+"""A table row's own failure on a network: two cars that come from entries and meet at the row."""
 
 import itertools
 import math
@@ -13,7 +13,7 @@ from headway_controller.track.guideway.trajectory import Piece, Trajectory
 from headway_controller.track.network.model import Network, Section
 from headway_controller.track.network.routes import Route
 from headway_hil.scenario.bookings import Bookings, Way, onward
-from headway_hil.scenario.script import Script
+from headway_hil.scenario.model import Scenario
 from headway_hil.scenario.worst_case import extremes, worst_states
 from headway_vehicle_sim.cars.faults import Fault
 from headway_vehicle_sim.cars.wander import passing_through
@@ -25,20 +25,25 @@ _MOST_APPROACHES = 12
 _SWING_S = 3.0  # Either side of a car's worst state.
 
 
-def network_worst_case(site: Site, hazard: Hazard, loop: int, seed: int = 0) -> Script:
-    """Of the ways in which two cars can meet at this loop, the neediest that the rules allow."""
+def network_worst_case(site: Site, hazard: Hazard, loop: int, seed: int = 0) -> Scenario:
+    """Returns the way for two cars to meet at this loop that needs the longest headway.
+
+    Raises InputError if the loop has no row, or the rules let no two cars meet there.
+    """
     section, own = site.network.row_of(loop)
     demands = [d for d in Requirements(site.conflicts).demands if d.pairing.section is section]
     for demand in sorted(demands, key=lambda demand: -demand.needs_s[hazard][own]):
-        if demand.needs_s[hazard][own] and (script := posed(site, demand.pairing, hazard, own)):
-            return replace(script, seed=seed)
+        if demand.needs_s[hazard][own] and (
+            scenario := row_scenario(site, demand.pairing, hazard, own)
+        ):
+            return replace(scenario, seed=seed)
     raise InputError(
         f"a worst case needs two cars that can come from entries and meet at loop {loop}"
     )
 
 
-def posed(site: Site, pairing: Pairing, hazard: Hazard, own_loop: int) -> Script | None:
-    """Car 0 leads car 1 by their chain's spacing. None if no two ways from entries allow that."""
+def row_scenario(site: Site, pairing: Pairing, hazard: Hazard, own_loop: int) -> Scenario | None:
+    """Returns car 0 leading car 1 by their chain's spacing, or None if no two ways allow that."""
     network, spacing = site.network, site.spacings[pairing.chain.number]
     interval_s = network.interval_s
     row, line = Requirements(site.conflicts).encounter(
@@ -76,12 +81,14 @@ def posed(site: Site, pairing: Pairing, hazard: Hazard, own_loop: int) -> Script
         onset_s = max((meets + failed * spacing) * interval_s + states[0].start_s, 0.0)  # Rounding.
         fault = Fault(hazard, failed, onset_s, line.design_failure_mps2(hazard))
         implied_m = float(row["gap_m"]) if pairing.route is pairing.other_route else None
-        return Script(site, 2, 0.0, (fault,), posed=orders, slowest=True, implied_gap_m=implied_m)
+        return Scenario(
+            site, 2, 0.0, (fault,), first_trips=orders, slowest=True, implied_gap_m=implied_m
+        )
     return None
 
 
 def approaches(network: Network, route: Route) -> Iterator[tuple[Way, int]]:
-    """Ways from an entry that take in a route, each with the intervals until the route's start."""
+    """Yields ways from an entry that include a route, each with the intervals to its start."""
     chains = [network.chain_of(section.number) for section in route.sections]
     middle = [
         chain
@@ -99,7 +106,7 @@ def approaches(network: Network, route: Route) -> Iterator[tuple[Way, int]]:
 
 
 def finest_near(route: Route, line: Guideway, time_s: float) -> Guideway:
-    """The line with the shortest loops that a swing at this time of the route would reach."""
+    """Returns the line with the shortest loops that a swing at this time would reach."""
     interval_s = route.network.interval_s
     near: list[Section] = [
         section
@@ -111,7 +118,7 @@ def finest_near(route: Route, line: Guideway, time_s: float) -> Guideway:
 
 
 def _swing(route: Route, line: Guideway, state: Piece, origin: int, later_s: float) -> Trajectory:
-    """A row may count on a wider corridor than the loops there allow. This keeps to the loops."""
+    """Returns a deviation through this state, kept within loops narrower than the row counts on."""
     local = finest_near(route, line, state.start_s + origin * route.network.interval_s)
     due = line.nominal.at(state.start_s)
     if local.corridor.lead_s < line.corridor.lead_s:

@@ -1,0 +1,1 @@
+"""The case generator for cars that pass once along a single line."""

@@ -23,6 +23,7 @@ _INNER = {
     "Network": "after before conditions file line notes overrides sections slot source speed "
     "stations",
     "Ramp": "design",
+    "Report": "layout",
     "StudyPoint": "loop_count",
     "Table": "refusal spacings",
 }

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 
 from headway_controller.track.guideway.trajectory import Piece, Trajectory
-from headway_controller.track.network.model import as_network
+from headway_controller.track.network.joining import as_network
 from headway_vehicle_sim.cars.car import Car
 from headway_vehicle_sim.cars.faults import Fault
 from headway_vehicle_sim.cars.forces import EMPTY_IN_STILL_AIR

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from headway_controller.track.network.joining import lay_out_network
+from headway_controller.track.network.joining import lay_out_track
 from headway_wayside.core.car_count import CarCount, find_cars
 from headway_wayside.core.messages import Memory
 from headway_wayside.core.reasons import Reason, Refusal
@@ -170,7 +170,7 @@ def test_a_car_that_came_unseen_is_counted_once_while_its_entry_stays_unread():
 @pytest.mark.parametrize(("was_in", "is_in", "cars"), [(0, 1, 1), (1, 2, 1), (2, 1, 2), (1, 0, 2)])
 def test_a_known_car_is_followed_forward_from_section_to_section(was_in, is_in, cars):
     sections = section("a", "b", 90), section("b", "c", 90), section("c", "", 90)
-    layout = derive_layout(lay_out_network(document(*sections), "test"), 16, None)
+    layout = derive_layout(lay_out_track(document(*sections), "test"), 16, None)
     count = CarCount(layout, Memory(1, (), None, None, (layout.sections[was_in].loops[9],)))
     count.note(loops(layout.sections[is_in].loops[9]), 0, 0.0)
     assert count.cars == cars

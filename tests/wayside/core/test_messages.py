@@ -14,7 +14,7 @@ from headway_wayside.core.reasons import Reason
 KINDS = [*typing.get_args(Input | Event), Reason, CompiledSite, Layout, MasterClock]
 
 
-@pytest.mark.parametrize("kind", filter(dataclasses.is_dataclass, KINDS))
+@pytest.mark.parametrize("kind", list(filter(dataclasses.is_dataclass, KINDS)))
 def test_no_message_and_no_part_of_a_site_can_be_changed(kind):
     value = kind(*(0 for _ in dataclasses.fields(kind)))
     with pytest.raises(dataclasses.FrozenInstanceError):

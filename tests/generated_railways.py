@@ -88,7 +88,7 @@ def design(railway, headway_s, commands=(), speed=None, min_length=None):
 def designed(seed):
     """With blocks for a headway that is a little over the least, and that headway."""
     railway = from_document(document(seed))
-    least_s = design(railway, 1)._attempts[0].floor_s
+    least_s = design(railway, 1).attempts[0].floor_s
     headway_s = round(least_s * (1.15 + 0.2 * (seed % 3)))
     return from_text(design(railway, headway_s).toml), headway_s
 

@@ -27,9 +27,9 @@ def write_json(result: Comparison, out: TextIO) -> None:
         "interval_s": result.guideway.interval_s,
         "safety_margin_m": result.guideway.file.protection.safety_margin_m,
         "berth_gap_m": result.berth_gap_m,
-        "berth_bump_mps": result._bump_mps,
-        "berth_gap_with_bump_m": result._bump_gap_m,
-        "assumptions": asdict(result._assumptions),
+        "berth_bump_mps": result.bump_mps,
+        "berth_gap_with_bump_m": result.bump_gap_m,
+        "assumptions": asdict(result.assumptions),
         "notes": result.notes,
         "rows": list(_rows(result, Display("m", 1.0, "m/s", 1.0))),
     }

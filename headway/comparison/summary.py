@@ -57,10 +57,10 @@ def findings(result: Comparison, display: Display) -> Iterator[str]:
         yield f"Safe: {tried} keeps the margin on level track, under each rule and speed shown"
     if result.guideway.file.protection.safety_margin_m < 0:
         yield "UNSAFE: the safety margin is negative"
-    if result._short_for_guideway:
+    if result.short_for_guideway:
         yield f"UNSAFE: {tried} is too short for the file's own guideway; see headway table"
     for rule in result.rules:
-        if not (broken := int(result._breaks_margin(rule).sum())):
+        if not (broken := int(result.breaks_margin(rule).sum())):
             continue
         hardest_mps, tolerable_mps = result.collision_mps[rule].max(), result.tolerable_mps[rule]
         outcome = "no collision"
@@ -135,7 +135,7 @@ def _trial(result: Comparison, display: Display) -> Grid:
             for gap_m, collision_mps, short in zip(
                 result.gap_m[rule],
                 result.collision_mps[rule],
-                result._breaks_margin(rule),
+                result.breaks_margin(rule),
                 strict=True,
             )
         ]
@@ -148,7 +148,7 @@ def _trial(result: Comparison, display: Display) -> Grid:
 
 
 def _block_basis(result: Comparison, display: Display) -> dict[str, str]:
-    assumed, lines = result._assumptions, {}
+    assumed, lines = result.assumptions, {}
     if result.safe_braking_m:
         lines["safe braking"] = (
             f"towards a dead stop: holds its speed for {assumed.monitor_delay_s:g} s, "
@@ -165,7 +165,7 @@ def _block_basis(result: Comparison, display: Display) -> dict[str, str]:
 
 
 def _basis(result: Comparison, display: Display, judged: bool) -> Grid:
-    guideway, assumed = result.guideway, result._assumptions
+    guideway, assumed = result.guideway, result.assumptions
 
     def rate(mps2: float) -> str:
         return f"{display.length(mps2)}/s^2"
@@ -185,8 +185,8 @@ def _basis(result: Comparison, display: Display, judged: bool) -> Grid:
         f"{rate(assumed.service_mps2)}; safety factor {assumed.safety_factor:g}",
         "overrun": f"from {display.speed(assumed.station_speed_mps)}, berths need "
         f"{display.length_up(result.berth_gap_m)} between cars, or "
-        f"{display.length_up(result._bump_gap_m)} with a bump of up to "
-        f"{display.speed_up(result._bump_mps)}",
+        f"{display.length_up(result.bump_gap_m)} with a bump of up to "
+        f"{display.speed_up(result.bump_mps)}",
     }
     if judged:
         lines["tolerable"] = (

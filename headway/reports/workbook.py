@@ -65,7 +65,7 @@ def _abandon(book: Workbook) -> None:
     """Each sheet streams to a temporary file. Left open, it prints a traceback when collected."""
     sheet: Any
     for sheet in book:
-        for stream in filter(None, (sheet._rows, sheet._writer)):
+        for stream in filter(None, (sheet._rows, sheet._writer)):  # noqa: SLF001
             with contextlib.suppress(Exception):
                 stream.close()
 

@@ -131,7 +131,7 @@ class Request:
     def run(self, table: Table, *, real_time: bool = False, watch: Watcher | None = None) -> Run:
         with error_context(table.guideway.source):
             defer_s = _optional_time_s(self.defer, "deferral")
-            site, plan = self._site(table)
+            site, plan = self.site(table)
             scenario = self._scenario(site, defer_s)
         console_notes: list[str] = []
         with contextlib.ExitStack() as stack:
@@ -182,7 +182,7 @@ class Request:
         if self.allow_unsafe:
             strict = replace(self, allow_unsafe=False)
             try:
-                strict._site(strict.table(table))
+                strict.site(strict.table(table))
             except InputError as error:
                 return str(error).removeprefix(f"{table.guideway.source}: ")
         return None
@@ -192,7 +192,7 @@ class Request:
         """Whether the options need a dispatcher, even where a line's cars could pass just once."""
         return self.restart or self.duration is not None or self.console is not None
 
-    def _site(self, table: Table) -> tuple[Site, "Plan | None"]:
+    def site(self, table: Table) -> tuple[Site, "Plan | None"]:
         loops = table.slot_loops
         shared: dict[str, Any] = {
             "sector_loops": self.sector_loops,

@@ -86,7 +86,7 @@ class Run:
 
 def record_of(run: Run) -> Record:
     """Returns the rig's record of a run, for our own summaries and pictures. It is not public."""
-    return run._record
+    return run._record  # noqa: SLF001
 
 
 def judge(

@@ -27,7 +27,7 @@ def as_json(study: Study) -> dict[str, Any]:
         return head | {"base": _point(study.base), "groups": groups, "not_varied": study.not_varied}
     points = {"points": [_point(point) for point in study.points]}
     if isinstance(study, Sweep):
-        return {**head, "keys": [axis.key for axis in study._axes], **points}
+        return {**head, "keys": [axis.key for axis in study.axes], **points}
     names = "key measure target_s reached value safe_side safe_range other_ranges"
     answer = {name: getattr(study, name) for name in names.split()}
     return {**head, **answer, "point": study.point and _point(study.point), **points}

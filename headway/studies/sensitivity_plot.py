@@ -28,7 +28,7 @@ def draw(study: Sensitivity, display: Display) -> Figure:
 
 
 def _shared_unit(study: Sensitivity) -> str | None:
-    variations = study._variations.values()
+    variations = study.variations.values()
     numbers = [variation.numbers() for variation in variations]
     units = {each[1] if each else None for each in numbers}
     long_enough = min(map(len, variations)) >= _FEWEST_FOR_A_CURVE
@@ -36,14 +36,14 @@ def _shared_unit(study: Sensitivity) -> str | None:
 
 
 def _draw_curves(study: Sensitivity, unit: str) -> Figure:
-    measures, style = study._view.measures, study._view.curves
+    measures, style = study.view.measures, study.view.curves
     figure = Figure(figsize=(10, 3 + 2.6 * len(measures)), layout="constrained")
     panels = figure.subplots(len(measures), sharex=True, squeeze=False)[:, 0]
     colours = dict(zip(study.groups, COLOURS, strict=False))
     everywhere = [point for group in study.groups.values() for point in group]
     for axes, measure in zip(panels, measures, strict=True):
         for name, points in study.groups.items():
-            places, _ = study._variations[name].numbers() or ([], "")
+            places, _ = study.variations[name].numbers() or ([], "")
             curves.draw_curve(axes, places, points, measure, style, colours[name])
         curves.add_legend(axes, colours, everywhere, measure, style)
     panels[-1].set_xlabel(
@@ -53,7 +53,7 @@ def _draw_curves(study: Sensitivity, unit: str) -> Figure:
 
 
 def _draw_bars(study: Sensitivity) -> Figure:
-    measures = study._view.measures
+    measures = study.view.measures
     places: list[float] = []
     labels, names = [], []
     for number, (name, points) in enumerate(study.groups.items()):
@@ -71,7 +71,7 @@ def _draw_bars(study: Sensitivity) -> Figure:
     ]
     panels[0].set_yticks(places, rows, fontsize=9, parse_math=False)
     panels[0].set_ylim(places[-1] + 1, -1)
-    if study._view.curves == "both":
+    if study.view.curves == "both":
         handles = panels[0].get_legend_handles_labels()
         figure.legend(*handles, loc="upper right", frameon=False)
     return figure
@@ -79,12 +79,12 @@ def _draw_bars(study: Sensitivity) -> Figure:
 
 def _draw_changes(axes: Axes, study: Sensitivity, measure: str, places: list[float]) -> None:
     points = [point for group in study.groups.values() for point in group][: len(places)]
-    whole = study._view.curves == "whole"
+    whole = study.view.curves == "whole"
     [base_s] = curves.figures([study.base], measure, whole=whole)
     changes_s = curves.figures(points, measure, whole=whole) - base_s
     colours = [COLOURS[1] if change_s > 0 else COLOURS[0] for change_s in changes_s]
     axes.barh(places, changes_s, color=colours, label="unrounded")
-    if study._view.curves == "both":
+    if study.view.curves == "both":
         steps_s = curves.figures(points, measure, whole=True) - study.base.headway_s[measure]
         axes.plot(steps_s, places, "o", color="black", ms=3, label="whole loops")
     for place in (place for place, point in zip(places, points, strict=True) if point.problem):

@@ -18,7 +18,7 @@ _GAP = "  "
 
 def sweep_lines(sweep: Sweep, display: Display) -> Iterator[Text]:
     keys = list(dict.fromkeys(key for point in sweep.points for key in point.settings))
-    measures = sweep._view.measures
+    measures = sweep.view.measures
     groups = [("", keys)]
     for measure in measures:
         columns = ["at the entry", "of the speed"] if measure == DEVIATION else _NEEDS
@@ -41,14 +41,14 @@ def sweep_lines(sweep: Sweep, display: Display) -> Iterator[Text]:
     yield from _table(groups, rows, sweep.notes, left_columns=0)
     for measure in (measure for measure in measures if measure != DEVIATION):
         best = least(sweep.points, measure)
-        where = " and ".join(best.settings.get(axis.key, UNCHANGED) for axis in sweep._axes)
+        where = " and ".join(best.settings.get(axis.key, UNCHANGED) for axis in sweep.axes)
         least_s = f"{best.headway_s[measure]:.2f} s"
         yield Text(printable(f"Least for {wording.MEASURES[measure]}: {least_s}, at {where}"))
     yield from _notes(sweep.notes, sweep.points)
 
 
 def sensitivity_lines(study: Sensitivity, display: Display) -> Iterator[Text]:
-    base, measures = study.base, study._view.measures
+    base, measures = study.base, study.view.measures
     groups = [("", ["input", "value"])]
     groups += [(wording.MEASURES[measure], ["s", "change", "unrounded"]) for measure in measures]
     first = ["unchanged", ""]

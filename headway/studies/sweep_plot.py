@@ -18,14 +18,14 @@ _WIDEST_LINEAR_RATIO = 50
 
 def draw(sweep: Sweep, display: Display) -> Figure:
     """Keys keep the units that they were given in, whatever the display's."""
-    measures, (first, *second) = sweep._view.measures, sweep._axes
+    measures, (first, *second) = sweep.view.measures, sweep.axes
     figure = Figure(figsize=(10, 3 + 2.6 * len(measures)), layout="constrained")
     panels = figure.subplots(len(measures), sharex=True, squeeze=False)[:, 0]
     draw_panel = _draw_map if second and len(second[0]) > len(COLOURS) else _draw_curves
     for axes, measure in zip(panels, measures, strict=True):
         draw_panel(axes, sweep, measure)
     _label(panels[-1].xaxis, first)
-    keys = [axis.key for axis in sweep._axes]
+    keys = [axis.key for axis in sweep.axes]
     followers = {key: None for point in sweep.points for key in point.settings if key not in keys}
     headline = f"Sweep of {' and '.join(keys)}"
     if followers:
@@ -51,8 +51,8 @@ def _label(axis: Axis, variation: Variation) -> None:
 
 
 def _draw_curves(axes: Axes, sweep: Sweep, measure: str) -> None:
-    first, *second = sweep._axes
-    count, style = len(first), sweep._view.curves
+    first, *second = sweep.axes
+    count, style = len(first), sweep.view.curves
     for start, colour in zip(range(0, len(sweep.points), count), COLOURS, strict=False):
         points = sweep.points[start : start + count]
         curves.draw_curve(axes, _places(first), points, measure, style, colour)
@@ -66,8 +66,8 @@ def _draw_curves(axes: Axes, sweep: Sweep, measure: str) -> None:
 
 
 def _draw_map(axes: Axes, sweep: Sweep, measure: str) -> None:
-    first, second = sweep._axes
-    whole = sweep._view.curves != "unrounded"
+    first, second = sweep.axes
+    whole = sweep.view.curves != "unrounded"
     values = curves.figures(sweep.points, measure, whole=whole).reshape(len(second), len(first))
     across, columns = np.unique(_places(first), return_index=True)
     up, rows = np.unique(_places(second), return_index=True)

@@ -96,7 +96,7 @@ def account(solution: Solution) -> list[str]:
             f"Narrower ranges reach it too, with misses between: "
             f"{', '.join(named[:_MOST_VALUES])}{more}."
         )
-    if (present := solution._present) and present is not point and not present.problem:
+    if (present := solution.present) and present is not point and not present.problem:
         lines.append(f"The file's {present.settings[key]} gives {_need(solution, present)}.")
     return lines
 

@@ -18,7 +18,7 @@ def draw(result: Transfer, display: Display) -> Figure:
     _draw_rendezvous(panels["r"], result, display)
     for axes in panels.values():
         axes.grid(color="0.9")
-    cars = counted(result._service.cars, "car")
+    cars = counted(result.service.cars, "car")
     figure.suptitle(f"At-speed transfer, with units of {cars}", x=0.01, ha="left")
     add_notes(figure, result.notes)
     return figure
@@ -26,7 +26,7 @@ def draw(result: Transfer, display: Display) -> Figure:
 
 def _draw_service(speeds: Axes, throughputs: Axes, result: Transfer, display: Display) -> None:
     """The curves run past the spacings, so that a lone one still shows a trend."""
-    service = result._service
+    service = result.service
     around_m = np.linspace(0.75 * result.spacing_m[0], 1.25 * result.spacing_m[-1], 80)
     spacings_m = np.union1d(around_m, result.spacing_m)
     marked = np.searchsorted(spacings_m, result.spacing_m).tolist()
@@ -53,11 +53,11 @@ def _draw_rendezvous(axes: Axes, result: Transfer, display: Display) -> None:
     shown = np.linspace(0, count - 1, min(count, len(COLOURS))).round().astype(int)
     braking_mps2 = result.braking_mps2 or 0.0
     # The need has no bound near the coupling if there is a delay, so the scale follows the rest.
-    usual_mps2 = max(float(np.median(result._rendezvous[index].requirements[1])) for index in shown)
-    usual_mps2 = usual_mps2 if np.isfinite(usual_mps2) else result._service.deceleration_mps2
+    usual_mps2 = max(float(np.median(result.rendezvous[index].requirements[1])) for index in shown)
+    usual_mps2 = usual_mps2 if np.isfinite(usual_mps2) else result.service.deceleration_mps2
     top = max(2 * usual_mps2, 1.5 * braking_mps2) / display.length_m
     for index, colour in zip(shown, COLOURS, strict=False):
-        meeting = result._rendezvous[index]
+        meeting = result.rendezvous[index]
         stretches = result.stretches[index] if result.stretches else ()
         edges_s = [edge_s for stretch in stretches for edge_s in (stretch.from_s, stretch.to_s)]
         earliest_s = max([meeting.leaving_s, *edges_s])

@@ -25,7 +25,7 @@ def write_csv(result: Transfer, display: Display, out: TextIO) -> None:
 
 
 def write_json(result: Transfer, out: TextIO) -> None:
-    assumed = asdict(result._service) | asdict(result._emergency)
+    assumed = asdict(result.service) | asdict(result.emergency)
     document = {
         "safe": result.safe,
         "braking_mps2": result.braking_mps2,

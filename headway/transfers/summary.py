@@ -44,7 +44,7 @@ def rate(mps2: float, display: Display) -> str:
 
 
 def emergency_words(result: Transfer, display: Display) -> str:
-    stop_mps2, delay_s = result._emergency.leader_stop_mps2, result._emergency.delay_s
+    stop_mps2, delay_s = result.emergency.leader_stop_mps2, result.emergency.delay_s
     stop = "dead" if math.isinf(stop_mps2) else f"at {rate(stop_mps2, display)}"
     delay = f"{delay_s:g} s later" if delay_s else "at once"
     return f"the leader stops {stop}; the follower has its whole brake {delay}"
@@ -96,7 +96,7 @@ def _stretches(result: Transfer, display: Display) -> Grid:
 
 
 def _basis(result: Transfer, display: Display) -> Grid:
-    service = result._service
+    service = result.service
     lines = {
         "unit": f"{counted(service.cars, 'car')} of {display.length(service.car_length_m, 1)}; "
         f"{counted(service.passengers, 'passenger')} a car",

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from headway_controller.bracketing import narrow
 from headway_controller.rail.path import SAME_PLACE_M, Path
 from headway_controller.track.guideway.trajectory import Floats
 
@@ -56,11 +57,5 @@ class Grades:
         if not steep.any():
             return None
         row, column = np.argwhere(steep)[0]
-        before_m, within_m = places_m[row, 0], places_m[row, column]
-        while within_m - before_m > SAME_PLACE_M:
-            middle_m = (before_m + within_m) / 2
-            if self.mean(pieces[row], middle_m, 0.0) >= grade:
-                within_m = middle_m
-            else:
-                before_m = middle_m
-        return float(within_m)
+        ends = float(places_m[row, column]), float(places_m[row, 0])
+        return narrow(lambda m: self.mean(pieces[row], np.asarray(m), 0.0) >= grade, *ends)[0]

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from headway_controller.bracketing import narrow
 from headway_controller.errors import InputError
 from headway_controller.inputs.units import GRAVITY_MPS2
 from headway_controller.rail.path import SAME_PLACE_M
@@ -275,14 +276,8 @@ class Runner:
         self, from_mps: float, to_mps: float, slope_mps2: float, power: float
     ) -> float:
         """Between the two, where it neither gains nor loses speed."""
-        gains_mps, loses_mps = sorted((from_mps, to_mps))
-        for _ in range(_HALVINGS):
-            middle_mps = (gains_mps + loses_mps) / 2
-            if self._railway.train.level_mps2(middle_mps, power) > slope_mps2:
-                gains_mps = middle_mps
-            else:
-                loses_mps = middle_mps
-        return gains_mps
+        level_mps2, (low, high) = self._railway.train.level_mps2, sorted((from_mps, to_mps))
+        return narrow(lambda mps: level_mps2(mps, power) > slope_mps2, low, high, _HALVINGS)[0]
 
     def _stall(self, place_m: float) -> StallError:
         return stall(self._railway, "the train", place_m, self._railway.driving.acceleration)

@@ -31,7 +31,7 @@ class RuntimeSweep:
 
     name: str
     points: tuple[RuntimePoint, ...] = field(repr=False)
-    _axes: tuple[Variation, ...] = field(repr=False)
+    axes: tuple[Variation, ...] = field(repr=False)
     notes: tuple[str, ...] = ()
 
 

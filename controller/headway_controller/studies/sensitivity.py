@@ -36,8 +36,8 @@ class Sensitivity:
     groups: Mapping[str, tuple[StudyPoint, ...]] = field(repr=False)
     not_varied: tuple[str, ...]  # Zero or unlimited, which no percentage changes.
     notes: tuple[str, ...] = field(repr=False)
-    _variations: Mapping[str, Variation] = field(repr=False)
-    _view: View = field(repr=False)
+    variations: Mapping[str, Variation] = field(repr=False)
+    view: View = field(repr=False)
 
 
 def run_sensitivity(

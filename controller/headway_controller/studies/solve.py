@@ -60,7 +60,7 @@ class Solution:
     point: StudyPoint | None = field(repr=False)
     points: tuple[StudyPoint, ...] = field(repr=False)  # Every value tried, rising.
     notes: tuple[str, ...] = field(repr=False)
-    _present: StudyPoint | None = field(repr=False)  # The file's own value, if in the range.
+    present: StudyPoint | None = field(repr=False)  # The file's own value, if in the range.
 
     @property
     def reached(self) -> bool:
@@ -168,7 +168,7 @@ class _Search:
             point=point,
             points=points,
             notes=(*notes, *study.slot_notes(self.guideway)),
-            _present=None if present is None else self.tried[present],
+            present=None if present is None else self.tried[present],
         )
 
     def _notes(self, answer: Decimal, low: Decimal, high: Decimal) -> tuple[str, ...]:

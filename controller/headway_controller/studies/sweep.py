@@ -19,8 +19,8 @@ class Sweep:
     guideway: Network
     points: tuple[StudyPoint, ...] = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
-    _axes: tuple[Variation, ...] = field(repr=False)
-    _view: View = field(repr=False)
+    axes: tuple[Variation, ...] = field(repr=False)
+    view: View = field(repr=False)
 
 
 def run_sweep(

@@ -37,8 +37,8 @@ class BlockCheck:
     name: str
     headway_s: float | None  # The one that was asked about.
     notes: tuple[str, ...]
-    _findings: Findings
-    _at_headway: Pattern | None
+    findings: Findings
+    at_headway: Pattern | None
 
     def __repr__(self) -> str:
         verdict = "safe" if self.safe else "UNSAFE"
@@ -46,37 +46,37 @@ class BlockCheck:
 
     @property
     def safe(self) -> bool:
-        return self._findings.safe
+        return self.findings.safe
 
     @property
     def rolls_back_at_m(self) -> float | None:
         """The first milepost at which a train that stops would roll back."""
-        place_m = self._findings.rolls_back_m
-        return None if place_m is None else float(self._findings.railway.path.milepost_m(place_m))
+        place_m = self.findings.rolls_back_m
+        return None if place_m is None else float(self.findings.railway.path.milepost_m(place_m))
 
     @property
     def clearances(self) -> tuple[Clearance, ...]:
-        return self._findings.clearances
+        return self.findings.clearances
 
     @property
     def block_count(self) -> int:
-        return len(self._findings.railway.blocks)
+        return len(self.findings.railway.blocks)
 
     @property
     def min_headway_s(self) -> float:
-        return self._findings.closest.headway_s
+        return self.findings.closest.headway_s
 
     @property
     def critical_block(self) -> int:
-        return self._findings.closest.critical_block
+        return self.findings.closest.critical_block
 
     @property
     def unhindered_headway_s(self) -> float:
-        return self._findings.unhindered.headway_s
+        return self.findings.unhindered.headway_s
 
     @property
     def meets_headway(self) -> bool:
-        return self.headway_s is None or self._at_headway is not None
+        return self.headway_s is None or self.at_headway is not None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,8 +88,8 @@ class BlockDesign:
     toml: str | None
     check: BlockCheck | None
     notes: tuple[str, ...]
-    _brief: Brief
-    _attempts: tuple[Attempt, ...]
+    brief: Brief
+    attempts: tuple[Attempt, ...]
 
     def __repr__(self) -> str:
         found = f"{self.check.block_count} blocks" if self.check else "no layout"
@@ -97,7 +97,7 @@ class BlockDesign:
 
     @property
     def speed_mps(self) -> float | None:
-        return next((each.speed_mps for each in self._attempts if each.layout), None)
+        return next((each.speed_mps for each in self.attempts if each.layout), None)
 
 
 def check_blocks(

@@ -22,7 +22,7 @@ _SPARE_SHARE = 0.1
 def draw(check: BlockCheck, display: Display) -> Figure:
     figure = Figure(figsize=(11, 8), layout="constrained")
     stairs, times = figure.subplots(2, height_ratios=(3, 2))
-    findings = check._findings
+    findings = check.findings
     _draw_stairs(stairs, findings.railway, findings.closest, display)
     _draw_times(times, check, display)
     headline = "UNSAFE. " * (not check.safe) + (
@@ -39,8 +39,8 @@ def draw_design(design: BlockDesign, display: Display) -> Figure:
         return draw(design.check, display)
     figure = Figure(figsize=(11, 6), layout="constrained")
     axes = figure.subplots()
-    speeds = [each.speed_mps / display.speed_mps for each in design._attempts]
-    floors_s = [each.floor_s for each in design._attempts]
+    speeds = [each.speed_mps / display.speed_mps for each in design.attempts]
+    floors_s = [each.floor_s for each in design.attempts]
     axes.plot(speeds, floors_s, "o-", color=COLOURS[0], label="with blocks of no length")
     axes.axhline(design.headway_s, color=ALARM_COLOUR, linestyle="--", label="target")
     axes.set(xlabel=f"top speed ({display.speed_unit})", ylabel="headway (s)", ylim=(0, None))
@@ -113,7 +113,7 @@ def _draw_stairs(axes: Axes, railway: Railway, pattern: Pattern, display: Displa
 
 
 def _draw_times(axes: Axes, check: BlockCheck, display: Display) -> None:
-    findings = check._findings
+    findings = check.findings
     path, edges_m = findings.railway.path, _edges_m(findings.railway)
     edges = along(path, edges_m, display)
     closest_s = findings.closest.blocking_s

@@ -21,8 +21,8 @@ from headway_controller.track.guideway.trajectory import Floats
 
 _USUAL_ROWS = 100
 _MOST_ROWS = 100_000
-_SURVEY_STEP_M = 10.0
-_LEAST_SURVEYED, _MOST_SURVEYED = 200, 20_000
+_FINE_STEP_M = 10.0
+_LEAST_FINE_PLACES, _MOST_FINE_PLACES = 200, 20_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,9 +35,9 @@ class SafeBraking:
     distances_m: Floats  # Infinite where the grade beats the brake.
     longest_m: tuple[float, ...]  # For each command, from any place on the path.
     notes: tuple[str, ...]
-    _railway: Railway
-    _surveyed_m: Floats  # Close together, along the whole path.
-    _survey_m: Floats
+    railway: Railway
+    fine_places_m: Floats  # Close together, along the whole path.
+    fine_distances_m: Floats
 
     def __repr__(self) -> str:
         return f"<SafeBraking on {self.name!r}: {max(self.longest_m):.1f} m at the most>"
@@ -64,7 +64,7 @@ def braking_of(
         layout.speeds_mps if layout else usual_commands_mps(railway)
     )
     places_m = _places_m(railway, listed(at), every)
-    count = min(max(round(path.length_m / _SURVEY_STEP_M), _LEAST_SURVEYED), _MOST_SURVEYED)
+    count = min(max(round(path.length_m / _FINE_STEP_M), _LEAST_FINE_PLACES), _MOST_FINE_PLACES)
     peaks_m, peak_places_m = zip(*(longest_m(railway, mps) for mps in commands_mps), strict=True)
     surveyed_m = np.union1d(np.linspace(0.0, path.length_m, count + 1), [*places_m, *peak_places_m])
     survey_m = np.array([safe_braking_m(railway, mps, surveyed_m) for mps in commands_mps]).T

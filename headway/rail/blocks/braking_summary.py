@@ -16,14 +16,14 @@ _SAME_M = 1e-3
 
 
 def summary(result: SafeBraking, display: Display, rows: bool) -> RenderableType:
-    path = result._railway.path
+    path = result.railway.path
     extremes = []
-    columns = zip(result.commands_mps, result._survey_m.T, result.longest_m, strict=True)
+    columns = zip(result.commands_mps, result.fine_distances_m.T, result.longest_m, strict=True)
     for speed_mps, survey_m, longest_m in columns:
         cells = [display.speed(speed_mps)]
         for extreme_m, shown_m in ((survey_m.min(),) * 2, (survey_m.max(), longest_m)):
             close = np.isclose(survey_m, extreme_m, rtol=0, atol=_SAME_M)
-            where = milepost(path, result._surveyed_m[close][0], display)
+            where = milepost(path, result.fine_places_m[close][0], display)
             cells += [needed(path, shown_m, display), "everywhere" if close.all() else where]
         extremes.append(cells)
     places = [
@@ -33,7 +33,7 @@ def summary(result: SafeBraking, display: Display, rows: bool) -> RenderableType
     ]
     return Group(
         Text(printable(result.name), style="bold"),
-        Text(assumptions(result._railway, display)),
+        Text(assumptions(result.railway, display)),
         grid(("command", "shortest", "from", "longest", "from"), extremes),
         grid(("nose at", *map(display.speed, result.commands_mps)), places)
         if rows

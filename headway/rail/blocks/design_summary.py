@@ -18,13 +18,13 @@ from headway_controller.rail.holding import rolling_back
 def summary(design: BlockDesign, display: Display, rows: bool) -> RenderableType:
     lines: list[RenderableType] = [
         Text(printable(design.name), style="bold"),
-        Text(assumptions(design._brief.railway, display)),
+        Text(assumptions(design.brief.railway, display)),
         Text(),
     ]
     if design.check is None:
         why = Text(why_not(design, display), style="bold red")
-        return Group(*lines, why, _attempts(design, display))
-    layout = design.check._findings.railway.blocks
+        return Group(*lines, why, _attempts_grid(design, display))
+    layout = design.check.findings.railway.blocks
     lines.append(
         Text.assemble(
             (counted(len(layout), "block"), "bold green"),
@@ -32,9 +32,9 @@ def summary(design: BlockDesign, display: Display, rows: bool) -> RenderableType
             f"at up to {display.speed(design.speed_mps or 0.0)}.",
         )
     )
-    if len(design._attempts) > 1:
-        lines.append(_attempts(design, display))
-        if sum(each.layout is not None for each in design._attempts) > 1:
+    if len(design.attempts) > 1:
+        lines.append(_attempts_grid(design, display))
+        if sum(each.layout is not None for each in design.attempts) > 1:
             lines.append(Text("The fastest is taken; --speed picks another.\n"))
     return Group(*lines, *findings_lines(design.check, display, rows))
 
@@ -47,8 +47,8 @@ def next_step(design: BlockDesign, out: Path | None) -> str:
 
 
 def why_not(design: BlockDesign, display: Display) -> str:
-    brief = design._brief
-    path, best = brief.railway.path, min(design._attempts, key=lambda each: each.floor_s)
+    brief = design.brief
+    path, best = brief.railway.path, min(design.attempts, key=lambda each: each.floor_s)
     start = f"No layout gives {design.headway_s:g} s."
     where = (
         f"{milepost(path, best.floor_place_m, display)}, {whereabouts(path, best.floor_place_m)}"
@@ -78,7 +78,7 @@ def why_not(design: BlockDesign, display: Display) -> str:
     )
 
 
-def _attempts(design: BlockDesign, display: Display) -> RenderableType:
+def _attempts_grid(design: BlockDesign, display: Display) -> RenderableType:
     rows = (
         (
             display.speed(each.speed_mps),
@@ -86,7 +86,7 @@ def _attempts(design: BlockDesign, display: Display) -> RenderableType:
             f"{len(each.layout):,}" if each.layout else "no layout",
             f"{each.pattern.curve.time_s:,.1f} s" if each.pattern else "",
         )
-        for each in design._attempts
+        for each in design.attempts
     )
     return grid(("at up to", "least headway", "blocks", f"run at {design.headway_s:g} s"), rows)
 
@@ -103,11 +103,11 @@ def as_json(design: BlockDesign) -> dict[str, object]:
             {
                 "speed_mps": each.speed_mps,
                 "least_headway_s": finite(each.floor_s),
-                "position_m": float(design._brief.railway.path.milepost_m(each.floor_place_m)),
+                "position_m": float(design.brief.railway.path.milepost_m(each.floor_place_m)),
                 "block_count": len(each.layout) if each.layout else None,
                 "run_time_s": each.pattern.curve.time_s if each.pattern else None,
             }
-            for each in design._attempts
+            for each in design.attempts
         ],
         "notes": list(design.notes),
     }

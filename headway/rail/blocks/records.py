@@ -10,7 +10,7 @@ from headway_controller.rail.blocking import Pattern
 
 
 def check_json(check: BlockCheck) -> dict[str, object]:
-    findings = check._findings
+    findings = check.findings
     layout = findings.railway.blocks
     edges_m = findings.railway.path.milepost_m(layout.edges_m).tolist()
     commands: list[list[object]] = [[] for _ in range(len(layout))]
@@ -38,7 +38,7 @@ def check_json(check: BlockCheck) -> dict[str, object]:
         "run_time_s": findings.unhindered.curve.time_s,
         "headway_s": check.headway_s,
         "meets_headway": check.meets_headway,
-        "run_time_at_headway_s": check._at_headway and check._at_headway.curve.time_s,
+        "run_time_at_headway_s": check.at_headway and check.at_headway.curve.time_s,
         "blocks": [
             {
                 "block": block,
@@ -65,7 +65,7 @@ def write_csv(check: BlockCheck | None, display: Display, stream: TextIO) -> Non
     )
     if check is None:
         return
-    findings = check._findings
+    findings = check.findings
     layout = findings.railway.blocks
     edges_m = findings.railway.path.milepost_m(layout.edges_m).tolist()
 

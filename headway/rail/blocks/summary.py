@@ -23,7 +23,7 @@ _SAME_TIME_S = 0.05
 
 
 def check_summary(check: BlockCheck, display: Display, rows: bool) -> RenderableType:
-    railway = check._findings.railway
+    railway = check.findings.railway
     return Group(
         Text(printable(check.name), style="bold"),
         Text(assumptions(railway, display)),
@@ -33,7 +33,7 @@ def check_summary(check: BlockCheck, display: Display, rows: bool) -> Renderable
 
 
 def findings_lines(check: BlockCheck, display: Display, rows: bool) -> Iterator[RenderableType]:
-    findings = check._findings
+    findings = check.findings
     railway, closest, unhindered = findings.railway, findings.closest, findings.unhindered
     if rows:
         yield _commands(railway, check.clearances, display)
@@ -62,15 +62,15 @@ def findings_lines(check: BlockCheck, display: Display, rows: bool) -> Iterator[
         yield Text(
             f"  {_what_sets(railway, unhindered, display)}\n  {_run(unhindered, unhindered)}"
         )
-    if check._at_headway is not None:
-        yield Text(f"{check.headway_s:g} s is met. {_run(check._at_headway, unhindered)}")
+    if check.at_headway is not None:
+        yield Text(f"{check.headway_s:g} s is met. {_run(check.at_headway, unhindered)}")
     elif check.headway_s is not None:
         yield Text(verdicts(check)[-1], style="bold red")
 
 
 def verdicts(check: BlockCheck) -> list[str]:
     """Only the bad ones."""
-    short, lines = check._findings.shortfalls, []
+    short, lines = check.findings.shortfalls, []
     if short:
         lines.append(
             f"UNSAFE: {len(short):,} of {counted(len(check.clearances), 'command')} can be sent "
@@ -80,7 +80,7 @@ def verdicts(check: BlockCheck) -> list[str]:
         lines[0] += (
             f" From {len(endless):,} of them the train never stops: the grade beats the brake."
         )
-    lines += [f"UNSAFE. {words}" for words in rolling_back(check._findings.railway)]
+    lines += [f"UNSAFE. {words}" for words in rolling_back(check.findings.railway)]
     if not check.meets_headway:
         lines.append(f"{check.headway_s:g} s is NOT met: it is below the minimum headway.")
     return lines

@@ -45,22 +45,22 @@ class LineRun:
     headway_s: float
     trains: tuple[TrainRun, ...]
     notes: tuple[str, ...]
-    _findings: Findings
-    _faults: Mapping[str, Disturbance]
-    _worst_case: bool
-    _journeys: tuple[Journey, ...]
-    _closest: tuple[int, Approach] | None
+    findings: Findings
+    faults: Mapping[str, Disturbance]
+    worst_case: bool
+    journeys: tuple[Journey, ...]
+    closest: tuple[int, Approach] | None
 
     def __repr__(self) -> str:
         return f"<LineRun on {self.name!r}: {len(self.trains)} trains, {self.headway_s:g} s apart>"
 
     @property
     def min_headway_s(self) -> float:
-        return self._findings.closest.headway_s
+        return self.findings.closest.headway_s
 
     @property
     def layout_safe(self) -> bool:
-        return self._findings.safe
+        return self.findings.safe
 
     @property
     def collided(self) -> bool:
@@ -68,11 +68,11 @@ class LineRun:
 
     @property
     def min_gap_m(self) -> float | None:
-        return self._closest[1].gap_m if self._closest else None
+        return self.closest[1].gap_m if self.closest else None
 
     @property
     def margin_kept(self) -> bool:
-        return keeps_margin(self.trains, self._findings.railway)
+        return keeps_margin(self.trains, self.findings.railway)
 
 
 def line(

@@ -25,16 +25,14 @@ def draw(run: LineRun, display: Display) -> Figure:
     _draw_journeys(runs, run, display)
     first_s = run.trains[0].run_time_s
     lost_s = [
-        train.delay_s
-        if run._faults
-        else train.run_time_s and first_s and train.run_time_s - first_s
+        train.delay_s if run.faults else train.run_time_s and first_s and train.run_time_s - first_s
         for train in run.trains
     ]
     losses.bar(range(len(lost_s)), [each or 0.0 for each in lost_s], color=COLOURS[0])
     if never := [number for number, each in enumerate(lost_s) if each is None]:
         losses.plot(never, [0] * len(never), "x", color=ALARM_COLOUR, label="never arrives")
         losses.legend(frameon=False, loc="upper right")
-    losses.set(xlabel="train", ylabel="delay (s)" if run._faults else "slower than\ntrain 0 (s)")
+    losses.set(xlabel="train", ylabel="delay (s)" if run.faults else "slower than\ntrain 0 (s)")
     losses.set_ylim(top=max(losses.get_ylim()[1], 1.0))
     losses.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     cut = (f"Only the first {_MOST_DRAWN} trains are drawn.",) * (len(run.trains) > _MOST_DRAWN)
@@ -44,8 +42,8 @@ def draw(run: LineRun, display: Display) -> Figure:
 
 
 def _draw_journeys(axes: Axes, run: LineRun, display: Display) -> None:
-    path = run._findings.railway.path
-    journeys = [journey for journey in run._journeys[:_MOST_DRAWN] if len(journey.times_s)]
+    path = run.findings.railway.path
+    journeys = [journey for journey in run.journeys[:_MOST_DRAWN] if len(journey.times_s)]
     end_s = 1.03 * max((journey.times_s[-1] for journey in journeys), default=0.0) + 1
     labels = {"train": "train", "held": "held by a signal", "hit": "collision"}
     for stop in path.stops[:200]:

@@ -12,7 +12,7 @@ TRAIN_HEADINGS = "train", "due_s", "departure_s", "run_time_s", "delay_s", "held
 
 
 def as_json(run: LineRun) -> dict[str, object]:
-    path = run._findings.railway.path
+    path = run.findings.railway.path
     return {
         "name": run.name,
         "headway_s": run.headway_s,
@@ -43,14 +43,14 @@ def as_json(run: LineRun) -> dict[str, object]:
                     for hold in train.holds
                 ],
             }
-            for train, journey in zip(run.trains, run._journeys, strict=True)
+            for train, journey in zip(run.trains, run.journeys, strict=True)
         ],
         "notes": list(run.notes),
     }
 
 
 def write_csv(run: LineRun, display: Display, stream: TextIO, holds: bool) -> None:
-    writer, path = csv.writer(stream, lineterminator="\n"), run._findings.railway.path
+    writer, path = csv.writer(stream, lineterminator="\n"), run.findings.railway.path
     if not holds:
         writer.writerow([*TRAIN_HEADINGS, f"min_gap_{display.length_unit}", "collided"])
         for number, train in enumerate(run.trains):

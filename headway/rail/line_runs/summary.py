@@ -17,16 +17,16 @@ _MOST_TRAINS = 40
 
 
 def summary(run: LineRun, display: Display, rows: bool) -> RenderableType:
-    path = run._findings.railway.path
+    path = run.findings.railway.path
     shown = list(enumerate(run.trains))
     if cut := not rows and len(shown) > _MOST_TRAINS:
         shown = [*shown[: _MOST_TRAINS - 1], shown[-1]]
-    headings = "train", "run time", *["delay"] * bool(run._faults), "held", "most"
+    headings = "train", "run time", *["delay"] * bool(run.faults), "held", "most"
     trains = (
         (
             str(number),
             "never" if train.run_time_s is None else f"{train.run_time_s:,.1f} s",
-            *["" if train.delay_s is None else f"{train.delay_s:+z,.1f} s"] * bool(run._faults),
+            *["" if train.delay_s is None else f"{train.delay_s:+z,.1f} s"] * bool(run.faults),
             _lasting(sum(hold.duration_s for hold in train.holds)) if train.holds else "",
             _worst(train, path, display),
         )
@@ -45,8 +45,8 @@ def summary(run: LineRun, display: Display, rows: bool) -> RenderableType:
 
 
 def setting(run: LineRun) -> str:
-    faults = f", with {', '.join(map(printable, run._faults))}" * bool(run._faults)
-    worst = "; each follower brakes as badly as it may" * run._worst_case
+    faults = f", with {', '.join(map(printable, run.faults))}" * bool(run.faults)
+    worst = "; each follower brakes as badly as it may" * run.worst_case
     return f"{counted(len(run.trains), 'train')}, {run.headway_s:g} s apart{faults}{worst}"
 
 
@@ -60,18 +60,18 @@ def verdict(run: LineRun, display: Display) -> str:
 
 
 def _outcome(run: LineRun, display: Display) -> str:
-    railway = run._findings.railway
+    railway = run.findings.railway
     path = railway.path
-    impacts = [(j.impact, number) for number, j in enumerate(run._journeys) if j.impact]
+    impacts = [(j.impact, number) for number, j in enumerate(run.journeys) if j.impact]
     if impacts:
         impact, number = min(impacts)
         return (
             f"UNSAFE: train {number} hit train {number - 1} at {display.speed(impact.speed_mps)}"
             f", at {milepost(path, impact.place_m, display)} and {impact.time_s:,.1f} s."
         )
-    if run._closest is None:
+    if run.closest is None:
         return "No two trains were on the line together."
-    number, approach = run._closest
+    number, approach = run.closest
     gap = (
         f"Train {number} came closest, {available(path, approach.gap_m, display)} behind train "
         f"{number - 1}, {whereabouts(path, approach.place_m)}."
@@ -102,7 +102,7 @@ def _what(hold: Hold, display: Display) -> str:
 
 
 def _holds(run: LineRun, display: Display) -> RenderableType:
-    path = run._findings.railway.path
+    path = run.findings.railway.path
     rows = (
         (
             str(number),

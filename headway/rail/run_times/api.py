@@ -47,20 +47,20 @@ class Runtime:
     imbalance: float
     legs: tuple[RuntimeLeg, ...]
     notes: tuple[str, ...]
-    _curve: RunCurve
+    run_curve: RunCurve
 
     def __repr__(self) -> str:
         return f"<Runtime of {self.name!r}: {self.time_s:.1f} s and {self.energy_kwh:.1f} kWh>"
 
     def curve(self) -> tuple[Floats, Floats, Floats]:
         """Times, the nose's mileposts and speeds. Each stop on the way stands twice."""
-        curve = self._curve
+        curve = self.run_curve
         mileposts_m = curve.railway.path.milepost_m(curve.places_m)
         return curve.times_s.copy(), mileposts_m, curve.speeds_mps.copy()
 
     def write_profile(self, out: str | os.PathLike[str], start: str, end: str) -> None:
         """Writes the speeds between two places such as "200 ft", for a guideway's `profile`."""
-        write_stretch(stretch_of(self, start, end), Path(out), self._curve.railway)
+        write_stretch(stretch_of(self, start, end), Path(out), self.run_curve.railway)
 
 
 def runtime(
@@ -166,7 +166,7 @@ def _notes(curve: RunCurve) -> tuple[str, ...]:
 def stretch_of(run: Runtime, start: str, end: str) -> RunStretch:
     with error_context("the stretch"):
         from_m, to_m = (units.to_si(place, units.LENGTH) for place in (start, end))
-    return moving_stretch(run._curve, from_m, to_m)
+    return moving_stretch(run.run_curve, from_m, to_m)
 
 
 def write_stretch(stretch: RunStretch, out: Path, railway: Railway) -> None:

@@ -44,7 +44,7 @@ def draw(run: Runtime, display: Display) -> Figure:
     )
     for axes in (speeds, heights):
         axes.grid(color="0.92")
-    name_stops(speeds, run._curve.railway.path, display, "top")
+    name_stops(speeds, run.run_curve.railway.path, display, "top")
     speeds.legend(loc="upper left", bbox_to_anchor=(0, 0), ncols=2, frameon=False)
     headline = f"Run time {duration(run.time_s)}, energy {energy(run.energy_kwh)}"
     add_captions(figure, run.name, headline, run.notes)

@@ -23,7 +23,7 @@ def as_json(run: Runtime, *, detail: bool = False) -> dict[str, object]:
         "name": run.name,
         "time_s": run.time_s,
         "energy_kwh": run.energy_kwh,
-        "length_m": run._curve.railway.path.length_m,
+        "length_m": run.run_curve.railway.path.length_m,
         "work_kwh": dict(run.work_kwh),
         "imbalance": run.imbalance,
         "legs": [asdict(leg) for leg in run.legs],
@@ -34,7 +34,7 @@ def as_json(run: Runtime, *, detail: bool = False) -> dict[str, object]:
 
 def curve_columns(run: Runtime) -> dict[str, Floats]:
     """A limit or a force is that of the step which starts at its point; on arrival, of the last."""
-    curve, (times_s, mileposts_m, speeds_mps) = run._curve, run.curve()
+    curve, (times_s, mileposts_m, speeds_mps) = run.run_curve, run.curve()
     heights_m = curve.railway.path.height_m(curve.places_m)
     return {
         "time_s": times_s,
@@ -49,7 +49,7 @@ def curve_columns(run: Runtime) -> dict[str, Floats]:
 def sweep_as_json(sweep: RuntimeSweep) -> dict[str, object]:
     return {
         "name": sweep.name,
-        "keys": [axis.key for axis in sweep._axes],
+        "keys": [axis.key for axis in sweep.axes],
         "points": [asdict(point) | {"values": in_si(point.settings)} for point in sweep.points],
         "notes": list(sweep.notes),
     }

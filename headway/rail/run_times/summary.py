@@ -33,7 +33,7 @@ def energy(kwh: float) -> str:
 
 
 def summary(run: Runtime, display: Display) -> RenderableType:
-    railway, train = run._curve.railway, run._curve.railway.train
+    railway, train = run.run_curve.railway, run.run_curve.railway.train
     dwells_s = sum(stop.dwell_s for stop in railway.path.stops[1:-1])
     named = f" ({printable(train.name)})" * (train.name not in run.name)
     return Group(
@@ -69,7 +69,7 @@ def _driving(railway: Railway, display: Display) -> str:
 
 
 def _supply(run: Runtime) -> str:
-    train = run._curve.railway.train
+    train = run.run_curve.railway.train
     words = f" at {train.efficiency * 100:.4g} % efficiency" * (train.efficiency < 1)
     if train.regeneration:
         words += f", after {energy(run.work_kwh['braking'] * train.regeneration)} is given back"
@@ -162,7 +162,7 @@ def sweep_lines(sweep: RuntimeSweep, display: Display) -> Iterator[Text]:
 
 
 def values_of(sweep: RuntimeSweep, point: RuntimePoint) -> str:
-    return " and ".join(point.settings.get(axis.key, UNCHANGED) for axis in sweep._axes)
+    return " and ".join(point.settings.get(axis.key, UNCHANGED) for axis in sweep.axes)
 
 
 def _figures(point: RuntimePoint, display: Display) -> list[str]:

@@ -18,7 +18,7 @@ def draw(sweep: RuntimeSweep, display: Display) -> Figure:
     """Keys keep the units that they were given in, whatever the display's."""
     figure = Figure(figsize=(10, 6), layout="constrained")
     axes = figure.subplots()
-    first, *second = sweep._axes
+    first, *second = sweep.axes
     names = second[0].values[second[0].key] if second else ("",)
     shades = colormaps["viridis"](np.linspace(0, 0.9, len(names)))
     figures = np.array([(point.time_s, point.energy_kwh) for point in sweep.points], dtype=float)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from headway_controller.track.guideway.trajectory import Trajectory
+from headway_vehicle_sim import bracketing
 from headway_vehicle_sim.cars.bodies import body_of
 from headway_vehicle_sim.cars.faults import Fault, with_fault
 from headway_vehicle_sim.track.clock_signal import ClockSignal
@@ -81,9 +82,7 @@ class Timetable:
                 break
             if (late_s := early_s) == fault.time_s:
                 return fault
-        for _ in range(_BISECTIONS):
-            middle_s = (early_s + late_s) / 2
-            early_s, late_s = (early_s, middle_s) if passes(middle_s) else (middle_s, late_s)
+        _, late_s = bracketing.onset_s(passes, early_s, late_s, _BISECTIONS)
         return replace(fault, time_s=max(late_s, fault.time_s))
 
     def _wait_at(self, check: int, polls_s: Iterable[float]) -> None:

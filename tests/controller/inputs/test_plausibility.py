@@ -34,7 +34,7 @@ def test_a_train_of_32_kg_cars_is_refused_with_both_readings(cli):
     assert "train.empty_mass: '32.000 kg' is ambiguous: it may mean 32000 kg or 32 kg" in result.err
     for mended in "32.000 t", "32 000 kg", "32.000,0 kg":
         run = headway.runtime("dot-thousands.toml", overrides={"train.empty_mass": mended})
-        assert run._curve.railway.train.mass_kg == 96_000
+        assert run.run_curve.railway.train.mass_kg == 96_000
 
 
 @pytest.mark.parametrize(

@@ -63,14 +63,14 @@ def test_a_longer_headway_takes_fewer_blocks_down_to_one():
 
 def test_trains_are_slowed_only_if_they_must_be():
     railway = plain_blocks.railway(path=STATION, safe_braking={"reaction": "3 s", "derating": 0.5})
-    at_full_s = design(railway, 1)._attempts[0].floor_s
+    at_full_s = design(railway, 1).attempts[0].floor_s
     assert design(railway, at_full_s + 10).speed_mps == 20
     assert design(railway, at_full_s - 1).speed_mps < 20
     assert design(railway, at_full_s + 10, speed="12 m/s").speed_mps == 12
 
 
 def test_the_least_headway_is_that_of_a_moving_block():
-    attempt = design(plain_blocks.railway(path=STATION), 1, ["20 m/s"])._attempts[0]
+    attempt = design(plain_blocks.railway(path=STATION), 1, ["20 m/s"]).attempts[0]
     # From each speed on the approach: to stop, to dwell, and to get the rear 400 m past there.
     by_hand_s = max(
         mps / 0.5 + 30 + (np.sqrt(2 * run_m) if run_m < 200 else 10 + run_m / 20)

@@ -154,7 +154,7 @@ def test_on_the_level_the_least_worsening_lengthens_it(seed, key):
 
 def least_headway_s(keys):
     """With blocks of no length."""
-    return design(from_document(keys), 1, commands=[f"{SPEED_MPS} m/s"])._attempts[0].floor_s
+    return design(from_document(keys), 1, commands=[f"{SPEED_MPS} m/s"]).attempts[0].floor_s
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -9,12 +9,12 @@ from typing import TypeVar
 import numpy as np
 
 from headway_controller.track.guideway.trajectory import Floats, Piece, Trajectory
+from headway_vehicle_sim.bracketing import onset_s
 
 Knot = tuple[float, float, float]  # A time, a position and a speed.
 _Real = TypeVar("_Real", float, Floats)
 _Values = Sequence[float] | Floats
 
-_BISECTIONS = 60
 _SAME_SPEED_MPS = 1e-9
 
 
@@ -90,14 +90,9 @@ def arrival_s(motion: Trajectory, position_m: float) -> float:
     start_s, start_m, speed_mps, acceleration_mps2, jerk_mps3 = piece
     if index in (0, len(motion.pieces)) or acceleration_mps2 == jerk_mps3 == 0 < speed_mps:
         return start_s + (position_m - start_m) / speed_mps if speed_mps else math.inf
-    short_s, past_s = 0.0, float(motion.starts_s[index]) - start_s
     second, third, to_go_m = acceleration_mps2 / 2, jerk_mps3 / 6, position_m - start_m
-    for _ in range(_BISECTIONS):
-        middle_s = (short_s + past_s) / 2
-        if middle_s * (speed_mps + middle_s * (second + middle_s * third)) < to_go_m:
-            short_s = middle_s
-        else:
-            past_s = middle_s
+    lasts_s = float(motion.starts_s[index]) - start_s
+    _, past_s = onset_s(lambda s: s * (speed_mps + s * (second + s * third)) >= to_go_m, 0, lasts_s)
     return start_s + past_s
 
 

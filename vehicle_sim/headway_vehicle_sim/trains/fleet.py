@@ -10,13 +10,12 @@ import numpy as np
 
 from headway_controller.rail.railway import Railway
 from headway_controller.rail.schema import Driving
+from headway_vehicle_sim.bracketing import onset_s
 from headway_vehicle_sim.trains.disturbances import DeadStop, Disturbance
 from headway_vehicle_sim.trains.driver import Driver, Dynamics
 from headway_vehicle_sim.trains.itinerary import Stretch, extra_dwell_s, itinerary
 from headway_vehicle_sim.trains.journey import Impact, Journey
 from headway_vehicle_sim.trains.worst_driver import WorstDriver
-
-_HALVINGS = 50
 
 
 class Approach(NamedTuple):
@@ -95,12 +94,10 @@ def _closest(leader: Journey, follower: Journey, length_m: float) -> Approach | 
 
 
 def _impact(leader: Journey, follower: Journey, length_m: float, overlapped_s: float) -> Impact:
-    apart_s = float(follower.times_s[0])
-    for _ in range(_HALVINGS):
-        middle_s = (apart_s + overlapped_s) / 2
-        if leader.places_at_m([middle_s])[0] - length_m < follower.places_at_m([middle_s])[0]:
-            overlapped_s = middle_s
-        else:
-            apart_s = middle_s
+    apart_s, _ = onset_s(
+        lambda s: leader.places_at_m([s])[0] - length_m < follower.places_at_m([s])[0],
+        float(follower.times_s[0]),
+        overlapped_s,
+    )
     own_mps, leaders_mps = (np.interp(apart_s, j.times_s, j.speeds_mps) for j in (follower, leader))
     return Impact(apart_s, float(follower.places_at_m([apart_s])[0]), float(own_mps - leaders_mps))

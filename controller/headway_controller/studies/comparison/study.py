@@ -48,10 +48,10 @@ class Comparison:
     berth_gap_m: float
     guideway_headway_s: float
     notes: tuple[str, ...]
-    _assumptions: Assumptions
-    _bump_mps: float
-    _bump_gap_m: float
-    _short_for_guideway: bool
+    assumptions: Assumptions
+    bump_mps: float
+    bump_gap_m: float
+    short_for_guideway: bool
 
     def __repr__(self) -> str:
         names = ", ".join(self.headway_s)
@@ -61,11 +61,11 @@ class Comparison:
     def safe(self) -> bool:
         return not (
             self.guideway.file.protection.safety_margin_m < 0
-            or self._short_for_guideway
-            or any(self._breaks_margin(rule).any() for rule in self.rules)
+            or self.short_for_guideway
+            or any(self.breaks_margin(rule).any() for rule in self.rules)
         )
 
-    def _breaks_margin(self, rule: str) -> NDArray[np.bool_]:
+    def breaks_margin(self, rule: str) -> NDArray[np.bool_]:
         """Or collides, which a negative margin would allow."""
         margin_m = max(self.guideway.file.protection.safety_margin_m, 0.0)
         return self.gap_m[rule] < margin_m - _ROUNDING_M
@@ -141,10 +141,10 @@ def compare_rules(
         berth_gap_m=berth_gap_m,
         guideway_headway_s=table.required_headway_s,
         notes=(*_notes(guideway, assumptions, tried_s, headway_s[STATION]), *track_notes(guideway)),
-        _assumptions=assumptions,
-        _bump_mps=bump_mps,
-        _bump_gap_m=_overrun_m(assumptions, assumptions.station_speed_mps, bump_mps),
-        _short_for_guideway=(
+        assumptions=assumptions,
+        bump_mps=bump_mps,
+        bump_gap_m=_overrun_m(assumptions, assumptions.station_speed_mps, bump_mps),
+        short_for_guideway=(
             POSITION_ERROR in rules and tried_s is not None and tried_s < guideway_need_s
         ),
     )

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import optimize
 from threadpoolctl import threadpool_limits
 
+from headway_controller.bracketing import narrow
 from headway_controller.errors import InputError
 from headway_controller.inputs import units
 from headway_controller.studies.ramp.bench import Bench, Shape
@@ -169,14 +170,15 @@ class Search:
 
     def _edge(self, admitted: Floats, refused: Floats) -> Trial | None:
         """The furthest shape on the way from one to the other that the guideway takes."""
-        furthest = None
-        for _ in range(_BISECTIONS):
-            middle = (admitted + refused) / 2
-            if self._admits(middle) and (trial := self._try(middle)):
-                admitted, furthest = middle, trial
-            else:
-                refused = middle
-        return furthest
+        trials: list[Trial] = []
+
+        def is_taken(logs: Floats) -> bool:
+            trial = self._try(logs) if self._admits(logs) else None
+            trials.extend([trial] if trial else [])
+            return bool(trial)
+
+        narrow(is_taken, admitted, refused, _BISECTIONS)
+        return trials[-1] if trials else None
 
     def _descend(
         self, start: Trial, limit_m: float, ceiling_s: float | None = None, pinned: int = 0

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
+from headway_controller.bracketing import narrow
 from headway_controller.studies.transfer.service import LEAVING_DISTANCE, LEAVING_TIME
 from headway_controller.track.guideway.trajectory import Floats, Piece, Trajectory
 
 _SAMPLES = 400
-_BISECTIONS = 60
 # The need can be level over a long stretch, where rounding must not make peaks and crossings.
 _ROUNDING = 1e-12
 
@@ -97,11 +97,7 @@ class Rendezvous:
         for index in np.flatnonzero(hits[:-1] != hits[1:]):
             pair_s = float(times_s[index]), float(times_s[index + 1])
             hit_s, clear_s = pair_s if hits[index] else pair_s[::-1]
-            for _ in range(_BISECTIONS):  # The need may be infinite, which brentq cannot take.
-                middle_s = (hit_s + clear_s) / 2
-                hit = self.needed_mps2(middle_s) > limit_mps2
-                hit_s, clear_s = (middle_s, clear_s) if hit else (hit_s, middle_s)
-            edges_s.append(clear_s)
+            edges_s.append(narrow(lambda s: self.needed_mps2(s) > limit_mps2, hit_s, clear_s)[1])
         edges_s.reverse()
         return tuple(
             self._stretch(braking_mps2, *ends_s)

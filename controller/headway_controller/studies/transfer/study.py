@@ -24,9 +24,9 @@ class Transfer:
     braking_mps2: float | None
     stretches: tuple[tuple[Stretch, ...], ...] | None  # None without a braking rate.
     notes: tuple[str, ...]
-    _service: Service
-    _emergency: Emergency
-    _rendezvous: tuple[Rendezvous, ...]
+    service: Service
+    emergency: Emergency
+    rendezvous: tuple[Rendezvous, ...]
 
     def __repr__(self) -> str:
         return f"<Transfer at {', '.join(f'{spacing_m:.0f}' for spacing_m in self.spacing_m)} m>"
@@ -58,9 +58,9 @@ def study_transfer(
             else tuple(meeting.stretches(braking_mps2) for meeting in meetings)
         ),
         notes=_notes(emergency),
-        _service=service,
-        _emergency=emergency,
-        _rendezvous=meetings,
+        service=service,
+        emergency=emergency,
+        rendezvous=meetings,
     )
 
 

@@ -14,7 +14,6 @@ from headway_controller.track.guideway.trajectory import Trajectory
 
 _UNSTATED_CLASS = "standing"
 _ROUNDING = 1e-9
-_BISECTIONS = 60
 
 
 class LaidCurve(NamedTuple):
@@ -71,19 +70,4 @@ def _highest_speed_mps(nominal: Trajectory, from_m: float, to_m: float) -> float
     """Speed never turns round inside a piece, so it is highest at an end or between two."""
     _, places_m, speeds_mps, _, _ = nominal.pieces.T
     between = speeds_mps[slice(*places_m.searchsorted([from_m, to_m]))]
-    return float(np.max([*between, _speed_at_mps(nominal, from_m), _speed_at_mps(nominal, to_m)]))
-
-
-def _speed_at_mps(nominal: Trajectory, place_m: float) -> float:
-    after = int(nominal.pieces[:, 1].searchsorted(place_m, side="right"))
-    if after == len(nominal.pieces):
-        return float(nominal.pieces[-1, 2])
-    piece = nominal.at(float(nominal.starts_s[after - 1]))
-    short_s, past_s = 0.0, float(nominal.starts_s[after]) - piece.start_s
-    for _ in range(_BISECTIONS if piece.acceleration_mps2 or piece.jerk_mps3 else 0):
-        middle_s = (short_s + past_s) / 2
-        if piece.after(middle_s).position_m < place_m:
-            short_s = middle_s
-        else:
-            past_s = middle_s
-    return piece.after(short_s).speed_mps
+    return float(np.max([*between, *nominal.speed_mps(nominal.time_s([from_m, to_m]))]))

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from headway_controller.bracketing import narrow
 from headway_controller.errors import InputError
 from headway_controller.inputs.documents import error_context
 from headway_controller.track.guideway.measured import Stretch, follow
@@ -89,12 +90,13 @@ class Trajectory:
         index = self.pieces[1:, 1].searchsorted(places, side="right")
         start, position, speed, acceleration, jerk = self.pieces.take(index, axis=0).T
         steady = (places - position) / speed
-        low, high = np.zeros_like(steady), np.append(np.diff(self.starts_s), 0.0)[index]
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            short = _travel(speed, acceleration, jerk * middle, middle) < places - position
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
-        return np.asarray(start + np.where((acceleration == 0) & (jerk == 0), steady, high))
+        _, late = narrow(
+            lambda time: _travel(speed, acceleration, jerk * time, time) < places - position,
+            np.zeros_like(steady),
+            np.append(np.diff(self.starts_s), 0.0)[index],
+            _BISECTIONS,
+        )
+        return np.asarray(start + np.where((acceleration == 0) & (jerk == 0), steady, late))
 
     def _pieces_at(self, times_s: Floats) -> Floats:
         return self.pieces.take(self.pieces[1:, 0].searchsorted(times_s, side="right"), axis=0)

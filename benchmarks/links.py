@@ -39,7 +39,7 @@ class Trial(NamedTuple):
     link: str
     receivers: int
     trips: int
-    pause_s: float  # Between two exchanges, for the far end to come to rest.
+    pause_s: float  # Between two exchanges, for the emulator to come to rest.
 
 
 _TRIALS = {

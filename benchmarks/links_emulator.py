@@ -1,4 +1,4 @@
-"""A rig's far end and broker in processes of their own, as a real track's would be.
+"""A rig's emulator and broker in processes of their own, as a real track's would be.
 
 In one process, both sides of a comparison would mostly measure the wait for Python's lock.
 """

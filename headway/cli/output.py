@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Answer:
+class Output:
     """Made before the work, so that a slip in the options costs no time."""
 
     plot: Path | None

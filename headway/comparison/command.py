@@ -6,7 +6,7 @@ import typer
 
 from headway.cli import options
 from headway.cli.options import option
-from headway.cli.output import Answer
+from headway.cli.output import Output
 
 
 def compare(
@@ -97,18 +97,18 @@ def compare(
     from headway.files import sources
     from headway_controller.studies.comparison.assumptions import Options
 
-    answer = Answer(plot, as_csv, as_json, units)
+    output = Output(plot, as_csv, as_json, units)
     guideway = sources.load(file, options.parse_settings(settings))
-    answer.check_plot(guideway)
+    output.check_plot(guideway)
     assumed = {name: context.params[name] for name in Options.__annotations__}
     result = api.compare(
         guideway, speeds=speeds or (), up_to=up_to, rules=rules or (), headway=headway, **assumed
     )
-    answer.give(
+    output.give(
         result,
-        lambda: summary.summary(result, answer.display),
+        lambda: summary.summary(result, output.display),
         lambda stream: rows.write_json(result, stream),
-        lambda stream: rows.write_csv(result, answer.display, stream),
-        findings=map(str, summary.findings(result, answer.display)),
+        lambda stream: rows.write_csv(result, output.display, stream),
+        findings=map(str, summary.findings(result, output.display)),
     )
     raise typer.Exit(0 if result.safe else 1)

@@ -77,7 +77,7 @@ class Observer:
         elif isinstance(given, LinkFault):
             self._reading, self._poll_s = given, None
         if decision.events:
-            self._hear(now_s, decision.events)
+            self._note_events(now_s, decision.events)
         self._restarting &= not (supervisor.is_steady or supervisor.stopped)
         return Frame(
             now_s,
@@ -96,7 +96,7 @@ class Observer:
             decision.signals.expiry_s,
         )
 
-    def _hear(self, now_s: float, events: list[Event]) -> None:
+    def _note_events(self, now_s: float, events: list[Event]) -> None:
         for event in events:
             if isinstance(event, Cleared):
                 self._cause, self._restarting = None, bool(event.starts)

@@ -4,9 +4,9 @@ import asyncio
 import contextlib
 from collections.abc import Iterator
 
-from headway.console.desk import Desk
 from headway.console.feed import Moment
 from headway.console.server import Server
+from headway.console.session import ConsoleSession
 from headway.render.display import display_for, printable, tally
 from headway_wayside.core.messages import (
     Command,
@@ -30,17 +30,17 @@ _SLOW_COMMANDS = ("reset", "speed")
 @contextlib.contextmanager
 def track_console(
     installation: Installation, port: int, processor: str | None
-) -> Iterator[tuple["TrackDesk", str]]:
+) -> Iterator[tuple["TrackSession", str]]:
     """With its address."""
     with Server(port) as server:
-        desk = TrackDesk(installation, processor)
-        desk.prepare()
-        server.serve(desk)
-        yield desk, server.url
+        session = TrackSession(installation, processor)
+        session.prepare()
+        server.serve(session)
+        yield session, server.url
         server.last_words = "The processor has ended, and sent a stop to every sector."
 
 
-class TrackDesk(Desk):
+class TrackSession(ConsoleSession):
     _running: RunningProcessor
 
     def __init__(self, installation: Installation, processor: str | None) -> None:

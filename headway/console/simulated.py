@@ -4,9 +4,9 @@ import contextlib
 import math
 from dataclasses import replace
 
-from headway.console.desk import Desk
 from headway.console.documents import Json
 from headway.console.feed import Moment
+from headway.console.session import ConsoleSession
 from headway.render.display import Display
 from headway.simulation.story import describe_fault
 from headway_controller.errors import InputError, quoted
@@ -21,7 +21,7 @@ from headway_wayside.links.hardware import HardwareLink
 _LONGEST_ENDING_S = 30.0
 
 
-class RigDesk(Desk):
+class RigSession(ConsoleSession):
     """It follows the rig, and ends the run at `until_s` if nobody has by then."""
 
     def __init__(
@@ -62,8 +62,8 @@ class RigDesk(Desk):
             self._observe(supervisor)
         if self._frame is None:
             return
-        for strike in record.injections[self._injections_told :]:
-            self.remark(describe_fault(strike.fault), strike.fault.time_s)
+        for injection in record.injections[self._injections_told :]:
+            self.remark(describe_fault(injection.fault), injection.fault.time_s)
         self._injections_told = len(record.injections)
         self._obey_stops()
         self._obey_orders()

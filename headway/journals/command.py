@@ -36,7 +36,7 @@ def replay(
     if (port := options.console_port(console, console_port)) is None:
         show(result := journals.replay(journal))
     else:
-        from headway.console.sessions import browse_journal
+        from headway.console.hosting import browse_journal
 
         result = browse_journal(journal, port, show, as_json=as_json)
     raise typer.Exit(0 if summary.matches(result) else 1)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from headway.cli import options
-from headway.cli.output import Answer, dumping
+from headway.cli.output import Output, dumping
 
 
 def ramp(
@@ -46,9 +46,9 @@ def ramp(
     from headway.ramps import api, summary
     from headway.render.progress import progress_bar
 
-    answer = Answer(plot, as_csv, as_json, units)
+    output = Output(plot, as_csv, as_json, units)
     guideway = sources.load(file, options.parse_settings(settings))
-    answer.check_plot(guideway, out)
+    output.check_plot(guideway, out)
     with progress_bar("Trying shapes") as progress:
         tried = itertools.count(1)
         result = api.shape_ramp(
@@ -56,10 +56,10 @@ def ramp(
         )
         if as_csv or plot is not None:
             result.trade_off()
-    answer.give(
+    output.give(
         result,
-        lambda: summary.summary(result, answer.display),
+        lambda: summary.summary(result, output.display),
         dumping(lambda: summary.as_json(result)),
-        lambda stream: summary.write_csv(result, answer.display, stream),
+        lambda stream: summary.write_csv(result, output.display, stream),
         next_step=summary.next_step(out),
     )

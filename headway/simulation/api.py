@@ -28,7 +28,7 @@ from headway_wayside.site.model import Site
 from headway_wayside.site.validation import derive_site
 
 if TYPE_CHECKING:  # Links and journals are imported only for the runs that use them.
-    from headway.console.sessions import RigConsole
+    from headway.console.hosting import RigConsole
     from headway_hil.rig.bench import Plan
 
 _USUAL_CARS = 3

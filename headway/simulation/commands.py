@@ -98,7 +98,7 @@ def hil(
 ) -> None:
     """Run simulated cars behind a real link and real firmware.
 
-    It is `headway sim` in real time, with cars that obey only the carrier from the far end.
+    It is `headway sim` in real time, with cars that obey only the emulated carriers.
 
     Example: headway hil example:baseline --link serial --fault stop:0@5s --live
     """

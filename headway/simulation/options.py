@@ -104,8 +104,8 @@ def run_and_show(
     with contextlib.ExitStack() as stack:
         server = watch = None
         if port is not None:
+            from headway.console.hosting import RigConsole
             from headway.console.server import Server
-            from headway.console.sessions import RigConsole
 
             server = stack.enter_context(Server(port))
             console = RigConsole(server, display, as_json=as_json)

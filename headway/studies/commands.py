@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from headway.cli import options
-from headway.cli.output import Answer, dumping
+from headway.cli.output import Output, dumping
 from headway_controller.errors import InputWarning
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def sweep(
     from headway_controller.studies.sweep import run_sweep
 
     _study(
-        Answer(plot, as_csv, as_json, units),
+        Output(plot, as_csv, as_json, units),
         file,
         settings,
         lambda guideway, progress: run_sweep(
@@ -100,7 +100,7 @@ def sensitivity(
     from headway_controller.studies.sensitivity import run_sensitivity
 
     _study(
-        Answer(plot, as_csv, as_json, units),
+        Output(plot, as_csv, as_json, units),
         file,
         settings,
         lambda guideway, progress: run_sensitivity(
@@ -154,7 +154,7 @@ def solve(
     from headway_controller.studies.solve import run_solve
 
     solution = _study(
-        Answer(plot, as_csv, as_json, units),
+        Output(plot, as_csv, as_json, units),
         file,
         settings,
         lambda guideway, progress: run_solve(guideway, vary, target, tie or (), measure, progress),
@@ -164,7 +164,7 @@ def solve(
 
 
 def _study(
-    answer: Answer,
+    output: Output,
     file: str,
     settings: list[str] | None,
     run: Callable[["Network", "Progress"], _Result],
@@ -176,15 +176,15 @@ def _study(
     from headway.studies import records
 
     guideway = sources.load(file, options.parse_settings(settings))
-    answer.check_plot(guideway)
+    output.check_plot(guideway)
     with progress_bar("Working") as progress:
         result = run(guideway, progress)
-    if curves != "both" and answer.plot is None:
+    if curves != "both" and output.plot is None:
         warnings.warn("--curves has no effect without --plot", InputWarning, stacklevel=1)
-    answer.give(
+    output.give(
         result,
-        lambda: [*lines(result, answer.display)],
+        lambda: [*lines(result, output.display)],
         dumping(lambda: records.as_json(result)),
-        lambda stream: records.write_csv(result, answer.display, stream),
+        lambda stream: records.write_csv(result, output.display, stream),
     )
     return result

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from headway.cli import options
-from headway.cli.output import Answer
+from headway.cli.output import Output
 from headway_controller.errors import InputError
 
 if TYPE_CHECKING:
@@ -41,14 +41,14 @@ def table(
     from headway.tables import rows as table_rows
     from headway.tables import summary as table_summary
 
-    answer = Answer(plot, as_csv, as_json, units)
+    output = Output(plot, as_csv, as_json, units)
     if as_csv and explain is not None:
         raise InputError("--csv does not go with --explain")
     if detail and not (as_csv or as_json):
         raise InputError("--detail goes with --csv or --json; --explain LOOP details one row")
     guideway = sources.load(file, options.parse_settings(settings))
-    answer.check_plot(guideway)
-    result, display = api.table(guideway, speed=speed), answer.display
+    output.check_plot(guideway)
+    result, display = api.table(guideway, speed=speed), output.display
     story = None if explain is None else explanation.explain(result, explain, units=units)
 
     def summary() -> "RenderableType | list[RenderableType]":
@@ -64,7 +64,7 @@ def table(
         return table_summary.summary(result, display)
 
     extra = {"explanation": story} if story else {}
-    answer.give(
+    output.give(
         result,
         summary,
         lambda stream: table_rows.write_json(result, stream, detail=detail, extra=extra),

@@ -6,7 +6,7 @@ import typer
 
 from headway.cli import options
 from headway.cli.options import option
-from headway.cli.output import Answer
+from headway.cli.output import Output
 
 
 def transfer(
@@ -63,8 +63,8 @@ def transfer(
     """
     from headway.transfers import api, rows, summary
 
-    answer = Answer(plot, as_csv, as_json, units)
-    answer.check_plot(None)
+    output = Output(plot, as_csv, as_json, units)
+    output.check_plot(None)
     result = api.transfer(
         spacings=spacings or (),
         cars=cars,
@@ -79,11 +79,11 @@ def transfer(
         leader_stop=leader_stop,
         delay=delay,
     )
-    answer.give(
+    output.give(
         result,
-        lambda: summary.summary(result, answer.display),
+        lambda: summary.summary(result, output.display),
         lambda stream: rows.write_json(result, stream),
-        lambda stream: rows.write_csv(result, answer.display, stream),
-        findings=[str(summary.verdict(result, answer.display))],
+        lambda stream: rows.write_csv(result, output.display, stream),
+        findings=[str(summary.verdict(result, output.display))],
     )
     raise typer.Exit(1 if result.safe is False else 0)

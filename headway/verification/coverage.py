@@ -89,8 +89,8 @@ def notes(system: SystemUnderTest, tally: Tally) -> list[str]:
     found = []
     if problem := system.restart_problem():
         found.append(f"No restart was tried, since no car can restart here: {problem}.")
-    struck = {cover.place for cover in tally.coverage}
-    if empty := sum(number not in struck for number in range(len(system.places))):
+    reached = {cover.place for cover in tally.coverage}
+    if empty := sum(number not in reached for number in range(len(system.places))):
         found.append(
             f"No failure fell in {empty} of the {len(system.places)} places at junctions; "
             "give more --runs."

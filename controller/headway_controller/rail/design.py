@@ -32,7 +32,7 @@ from headway_controller.track.guideway.trajectory import Floats
 
 _MOST_PLACES = 100_000
 _LEAST_PLACES = 2_000
-_SURVEY_EVERY = 10
+_COARSE_EVERY = 10
 # What the search keeps in hand, in metres and seconds. It tries the next if a layout falls short.
 _GUARDS = ((0.02, 0.002), (0.5, 0.05), (5.0, 0.5))
 _SAME_SPEED = 1 - 1e-9
@@ -49,7 +49,7 @@ class Attempt(NamedTuple):
     run_time_s: float
     floor_s: float  # The headway with blocks of no length; infinite if the grade beats the brake.
     floor_place_m: float
-    # Where a train from there could stop, at the worst; nil if the first stop's dwell sets it.
+    # Where a train from there could stop, at the worst; zero if the first stop's dwell sets it.
     floor_reach_m: float
     layout: Layout | None = None
     pattern: Pattern | None = None
@@ -71,12 +71,12 @@ class Designer:
         self._places_m, self._favoured = _places(brief)
         self._runner = Runner(railway)
         self._free = self._runner.run()
-        surveyed_m = np.append(self._places_m[:-1:_SURVEY_EVERY], self._places_m[-1])
+        coarse_m = np.append(self._places_m[:-1:_COARSE_EVERY], self._places_m[-1])
         self._reaches_m = [
             np.interp(
                 self._places_m,
-                surveyed_m,
-                np.minimum(reach_m(railway, speed_mps, surveyed_m), _NEVER_M),
+                coarse_m,
+                np.minimum(reach_m(railway, speed_mps, coarse_m), _NEVER_M),
             )
             for speed_mps in brief.commands_mps
         ]
@@ -209,7 +209,7 @@ def _places(brief: Brief) -> tuple[Floats, list[int]]:
 
 
 def _demands_mps(curve: RunCurve) -> Floats:
-    """For each step, its speed; or nil where a lower command would brake the train no harder."""
+    """For each step, its speed; or zero where a lower command would brake the train no harder."""
     train, path = curve.railway.train, curve.railway.path
     speeds_mps, steps_m = curve.speeds_mps, np.maximum(np.diff(curve.places_m), SAME_PLACE_M)
     rises_m = np.diff(path.height_m(curve.places_m, train.grade_span_m))

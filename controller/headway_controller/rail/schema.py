@@ -142,7 +142,7 @@ class TrainKeys(Section):
     initial_acceleration_mps2: Acceleration | None = Field(
         None,
         alias="initial_acceleration",
-        description="In place of effort: Holden's law, which falls evenly to nil at the top speed",
+        description="In place of effort: Holden's law, which falls evenly to zero at the top speed",
     )
     braking: list[Rate] = Field(
         [],

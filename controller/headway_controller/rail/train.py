@@ -32,7 +32,7 @@ class Train:
     rotating_kg: float
     empty_rotating_kg: float  # The wheels' and motors' own, which no load adds to.
     max_speed_mps: float
-    grade_span_m: float  # The length over which its weight lies: its own, or nil.
+    grade_span_m: float  # The length over which its weight lies: its own, or zero.
     effort_n: Polyline
     effort_is_net: bool  # Holden's law gives what is left after resistance.
     resistance: tuple[float, float, float]  # Newtons, for each power of the speed in m/s.

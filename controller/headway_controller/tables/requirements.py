@@ -30,7 +30,7 @@ AS_FILED = Timing()
 
 
 class Demand(NamedTuple):
-    """What one pairing needs. A need is nil where the two cars cannot touch."""
+    """What one pairing needs. A need is zero where the two cars cannot touch."""
 
     pairing: Pairing
     rows: dict[Hazard, Rows]  # As if the two shared the track throughout.
@@ -54,7 +54,7 @@ def oldest_failure_s(
 
 @dataclass(frozen=True, eq=False)
 class Requirements:
-    """With the master clock at `speed` times the survey's rate, and polls `poll_s` apart.
+    """With the master clock at `speed` times the track's own rate, and polls `poll_s` apart.
 
     With a `rate_ratio`, the needs in loops and the furthest stops are bounds for every rate from
     `speed` up to that many times it.
@@ -81,7 +81,7 @@ class Requirements:
 
     @functools.cached_property
     def pairings(self) -> list[Pairing]:
-        """In the survey's order."""
+        """In the conflict analysis's order."""
         found = (
             p for section in self.conflicts.network.sections for p in self._pairings_on(section)
         )

@@ -55,7 +55,7 @@ def gates(requirements: Requirements, chain_spacings: Sequence[int]) -> tuple[Ga
         first = chain.sections[0]
         if chain.opening == "entry":
             found.append(Gate("entry", chain.number, (first.first_loop,), 0, spacing))
-        elif chain.opening == "branch":  # The first loop can hear a car on the other branch.
+        elif chain.opening == "branch":  # The first loop can detect a car on the other branch.
             loops = (first.first_loop + 1,)
             found.append(Gate("branch", chain.number, loops, 1 // first.division, spacing))
         elif chain.opening == "merge":
@@ -73,7 +73,7 @@ def _merge_lead(requirements: Requirements, trunk: Chain, spacing: int) -> int:
 
 
 def missing_intervals(requirements: Requirements, chain_spacings: Sequence[int], leg: Chain) -> int:
-    """What a chain lacks for any merge that it leads to. Under nil, it has some to spare."""
+    """What a chain lacks for any merge that it leads to. Below zero, it has some to spare."""
     for trunk in requirements.conflicts.network.after(leg):
         if trunk.opening == "merge":
             lead = _merge_lead(requirements, trunk, chain_spacings[trunk.number])

@@ -66,24 +66,28 @@ def braking_of(
     places_m = _places_m(railway, listed(at), every)
     count = min(max(round(path.length_m / _FINE_STEP_M), _LEAST_FINE_PLACES), _MOST_FINE_PLACES)
     peaks_m, peak_places_m = zip(*(longest_m(railway, mps) for mps in commands_mps), strict=True)
-    surveyed_m = np.union1d(np.linspace(0.0, path.length_m, count + 1), [*places_m, *peak_places_m])
-    survey_m = np.array([safe_braking_m(railway, mps, surveyed_m) for mps in commands_mps]).T
+    fine_places_m = np.union1d(
+        np.linspace(0.0, path.length_m, count + 1), [*places_m, *peak_places_m]
+    )
+    fine_distances_m = np.array(
+        [safe_braking_m(railway, mps, fine_places_m) for mps in commands_mps]
+    ).T
     notes = [*braking_notes(railway, commands_mps), *rolling_back(railway)]
-    if (endless := ~np.isfinite(survey_m).all(axis=1)).any():
+    if (endless := ~np.isfinite(fine_distances_m).all(axis=1)).any():
         notes.append(
-            f"From {path.describe(surveyed_m[endless][0])}, the derated brake cannot stop the "
+            f"From {path.describe(fine_places_m[endless][0])}, the derated brake cannot stop the "
             "train: the grade beats it. The last grade is taken to go on beyond the path."
         )
     return SafeBraking(
         railway.name,
         tuple(commands_mps),
         path.milepost_m(places_m),
-        survey_m[np.searchsorted(surveyed_m, places_m)],
-        tuple(np.maximum(peaks_m, survey_m.max(axis=0)).tolist()),
+        fine_distances_m[np.searchsorted(fine_places_m, places_m)],
+        tuple(np.maximum(peaks_m, fine_distances_m.max(axis=0)).tolist()),
         tuple(notes),
         railway,
-        surveyed_m,
-        survey_m,
+        fine_places_m,
+        fine_distances_m,
     )
 
 

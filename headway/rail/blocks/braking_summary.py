@@ -19,10 +19,10 @@ def summary(result: SafeBraking, display: Display, rows: bool) -> RenderableType
     path = result.railway.path
     extremes = []
     columns = zip(result.commands_mps, result.fine_distances_m.T, result.longest_m, strict=True)
-    for speed_mps, survey_m, longest_m in columns:
+    for speed_mps, distances_m, longest_m in columns:
         cells = [display.speed(speed_mps)]
-        for extreme_m, shown_m in ((survey_m.min(),) * 2, (survey_m.max(), longest_m)):
-            close = np.isclose(survey_m, extreme_m, rtol=0, atol=_SAME_M)
+        for extreme_m, shown_m in ((distances_m.min(),) * 2, (distances_m.max(), longest_m)):
+            close = np.isclose(distances_m, extreme_m, rtol=0, atol=_SAME_M)
             where = milepost(path, result.fine_places_m[close][0], display)
             cells += [needed(path, shown_m, display), "everywhere" if close.all() else where]
         extremes.append(cells)
@@ -75,7 +75,7 @@ def write_csv(result: SafeBraking, display: Display, stream: TextIO) -> None:
         ]
     )
     table = np.column_stack([result.places_m, result.distances_m]) / display.length_m
-    # An empty cell would count as nil in a sum.
+    # An empty cell would count as zero in a sum.
     writer.writerows(
         [round(n, 6) if np.isfinite(n) else "never" for n in row] for row in table.tolist()
     )

@@ -8,7 +8,7 @@ import typer
 
 from headway.cli import options
 from headway.cli.help_pages import Command, Group
-from headway.cli.output import Answer, dumping
+from headway.cli.output import Output, dumping
 
 blocks = typer.Typer(
     name="blocks",
@@ -54,15 +54,15 @@ def braking(
     from headway.rail.blocks.braking import braking_of
     from headway.rail.sources import load_railway
 
-    answer = Answer(plot, as_csv, as_json, units)
+    output = Output(plot, as_csv, as_json, units)
     railway = load_railway(file, train, options.parse_settings(settings))
-    answer.check_plot(railway)
+    output.check_plot(railway)
     result = braking_of(railway, commands or (), at or (), every)
-    answer.give(
+    output.give(
         result,
-        lambda: braking_summary.summary(result, answer.display, rows or bool(at or every)),
+        lambda: braking_summary.summary(result, output.display, rows or bool(at or every)),
         dumping(lambda: braking_summary.as_json(result)),
-        lambda stream: braking_summary.write_csv(result, answer.display, stream),
+        lambda stream: braking_summary.write_csv(result, output.display, stream),
     )
     raise typer.Exit(0 if math.isfinite(max(result.longest_m)) else 1)
 
@@ -92,15 +92,15 @@ def check(
     from headway.rail.blocks.api import check_of, read_headway_s
     from headway.rail.sources import load_railway
 
-    answer = Answer(plot, as_csv, as_json, units)
+    output = Output(plot, as_csv, as_json, units)
     railway = load_railway(file, train, options.parse_settings(settings))
-    answer.check_plot(railway)
+    output.check_plot(railway)
     result = check_of(railway, None if headway is None else read_headway_s(headway))
-    answer.give(
+    output.give(
         result,
-        lambda: summary.check_summary(result, answer.display, rows),
+        lambda: summary.check_summary(result, output.display, rows),
         dumping(lambda: records.check_json(result)),
-        lambda stream: records.write_csv(result, answer.display, stream),
+        lambda stream: records.write_csv(result, output.display, stream),
         findings=summary.verdicts(result),
     )
     raise typer.Exit(0 if result.safe and result.meets_headway else 1)
@@ -145,18 +145,18 @@ def design(
     from headway.rail.sources import load_railway
     from headway.render.progress import progress_bar
 
-    answer = Answer(plot, as_csv, as_json, units)
+    output = Output(plot, as_csv, as_json, units)
     railway = load_railway(file, train, options.parse_settings(settings), signals=False)
-    answer.check_plot(railway, out)
+    output.check_plot(railway, out)
     brief = read_brief(railway, headway, commands or (), speed, min_length)
     with progress_bar("Laying out blocks") as progress:
         result = design_of(brief, out, progress)
-    answer.give(
+    output.give(
         result,
-        lambda: design_summary.summary(result, answer.display, rows),
+        lambda: design_summary.summary(result, output.display, rows),
         dumping(lambda: design_summary.as_json(result)),
-        lambda stream: records.write_csv(result.check, answer.display, stream),
-        findings=() if result.check else [design_summary.why_not(result, answer.display)],
+        lambda stream: records.write_csv(result.check, output.display, stream),
+        findings=() if result.check else [design_summary.why_not(result, output.display)],
         next_step=design_summary.next_step(result, out),
     )
     raise typer.Exit(0 if result.check else 1)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from headway.cli import options
-from headway.cli.output import Answer, dumping
+from headway.cli.output import Output, dumping
 from headway_controller.errors import InputError
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def line(
     from headway.rail.sources import load_railway
     from headway.render.progress import progress_bar
 
-    answer = Answer(plot, as_csv, as_json, units)
+    output = Output(plot, as_csv, as_json, units)
     if study and (headway is not None or trains is not None or faults or worst_case or rows):
         raise InputError("--study has its own headways, trains and faults, and lists no holds")
     if not study and len(files or ()) != 1:
@@ -71,30 +71,30 @@ def line(
     overrides = options.parse_settings(settings)
     railways = [load_railway(file, train, overrides) for file in files or PUBLISHED_LINES]
     for railway in railways:
-        answer.check_plot(railway)
+        output.check_plot(railway)
     if study:
-        raise typer.Exit(_study(railways, answer))
+        raise typer.Exit(_study(railways, output))
     with progress_bar("Running trains") as progress:
         run = run_line(railways[0], headway, trains, faults or (), worst_case, progress)
-    answer.give(
+    output.give(
         run,
-        lambda: summary.summary(run, answer.display, rows),
+        lambda: summary.summary(run, output.display, rows),
         dumping(lambda: records.as_json(run)),
-        lambda stream: records.write_csv(run, answer.display, stream, rows),
-        findings=[summary.verdict(run, answer.display)]
+        lambda stream: records.write_csv(run, output.display, stream, rows),
+        findings=[summary.verdict(run, output.display)]
         * (not (run.margin_kept and run.layout_safe)),
     )
     raise typer.Exit(0 if run.margin_kept else 1)
 
 
-def _study(railways: "list[Railway]", answer: Answer) -> int:
+def _study(railways: "list[Railway]", output: Output) -> int:
     from headway.rail.line_runs import delay_study_summary
     from headway.rail.line_runs.delay_studies import study_of
     from headway.render.progress import progress_bar
 
     with progress_bar("Experiments") as progress:
         study = study_of(railways, progress)
-    answer.give(
+    output.give(
         study,
         lambda: delay_study_summary.summary(study),
         dumping(lambda: delay_study_summary.as_json(study)),

@@ -7,7 +7,7 @@ import typer
 
 from headway.cli import options
 from headway.cli.options import option
-from headway.cli.output import Answer, dumping
+from headway.cli.output import Output, dumping
 from headway_controller.errors import InputError
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def runtime(
     """
     from headway.rail.run_times import api
 
-    answer = Answer(plot, as_csv, as_json, units)
+    output = Output(plot, as_csv, as_json, units)
     if detail and not (as_csv or as_json):
         raise InputError("--detail goes with --csv or --json")
     if (profile, start, end).count(None) not in (0, 3):
@@ -81,16 +81,16 @@ def runtime(
     overrides = options.parse_settings(settings)
     overrides |= api.driving_overrides(acceleration, braking, coast, regeneration)
     railway = api.load_run(train, path, overrides, reverse)
-    answer.check_plot(railway)
+    output.check_plot(railway)
     if vary or tie:
-        _sweep(railway, vary or [], tie or [], answer)
+        _sweep(railway, vary or [], tie or [], output)
     else:
         stretch = None if profile is None else (profile, start or "", end or "")
-        _run(railway, stretch, answer, detail)
+        _run(railway, stretch, output, detail)
 
 
 def _run(
-    railway: "Railway", profile: tuple[Path, str, str] | None, answer: Answer, detail: bool
+    railway: "Railway", profile: tuple[Path, str, str] | None, output: Output, detail: bool
 ) -> None:
     from dataclasses import replace
 
@@ -101,28 +101,28 @@ def _run(
         out, start, end = profile
         stretch = api.stretch_of(run, start, end)
         api.write_stretch(stretch, out, railway)
-        next_step = summary.next_step(stretch, out, answer.display)
+        next_step = summary.next_step(stretch, out, output.display)
         run = replace(run, notes=run.notes + summary.stretch_notes(stretch))
     write_csv = records.write_curve if detail else records.write_legs
-    answer.give(
+    output.give(
         run,
-        lambda: summary.summary(run, answer.display),
+        lambda: summary.summary(run, output.display),
         dumping(lambda: records.as_json(run, detail=detail)),
-        lambda stream: write_csv(run, answer.display, stream),
+        lambda stream: write_csv(run, output.display, stream),
         next_step=next_step,
     )
 
 
-def _sweep(railway: "Railway", vary: list[str], tie: list[str], answer: Answer) -> None:
+def _sweep(railway: "Railway", vary: list[str], tie: list[str], output: Output) -> None:
     from headway.rail.run_times import records, summary
     from headway.render.progress import progress_bar
     from headway_controller.rail.run_sweep import sweep_runs
 
     with progress_bar("Working") as progress:
         sweep = sweep_runs(railway, vary, tie, progress)
-    answer.give(
+    output.give(
         sweep,
-        lambda: [*summary.sweep_lines(sweep, answer.display)],
+        lambda: [*summary.sweep_lines(sweep, output.display)],
         dumping(lambda: records.sweep_as_json(sweep)),
-        lambda stream: records.write_sweep(sweep, answer.display, stream),
+        lambda stream: records.write_sweep(sweep, output.display, stream),
     )

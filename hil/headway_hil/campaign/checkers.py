@@ -295,7 +295,9 @@ def _restarts_are_safe(trace: Trace) -> Iterator[Breach]:
     for time_s, cars, silent in trace.restarts:
         wrongs = [f"receiver {receiver} was silent" for receiver in sorted(silent)]
         for car, speed_mps, failed, named in cars:
-            states = ["moving"] * bool(speed_mps) + ["failed"] * failed + ["unheard"] * (not named)
+            states = (
+                ["moving"] * bool(speed_mps) + ["failed"] * failed + ["undetected"] * (not named)
+            )
             wrongs += [f"car {car} was on the track, {' and '.join(states)}"] * bool(states)
         if wrongs:
             yield Breach("restart", f"a reset was accepted at {time_s:.2f} s: {wrongs[0]}", 0.0)

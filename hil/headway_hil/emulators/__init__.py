@@ -1,1 +1,1 @@
-"""What stands at the far end of a real link in a rig: receivers, buses and relays."""
+"""Emulators of the equipment on a real link: receivers, buses and relays."""

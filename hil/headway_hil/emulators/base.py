@@ -1,4 +1,4 @@
-"""What every far end offers a rig: loop inputs in, and carriers out."""
+"""The interface that every emulator gives a rig: loop inputs in, and carriers out."""
 
 import abc
 import asyncio
@@ -34,7 +34,7 @@ class Emulator(abc.ABC):
         self.urls: dict[str, str] = {}
         self.carriers = dict.fromkeys(self.receivers, False)
         self.changes: deque[CarrierChange] = deque()
-        self.silenced: set[int] = set()  # These neither hear nor answer.
+        self.silenced: set[int] = set()  # These neither receive nor answer.
         self.loop = asyncio.SelectorEventLoop()
         self._cleanup = contextlib.AsyncExitStack()
         self._thread = threading.Thread(target=self.loop.run_forever, daemon=True)

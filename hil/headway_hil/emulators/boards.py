@@ -22,7 +22,7 @@ WATCHDOG_S = 1.0
 
 
 class Board:
-    """One running receiver. Make it, and stop it, in the far end's loop."""
+    """One running receiver. Make it, and stop it, in the emulator's event loop."""
 
     def __init__(
         self,
@@ -45,7 +45,7 @@ class Board:
             stream.setblocking(False)
             self._loop.add_reader(stream, reader)
 
-    def hear(self, data: bytes) -> None:
+    def receive(self, data: bytes) -> None:
         with contextlib.suppress(OSError):  # A dead or deaf board loses bytes, as on a wire.
             self._line.send(data)
 
@@ -102,11 +102,11 @@ class BoardFarEnd(Emulator):
         self._ports = {n: wiring.port.name for wiring in wirings for n in wiring.receivers}
 
     def to_boards(self, port: str, data: bytes, address: int = BROADCAST) -> None:
-        """On a bus every board hears everything. A broker can pick out one address."""
+        """On a bus every board receives everything. A broker can pick out one address."""
         for number, board in self.boards.items():
             meant = address in (BROADCAST, self._addresses[number])
             if meant and self._ports[number] == port and number not in self.silenced:
-                board.hear(data)
+                board.receive(data)
 
     @abc.abstractmethod
     def to_processor(self, port: str, address: int, frame: bytes) -> None: ...

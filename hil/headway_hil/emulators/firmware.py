@@ -91,5 +91,5 @@ def launch(
         stdin=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         pass_fds=(line_fd, wires_fd),
-        start_new_session=True,  # Ctrl-C must leave it there to hear the last stop.
+        start_new_session=True,  # Ctrl-C must leave it there to receive the last stop.
     )

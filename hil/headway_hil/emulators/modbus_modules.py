@@ -42,10 +42,8 @@ class ModbusEmulator(Emulator):
             self.urls[name] = f"tcp://{HOST}:{tcp_port}"
             self.servers[name] = ModbusTcpServer(devices, address=(HOST, tcp_port))
         else:
-            self.urls[name], far_end = self._crossed_adapters(len(self.servers))
-            self.servers[name] = ModbusSerialServer(
-                devices, port=far_end, baudrate=wiring.port.baud
-            )
+            self.urls[name], device = self._crossed_adapters(len(self.servers))
+            self.servers[name] = ModbusSerialServer(devices, port=device, baudrate=wiring.port.baud)
         await self.servers[name].serve_forever(background=True)
         self._cleanup.push_async_callback(self.servers[name].shutdown)
 

@@ -32,12 +32,12 @@ class MqttEmulator(BoardFarEnd):
         self.urls = dict.fromkeys(self._topics, self._url)
         broker = find_broker(self.wirings[0].port.model_copy(update={"url": self._url}), Path())
         subscriptions = [f"{down}/+" for down in self._port_of]
-        self.connection = Connection(broker, subscriptions, self._hear, Counter())
+        self.connection = Connection(broker, subscriptions, self._receive, Counter())
         await self.connection.open()
         self._cleanup.push_async_callback(self.connection.close)
         await self._start_boards()
 
-    def _hear(self, topic: str, frame: bytes) -> None:
+    def _receive(self, topic: str, frame: bytes) -> None:
         down, _, address = topic.rpartition("/")
         if address.isdecimal():
             self.to_boards(self._port_of[down], frame, int(address))

@@ -14,7 +14,7 @@ from headway_hil.emulators.boards import BoardFarEnd
 
 
 class Adapter:
-    """A pseudo-terminal under a fixed name. Make it, and unplug it, in the far end's loop."""
+    """A pseudo-terminal under a fixed name. Use it only in the emulator's event loop."""
 
     def __init__(self, name: Path, on_bytes: Callable[[bytes], None]) -> None:
         self._name = name
@@ -57,10 +57,10 @@ class SerialEmulator(BoardFarEnd):
         self.adapters[port].write(frame)
 
     async def plug_in(self, port: str) -> None:
-        self.adapters[port] = Adapter(Path(self.urls[port]), functools.partial(self._hear, port))
+        self.adapters[port] = Adapter(Path(self.urls[port]), functools.partial(self._receive, port))
         self._cleanup.callback(self.adapters[port].unplug)
 
-    def _hear(self, port: str, data: bytes) -> None:
+    def _receive(self, port: str, data: bytes) -> None:
         self.to_boards(port, data)
 
     async def _start(self) -> None:

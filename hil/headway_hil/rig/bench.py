@@ -1,4 +1,4 @@
-"""A site with real links, and a far end to plug them into."""
+"""A site with real links, and emulators to plug them into."""
 
 import asyncio
 import contextlib

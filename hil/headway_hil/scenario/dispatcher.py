@@ -121,8 +121,8 @@ class Dispatcher:
         found = []
         for trip in list(world.trips):
             place_m = trip.position_m(now_s)
-            heard = trip.occupied_loops(now_s)
-            if start := next((each for each in starts if heard >> each[0] & 1), None):
+            occupied = trip.occupied_loops(now_s)
+            if start := next((each for each in starts if occupied >> each[0] & 1), None):
                 found.append((trip.car, *self._found(trip, place_m, *start)))
             elif 0 <= place_m <= trip.path.end_m:
                 continue  # The loops have missed it, so it stays in everybody's way.

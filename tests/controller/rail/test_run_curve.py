@@ -211,10 +211,10 @@ def test_a_command_is_not_passed_on_the_way_into_the_stop(length_m):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_any_run_balances_and_keeps_its_limits(seed):
-    dice = np.random.default_rng(seed)
-    length_m = 10 ** dice.uniform(1.5, 4)
-    places = [[f"{at_m} m" for at_m in np.sort(dice.uniform(0, length_m, 4))] for _ in range(3)]
-    limits_mps = dice.uniform(1, 25, 4)
+    rng = np.random.default_rng(seed)
+    length_m = 10 ** rng.uniform(1.5, 4)
+    places = [[f"{at_m} m" for at_m in np.sort(rng.uniform(0, length_m, 4))] for _ in range(3)]
+    limits_mps = rng.uniform(1, 25, 4)
     effort = [{"speed": "5 m/s", "force": "60 kN"}, {"speed": "20 m/s", "force": "9 kN"}]
     traction = (
         {"effort": [], "initial_acceleration": "1.2 m/s^2"} if seed % 2 else {"effort": effort}
@@ -223,14 +223,14 @@ def test_any_run_balances_and_keeps_its_limits(seed):
         train={"rotating_mass": 0.1} | traction | forces(constant="1 kN", square="4 kN"),
         path={
             "length": f"{length_m} m",
-            "grades": [{"start": at, "grade": f"{dice.uniform(-5, 5)} %"} for at in places[0]],
+            "grades": [{"start": at, "grade": f"{rng.uniform(-5, 5)} %"} for at in places[0]],
             "limits": [
                 {"start": at, "speed": f"{limit_mps} m/s"}
                 for at, limit_mps in zip(places[1], limits_mps, strict=True)
             ],
             "stops": [{"at": at} for at in places[2][:: 1 + seed % 4]],
         },
-        driving={"acceleration": dice.uniform(0.6, 1)}
+        driving={"acceleration": rng.uniform(0.6, 1)}
         | ({} if seed % 3 else {"coast_from": "8 m/s"}),
     )
     assert abs(curve.work().imbalance) < 1e-3

@@ -1,11 +1,11 @@
-"""An operator's shift at a simulation's desk, in virtual time and with no server."""
+"""An operator's shift at a simulation's session, in virtual time and with no server."""
 
 import contextlib
 import itertools
 import json
 
 from headway.console.server import Query
-from headway.console.simulated import RigDesk
+from headway.console.simulated import RigSession
 from headway.render.display import display_for
 from headway.simulation.api import Request
 
@@ -26,13 +26,13 @@ class Shift:
 
     def attending(self, rig, journal, plan, until_s):
         self.rig = rig
-        self.desk = RigDesk(rig, display_for("metric"), journal, until_s=until_s)
+        self.session = RigSession(rig, display_for("metric"), journal, until_s=until_s)
         rig.follow(self._resume, lambda *step: None)
         return contextlib.nullcontext([])
 
     @property
     def state(self):
-        return json.loads(json.dumps(self.desk.state(Query()), allow_nan=False))
+        return json.loads(json.dumps(self.session.state(Query()), allow_nan=False))
 
     @property
     def now(self):
@@ -48,7 +48,7 @@ class Shift:
             "id": str(next(self._ids)),
             "stamp": stamp or self.state["stamp"],
         }
-        return self.desk.post(body | more)
+        return self.session.post(body | more)
 
     def order(self, command, stamp=None, **more):
         """Gives the refusal."""
@@ -65,4 +65,4 @@ class Shift:
         assert record.now_s < _LONGEST_S
         if record.now_s > 0 and next(self._work, "done") == "done":
             self._done = True
-            self.desk.times_told_to_end = max(self.desk.times_told_to_end, 1)
+            self.session.times_told_to_end = max(self.session.times_told_to_end, 1)

@@ -12,7 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 import headway
 from headway.console.feed import Moment
 from headway.console.observer import Observer
-from headway.console.real import TrackDesk
+from headway.console.real import TrackSession
 from headway.console.recording import Recording
 from headway.console.server import Server
 from headway.files.bundled import example_text
@@ -131,12 +131,12 @@ def test_a_feed_that_has_stalled_is_stale_and_names_stay_text(page, tmp_path):
     track.write_text(text.replace('"west"', '"<i>w</i>"').replace("Station loop", markup))
 
     def work(shift):
-        shift.desk.remark(markup)
-        shift.desk.feed.notices = [markup]
+        shift.session.remark(markup)
+        shift.session.feed.notices = [markup]
         yield
 
     with Server() as server:
-        server.serve(Shift(work, track).desk)
+        server.serve(Shift(work, track).session)
         page.goto(server.address)
         expect(page.locator("#detail")).to_contain_text("The processor has made no poll for")
         expect(page.locator("#headline")).to_contain_text("Stale data")
@@ -183,10 +183,10 @@ def stamp_across(page, panel):
 def test_a_follower_shows_no_track_as_running_before_a_poll_and_offers_only_stop(page, cli):
     cli("site example:baseline --processors 3 --out site.toml")
     installation = load_site(Path("site.toml"))[1]
-    desk, supervisor = TrackDesk(installation, "p1"), Supervisor(installation.site.compiled)
-    desk.site_json["stale_after_s"] = PATIENCE_MS / 1000
+    session, supervisor = TrackSession(installation, "p1"), Supervisor(installation.site.compiled)
+    session.site_json["stale_after_s"] = PATIENCE_MS / 1000
     with Server() as server:
-        server.serve(desk)
+        server.serve(session)
         page.goto(server.url)
         expect(page.locator("#headline")).to_have_text("Starting")
         expect(page.locator("#track")).to_have_css("filter", "grayscale(1)")
@@ -194,7 +194,7 @@ def test_a_follower_shows_no_track_as_running_before_a_poll_and_offers_only_stop
 
         observer, sample = Observer(installation.site, supervisor, print), Sample(0, 0)
         frame = observer.step(1.0, sample, supervisor.step(sample, 1.0))
-        desk.feed.show(Moment(frame, {}), polled=True)
+        session.feed.show(Moment(frame, {}), polled=True)
         expect(page.locator("#headline")).to_have_text("Stopped: every sector")
         assert stamp_across(page, "#track-panel") == "none"
         expect(page.locator("#advice")).to_contain_text("the lead, p0")
@@ -206,14 +206,14 @@ def test_a_follower_shows_no_track_as_running_before_a_poll_and_offers_only_stop
 def test_a_reset_gives_word_of_a_checked_track_only_if_it_asked_for_it(page, cli, unknown):
     cli("site example:baseline --link modbus --out site.toml")
     installation = load_site(Path("site.toml"))[1]
-    desk, supervisor = TrackDesk(installation, None), Supervisor(installation.site.compiled)
-    desk.site_json["stale_after_s"] = PATIENCE_MS / 1000
-    desk.feed.settings = {"count_unknown": unknown}
+    session, supervisor = TrackSession(installation, None), Supervisor(installation.site.compiled)
+    session.site_json["stale_after_s"] = PATIENCE_MS / 1000
+    session.feed.settings = {"count_unknown": unknown}
     observer, sample = Observer(installation.site, supervisor, print), Sample(0, 0)
     frame = observer.step(1.0, sample, supervisor.step(sample, 1.0))
-    desk.feed.show(Moment(frame, {"incident": 0}), polled=True)
+    session.feed.show(Moment(frame, {"incident": 0}), polled=True)
     with Server() as server:
-        server.serve(desk)
+        server.serve(session)
         page.goto(server.url)
         press(page, "Take a car off")
         press(page, "Reset")

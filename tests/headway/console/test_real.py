@@ -1,4 +1,4 @@
-"""The desk of `run`, over a processor that is only a list of the commands that it gets."""
+"""The session of `run`, over a processor that is only a list of the commands that it gets."""
 
 import asyncio
 from pathlib import Path
@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from headway.console.real import TrackDesk
+from headway.console.real import TrackSession
 from headway.console.server import Query
 from headway.sites.site_files import load_site
 from headway_wayside.control.server import CommandInterface
@@ -20,7 +20,7 @@ from headway_wayside.runtime.observer import RunningProcessor
 def test_what_is_slow_to_plan_waits_for_a_poll_to_be_over(cli, name, command, stopped):
     cli("site example:baseline --out site.toml")
     installation = load_site(Path("site.toml"))[1]
-    desk, supervisor = TrackDesk(installation, None), Supervisor(installation.site.compiled)
+    session, supervisor = TrackSession(installation, None), Supervisor(installation.site.compiled)
     taken = []
     running = RunningProcessor(
         supervisor,
@@ -36,19 +36,19 @@ def test_what_is_slow_to_plan_waits_for_a_poll_to_be_over(cli, name, command, st
             await asyncio.sleep(0)
 
     async def step(given, now_s):
-        desk.record(now_s, given, supervisor.step(given, now_s))
+        session.record(now_s, given, supervisor.step(given, now_s))
         await settle()
 
     async def main():
-        attending = asyncio.create_task(desk.observe(running))
+        attending = asyncio.create_task(session.observe(running))
         await settle()
         await step(Sample(0, 0), supervisor.clock.time_s(0))
-        stamp = desk.state(Query())["stamp"]
-        answer = desk.post({"command": name, "speed": 0.5, "id": "1", "stamp": stamp})
+        stamp = session.state(Query())["stamp"]
+        answer = session.post({"command": name, "speed": 0.5, "id": "1", "stamp": stamp})
         await settle()
         assert taken == []
         if stopped:  # It does not wait, and the order that it overtook is then too old.
-            desk.post({"command": "stop"})
+            session.post({"command": "stop"})
             await settle()
             assert taken == [Stop()]
             await step(Stop(), supervisor.clock.time_s(0))

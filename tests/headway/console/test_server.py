@@ -188,11 +188,11 @@ def test_polls_go_on_unchanged_while_clients_and_the_server_itself_are_stuck():
         yield from shift.wait(200)
 
     def with_stuck_clients(shift):
-        server.serve(shift.desk)
+        server.serve(shift.session)
         for _ in range(10):
             never_read(server, stack, "GET /state HTTP/1.1\r\nHOST\r\n\r\n" * 50)
         assert json.loads(ask(server, "/state").body)["now"]["state"] == "running"
-        shift.desk.state = hang
+        shift.session.state = hang
         never_read(server, stack, "GET /state HTTP/1.1\r\nHOST\r\n\r\n")
         assert entered.wait(20)
         yield from traffic(shift)

@@ -41,7 +41,7 @@ def test_healthy_cars_pass(hil, cli, link):
 @pytest.mark.parametrize("hazard", ["stop", "overspeed"])
 @pytest.mark.parametrize("link", LINKS)
 def test_a_worst_case_is_caught_with_the_margin_kept(hil, cli, link, hazard):
-    """Every stop signal is withheld, so it is the far end's own timer that stops these cars."""
+    """Every stop signal is withheld, so it is the emulator's own timer that stops these cars."""
     real, simulated = hil(link, f"--worst-case {hazard}:4")
     assert (real.status, real.json["trip_time_s"]) == (0, simulated.json["trip_time_s"])
     assert real.json["min_gap_m"] >= 0.5
@@ -75,7 +75,7 @@ def test_trip_reset_and_return_to_full_speed_over_serial(hil, cli):
     assert cli("replay run.mcap --json").json["matches"]
 
 
-def test_cars_obey_only_the_carrier_from_the_far_end(hil, monkeypatch):
+def test_cars_obey_only_the_carrier_from_the_emulator(hil, monkeypatch):
     from headway_hil.emulators.base import Emulator
 
     carrier = Emulator._carrier

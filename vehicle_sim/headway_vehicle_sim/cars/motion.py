@@ -123,7 +123,7 @@ def closest_approach(
 
 
 def _standstills_s(speed: Floats, acceleration: Floats, jerk: Floats) -> Floats:
-    """The two times at which each piece's speed is nil, in the form that is accurate without jerk.
+    """The two times at which each piece's speed is zero, in the form that is accurate without jerk.
 
     A time that does not exist is not finite.
     """

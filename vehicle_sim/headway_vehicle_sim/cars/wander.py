@@ -59,14 +59,14 @@ class Wander:
             rate_deg_per_s = self._swing_mps / self._half_width_m / steepest_per_deg
             self._pace = np.minimum(1.0, 90 / interval_s / rate_deg_per_s)
             self._turned_deg = np.cumsum(rate_deg_per_s * self._pace) * step_s
-        # Further ahead than this at the check before its own, a car would be heard a slot early.
+        # Further ahead than this at the check before its own, a car would be detected a slot early.
         self._entry_s = -interval_s / 2 - sample_time_s
         self._entry_lead_m = -float(guideway.nominal.position_m(self._entry_s)) - corridor.offset_m
 
     def draw(
         self, random: np.random.Generator, from_s: float = -math.inf, to_s: float = math.inf
     ) -> Trajectory:
-        """It is nil outside these times."""
+        """It is zero outside these times."""
         if not self._possible:
             return ON_SCHEDULE
         fullness = _FULLEST * math.sqrt(random.uniform(0.1, 1.0))
@@ -130,7 +130,7 @@ def corridor_fullness(corridor: Corridor, position: ArrayLike, speed: ArrayLike)
 # A campaign comes back to the worst states of the same rows again and again.
 @functools.lru_cache(maxsize=1024)
 def passing_through(guideway: Guideway, state: Piece) -> Trajectory:
-    """A deviation that is nil but for one swing, which puts the car in this state."""
+    """A deviation that is zero but for one swing, which puts the car in this state."""
     nominal = guideway.nominal.at(state.start_s)
     offset_m = state.position_m - nominal.position_m
     rate_mps = state.speed_mps - nominal.speed_mps
@@ -177,6 +177,6 @@ def _leeway(guideway: Guideway, span: range) -> list[tuple[float, float, float]]
     half_beam_m = guideway.corridor.offset_m
     rear_m = guideway.nominal.position_m(checks * guideway.interval_s) - half_beam_m
     front_m = guideway.nominal.position_m((checks + 1) * guideway.interval_s) + half_beam_m
-    front_m[checks == -1] = -half_beam_m  # Or loop 0 would hear the car a slot early.
+    front_m[checks == -1] = -half_beam_m  # Or loop 0 would detect the car a slot early.
     least_m, most_m = rear_m - due_m + _CLEAR_M, front_m - due_m - _CLEAR_M
     return list(zip(samples_s.tolist(), least_m.tolist(), most_m.tolist(), strict=True))

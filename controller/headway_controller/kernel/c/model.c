@@ -58,7 +58,7 @@ static bool holds_speed(const hw_piece *piece)
 }
 
 /* Walks the pieces once, both to check them and to find their extremes. */
-static bool survey(hw_model *model)
+static bool check_pieces(hw_model *model)
 {
     const hw_piece *const last = &model->pieces[model->piece_count - 1U];
     bool sound = holds_speed(model->pieces) && holds_speed(last);
@@ -117,7 +117,7 @@ hw_status hw_model_open(hw_model *model, const hw_guideway *guideway)
         .lowest_speed_mps = p->max_speed_mps,
         .status = HW_OK,
     };
-    if ((model->piece_count < 2U) || !survey(model)) {
+    if ((model->piece_count < 2U) || !check_pieces(model)) {
         return HW_BAD_TRAJECTORY;
     }
     if (!outdoes(p->stop_deceleration_mps2, model->steepest_mps2[HW_STOP]) ||

@@ -128,7 +128,7 @@ static hw_failure steady_or_drifted(hw_model *model, hw_hazard hazard, int32_t l
     if (has_levelled(&steady) || p->from_corridor || !p->search_phases) {
         return steady;
     }
-    /* A sample is older than its check, so a loop hears a car further ahead than behind. */
+    /* A sample is older than its check, so a loop detects a car further ahead than behind. */
     const double lead_s =
         p->corridor_lead_s + ((hazard == HW_STOP) ? (2.0 * p->sample_time_s) : p->late_sample_s);
     const double beyond_m = beyond_lead(model, steady.strength_mps2, lead_s + p->sample_time_s);

@@ -84,7 +84,7 @@ class Rendezvous:
     @functools.cached_property
     def requirements(self) -> tuple[Floats, Floats]:
         """Times from the coupling back to the leader's start, and the need at each."""
-        return _surveyed(self.needed_mps2, 0.0, self.leaving_s)
+        return _sampled(self.needed_mps2, 0.0, self.leaving_s)
 
     def stretches(self, braking_mps2: float) -> tuple[Stretch, ...]:
         """In the order that they come. The first may start while the leader still stands."""
@@ -106,7 +106,7 @@ class Rendezvous:
 
     def _stretch(self, braking_mps2: float, from_s: float, to_s: float) -> Stretch:
         collision = functools.partial(self._collision_mps, braking_mps2)
-        hardest_mps = float(_surveyed(collision, to_s, from_s)[1].max())
+        hardest_mps = float(_sampled(collision, to_s, from_s)[1].max())
         gaps_m = self.gap.at(from_s).position_m, self.gap.at(to_s).position_m
         return Stretch(from_s, to_s, *gaps_m, hardest_mps)
 
@@ -138,7 +138,7 @@ class Rendezvous:
         )
 
 
-def _surveyed(curve: Callable[[float], float], low: float, high: float) -> tuple[Floats, Floats]:
+def _sampled(curve: Callable[[float], float], low: float, high: float) -> tuple[Floats, Floats]:
     """Even samples, and the top of every peak between them, so that none is stepped over."""
     places = np.linspace(low, high, _SAMPLES + 1)
     values = np.array([curve(place) for place in places.tolist()])

@@ -117,7 +117,7 @@ class Protection(Section):
         None, alias="interval", description="The time to cross a loop; or give loop_length"
     )
     beam_width_m: Annotated[float, non_negative(units.LENGTH)] = Field(
-        alias="beam_width", description="The length of track over which a beacon is heard"
+        alias="beam_width", description="The length of track over which a beacon is detected"
     )
     sample_time_s: Delay = Field(
         alias="sample_time", description="How old a reading is; under half an interval"

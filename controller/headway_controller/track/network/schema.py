@@ -26,7 +26,7 @@ def _name(text: str) -> str:
 
 
 def _interval(text: Any) -> tuple[float, float]:
-    """A share of the master clock's interval, and seconds. One of them is nil."""
+    """A share of the master clock's interval, and seconds. One of them is zero."""
     if match := re.fullmatch(r"([0-9]{1,3}) ?[/\u2044] ?([1-9][0-9]{0,2})", plain(str(text))):
         return int(match[1]) / int(match[2]), 0.0
     try:

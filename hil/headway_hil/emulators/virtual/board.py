@@ -44,7 +44,7 @@ class VirtualBoard:
     def sense(self, loops: int) -> None:
         lib.rx_sense(self._state, loops, self._now_us() % _WRAP)
 
-    def hear(self, data: bytes) -> None:
+    def receive(self, data: bytes) -> None:
         if self._powered:
             lib.feed_all(self._state, data, len(data), self._now_us() % _WRAP)
             self._step()

@@ -48,7 +48,7 @@ class VirtualBus:
                 for delay_s, data in self._intercept(Passage(number, frame, wire)):
                     arrivals.setdefault(delay_s, []).append((board, data))
         for delay_s, batch in arrivals.items():
-            self._loop.call_later(self._latency_s + delay_s, _hear_all, batch)
+            self._loop.call_later(self._latency_s + delay_s, _receive_all, batch)
 
     def answer(self, receiver: int, wire: bytes) -> None:
         [frame] = self._parser.feed(wire)
@@ -60,6 +60,6 @@ class VirtualBus:
             self._deliver(data, self._loop.time())
 
 
-def _hear_all(batch: Sequence[tuple[VirtualBoard, bytes]]) -> None:
+def _receive_all(batch: Sequence[tuple[VirtualBoard, bytes]]) -> None:
     for board, data in batch:
-        board.hear(data)
+        board.receive(data)

@@ -27,7 +27,7 @@ _MOST_WAITING = 8
 _Order = tuple[Json, "Future[str | None]"]
 
 
-class Desk(abc.ABC):
+class ConsoleSession(abc.ABC):
     """`site_json`, `state` and `post` are for the server's thread, and the rest the processor's."""
 
     def __init__(self, site: Site, display: Display, mode: str, clock_rate: float = 1.0) -> None:

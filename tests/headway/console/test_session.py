@@ -41,7 +41,7 @@ def test_a_fault_is_cleared_by_hand_and_all_of_it_is_journalled(tmp_path):
 
     shift = Shift(work, journal=tmp_path / "run.mcap")
     assert shift.run.safe
-    assert not shift.desk.cut_short
+    assert not shift.session.cut_short
     again = replay(tmp_path / "run.mcap")
     assert again.mismatch is None
     told = [event.get("text", event["event"]) for event in again.events]
@@ -83,7 +83,7 @@ def test_an_order_from_a_stale_page_does_nothing_but_a_stop_always_acts(name, mo
         more = {"speed": 0.5, "duration_s": 2, "standing": True}
         old = shift.state["stamp"]
         later = SimpleNamespace(monotonic=lambda: time.monotonic() + 2.1)
-        monkeypatch.setattr("headway.console.desk.time", later)
+        monkeypatch.setattr("headway.console.session.time", later)
         assert "more than 2 s old" in (yield from shift.order(name, old, **more))
         before_the_stop = shift.state["stamp"]
         assert (yield from shift.order("stop", old)) is None
@@ -204,10 +204,10 @@ def test_the_end_waits_for_a_failure_to_run_its_course_unless_it_is_asked_twice(
         yield from shift.order("inject", kind="overspeed", number=1)
         while not shift.rig.record.injections:
             yield
-        shift.desk.times_told_to_end = times
+        shift.session.times_told_to_end = times
 
     shift = Shift(work)
-    assert shift.desk.cut_short == (times == 2)
+    assert shift.session.cut_short == (times == 2)
     assert shift.run.tripped == (times == 1)
     assert all(car[3] == "standing" for car in shift.now["cars"]) == (times == 1)
 
@@ -229,10 +229,10 @@ def test_the_feed_keeps_only_so_much_and_a_page_catches_up_by_parts():
 
     shift = Shift(work)
     rows, parts = [], 0
-    while part := shift.desk.state(Query(after_s=rows[-1]["time_s"] if rows else None))["rows"]:
+    while part := shift.session.state(Query(after_s=rows[-1]["time_s"] if rows else None))["rows"]:
         rows, parts = rows + part, parts + 1
     assert parts > 1
     assert len({row["time_s"] for row in rows}) == len(rows) == documents.CHART_ROWS + 1
-    assert rows[-1]["time_s"] - rows[0]["time_s"] >= shift.desk.site_json["chart_s"]
+    assert rows[-1]["time_s"] - rows[0]["time_s"] >= shift.session.site_json["chart_s"]
     assert len(shift.log) == documents.LOG_LINES
-    assert "log" not in shift.desk.state(Query(log_number=shift.state["log_number"]))
+    assert "log" not in shift.session.state(Query(log_number=shift.state["log_number"]))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from headway.console.recording import Recording
 from headway.console.server import Server
-from headway.console.simulated import RigDesk
+from headway.console.simulated import RigSession
 from headway.render.display import Display
 from headway_hil.rig.processor_rig import Rig
 from headway_wayside.journal.replay import Replay
@@ -34,7 +34,7 @@ class RigConsole:
         self, rig: Rig, journal: Journal | None, plan: "Plan | None", until_s: float | None
     ) -> Iterator[list[str]]:
         """Drive the rig inside it. Afterwards the list has any notes for the summary."""
-        desk = RigDesk(
+        session = RigSession(
             rig,
             self._display,
             journal,
@@ -42,19 +42,19 @@ class RigConsole:
             clock_rate=plan.rate if plan else 1.0,
             until_s=until_s,
         )
-        self._server.serve(desk)
+        self._server.serve(session)
         _announce(self._server.url, "ends the run, once any stop is over", self._as_json)
-        desk.prepare()
+        session.prepare()
 
         def end() -> None:
-            desk.times_told_to_end += 1
-            if desk.times_told_to_end > 2:  # The rig is not listening.
+            session.times_told_to_end += 1
+            if session.times_told_to_end > 2:  # The rig is not listening.
                 raise KeyboardInterrupt
 
         notes: list[str] = []
         with _on_ending_signals(end):
             yield notes
-        if desk.cut_short:
+        if session.cut_short:
             notes.append("The run was ended with a failure or a stop still under way.")
 
 

@@ -1,7 +1,9 @@
 """The picture that goes with each kind of result."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -39,44 +41,43 @@ Result = Run | Table | Report | _OfStudies | _OfTrains
 
 
 def plot(result: Result, path: str | os.PathLike[str], *, units: str = "metric") -> None:
-    """Draws a result into a .png, .svg or .pdf file."""
+    """Draws the picture that the result's command gives with `--plot`.
+
+    Args:
+        result: What `table`, `simulate`, a study or a rail function returned.
+        path: The file to write. It must end in .png, .svg or .pdf.
+        units: "metric" or "us".
+
+    Raises:
+        InputError: The file cannot be written, or the units are not known.
+        TypeError: The result has no picture.
+    """
     check_plot_path(Path(path))
-    save(_draw(result, display_for(units)), path)
+    if type(result) not in _PICTURES:
+        raise TypeError(f"there is no picture for a {type(result).__name__}")
+    save(_PICTURES[type(result)](result, display_for(units)), path)
 
 
-def _draw(result: Result, display: Display) -> Figure:
-    match result:
-        case Run():
-            return time_distance.draw(result, display)
-        case Table():
-            draw = network_plot.draw if result.guideway.names_sections else headway_plot.draw
-            return draw(result, display)
-        case Report():
-            return _draw(result.table, display)
-        case Sweep():
-            return sweep_plot.draw(result, display)
-        case Sensitivity():
-            return sensitivity_plot.draw(result, display)
-        case Solution():
-            return solution_plot.draw(result, display)
-        case Ramp():
-            return ramp_picture.draw(result, display)
-        case Comparison():
-            return comparison_curves.draw(result, display)
-        case Runtime():
-            return run_picture.draw(result, display)
-        case RuntimeSweep():
-            return sweep_picture.draw(result, display)
-        case SafeBraking():
-            return braking_picture.draw(result, display)
-        case BlockCheck():
-            return blocking_picture.draw(result, display)
-        case BlockDesign():
-            return blocking_picture.draw_design(result, display)
-        case LineRun():
-            return line_picture.draw(result, display)
-        case DelayStudy():
-            return line_picture.draw_study(result)
-        case Transfer():
-            return transfer_curves.draw(result, display)
-    raise TypeError(f"there is no picture for a {type(result).__name__}")
+def _draw_table(table: Table, display: Display) -> Figure:
+    draw = network_plot.draw if table.guideway.names_sections else headway_plot.draw
+    return draw(table, display)
+
+
+_PICTURES: dict[type, Callable[[Any, Display], Figure]] = {
+    Run: time_distance.draw,
+    Table: _draw_table,
+    Report: lambda report, display: _draw_table(report.table, display),
+    Sweep: sweep_plot.draw,
+    Sensitivity: sensitivity_plot.draw,
+    Solution: solution_plot.draw,
+    Ramp: ramp_picture.draw,
+    Comparison: comparison_curves.draw,
+    Runtime: run_picture.draw,
+    RuntimeSweep: sweep_picture.draw,
+    SafeBraking: braking_picture.draw,
+    BlockCheck: blocking_picture.draw,
+    BlockDesign: blocking_picture.draw_design,
+    LineRun: line_picture.draw,
+    DelayStudy: lambda study, _: line_picture.draw_study(study),
+    Transfer: transfer_curves.draw,
+}

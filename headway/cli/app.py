@@ -10,6 +10,7 @@ import typer
 
 from headway.cli.examples_command import examples
 from headway.cli.help_pages import Command, Grouped
+from headway.cli.option_groups import with_option_groups
 from headway.cli.schema_command import schema
 from headway.comparison.command import compare
 from headway.journals.command import replay
@@ -47,7 +48,7 @@ for command in (
     *(table, report, sweep, sensitivity, solve, ramp, compare, transfer, sim, verify, hil, replay),
     *(site, probe, run, control, runtime, line, examples, schema),
 ):
-    app.command(cls=Command)(command)
+    app.command(cls=Command)(with_option_groups(command))
 app.add_typer(blocks)
 
 

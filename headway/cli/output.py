@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NoReturn, TextIO
 
 import typer
 
+from headway.cli import options
 from headway.render.display import Display, display_for, printable
 from headway_controller.errors import InputError
 
@@ -21,12 +22,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Output:
-    """Made before the work, so that a slip in the options costs no time."""
+    """A group of options. It is checked before the work, so that a slip costs no time."""
 
-    plot: Path | None
-    as_csv: bool
-    as_json: bool
-    units: str
+    plot: options.Plot = None
+    as_csv: options.Csv = False
+    as_json: options.Json = False
+    units: options.Units = "metric"
 
     def __post_init__(self) -> None:
         if self.as_csv and self.as_json:

@@ -10,6 +10,7 @@ from headway.cli.output import Output
 
 
 def compare(
+    output: Output,
     context: typer.Context,
     file: options.File,
     speeds: Annotated[
@@ -79,10 +80,6 @@ def compare(
     stroke: Annotated[
         str | None, option("--stroke", "LENGTH", "Of a shock absorber. Default: 0.5 m.")
     ] = None,
-    plot: options.Plot = None,
-    as_csv: options.Csv = False,
-    as_json: options.Json = False,
-    units: options.Units = "metric",
     settings: options.Settings = None,
 ) -> None:
     """Compare rules of separation for one car, against speed.
@@ -97,7 +94,6 @@ def compare(
     from headway.files import sources
     from headway_controller.studies.comparison.assumptions import Options
 
-    output = Output(plot, as_csv, as_json, units)
     guideway = sources.load(file, options.parse_settings(settings))
     output.check_plot(guideway)
     assumed = {name: context.params[name] for name in Options.__annotations__}

@@ -1,21 +1,19 @@
 """A comparison as CSV or JSON: one row for each rule at each speed."""
 
-import csv
 import json
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any, TextIO
 
 from headway.render.display import Display
+from headway.render.spreadsheet_text import write_rows
 from headway_controller.studies.comparison.study import STATION, Comparison
 from headway_controller.track.guideway.model import HAZARDS
 
 
 def write_csv(result: Comparison, display: Display, out: TextIO) -> None:
     rows = list(_rows(result, display))
-    writer = csv.DictWriter(out, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
+    write_rows(rows[0], (row.values() for row in rows), out)
 
 
 def write_json(result: Comparison, out: TextIO) -> None:

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table as Grid
 from rich.text import Text
 
 from headway.render.display import Display, counted, needed_s, printable
+from headway.render.grid import grid_of
 from headway_controller.studies.comparison.study import STATION, Comparison
 
 _RESTRAINT_WORDS = {"dashboard": "facing a padded dashboard", "harness": "in a harness"}
@@ -76,10 +76,9 @@ def findings(result: Comparison, display: Display) -> Iterator[str]:
 
 def _grid(result: Comparison, display: Display, columns: dict[str, list[Text]]) -> Grid:
     """One row a speed, with the file's line speed picked out."""
-    grid = Grid(box=box.SIMPLE_HEAD, header_style="dim", collapse_padding=True, pad_edge=False)
-    grid.add_column("speed", justify="right", no_wrap=True)
-    for heading in columns:  # A word a line, so that every rule fits in 80 columns.
-        grid.add_column(heading.replace(" ", "\n"), justify="right", overflow="fold")
+    # A word a line, so that every rule fits in 80 columns.
+    grid = grid_of(["speed", *(name.replace(" ", "\n") for name in columns)], pad_edge=False)
+    grid.columns[0].no_wrap = True
     line_mps = result.guideway.line_speed_mps
     for speed_mps, *cells in zip(result.speed_mps, *columns.values(), strict=True):
         is_line = math.isclose(speed_mps, line_mps)

@@ -1,17 +1,17 @@
 """A shaped ramp beside the others that it could have been: for a terminal, as JSON and as CSV."""
 
-import csv
 import math
 from pathlib import Path
 from typing import TextIO
 
-from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table as Grid
 from rich.text import Text
 
 from headway.ramps.api import Ramp
-from headway.render.display import Display, as_argument, counted, printable
+from headway.render.display import Display, as_argument, counted, finite, printable
+from headway.render.grid import grid_of
+from headway.render.spreadsheet_text import write_rows
 from headway.tables.network_facts import share_of_slots
 from headway_controller.studies.ramp.design import Option
 from headway_controller.studies.ramp.stretches import Stretch
@@ -99,9 +99,7 @@ def _comparison(ramp: Ramp, display: Display) -> Grid:
         rows["as it was"] = design.original
     rows["shaped"] = ramp.written
     apart = any(row and row.ramp_loops != row.required_loops for row in rows.values())
-    grid = Grid("ramp", box=box.SIMPLE_HEAD, header_style="dim", collapse_padding=True)
-    for heading in ("length", "takes", *["ramp needs"] * apart, "guideway needs"):
-        grid.add_column(heading, justify="right", overflow="fold")
+    grid = grid_of(("ramp", "length", "takes", *["ramp needs"] * apart, "guideway needs"), left=[0])
     for label, option in rows.items():
         cells = ["refused"]
         if option is not None:
@@ -150,8 +148,7 @@ def as_json(ramp: Ramp) -> dict[str, object]:
 
 
 def write_csv(ramp: Ramp, display: Display, stream: TextIO) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow([f"length_{display.length_unit}", "shaped_headway_s", "uniform_headway_s"])
-    for length_m, *needs_s in zip(*(array.tolist() for array in ramp.trade_off()), strict=True):
-        cells = (need_s if math.isfinite(need_s) else "" for need_s in needs_s)
-        writer.writerow([length_m / display.length_m, *cells])
+    points = zip(*(array.tolist() for array in ramp.trade_off()), strict=True)
+    rows = ([length_m / display.length_m, *map(finite, needs_s)] for length_m, *needs_s in points)
+    headings = f"length_{display.length_unit}", "shaped_headway_s", "uniform_headway_s"
+    write_rows(headings, rows, stream)

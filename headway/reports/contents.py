@@ -47,11 +47,7 @@ def lay_out_site(table: Table, sector_loops: int | None) -> tuple[Layout | None,
         return None, [f"The wayside cannot protect this guideway: {error}."]
 
 
-def review(
-    table: Table,
-    sector_loops: int | None,
-    progress: Progress | None = None,
-) -> Report:
+def review(table: Table, sector_loops: int | None, progress: Progress | None = None) -> Report:
     track = table.guideway
     with error_context(track.source):
         layout, remarks = lay_out_site(table, sector_loops)
@@ -65,8 +61,9 @@ def review(
     else:
         if track.is_line:  # A network's would take many times as long as the rest of its report.
             sensitivity = run_sensitivity(track, progress=progress)
+        replay = Request(worst_case=case, sector_loops=sector_loops)
         try:
-            run = _replay(table, case, sector_loops) if layout else None
+            run = replay.run(table) if layout else None
         except InputError as error:
             cause = str(error).removeprefix(f"{track.source}: ")
             remarks.append(f"The worst case could not be replayed: {cause}.")
@@ -75,19 +72,3 @@ def review(
         remarks.insert(0, f"{verdict(run)} when the worst case was replayed.")
     notes = dict.fromkeys([*table.notes, *remarks, *(run.notes if run else ())])
     return Report(table, run, sensitivity, tuple(notes), layout)
-
-
-def _replay(table: Table, case: str, sector_loops: int | None) -> Run:
-    request = Request(
-        cars=None,
-        headway=None,
-        faults=(),
-        worst_case=case,
-        allow_unsafe=False,
-        seed=0,
-        defer=None,
-        sector_loops=sector_loops,
-        upstream_delay=None,
-        journal=None,
-    )
-    return request.run(table)

@@ -108,16 +108,16 @@ class Hardware:
 class Request:
     """The options of `sim` or `hil`, as the user gave them."""
 
-    cars: int | None
-    headway: str | None
-    faults: Sequence[str]
-    worst_case: str | None
-    allow_unsafe: bool
-    seed: int
-    defer: str | None
-    sector_loops: int | None
-    upstream_delay: str | None
-    journal: sources.Source | None
+    cars: int | None = None
+    headway: str | None = None
+    faults: Sequence[str] | None = None
+    worst_case: str | None = None
+    allow_unsafe: bool = False
+    seed: int = 0
+    defer: str | None = None
+    sector_loops: int | None = None
+    upstream_delay: str | None = None
+    journal: sources.Source | None = None
     hardware: Hardware | None = None
     speed: str | float | None = None
     restart: bool = False
@@ -144,7 +144,7 @@ class Request:
                 link = plan.link if plan else "simulated"
                 about = {
                     "link": link,
-                    "faults": self.faults,
+                    "faults": self.faults or (),
                     "worst_case": self.worst_case,
                     "seed": self.seed,
                 }
@@ -216,7 +216,7 @@ class Request:
         return plan.site, plan
 
     def _scenario(self, site: Site, defer_s: float | None) -> Scenario:
-        texts = [self.faults] if isinstance(self.faults, str) else self.faults
+        texts = [self.faults] if isinstance(self.faults, str) else self.faults or ()
         faults = [notation.parse_fault(text, site.network.sections[0].line) for text in texts]
         if self.worst_case is not None:
             if faults:

@@ -1,35 +1,20 @@
 """headway sim and headway hil"""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from headway.cli import options
-from headway.simulation import options as run_options
+from headway.cli.output import conclude
+from headway.simulation.options import RunOptions, ViewOptions
+from headway_controller.errors import InputError
+
+if TYPE_CHECKING:
+    from headway.simulation.api import Hardware
 
 
 def sim(
-    file: options.File,
-    cars: run_options.Cars = None,
-    headway: options.Headway = None,
-    faults: run_options.Faults = None,
-    worst_case: run_options.WorstCase = None,
-    allow_unsafe: run_options.AllowUnsafe = False,
-    seed: run_options.Seed = 0,
-    speed: options.Speed = None,
-    restart: run_options.Restart = False,
-    duration: run_options.Duration = None,
-    defer: run_options.Defer = None,
-    sector_loops: options.SectorLoops = None,
-    upstream_delay: run_options.UpstreamDelay = None,
-    journal: run_options.Journal = None,
-    plot: options.Plot = None,
-    live: run_options.Live = False,
-    console: options.Console = False,
-    console_port: options.ConsolePort = None,
-    as_json: options.Json = False,
-    units: options.Units = "metric",
-    settings: options.Settings = None,
+    file: options.File, given: RunOptions, view: ViewOptions, settings: options.Settings = None
 ) -> None:
     """Run cars under protection, and make one fail.
 
@@ -37,32 +22,13 @@ def sim(
 
     Example: headway sim example:baseline --fault overspeed:1@25s --plot run.png
     """
-    from headway.simulation.api import Request
-
-    request = Request(
-        cars,
-        headway,
-        faults or (),
-        worst_case,
-        allow_unsafe,
-        seed,
-        defer,
-        sector_loops,
-        upstream_delay,
-        journal,
-        None,
-        speed,
-        restart,
-        duration,
-    )
-    port = options.console_port(console, console_port)
-    run_options.run_and_show(
-        request, file, settings, plot=plot, live=live, port=port, as_json=as_json, units=units
-    )
+    _run_and_show(file, settings, given, view, None)
 
 
 def hil(
     file: options.File,
+    given: RunOptions,
+    view: ViewOptions,
     link: Annotated[
         str,
         typer.Option("--link", metavar="KIND", help="serial, mqtt, modbus, modbus-rtu or qemu."),
@@ -75,25 +41,6 @@ def hil(
         float, typer.Option("--clock-rate", metavar="RATE", help="Below 1, slows the whole rig.")
     ] = 1.0,
     ports: options.Ports = None,
-    cars: run_options.Cars = None,
-    headway: options.Headway = None,
-    faults: run_options.Faults = None,
-    worst_case: run_options.WorstCase = None,
-    allow_unsafe: run_options.AllowUnsafe = False,
-    seed: run_options.Seed = 0,
-    speed: options.Speed = None,
-    restart: run_options.Restart = False,
-    duration: run_options.Duration = None,
-    defer: run_options.Defer = None,
-    sector_loops: options.SectorLoops = None,
-    upstream_delay: run_options.UpstreamDelay = None,
-    journal: run_options.Journal = None,
-    plot: options.Plot = None,
-    live: run_options.Live = False,
-    console: options.Console = False,
-    console_port: options.ConsolePort = None,
-    as_json: options.Json = False,
-    units: options.Units = "metric",
     settings: options.Settings = None,
 ) -> None:
     """Run simulated cars behind a real link and real firmware.
@@ -102,27 +49,70 @@ def hil(
 
     Example: headway hil example:baseline --link serial --fault stop:0@5s --live
     """
-    from headway.simulation.api import Hardware, Request
+    from headway.simulation.api import Hardware
 
     kind = "modbus" if link == "modbus-tcp" else link  # As a site file spells it.
-    hardware = Hardware(kind, broker, clock_rate, ports)
-    request = Request(
-        cars,
-        headway,
-        faults or (),
-        worst_case,
-        allow_unsafe,
-        seed,
-        defer,
-        sector_loops,
-        upstream_delay,
-        journal,
-        hardware,
-        speed,
-        restart,
-        duration,
-    )
-    port = options.console_port(console, console_port)
-    run_options.run_and_show(
-        request, file, settings, plot=plot, live=live, port=port, as_json=as_json, units=units
-    )
+    _run_and_show(file, settings, given, view, Hardware(kind, broker, clock_rate, ports))
+
+
+def _run_and_show(
+    file: str,
+    settings: list[str] | None,
+    given: RunOptions,
+    view: ViewOptions,
+    hardware: "Hardware | None",
+) -> None:
+    import contextlib
+    import dataclasses
+    import json
+
+    import rich.live
+    from rich.console import Console
+
+    from headway.files import sources
+    from headway.render.display import display_for, printable
+    from headway.simulation import summary
+    from headway.simulation.api import Request
+    from headway.simulation.live_view import LiveView
+
+    request = Request(**vars(given), hardware=hardware)
+    display, plot, live = display_for(view.units), view.plot, view.live
+    track = sources.load(file, options.parse_settings(settings))
+    if plot is not None:
+        from headway.render import pictures
+        from headway.simulation import time_distance
+
+        pictures.check_plot_path(plot, track, beside=given.journal)
+    table = request.table(track)
+    side = Console(stderr=True)
+    with contextlib.ExitStack() as stack:
+        server = watch = None
+        if (port := options.console_port(view.console, view.console_port)) is not None:
+            from headway.console.hosting import RigConsole
+            from headway.console.server import Server
+
+            server = stack.enter_context(Server(port))
+            console = RigConsole(server, display, as_json=view.as_json)
+            request = dataclasses.replace(request, console=console)
+        if side.is_terminal and (live or not server):
+            screen = rich.live.Live(console=side, refresh_per_second=8, transient=not live)
+            watch = LiveView(stack.enter_context(screen), display, track=live)
+        run = request.run(table, real_time=live or server is not None, watch=watch)
+        if server:
+            server.last_words = f"{summary.verdict(run)}."
+    journal = None if run.journal_problem else request.journal
+    problems = [run.journal_problem] if run.journal_problem else []
+    if plot is not None:
+        try:
+            pictures.save(time_distance.draw(run, display), plot)
+        except InputError as error:  # The run may have taken hours, so its verdict is still given.
+            problems.append(str(error))
+            plot = None
+    if view.as_json:
+        print(json.dumps(summary.as_json(run), allow_nan=False))
+    else:
+        Console().print(summary.summary(run, display))
+        for what, path in (("Plot", plot), ("Journal", journal)):
+            if path is not None:
+                print(f"{what} written to {printable(str(path))}")
+    conclude(safe=run.safe, unwritten=problems)

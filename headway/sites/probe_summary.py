@@ -3,32 +3,17 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from rich import box
 from rich.console import Group, RenderableType
-from rich.table import Table as Grid
 from rich.text import Text
 
 from headway.render.display import printable, tally
+from headway.render.grid import grid_of
 from headway_wayside.runtime.probe import PortReport, ReceiverReport
 
 
 def summary(ports: Sequence[PortReport], problem: str | None) -> RenderableType:
-    grid = Grid(box=box.SIMPLE_HEAD, header_style="dim", collapse_padding=True)
-    for heading in (
-        "receiver",
-        "port",
-        "address",
-        "loops",
-        "answers",
-        "median",
-        "slowest",
-        "live loops",
-    ):
-        grid.add_column(
-            heading,
-            justify="left" if heading in ("port", "live loops") else "right",
-            overflow="fold",
-        )
+    headings = "receiver", "port", "address", "loops", "answers", "median", "slowest", "live loops"
+    grid = grid_of(headings, left=(1, 7))
     findings = []
     for port in ports:
         name = printable(port.port)

@@ -31,6 +31,7 @@ Curves = Annotated[
 
 
 def sweep(
+    output: Output,
     file: options.File,
     vary: Annotated[
         list[str] | None,
@@ -42,10 +43,6 @@ def sweep(
         typer.Option("--show", metavar="MEASURE", help=f"deviation, {_HEADWAYS}. May be repeated."),
     ] = None,
     curves: Curves = "both",
-    plot: options.Plot = None,
-    as_csv: options.Csv = False,
-    as_json: options.Json = False,
-    units: options.Units = "metric",
     settings: options.Settings = None,
 ) -> None:
     """Work out the headway over the values of one or two keys.
@@ -56,7 +53,7 @@ def sweep(
     from headway_controller.studies.sweep import run_sweep
 
     _study(
-        Output(plot, as_csv, as_json, units),
+        output,
         file,
         settings,
         lambda guideway, progress: run_sweep(
@@ -68,6 +65,7 @@ def sweep(
 
 
 def sensitivity(
+    output: Output,
     file: options.File,
     by: Annotated[
         str | None,
@@ -86,10 +84,6 @@ def sensitivity(
         typer.Option("--show", metavar="MEASURE", help=f"{_HEADWAYS}. May be repeated."),
     ] = None,
     curves: Curves = "both",
-    plot: options.Plot = None,
-    as_csv: options.Csv = False,
-    as_json: options.Json = False,
-    units: options.Units = "metric",
     settings: options.Settings = None,
 ) -> None:
     """See which keys move the headway most, one at a time.
@@ -100,18 +94,11 @@ def sensitivity(
     from headway_controller.studies.sensitivity import run_sensitivity
 
     _study(
-        Output(plot, as_csv, as_json, units),
+        output,
         file,
         settings,
         lambda guideway, progress: run_sensitivity(
-            guideway,
-            vary or (),
-            tie or (),
-            by,
-            whitten,
-            show or (),
-            curves,
-            progress,
+            guideway, vary or (), tie or (), by, whitten, show or (), curves, progress
         ),
         sensitivity_lines,
         curves,
@@ -119,6 +106,7 @@ def sensitivity(
 
 
 def solve(
+    output: Output,
     file: options.File,
     vary: Annotated[
         str,
@@ -138,10 +126,6 @@ def solve(
     measure: Annotated[
         str, typer.Option("--measure", metavar="MEASURE", help=f"{_HEADWAYS}.")
     ] = "required",
-    plot: options.Plot = None,
-    as_csv: options.Csv = False,
-    as_json: options.Json = False,
-    units: options.Units = "metric",
     settings: options.Settings = None,
 ) -> None:
     """Find the value of one key that reaches a target headway.
@@ -154,7 +138,7 @@ def solve(
     from headway_controller.studies.solve import run_solve
 
     solution = _study(
-        Output(plot, as_csv, as_json, units),
+        output,
         file,
         settings,
         lambda guideway, progress: run_solve(guideway, vary, target, tie or (), measure, progress),

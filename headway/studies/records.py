@@ -1,11 +1,10 @@
 """Studies as JSON and CSV, with every measure whatever is shown."""
 
-import csv
 from collections.abc import Mapping, Sequence
 from typing import Any, TextIO
 
 from headway.render.display import Display
-from headway.render.spreadsheet_text import csv_cell
+from headway.render.spreadsheet_text import write_rows
 from headway_controller.studies.amounts import parse_amount, unit_size
 from headway_controller.studies.points import HEADWAYS, StudyPoint
 from headway_controller.studies.sensitivity import Sensitivity
@@ -35,9 +34,7 @@ def as_json(study: Study) -> dict[str, Any]:
 
 def write_csv(study: Study, display: Display, out: TextIO) -> None:
     rows = as_rows(study, display)
-    writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(map(csv_cell, rows[0]))
-    writer.writerows(map(csv_cell, row.values()) for row in rows)
+    write_rows(rows[0], (row.values() for row in rows), out)
 
 
 def as_rows(study: Study, display: Display) -> list[Row]:
@@ -56,7 +53,7 @@ def as_rows(study: Study, display: Display) -> list[Row]:
 
 
 def _point(point: StudyPoint) -> dict[str, Any]:
-    public = {name: value for name, value in vars(point).items() if not name.startswith("_")}
+    public = {name: value for name, value in vars(point).items() if name != "loop_count"}
     return {"settings": point.settings, "values": in_si(point.settings)} | public
 
 

@@ -14,19 +14,16 @@ if TYPE_CHECKING:
 
 
 def table(
+    output: Output,
     file: options.File,
     rows: options.Rows = False,
     explain: Annotated[
         int | None, typer.Option("--explain", metavar="LOOP", help="Walk through one row.")
     ] = None,
-    as_csv: options.Csv = False,
-    as_json: options.Json = False,
     detail: Annotated[
         bool, typer.Option("--detail", help="Add each worst case's particulars to CSV or JSON.")
     ] = False,
-    plot: options.Plot = None,
     speed: options.Speed = None,
-    units: options.Units = "metric",
     settings: options.Settings = None,
 ) -> None:
     """Work out the safe headway at every loop.
@@ -41,15 +38,14 @@ def table(
     from headway.tables import rows as table_rows
     from headway.tables import summary as table_summary
 
-    output = Output(plot, as_csv, as_json, units)
-    if as_csv and explain is not None:
+    if output.as_csv and explain is not None:
         raise InputError("--csv does not go with --explain")
-    if detail and not (as_csv or as_json):
+    if detail and not (output.as_csv or output.as_json):
         raise InputError("--detail goes with --csv or --json; --explain LOOP details one row")
     guideway = sources.load(file, options.parse_settings(settings))
     output.check_plot(guideway)
     result, display = api.table(guideway, speed=speed), output.display
-    story = None if explain is None else explanation.explain(result, explain, units=units)
+    story = None if explain is None else explanation.explain(result, explain, units=output.units)
 
     def summary() -> "RenderableType | list[RenderableType]":
         from rich.text import Text

@@ -1,17 +1,18 @@
 """A network's table at a glance, for a terminal."""
 
-from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table as Grid
 from rich.text import Text
 
 from headway.render.display import Display, counted, printable
+from headway.render.grid import grid_of
 from headway.tables import network_facts
 from headway_controller.tables.table import Table
 
 
 def summary(table: Table, display: Display) -> RenderableType:
     slot = network_facts.in_loops(table, table.slot_loops)
+    sections = network_facts.section_rows(table, display)
     return Group(
         Text(printable(table.guideway.title), style="bold"),
         Text(network_facts.extent(table, display)),
@@ -26,19 +27,9 @@ def summary(table: Table, display: Display) -> RenderableType:
             f"Governed by {network_facts.governor(table)}; "
             f"--explain {table.governing_loop} shows why."
         ),
-        _sections(table, display),
+        grid_of(network_facts.SECTION_HEADINGS, sections, (0, 1, 5), pad_edge=False),
         *_rules(table, display),
     )
-
-
-def _sections(table: Table, display: Display) -> Grid:
-    grid = Grid(box=box.SIMPLE_HEAD, header_style="dim", collapse_padding=True, pad_edge=False)
-    for heading in network_facts.SECTION_HEADINGS:
-        words = heading in ("section", "leads to", "set by")
-        grid.add_column(heading, justify="left" if words else "right", overflow="fold")
-    for row in network_facts.section_rows(table, display):
-        grid.add_row(*map(Text, row))
-    return grid
 
 
 def _rules(table: Table, display: Display) -> list[Grid]:

@@ -1,11 +1,11 @@
 """The table at a glance, for a terminal."""
 
-from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table as Grid
 from rich.text import Text
 
 from headway.render.display import Display, counted, needed_s, printable
+from headway.render.grid import grid_of
 from headway_controller.tables.hazard_rows import worst_loop
 from headway_controller.tables.table import Table
 from headway_controller.track.guideway.model import HAZARDS
@@ -56,9 +56,8 @@ def _curves(table: Table, display: Display) -> list[Text]:
 
 
 def _hazards(table: Table, display: Display) -> Grid:
-    grid = Grid("hazard", "where", box=box.SIMPLE_HEAD, header_style="dim", collapse_padding=True)
-    for heading in ("loop", "starts at", "speed", "needs", "in whole loops"):
-        grid.add_column(heading, justify="right", overflow="fold")
+    headings = "hazard", "where", "loop", "starts at", "speed", "needs", "in whole loops"
+    grid = grid_of(headings, left=(0, 1))
     for hazard in HAZARDS:
         rows = table.rows(hazard)
         for where, loop in (("entry", 0), ("worst", worst_loop(rows))):

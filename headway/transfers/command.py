@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
-from headway.cli import options
 from headway.cli.options import option
 from headway.cli.output import Output
 
 
 def transfer(
+    output: Output,
     spacings: Annotated[
         list[str] | None,
         option("--spacing", "LENGTH", "Between stations. May be repeated. Default: 0.5 to 1.5 mi."),
@@ -48,10 +48,6 @@ def transfer(
     delay: Annotated[
         str | None, option("--delay", "TIME", "Until the follower then brakes. Default: 0 s.")
     ] = None,
-    plot: options.Plot = None,
-    as_csv: options.Csv = False,
-    as_json: options.Json = False,
-    units: options.Units = "metric",
 ) -> None:
     """Study units that couple at speed to exchange passengers.
 
@@ -63,7 +59,6 @@ def transfer(
     """
     from headway.transfers import api, rows, summary
 
-    output = Output(plot, as_csv, as_json, units)
     output.check_plot(None)
     result = api.transfer(
         spacings=spacings or (),

@@ -1,12 +1,12 @@
 """At-speed transfer as CSV or JSON."""
 
-import csv
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, fields
 from typing import Any, TextIO
 
 from headway.render.display import Display, finite
+from headway.render.spreadsheet_text import write_rows
 from headway_controller.studies.transfer.rendezvous import Stretch
 from headway_controller.studies.transfer.study import Transfer
 
@@ -19,9 +19,7 @@ def write_csv(result: Transfer, display: Display, out: TextIO) -> None:
         for row in _rows(result)
         for stretch in row.pop("stretches") or [no_stretch]
     ]
-    writer = csv.DictWriter(out, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
+    write_rows(rows[0], (row.values() for row in rows), out)
 
 
 def write_json(result: Transfer, out: TextIO) -> None:

@@ -2,12 +2,12 @@
 
 import math
 
-from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table as Grid
 from rich.text import Text
 
 from headway.render.display import Display, counted, needed_s
+from headway.render.grid import grid_of
 from headway_controller.studies.transfer.study import Transfer
 
 _VERDICT_STYLES = {None: "", True: "bold green", False: "bold red"}
@@ -50,15 +50,8 @@ def emergency_words(result: Transfer, display: Display) -> str:
     return f"the leader stops {stop}; the follower has its whole brake {delay}"
 
 
-def _grid(*headings: str) -> Grid:
-    grid = Grid(box=box.SIMPLE_HEAD, header_style="dim", collapse_padding=True, pad_edge=False)
-    for heading in headings:
-        grid.add_column(heading, justify="right", overflow="fold")
-    return grid
-
-
 def _spacings(result: Transfer, display: Display) -> Grid:
-    grid = _grid(
+    headings = (
         "station\nspacing",
         "cruising\nspeed",
         "stop-and-go\nlimit",
@@ -66,6 +59,7 @@ def _spacings(result: Transfer, display: Display) -> Grid:
         "passengers\nan hour",
         "braking to\nstop clear",
     )
+    grid = grid_of(headings, pad_edge=False)
     for index, needed_mps2 in enumerate(result.needed_braking_mps2):
         grid.add_row(
             display.length(result.spacing_m[index], 0),
@@ -80,7 +74,7 @@ def _spacings(result: Transfer, display: Display) -> Grid:
 
 def _stretches(result: Transfer, display: Display) -> Grid:
     """Each is rounded outwards."""
-    grid = _grid("spacing", "time before coupling", "gap", "hits at up to")
+    grid = grid_of(("spacing", "time before coupling", "gap", "hits at up to"), pad_edge=False)
     for spacing_m, found in zip(result.spacing_m, result.stretches or (), strict=True):
         for stretch in found:
             to_s = math.floor(stretch.to_s * 1000) / 1000

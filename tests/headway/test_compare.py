@@ -16,6 +16,7 @@ from headway_controller.studies.comparison.rules import Need, Rule
 from headway_controller.studies.comparison.steady_line import steady_line
 from headway_hil.scenario.worst_case import braked_pair
 from tests.headway.test_docs import ROOT, blocks
+from tests.stored.surface import INNER
 
 BASELINE = "example:baseline"
 RULE = "position-error"
@@ -300,5 +301,5 @@ def test_the_pages_python_runs_and_names_every_attribute(tmp_path, monkeypatch, 
     page = ROOT / "docs" / "compare.md"
     exec("".join(blocks(page, "python")), {})
     assert capsys.readouterr().out.startswith("False")
-    public = [name for name in headway.Comparison.__annotations__ if name[0] != "_"]
+    public = set(headway.Comparison.__annotations__) - set(INNER["Comparison"].split())
     assert [name for name in public if f"`{name}" not in page.read_text("utf-8")] == []

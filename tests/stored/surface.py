@@ -18,14 +18,18 @@ from headway_vehicle_sim.trains.journey import Hold
 
 RECORD = Path(__file__).with_name("surface.txt")
 DOCS = Path(__file__).parents[2] / "docs"
-# The docs use these words, but not for these attributes.
-_INNER = {
+# These attributes are not public, even where the docs use the same word.
+INNER = {
+    "BlockCheck": "findings",
+    "Comparison": "assumptions bump_gap_m bump_mps short_for_guideway",
+    "LineRun": "faults findings worst_case",
     "Network": "after before conditions file line notes overrides sections slot source speed "
     "stations",
     "Ramp": "design",
     "Report": "layout",
     "StudyPoint": "loop_count",
     "Table": "refusal spacings",
+    "Transfer": "service",
 }
 # These classes are not exported, but what a user reads from them must last.
 _RECORDS = {
@@ -64,7 +68,7 @@ def surface():
         member = getattr(headway, name)
         if inspect.isclass(member):
             attributes = {*vars(member), *inspect.get_annotations(member)} & documented
-            attributes -= set(_INNER.get(member.__name__, "").split())
+            attributes -= set(INNER.get(member.__name__, "").split())
             yield from (f"headway.{name}.{each}" for each in attributes if each[0] != "_")
             continue
         for place, each in enumerate(inspect.signature(member).parameters.values()):

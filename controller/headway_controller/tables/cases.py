@@ -62,7 +62,8 @@ def worst_rows(requirements: Requirements, hazard: Hazard) -> tuple[HazardRows, 
         most_s = needs_s.max(axis=0)
         first = (needs_s >= most_s - _EQUAL_S).argmax(axis=0)
         rows = demands[0].rows[hazard]
-        if len(demands) > 1:  # One pair's rows need no copy, and there may be millions.
+        # One pair's rows need no copy, unless they count finer loops. There may be millions.
+        if len(demands) > 1 or section.division > 1:
             rows = rows.copy()
             for number in np.unique(first):
                 rows[first == number] = demands[number].rows[hazard][first == number]

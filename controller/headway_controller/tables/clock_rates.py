@@ -124,11 +124,8 @@ class ClockBounds:
     @property
     def greatest_slope_per_s(self) -> float:
         """Cars keep half of their correction for their own errors."""
-        return (
-            self.conflicts.network.file.car.correction_acceleration_mps2
-            / 2
-            / self.conflicts.network.line_speed_mps
-        )
+        network = self.conflicts.network
+        return network.file.car.correction_acceleration_mps2 / 2 / network.line_speed_mps
 
     def _changing(
         self,
@@ -146,10 +143,8 @@ class ClockBounds:
         """
         network, conflicts, timing = self.conflicts.network, self.conflicts, self._timing(span)
         low, high, _ = span
-        interval_s, push_mps2 = (
-            network.interval_s,
-            slope_per_s * self.conflicts.network.line_speed_mps,
-        )
+        interval_s, line_mps = network.interval_s, network.line_speed_mps
+        push_mps2 = slope_per_s * line_mps
         slowest = self._an_interval_on(low, slope_per_s)
         later_s = interval_s / slowest - interval_s / low if worsened == "overspeed" else 0.0
         stop_mps2, overspeed_mps2 = (
@@ -159,16 +154,10 @@ class ClockBounds:
         )
         unseen_s = interval_s / low + later_s + network.file.protection.reaction_delay_s
         swing_mps = max(
-            float(
-                s.line.at_speed(low).corridor.speed_deviation_mps(
-                    low * self.conflicts.network.line_speed_mps
-                )
-            )
+            float(s.line.at_speed(low).corridor.speed_deviation_mps(low * line_mps))
             for s in network.sections
         )
-        braking_s = conflicts.braking_s(
-            high * self.conflicts.network.line_speed_mps + swing_mps + push_mps2 * unseen_s
-        )
+        braking_s = conflicts.braking_s(high * line_mps + swing_mps + push_mps2 * unseen_s)
         carried_m = push_mps2 * unseen_s * (unseen_s / 2 + braking_s) * carried_on
         return replace(
             self.steady(span),

@@ -1,6 +1,5 @@
 """Safe braking distances: for a terminal, as JSON and as CSV."""
 
-import csv
 from typing import TextIO
 
 import numpy as np
@@ -8,8 +7,10 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from headway.rail.blocks.braking import SafeBraking
-from headway.rail.grids import grid, milepost, needed
+from headway.rail.places import milepost, needed
 from headway.render.display import Display, counted, finite, printable
+from headway.render.grid import grid_of
+from headway.render.spreadsheet_text import write_rows
 from headway_controller.rail.railway import Railway
 
 _SAME_M = 1e-3
@@ -34,8 +35,8 @@ def summary(result: SafeBraking, display: Display, rows: bool) -> RenderableType
     return Group(
         Text(printable(result.name), style="bold"),
         Text(assumptions(result.railway, display)),
-        grid(("command", "shortest", "from", "longest", "from"), extremes),
-        grid(("nose at", *map(display.speed, result.commands_mps)), places)
+        grid_of(("command", "shortest", "from", "longest", "from"), extremes),
+        grid_of(("nose at", *map(display.speed, result.commands_mps)), places)
         if rows
         else Text(f"--rows or --csv gives them at {counted(len(result.places_m), 'place')}."),
     )
@@ -66,16 +67,9 @@ def as_json(result: SafeBraking) -> dict[str, object]:
 
 
 def write_csv(result: SafeBraking, display: Display, stream: TextIO) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
     unit, speed = display.length_unit, display.speed_suffix
-    writer.writerow(
-        [
-            f"position_{unit}",
-            *(f"from_{mps / display.speed_mps:.6g}_{speed}_{unit}" for mps in result.commands_mps),
-        ]
-    )
+    commands = (f"from_{mps / display.speed_mps:.6g}_{speed}_{unit}" for mps in result.commands_mps)
     table = np.column_stack([result.places_m, result.distances_m]) / display.length_m
     # An empty cell would count as zero in a sum.
-    writer.writerows(
-        [round(n, 6) if np.isfinite(n) else "never" for n in row] for row in table.tolist()
-    )
+    rows = ([round(n, 6) if np.isfinite(n) else "never" for n in row] for row in table.tolist())
+    write_rows([f"position_{unit}", *commands], rows, stream)

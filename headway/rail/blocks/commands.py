@@ -8,6 +8,7 @@ import typer
 
 from headway.cli import options
 from headway.cli.help_pages import Command, Group
+from headway.cli.option_groups import with_option_groups
 from headway.cli.output import Output, dumping
 
 blocks = typer.Typer(
@@ -25,8 +26,8 @@ _Commands = Annotated[
 ]
 
 
-@blocks.command(cls=Command)
 def braking(
+    output: Output,
     file: options.RailFile,
     commands: _Commands = None,
     at: Annotated[
@@ -38,10 +39,6 @@ def braking(
     ] = None,
     train: options.Train = None,
     rows: options.Rows = False,
-    plot: options.Plot = None,
-    as_csv: options.Csv = False,
-    as_json: options.Json = False,
-    units: options.Units = "metric",
     settings: options.Settings = None,
 ) -> None:
     """Work out the safe braking distance for each speed command at each place.
@@ -54,7 +51,6 @@ def braking(
     from headway.rail.blocks.braking import braking_of
     from headway.rail.sources import load_railway
 
-    output = Output(plot, as_csv, as_json, units)
     railway = load_railway(file, train, options.parse_settings(settings))
     output.check_plot(railway)
     result = braking_of(railway, commands or (), at or (), every)
@@ -67,18 +63,14 @@ def braking(
     raise typer.Exit(0 if math.isfinite(max(result.longest_m)) else 1)
 
 
-@blocks.command(cls=Command)
 def check(
+    output: Output,
     file: options.RailFile,
     headway: Annotated[
         str | None, typer.Option("--headway", metavar="TIME", help='One to try, such as "90 s".')
     ] = None,
     train: options.Train = None,
     rows: options.Rows = False,
-    plot: options.Plot = None,
-    as_csv: options.Csv = False,
-    as_json: options.Json = False,
-    units: options.Units = "metric",
     settings: options.Settings = None,
 ) -> None:
     """Test a layout and its signal codes, and find its minimum headway.
@@ -92,7 +84,6 @@ def check(
     from headway.rail.blocks.api import check_of, read_headway_s
     from headway.rail.sources import load_railway
 
-    output = Output(plot, as_csv, as_json, units)
     railway = load_railway(file, train, options.parse_settings(settings))
     output.check_plot(railway)
     result = check_of(railway, None if headway is None else read_headway_s(headway))
@@ -106,8 +97,8 @@ def check(
     raise typer.Exit(0 if result.safe and result.meets_headway else 1)
 
 
-@blocks.command(cls=Command)
 def design(
+    output: Output,
     file: options.RailFile,
     headway: Annotated[
         str, typer.Option("--headway", metavar="TIME", help='The target, such as "90 s".')
@@ -128,10 +119,6 @@ def design(
     ] = None,
     train: options.Train = None,
     rows: options.Rows = False,
-    plot: options.Plot = None,
-    as_csv: options.Csv = False,
-    as_json: options.Json = False,
-    units: options.Units = "metric",
     settings: options.Settings = None,
 ) -> None:
     """Lay out blocks and codes for a target headway, with as few blocks as it can.
@@ -145,7 +132,6 @@ def design(
     from headway.rail.sources import load_railway
     from headway.render.progress import progress_bar
 
-    output = Output(plot, as_csv, as_json, units)
     railway = load_railway(file, train, options.parse_settings(settings), signals=False)
     output.check_plot(railway, out)
     brief = read_brief(railway, headway, commands or (), speed, min_length)
@@ -160,3 +146,7 @@ def design(
         next_step=design_summary.next_step(result, out),
     )
     raise typer.Exit(0 if result.check else 1)
+
+
+for command in (braking, check, design):
+    blocks.command(cls=Command)(with_option_groups(command))

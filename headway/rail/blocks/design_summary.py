@@ -10,8 +10,9 @@ from headway.rail.blocks.api import BlockDesign
 from headway.rail.blocks.braking_summary import assumptions
 from headway.rail.blocks.records import check_json
 from headway.rail.blocks.summary import findings_lines, headway
-from headway.rail.grids import grid, milepost, whereabouts
+from headway.rail.places import milepost, whereabouts
 from headway.render.display import Display, as_argument, counted, finite, printable
+from headway.render.grid import grid_of
 from headway_controller.rail.holding import rolling_back
 
 
@@ -88,7 +89,7 @@ def _attempts_grid(design: BlockDesign, display: Display) -> RenderableType:
         )
         for each in design.attempts
     )
-    return grid(("at up to", "least headway", "blocks", f"run at {design.headway_s:g} s"), rows)
+    return grid_of(("at up to", "least headway", "blocks", f"run at {design.headway_s:g} s"), rows)
 
 
 def as_json(design: BlockDesign) -> dict[str, object]:

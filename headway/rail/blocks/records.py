@@ -1,11 +1,11 @@
 """A checked layout as JSON and CSV."""
 
-import csv
+from collections.abc import Iterator
 from typing import TextIO
 
 from headway.rail.blocks.api import BlockCheck
 from headway.render.display import Display, finite
-from headway.render.spreadsheet_text import csv_cell
+from headway.render.spreadsheet_text import write_rows
 from headway_controller.rail.blocking import Pattern
 
 
@@ -57,14 +57,15 @@ def check_json(check: BlockCheck) -> dict[str, object]:
 
 def write_csv(check: BlockCheck | None, display: Display, stream: TextIO) -> None:
     """A row for each command of each block."""
-    writer = csv.writer(stream, lineterminator="\n")
     unit, speed = display.length_unit, display.speed_suffix
-    writer.writerow(
+    headings = (
         f"block start_{unit} length_{unit} code command_{speed} clear_blocks needed_blocks "
-        f"clear_{unit} needed_{unit} safe blocking_s unhindered_blocking_s".split()
+        f"clear_{unit} needed_{unit} safe blocking_s unhindered_blocking_s"
     )
-    if check is None:
-        return
+    write_rows(headings.split(), _rows(check, display) if check else (), stream)
+
+
+def _rows(check: BlockCheck, display: Display) -> Iterator[list[object]]:
     findings = check.findings
     layout = findings.railway.blocks
     edges_m = findings.railway.path.milepost_m(layout.edges_m).tolist()
@@ -77,12 +78,12 @@ def write_csv(check: BlockCheck | None, display: Display, stream: TextIO) -> Non
 
     for each in check.clearances:
         block = each.block
-        writer.writerow(
+        yield (
             [
                 block,
                 length(edges_m[block]),
                 length(edges_m[block + 1] - edges_m[block]),
-                csv_cell(layout.code_names[block]),
+                layout.code_names[block],
                 round(each.speed_mps / display.speed_mps, 6),
                 each.clear_blocks,
                 each.needed_blocks,

@@ -8,10 +8,11 @@ from rich.text import Text
 
 from headway.rail.blocks.api import BlockCheck
 from headway.rail.blocks.braking_summary import assumptions
-from headway.rail.grids import available, grid, milepost, needed, whereabouts
+from headway.rail.places import available, milepost, needed, whereabouts
 from headway.rail.run_times.summary import duration
 from headway.render.captions import clipped
 from headway.render.display import Display, counted, printable
+from headway.render.grid import grid_of
 from headway_controller.rail.blocking import Pattern
 from headway_controller.rail.checking import Clearance
 from headway_controller.rail.holding import rolling_back
@@ -151,7 +152,7 @@ def _commands(
         for each in clearances
     )
     headings = "block", "ends at", "code", "command", "clear", "has", "needs", "mend with"
-    return grid(
+    return grid_of(
         headings[: 7 + any(not c.safe for c in clearances)], (_trimmed(r) for r in rows), (2, 7)
     )
 

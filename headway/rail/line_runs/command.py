@@ -18,6 +18,7 @@ _FAULT_HELP = (
 
 
 def line(
+    output: Output,
     files: Annotated[
         list[str] | None,
         typer.Argument(
@@ -45,10 +46,6 @@ def line(
     ] = False,
     train: options.Train = None,
     rows: Annotated[bool, typer.Option("--rows", help="Print every hold too.")] = False,
-    plot: options.Plot = None,
-    as_csv: options.Csv = False,
-    as_json: options.Json = False,
-    units: options.Units = "metric",
     settings: options.Settings = None,
 ) -> None:
     """Run many trains under signal codes, and find their delays.
@@ -63,7 +60,6 @@ def line(
     from headway.rail.sources import load_railway
     from headway.render.progress import progress_bar
 
-    output = Output(plot, as_csv, as_json, units)
     if study and (headway is not None or trains is not None or faults or worst_case or rows):
         raise InputError("--study has its own headways, trains and faults, and lists no holds")
     if not study and len(files or ()) != 1:
@@ -76,11 +72,12 @@ def line(
         raise typer.Exit(_study(railways, output))
     with progress_bar("Running trains") as progress:
         run = run_line(railways[0], headway, trains, faults or (), worst_case, progress)
+    write_csv = records.write_holds if rows else records.write_trains
     output.give(
         run,
         lambda: summary.summary(run, output.display, rows),
         dumping(lambda: records.as_json(run)),
-        lambda stream: records.write_csv(run, output.display, stream, rows),
+        lambda stream: write_csv(run, output.display, stream),
         findings=[summary.verdict(run, output.display)]
         * (not (run.margin_kept and run.layout_safe)),
     )

@@ -1,6 +1,5 @@
 """The failure experiments: for a terminal, as JSON and as CSV."""
 
-import csv
 from collections.abc import Iterator
 from typing import TextIO
 
@@ -8,12 +7,12 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from headway.rail.blocks.summary import headway
-from headway.rail.grids import grid
 from headway.rail.line_runs.delay_studies import HEADWAYS_S, DelayStudy, Experiment
 from headway.rail.line_runs.records import TRAIN_HEADINGS, train_cells
 from headway.rail.line_runs.summary import UNSAFE_LAYOUT
 from headway.render.display import counted, printable
-from headway.render.spreadsheet_text import csv_cell
+from headway.render.grid import grid_of
+from headway.render.spreadsheet_text import write_rows
 
 _LATE_S = 10
 
@@ -47,7 +46,7 @@ def _line(study: DelayStudy, line: str) -> Iterator[RenderableType]:
         (printable(line), "bold"),
         f", whose minimum headway is {headway(study.min_headways_s[line])}",
     )
-    yield grid(("failure", "first", *(f"{s} s apart" for s in HEADWAYS_S)), rows.values(), (0,))
+    yield grid_of(("failure", "first", *(f"{s} s apart" for s in HEADWAYS_S)), rows.values(), (0,))
 
 
 def _delay(experiment: Experiment, train: int) -> str:
@@ -74,10 +73,9 @@ def as_json(study: DelayStudy) -> dict[str, object]:
 
 
 def write_csv(study: DelayStudy, stream: TextIO) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(["line", "failure", "headway_s", *TRAIN_HEADINGS])
-    writer.writerows(
-        [csv_cell(each.line), each.failure, each.headway_s, *train_cells(number, train)]
+    rows = (
+        [each.line, each.failure, each.headway_s, *train_cells(number, train)]
         for each in study.experiments
         for number, train in enumerate(each.trains)
     )
+    write_rows(["line", "failure", "headway_s", *TRAIN_HEADINGS], rows, stream)

@@ -1,12 +1,11 @@
 """A line's trains as JSON and CSV."""
 
-import csv
 from collections.abc import Iterable
 from typing import TextIO
 
 from headway.rail.line_runs.api import LineRun, TrainRun
 from headway.render.display import Display, finite
-from headway.render.spreadsheet_text import csv_cell
+from headway.render.spreadsheet_text import write_rows
 
 TRAIN_HEADINGS = "train", "due_s", "departure_s", "run_time_s", "delay_s", "held_s", "standing_s"
 
@@ -49,20 +48,20 @@ def as_json(run: LineRun) -> dict[str, object]:
     }
 
 
-def write_csv(run: LineRun, display: Display, stream: TextIO, holds: bool) -> None:
-    writer, path = csv.writer(stream, lineterminator="\n"), run.findings.railway.path
-    if not holds:
-        writer.writerow([*TRAIN_HEADINGS, f"min_gap_{display.length_unit}", "collided"])
-        for number, train in enumerate(run.trains):
-            gap = None if train.min_gap_m is None else round(train.min_gap_m / display.length_m, 6)
-            writer.writerow([*train_cells(number, train), gap, "YES" if train.collided else "no"])
-        return
-    units = f"position_{display.length_unit} command_{display.speed_suffix}"
-    writer.writerow(f"train after_stop block {units} start_s duration_s standing_s".split())
-    writer.writerows(
+def write_trains(run: LineRun, display: Display, stream: TextIO) -> None:
+    rows = []
+    for number, train in enumerate(run.trains):
+        gap = None if train.min_gap_m is None else round(train.min_gap_m / display.length_m, 6)
+        rows.append([*train_cells(number, train), gap, "YES" if train.collided else "no"])
+    write_rows([*TRAIN_HEADINGS, f"min_gap_{display.length_unit}", "collided"], rows, stream)
+
+
+def write_holds(run: LineRun, display: Display, stream: TextIO) -> None:
+    path = run.findings.railway.path
+    rows = (
         [
             number,
-            csv_cell(path.stop_name(hold.after_stop)),
+            path.stop_name(hold.after_stop),
             hold.block,
             round(float(path.milepost_m(hold.place_m)) / display.length_m, 6),
             round(hold.command_mps / display.speed_mps, 6),
@@ -71,6 +70,9 @@ def write_csv(run: LineRun, display: Display, stream: TextIO, holds: bool) -> No
         for number, train in enumerate(run.trains)
         for hold in train.holds
     )
+    units = f"position_{display.length_unit} command_{display.speed_suffix}"
+    headings = f"train after_stop block {units} start_s duration_s standing_s"
+    write_rows(headings.split(), rows, stream)
 
 
 def train_cells(number: int, train: TrainRun) -> list[object]:

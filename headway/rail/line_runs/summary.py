@@ -6,9 +6,10 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from headway.rail.blocks.summary import headway
-from headway.rail.grids import available, grid, milepost, whereabouts
 from headway.rail.line_runs.api import LineRun, TrainRun
+from headway.rail.places import available, milepost, whereabouts
 from headway.render.display import Display, counted, printable
+from headway.render.grid import grid_of
 from headway_controller.rail.path import Path
 from headway_vehicle_sim.trains.journey import Hold
 
@@ -37,7 +38,7 @@ def summary(run: LineRun, display: Display, rows: bool) -> RenderableType:
     return Group(
         Text(printable(run.name), style="bold"),
         Text(f"{setting(run)}. The minimum headway is {headway(run.min_headway_s)}."),
-        grid(headings, trains, (len(headings) - 1,)),
+        grid_of(headings, trains, (len(headings) - 1,)),
         *[_holds(run, display)] if rows and has_holds else [],
         *[Text("--rows lists every train and hold.")] * (not rows and (has_holds or cut)),
         Text(verdict(run, display), style="bold green" if is_good else "bold red"),
@@ -115,4 +116,4 @@ def _holds(run: LineRun, display: Display) -> RenderableType:
         for number, train in enumerate(run.trains)
         for hold in train.holds
     )
-    return grid(("train", "from", "held", "block", "at", "how"), rows, (5,))
+    return grid_of(("train", "from", "held", "block", "at", "how"), rows, (5,))

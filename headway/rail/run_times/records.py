@@ -1,6 +1,5 @@
 """A run, or a sweep of runs, as JSON and CSV."""
 
-import csv
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import TextIO
@@ -9,7 +8,7 @@ import numpy as np
 
 from headway.rail.run_times.api import Runtime
 from headway.render.display import Display
-from headway.render.spreadsheet_text import csv_cell
+from headway.render.spreadsheet_text import write_rows
 from headway.studies.records import in_si, setting_columns
 from headway_controller.rail.run_sweep import RuntimeSweep
 from headway_controller.track.guideway.trajectory import Floats
@@ -80,6 +79,4 @@ def _in_units(columns: _Columns, display: Display) -> dict[str, Sequence[object]
 
 
 def _write(columns: _Columns, out: TextIO) -> None:
-    writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(map(csv_cell, columns))
-    writer.writerows(map(csv_cell, row) for row in zip(*columns.values(), strict=True))
+    write_rows(columns, zip(*columns.values(), strict=True), out)

@@ -4,13 +4,13 @@ import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
-from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table as Grid
 from rich.text import Text
 
 from headway.rail.run_times.api import Runtime
 from headway.render.display import Display, counted, printable
+from headway.render.grid import grid_of
 from headway.render.notes import note_lines
 from headway_controller.rail.railway import Railway
 from headway_controller.rail.run_stretch import RunStretch
@@ -85,11 +85,10 @@ def _balance(run: Runtime) -> str:
 
 
 def _legs(run: Runtime, display: Display) -> Grid:
-    grid = Grid(box=box.SIMPLE_HEAD, header_style="dim", collapse_padding=True)
-    for heading in ("from", "to"):
-        grid.add_column(heading, overflow="fold")
-    for heading in ("length", "time", "top speed", "mean speed", "energy"):
-        grid.add_column(heading, justify="right", no_wrap=True)
+    headings = "from", "to", "length", "time", "top speed", "mean speed", "energy"
+    grid = grid_of(headings, left=(0, 1))
+    for column in grid.columns[2:]:
+        column.no_wrap = True
     for leg in run.legs:
         grid.add_row(
             Text(printable(leg.from_stop)),

@@ -58,3 +58,9 @@ def test_no_failure_gets_further_than_its_row_and_some_come_close(divisions, haz
     spare_m = np.sign(design_g) * (claimed_m[loops] - rests_m)
     assert spare_m.min() > -1e-9
     assert spare_m[loops > 30 * divisions[0] + 12 * divisions[1]].min() < 0.1
+
+
+@pytest.mark.parametrize("hazard", ["stop", "overspeed"])
+def test_a_row_on_short_loops_counts_its_headway_in_master_intervals(hazard):
+    rows = table(section("a", "b", 90), section("b", "", 90, interval="1/3")).rows(hazard)
+    assert rows.loops.tolist() == np.ceil(rows.headway_s / 0.3).tolist()

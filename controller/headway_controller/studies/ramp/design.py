@@ -160,11 +160,7 @@ def _check_length(max_length: str, limit_m: float, shortest_m: float) -> None:
 
 class _Designer:
     def __init__(
-        self,
-        bench: Bench,
-        limit_m: float,
-        original: Option,
-        on_trial: Callable[[], None],
+        self, bench: Bench, limit_m: float, original: Option, on_trial: Callable[[], None]
     ) -> None:
         self._bench, self._limit_m, self._original = bench, limit_m, original
         self._uniform = Search(bench, 1, on_trial)

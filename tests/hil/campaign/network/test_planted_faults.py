@@ -164,7 +164,7 @@ def test_a_restart_with_the_failed_car(monkeypatch):
     assert found.endswith("was on the track, failed")
 
 
-def test_a_restart_without_a_car_that_is_unheard(monkeypatch):
+def test_a_restart_without_a_car_that_is_undetected(monkeypatch):
     reset = Supervisor._reset
 
     def uncounted(supervisor, now_s):
@@ -173,7 +173,7 @@ def test_a_restart_without_a_car_that_is_unheard(monkeypatch):
 
     monkeypatch.setattr(Supervisor, "_reset", uncounted)
     found = first_found(generator_of(RING), "restart", "restart", wanted=lambda case: case.mute)
-    assert found.endswith("unheard")
+    assert found.endswith("failed and undetected")
 
 
 def test_a_restart_that_stays_at_a_crawl(monkeypatch):

@@ -1,28 +1,12 @@
-"""Tables and places, as the rail summaries show them."""
+"""Places and distances, as the rail summaries show them."""
 
 import math
-from collections.abc import Iterable, Sequence
-
-from rich import box
-from rich.table import Table as Grid
-from rich.text import Text
 
 from headway.render.captions import clipped
 from headway.render.display import Display
 from headway_controller.rail.path import SAME_PLACE_M, Path
 
 _NAME_WIDTH = 24
-
-
-def grid(headings: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = ()) -> Grid:
-    table = Grid(box=box.SIMPLE_HEAD, header_style="dim", collapse_padding=True)
-    for column, heading in enumerate(headings):
-        table.add_column(
-            Text(heading), justify="left" if column in left else "right", overflow="fold"
-        )
-    for row in rows:
-        table.add_row(*map(Text, row))
-    return table
 
 
 def milepost(path: Path, place_m: float, display: Display) -> str:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from headway.ramps.api import Ramp
-from headway.ramps.summary import place_of
+from headway.ramps.summary import on_side_track, place_of
 from headway.render.display import Display, printable
 from headway.render.pictures import ALARM_COLOUR, COLOURS
 from headway_controller.inputs.units import GRAVITY_MPS2
@@ -23,8 +23,7 @@ def draw(ramp: Ramp, display: Display) -> Figure:
     trade_off = figure.add_subplot(2, 2, (1, 3))
     speeds = figure.add_subplot(2, 2, 2)
     rates = figure.add_subplot(2, 2, 4, sharex=speeds)
-    is_side = ramp.guideway.chain_of(ramp.written.ramp.section).side
-    needing = "its side track" if is_side else "the guideway"
+    needing = "its side track" if on_side_track(ramp) else "the guideway"
     figure.suptitle(
         f"{textwrap.shorten(printable(ramp.guideway.title), 90)}\n"
         f"Segment {place_of(ramp, ramp.written.ramp)} shaped in "
@@ -85,7 +84,8 @@ def _draw_curves(axes: Axes, ramp: Ramp, display: Display) -> None:
         )
     floor_s = ramp.written.floor_loops * ramp.table.interval_s
     if ramp.written.floor_loops > 1:
-        label = f"needed away from ramps, {floor_s:.2f} s"
+        why = "least that helps" if on_side_track(ramp) else "needed away from ramps"
+        label = f"{why}, {floor_s:.2f} s"
         axes.axhline(floor_s, color="black", linestyle=":", linewidth=1, label=label)
 
 

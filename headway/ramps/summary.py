@@ -24,6 +24,7 @@ def summary(ramp: Ramp, display: Display) -> RenderableType:
         (f"{table.required_headway_s:.2f} s", "bold green"),
         f" ({counted(table.required_loops, 'loop')}), ",
         f"{counted(table.cars_per_hour, 'car')} an hour",
+        f" in slots of {table.slot_s:.2f} s" * (table.slot_loops != table.required_loops),
     )
     return Group(
         Text(printable(ramp.guideway.title), style="bold"),
@@ -52,8 +53,12 @@ def place_of(ramp: Ramp, stretch: Stretch) -> str:
     return f"{stretch.segment}" + f" of {name}" * ramp.guideway.names_sections
 
 
+def on_side_track(ramp: Ramp) -> bool:
+    return ramp.guideway.chain_of(ramp.written.ramp.section).side
+
+
 def _side_rule(ramp: Ramp) -> list[Text]:
-    if not ramp.guideway.chain_of(ramp.written.ramp.section).side:
+    if not on_side_track(ramp):
         return []
     now, before = (
         share_of_slots(math.ceil(option.track_loops / ramp.table.slot_loops))
@@ -65,6 +70,8 @@ def _side_rule(ramp: Ramp) -> list[Text]:
 
 def _what_governs(ramp: Ramp, display: Display) -> str:
     other = ramp.written.governing
+    if on_side_track(ramp) and ramp.written.track_loops <= ramp.table.slot_loops:
+        return "It needs no more than one slot, so the ramp is no longer than it needs to be."
     if other == ramp.written.ramp:
         return "The ramp governs. No shape that was found within the length saves another loop."
     index = place_of(ramp, other)

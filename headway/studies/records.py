@@ -53,7 +53,7 @@ def as_rows(study: Study, display: Display) -> list[Row]:
 
 
 def _point(point: StudyPoint) -> dict[str, Any]:
-    public = {name: value for name, value in vars(point).items() if name != "loop_count"}
+    public = {name: value for name, value in vars(point).items() if name != "cost_loops"}
     return {"settings": point.settings, "values": in_si(point.settings)} | public
 
 

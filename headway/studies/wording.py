@@ -48,7 +48,7 @@ def labelled_notes(notes: Sequence[str], points: Sequence[StudyPoint]) -> list[s
     for note in notes:
         having = [point for point in answered if note in point.notes]
         if 0 < len(having) < len(answered) and having[0].settings:
-            more = f" and {len(having) - 1:,} more" if len(having) > 1 else ""
+            more = f", and at {len(having) - 1:,} more" if len(having) > 1 else ""
             note = f"At {next(iter(having[0].settings))} = {values_of(having[0])}{more}: {note}"
         labelled.append(note)
     return labelled

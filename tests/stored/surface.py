@@ -27,7 +27,6 @@ INNER = {
     "stations",
     "Ramp": "design",
     "Report": "layout",
-    "StudyPoint": "loop_count",
     "Table": "refusal spacings",
     "Transfer": "service",
 }

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from headway_controller.errors import InputError, quoted, suggestion
 from headway_controller.tables.hazard_rows import worst_loop
+from headway_controller.tables.headway_rule import conflicts_of
 from headway_controller.tables.notes import track_notes
 from headway_controller.tables.table import Table, least_table
 from headway_controller.track.guideway.model import HAZARDS
@@ -19,6 +20,7 @@ DEVIATION = "deviation"
 CURVES = ("both", "unrounded", "whole")
 # Some minutes of the kernel's time.
 _MOST_LOOPS_IN_ALL = 100_000_000
+_LOOPS_PER_PAIRING = 300  # Setting one up takes about as long as solving this many rows.
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class StudyPoint:
     speed_deviation_mps: float | None = None  # At the entry.
     speed_deviation_fraction: float | None = None
     notes: tuple[str, ...] = ()
-    loop_count: int = field(default=0, repr=False)
+    cost_loops: int = field(default=0, repr=False)  # A line so long takes as long to solve.
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,11 @@ def try_settings(guideway: Network, settings: Mapping[str, str]) -> StudyPoint:
         return StudyPoint(settings, str(error).removeprefix(f"{guideway.source}: "))
 
 
+def cost_loops(track: Network) -> int:
+    pairings = conflicts_of(track).pairings
+    return sum(p.failed.loop_count for p in pairings) + _LOOPS_PER_PAIRING * (len(pairings) - 1)
+
+
 def check_size(guideway: Network, points: int) -> None:
     if points * guideway.loop_count > _MOST_LOOPS_IN_ALL:
         raise InputError(
@@ -102,7 +109,7 @@ def point_of(table: Table, settings: Mapping[str, str]) -> StudyPoint:
         speed_deviation_mps=deviation_mps,
         speed_deviation_fraction=deviation_mps / entry_mps,
         notes=track_notes(guideway),
-        loop_count=guideway.loop_count,
+        cost_loops=cost_loops(guideway),
     )
 
 

@@ -231,7 +231,7 @@ class _Search:
         if number not in self.tried:
             settings = with_ties({self.key: self._text(number)}, self.ties)
             self.tried[number] = study.try_settings(self.guideway, settings)
-            self.loops_solved += self.tried[number].loop_count
+            self.loops_solved += self.tried[number].cost_loops
             if self.progress:
                 self.progress(len(self.tried), None)
 

@@ -72,12 +72,12 @@ ConsolePort = Annotated[
 
 
 def option(name: str, metavar: str, words: str) -> Any:
-    """For an option whose words give its default."""
+    """Returns an option whose help states its own default."""
     return typer.Option(name, metavar=metavar, help=words, show_default=False)
 
 
 def console_port(console: bool, port: int | None) -> int | None:
-    """None for no console, and 0 for any free port. To name a port is to ask for a console."""
+    """Returns None for no console, and 0 for any free port. A port that is named asks for one."""
     return 0 if console and port is None else port
 
 

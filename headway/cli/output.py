@@ -54,7 +54,10 @@ class Output:
         findings: Iterable[str] = (),
         next_step: str | None = None,
     ) -> None:
-        """`findings` are what CSV must not hide. A list of lines is printed without wrapping."""
+        """Prints a result, and draws any plot.
+
+        `findings` are what CSV must not hide. A list of lines is printed without wrapping.
+        """
         from rich.console import Console
 
         from headway.render.notes import note_lines, print_aside

@@ -62,9 +62,21 @@ def compare(
     headway: str | None = None,
     **options: Unpack[Options],
 ) -> Comparison:
-    """Headway and capacity against speed under each rule. Quantities are text, such as "5 s".
+    """Works out headway and capacity against speed under each rule of separation.
 
-    The options are those of `headway compare`, as in `monitor_delay="0.7 s"`.
+    Args:
+        guideway: A loaded guideway, a file's path, or a name such as "example:baseline".
+        speeds: Speeds such as "30 mph". By default, 20 even steps and the line speed.
+        up_to: The last of those steps. By default, twice the line speed.
+        rules: Names such as "moving-block". By default, all five.
+        headway: One to try under each rule, such as "5 s" or "21 loops".
+        options: The other options of `headway compare`, as in `monitor_delay="0.7 s"`.
+
+    Returns:
+        The `Comparison`, in SI. A headway that is too short raises nothing: look at `safe`.
+
+    Raises:
+        InputError: The guideway or an argument is wrong.
     """
     guideway = loaded(guideway)
     assumptions = assume(guideway, options)

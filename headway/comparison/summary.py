@@ -41,7 +41,7 @@ def summary(result: Comparison, display: Display) -> RenderableType:
 
 
 def is_judged(result: Comparison) -> bool:
-    """Otherwise each rule just keeps the margin, and there is nothing to tell."""
+    """Returns whether there is a verdict to give. Otherwise each rule just keeps the margin."""
     return result.tried_headway_s is not None or not result.safe
 
 
@@ -121,7 +121,7 @@ def _trial_caption(result: Comparison, display: Display) -> str:
 
 def _trial(result: Comparison, display: Display) -> Grid:
     def bare(quantity: str) -> str:
-        """The caption has the units, so that every rule fits in 80 columns."""
+        """Returns a figure without its unit, so that every rule fits in 80 columns."""
         return quantity.split()[0]
 
     columns = {

@@ -29,7 +29,7 @@ def chart_span_s(site: Site) -> float:
 
 
 def site_to_json(site: Site, display: Display) -> Json:
-    """All that stays the same. Places are in metres along the chart's distance axis."""
+    """Returns all that stays the same in a run. Places are in metres along the chart's axis."""
     network, layout = site.network, site.layout
     plan, unrolled = plan_of(network), Unrolled(network)
     return {
@@ -123,7 +123,7 @@ def entry_to_json(entry: Entry) -> Json:
 
 
 def log_to_json(entries: Sequence[Entry], known: float | None) -> Json:
-    """Nothing, if the page has the last entry already."""
+    """Returns the log, or nothing if the page has its last entry already."""
     last = entries[-1].number if entries else 0
     if last == known:
         return {}

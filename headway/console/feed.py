@@ -42,7 +42,7 @@ class Feed:
         self._slowest_s: dict[int, float] = {}
 
     def show(self, moment: Moment, *, polled: bool) -> None:
-        """Only a poll makes the data any fresher."""
+        """Publishes a frame. Only a poll makes the data any fresher."""
         if polled:
             self._latest = moment, time.monotonic()
         elif self._latest:
@@ -55,7 +55,7 @@ class Feed:
             rows.append(moment)
 
     def state(self, query: Query) -> Json:
-        """For the server's thread."""
+        """Returns what the page shows. It is called on the server's thread."""
         state = {"notices": [printable(notice) for notice in self.notices], **self.settings}
         if self._latest is None:
             return state

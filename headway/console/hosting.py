@@ -33,7 +33,10 @@ class RigConsole:
     def attending(
         self, rig: Rig, journal: Journal | None, plan: "Plan | None", until_s: float | None
     ) -> Iterator[list[str]]:
-        """Drive the rig inside it. Afterwards the list has any notes for the summary."""
+        """Hosts a console while the rig is driven.
+
+        Afterwards its list has notes for the summary.
+        """
         session = RigSession(
             rig,
             self._display,

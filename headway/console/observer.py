@@ -69,7 +69,7 @@ class Observer:
         self._keep(Entry(now_s, next(self._numbers), text))
 
     def step(self, now_s: float, given: Input, decision: Decision) -> Frame:
-        """Call it as soon as the supervisor has decided."""
+        """Takes in one step of the supervisor, as soon as it has decided."""
         supervisor, clock = self._supervisor, self._supervisor.clock
         if isinstance(given, Sample):
             self._reading, self._poll_s = given, now_s - clock.time_s(given.check)

@@ -31,7 +31,7 @@ _SLOW_COMMANDS = ("reset", "speed")
 def track_console(
     installation: Installation, port: int, processor: str | None
 ) -> Iterator[tuple["TrackSession", str]]:
-    """With its address."""
+    """Serves a console for a real track, and gives its address."""
     with Server(port) as server:
         session = TrackSession(installation, processor)
         session.prepare()

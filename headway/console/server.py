@@ -64,7 +64,10 @@ class Source(Protocol):
 
 
 class Server:
-    """The port is taken at once, so that a busy one is known before any work is done."""
+    """The console's web server.
+
+    The port is taken at once, so that a busy one is known before any work is done.
+    """
 
     def __init__(self, port: int = 0) -> None:
         if not 0 <= port <= 65_535:
@@ -105,7 +108,7 @@ class Server:
             self._thread.join(_CLOSING_S)
 
     def serve(self, source: Source) -> None:
-        """Returns at once."""
+        """Starts to serve, and returns at once."""
         self._source = source
         self._site_text = _encoded(source.site_json | {"boot": self._boot})
         folder = resources.files(__package__) / "page"
@@ -133,7 +136,7 @@ class Server:
         loop = asyncio.get_running_loop()
 
         def shed() -> None:
-            """The oldest give way, so that stuck connections can never lock out a stop."""
+            """Closes the oldest connections, so that stuck ones can never lock out a stop."""
             for handler in handlers.connections[:-MOST_CONNECTIONS]:
                 if handler.transport:
                     handler.transport.abort()

@@ -28,7 +28,10 @@ _Order = tuple[Json, "Future[str | None]"]
 
 
 class ConsoleSession(abc.ABC):
-    """`site_json`, `state` and `post` are for the server's thread, and the rest the processor's."""
+    """One run as a console sees and commands it.
+
+    `site_json`, `state` and `post` are for the server's thread, and the rest the processor's.
+    """
 
     def __init__(self, site: Site, display: Display, mode: str, clock_rate: float = 1.0) -> None:
         self.feed = Feed(site, clock_rate)
@@ -61,7 +64,7 @@ class ConsoleSession(abc.ABC):
         return self.feed.state(query) | {"restart_problem": problem and printable(problem)}
 
     def post(self, body: Json) -> "Future[str | None]":
-        """The future gives the reason for any refusal."""
+        """Queues a command. The future gives the reason for any refusal."""
         answer: Future[str | None] = Future()
         if body.get("command") == "stop":
             try:  # One that is still waiting will do for both.
@@ -77,7 +80,7 @@ class ConsoleSession(abc.ABC):
         return answer
 
     def remark(self, text: str, since_s: float | None = None) -> None:
-        """For the page's log, and for the journal, which keeps to the order of its steps."""
+        """Adds a line to the page's log, and to the journal in the order of its steps."""
         if self._observer and self._frame:
             self._observer.remark(self._frame.time_s if since_s is None else since_s, text)
             self.journal_remark(self._frame.time_s, text)

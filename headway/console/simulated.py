@@ -22,7 +22,7 @@ _LONGEST_ENDING_S = 30.0
 
 
 class RigSession(ConsoleSession):
-    """It follows the rig, and ends the run at `until_s` if nobody has by then."""
+    """A console session on a simulated rig. It ends the run at `until_s` if nobody has by then."""
 
     def __init__(
         self,

@@ -36,7 +36,7 @@ def check_destination(path: Path, subject: Network | Railway | None) -> None:
 
 
 def check_distinct(*paths: Path | None, later: str = "one of them") -> None:
-    """No two outputs of a command may be one file, by whatever names or links."""
+    """Raises InputError if two outputs are one file, by whatever names or links."""
     seen: dict[str, Path] = {}
     for path in filter(None, paths):
         with refusing(path):
@@ -61,12 +61,12 @@ def check_own(path: Path, what: str, is_own: Callable[[BinaryIO], bool]) -> None
 
 
 def written_by(command: str) -> str:
-    """It has no comma, so that it can head a CSV file too."""
+    """Returns the line that marks a file as a command's. It has no comma, so it can head a CSV."""
     return f"# Written by headway {command}. It may replace this file while this line heads it.\n"
 
 
 def check_replaceable(path: Path, subject: Network | Railway, command: str) -> None:
-    """A command replaces no file but its own."""
+    """Raises InputError for a file that this command did not write."""
     check_destination(path, subject)
     mark = written_by(command).rstrip().encode()
     check_own(path, f"headway {command}", lambda file: file.read(len(mark)) == mark)

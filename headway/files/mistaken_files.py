@@ -14,7 +14,10 @@ _JOURNAL_START = b"\x89MCAP"
 
 @contextlib.contextmanager
 def naming_its_kind(source: object, content: bytes) -> Iterator[None]:
-    """A complaint about TOML is no help with a file that was never meant to be TOML."""
+    """Has an error name the kind of file that was given by mistake.
+
+    A complaint about TOML is no help with a file that was never meant to be TOML.
+    """
     try:
         yield
     except InputError:

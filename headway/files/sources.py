@@ -42,7 +42,7 @@ def loaded(guideway: Network | Source) -> Network:
 
 
 def read_source(path: Path) -> bytes:
-    """For a file in whose place an example could stand."""
+    """Reads a file in whose place an example could stand."""
     try:
         return read_bytes(path)
     except InputError as error:
@@ -52,7 +52,7 @@ def read_source(path: Path) -> bytes:
 
 
 def source_text(source: str) -> str:
-    """Wanted only for its comments, so a file that has gone since does no harm."""
+    """Returns a file's text, for the sake of its comments. A file that has gone does no harm."""
     with contextlib.suppress(InputError, OSError):
         if bundled.is_example(source):
             return bundled.example_text(source)

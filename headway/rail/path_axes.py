@@ -20,7 +20,7 @@ def along(path: Path, places_m: ArrayLike, display: Display) -> Floats:
 
 
 def name_stops(axes: Axes, path: Path, display: Display, side: Literal["top", "right"]) -> None:
-    """Those within the axis's limits. It also writes the places in full."""
+    """Labels the stops that lie within an axis's limits, and writes its places in full."""
     across = side == "top"
     (axes.xaxis if across else axes.yaxis).set_major_formatter(StrMethodFormatter("{x:z,.8g}"))
     low, high = sorted(axes.get_xlim() if across else axes.get_ylim())

@@ -14,7 +14,7 @@ def milepost(path: Path, place_m: float, display: Display) -> str:
 
 
 def needed(path: Path, metres: float, display: Display) -> str:
-    """Rounded up."""
+    """Returns a distance that is needed as text, rounded up."""
     if not math.isfinite(metres):
         return "never stops"
     step_m = display.length_m / 10 ** _digits(path)
@@ -22,7 +22,7 @@ def needed(path: Path, metres: float, display: Display) -> str:
 
 
 def available(path: Path, metres: float, display: Display) -> str:
-    """Rounded down."""
+    """Returns a distance that is available as text, rounded down."""
     if not math.isfinite(metres):
         return "to the end"
     step_m = display.length_m / 10 ** _digits(path)

@@ -24,7 +24,10 @@ def load_railway(
     *,
     signals: bool = True,
 ) -> Railway:
-    """Without `train`, the path's file must hold one. "FILE.yaml:ID" picks one of several."""
+    """Reads a path and its train.
+
+    Without `train`, the path's file must hold one. "FILE.yaml:ID" picks one of several.
+    """
     way = _document(path)
     if not signals:
         way[1].pop("signals", None)
@@ -41,7 +44,7 @@ def source_bytes(source: Source) -> bytes:
 
 
 def is_railtoolkit(source: Source, content: bytes) -> bool:
-    """By its name, or by its heading, since a pipe has no name."""
+    """Tells a railtoolkit file by its name, or by its heading, since a pipe has no name."""
     if Path(_split(source)[0]).suffix.lower() in (".yaml", ".yml", ".json"):
         return True
     with error_context(source):

@@ -95,10 +95,20 @@ def ramp(
     section: str | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Ramp:
-    """Shapes a ramp for the least headway within a length such as "400 ft", and writes `out`.
+    """Shapes a ramp for the least headway within a length.
 
-    `section` is a name, and `segment` counts from 0 within it. By default the ramp is the one that
-    needs most. Raises InputError if there is no such ramp, or if none fits in the length.
+    Args:
+        guideway: A loaded guideway, a file's path, or a name such as "example:baseline".
+        max_length: The most that the ramp may take, such as "400 ft".
+        segment: The ramp, counted from 0 in its section. By default, the one that needs most.
+        section: The name of the ramp's section, in a network.
+        out: The path of a guideway file to write.
+
+    Returns:
+        The `Ramp`, in SI.
+
+    Raises:
+        InputError: There is no such ramp, none fits in the length, or `out` cannot be written.
     """
     path = None if out is None else Path(out)
     return shape_ramp(loaded(guideway), max_length, segment, section, path, lambda: None)

@@ -17,7 +17,7 @@ class Display:
 
     @property
     def speed_suffix(self) -> str:
-        """As a column's name ends."""
+        """The unit of speed as it ends a column's name."""
         return self.speed_unit.replace("/", "p")
 
     def column(self, name: str, *, accelerations: bool = False) -> tuple[str, float | None]:
@@ -35,7 +35,7 @@ class Display:
         return f"{metres / self.length_m:z,.{digits}f} {self.length_unit}"
 
     def gap(self, metres: float) -> str:
-        """Rounded down, and finely enough to set beside the margin."""
+        """Returns a gap as text, rounded down, and finely enough to set beside the margin."""
         thousandths = math.floor(metres / self.length_m * 1000 + 1e-3)
         return self.length(thousandths / 1000 * self.length_m, 3)
 
@@ -65,12 +65,12 @@ def display_for(units: str) -> Display:
 
 
 def needed_s(seconds: float) -> str:
-    """A need is rounded up."""
+    """Returns a time that is needed as text, rounded up."""
     return f"{math.ceil(seconds * 1000 - 1e-6) / 1000:.3f}"
 
 
 def finite(value: float) -> float | None:
-    """JSON has no infinity."""
+    """Returns None for infinity, which JSON cannot hold."""
     return value if math.isfinite(value) else None
 
 
@@ -83,7 +83,7 @@ def tally(counts: Mapping[str, int]) -> str:
 
 
 def as_argument(path: object) -> str:
-    """As it must be typed in a command that is suggested."""
+    """Returns a path as it must be typed in a shell."""
     return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
 
 

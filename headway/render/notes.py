@@ -13,6 +13,6 @@ def note_lines(notes: Iterable[str]) -> list[Text]:
 
 
 def print_aside(notes: Iterable[str], findings: Iterable[str] = ()) -> None:
-    """On standard error, where a spreadsheet's rows have no room for them."""
+    """Prints notes on standard error, since a spreadsheet's rows have no room for them."""
     for line in (*findings, *(f"Note: {note}" for note in notes)):
         print(printable(line), file=sys.stderr)

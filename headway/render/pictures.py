@@ -23,7 +23,10 @@ ALARM_COLOUR = "#D55E00"
 def check_plot_path(
     path: Path, subject: Network | Railway | None = None, *, beside: Path | None = None
 ) -> None:
-    """`beside` is the command's other output, if it has one."""
+    """Raises InputError if a plot cannot be written there.
+
+    `beside` is the command's other output, if it has one.
+    """
     check_distinct(beside, path, later="the plot")
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path}: a plot's name must end in {', '.join(_FORMATS)}")

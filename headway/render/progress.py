@@ -11,7 +11,7 @@ from headway_controller.studies.grid import Progress
 
 @contextlib.contextmanager
 def progress_bar(description: str) -> Iterator[Progress]:
-    """A total of zero is one that is not known."""
+    """Shows progress on a terminal. A total of zero is one that is not known."""
     console = Console(stderr=True)
     bar = progress.Progress(
         progress.TextColumn(description),

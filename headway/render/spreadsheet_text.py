@@ -16,7 +16,10 @@ def write_rows(headings: Iterable[str], rows: Iterable[Iterable[object]], out: T
 
 
 def csv_cell(value: object) -> object:
-    """Numbers pass as they are. OWASP's advice on CSV injection is the leading apostrophe."""
+    """Returns a cell that no spreadsheet takes for a formula.
+
+    Numbers pass as they are, and text gets a leading apostrophe if it needs one, as OWASP advises.
+    """
     if not isinstance(value, str):
         return value
     # Where semicolons part the columns, each one starts a cell.

@@ -47,7 +47,22 @@ def report(
     sector_loops: int | None = None,
     units: str = "metric",
 ) -> Report:
-    """Writes a page for a design review. The arguments are the options of `headway report`."""
+    """Writes one HTML page for a design review.
+
+    Args:
+        guideway: A loaded guideway or its table, a file's path, or "example:NAME".
+        out: The path of the page.
+        xlsx: The path of a workbook with the table and the loop schedule.
+        files: A folder for the pictures, and for the tables as CSV.
+        sector_loops: The loops in a sector. By default, up to 32.
+        units: "metric" or "us".
+
+    Returns:
+        The `Report`. An unsafe design raises nothing: look at `safe`.
+
+    Raises:
+        InputError: The guideway or an argument is wrong, or a file cannot be written.
+    """
     result, _ = write_report(
         table_of(guideway),
         Path(out),

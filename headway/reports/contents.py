@@ -33,7 +33,7 @@ class Report:
 
     @property
     def safe(self) -> bool:
-        """False if the replay broke the margin, or if the table does not vouch for the headway."""
+        """Whether the table vouches for the headway, and the replay kept the margin."""
         return self.table.safe and (self.worst_case is None or self.worst_case.safe)
 
 

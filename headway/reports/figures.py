@@ -48,7 +48,10 @@ def write(figure: Figure, kind: str, out: BinaryIO) -> None:
 
 
 def inline_svg(figure: Figure, name: str) -> str:
-    """Its words stay text, which matplotlib escapes, and its ids differ from other pictures'."""
+    """Returns a picture as SVG for a page.
+
+    Its words stay text, which matplotlib escapes, and its ids differ from other pictures'.
+    """
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
         nothing = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         svg = rendered(figure, format="svg", metadata=nothing).decode()

@@ -16,7 +16,10 @@ from headway_wayside.core.layout import Layout
 
 
 class Loop(NamedTuple):
-    """In the display's units, from the start of its section. With no layout, the wiring is None."""
+    """One row of the loop schedule.
+
+    In the display's units, from the start of its section. With no layout, the wiring is None.
+    """
 
     loop: int
     section: str

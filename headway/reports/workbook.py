@@ -34,7 +34,7 @@ Row = Sequence[object]
 
 
 def is_a_report(file: BinaryIO) -> bool:
-    """False too once a spreadsheet program has saved it, which moves text out of the sheets."""
+    """Returns whether a workbook is ours, and no spreadsheet program has saved it since."""
     try:
         with (
             zipfile.ZipFile(file) as book,

@@ -9,7 +9,10 @@ from headway_controller.track.network.model import Network, Section
 
 
 class Unrolled:
-    """A section that does not follow the one before it in the file is set a little apart."""
+    """The sections laid end to end on one axis.
+
+    A section that does not follow the one before it in the file is set a little apart.
+    """
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -27,7 +30,7 @@ class Unrolled:
         return np.asarray(self._edges_m[section.number] + self.starts_m[section.number])
 
     def span_m(self, loops: range) -> tuple[float, float]:
-        """For loops of one section."""
+        """Returns where a run of one section's loops lies on the axis."""
         section = self.network.section_of(loops.start)
         edges_m, first = self.edges_m(section), section.first_loop
         return float(edges_m[loops.start - first]), float(edges_m[loops.stop - first])

@@ -22,7 +22,10 @@ def first_site(
     sector_loops: int | None = None,
     processors: int = 1,
 ) -> tuple[Site, Draft]:
-    """Raises InputError if such links cannot enforce the table's slot."""
+    """Drafts a site for a table.
+
+    Raises InputError if such links cannot enforce the table's slot.
+    """
     layout = derive_layout(table.guideway, table.slot_loops, sector_loops)
     port_keys = {"kind": kind, **_PORT_DEFAULTS[kind]}
     draft = draft_site(table.guideway, layout, port_keys, port_count=ports, processors=processors)

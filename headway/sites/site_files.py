@@ -45,7 +45,10 @@ def read_site_file(path: Path) -> SiteFile:
 
 
 def load_site(path: Path) -> tuple[SiteFile, Installation]:
-    """Warns of each note on the guideway, so that no command on a real track can miss one."""
+    """Reads and validates a site file.
+
+    Warns of each note on the guideway, so that no command on a real track can miss one.
+    """
     file = read_site_file(path)
     with error_context(path):
         with error_context("guideway"):
@@ -69,7 +72,10 @@ def write_site(
     sector_loops: int | None,
     processors: int,
 ) -> tuple[list[Path], tuple[str, ...]]:
-    """Gives the files that it made, and notes. It overwrites none, and keeps any key it finds."""
+    """Writes a site file and its keys, and returns the files and notes.
+
+    It overwrites none, and keeps any key that it finds.
+    """
     with error_context("link"):
         kind = "modbus-tcp" if folded(link) == "modbus" else choose(link, PORT_KINDS)
     table = table_of(source, speed, headway)

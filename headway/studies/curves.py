@@ -17,7 +17,7 @@ _STYLES = {"unrounded": ("-", 1.6), "whole loops": ("--", 0.8)}
 
 
 def figures(points: Sequence[StudyPoint], measure: str, *, whole: bool) -> Floats:
-    """Not a number where there is no answer, which leaves a gap in a line."""
+    """Returns the points' figures, with NaN for no answer, which leaves a gap in a line."""
     if measure == DEVIATION:
         fractions = [point.speed_deviation_fraction for point in points]
         return 100 * np.array(fractions, dtype=np.float64)

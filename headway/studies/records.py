@@ -66,7 +66,7 @@ def in_si(settings: Mapping[str, str]) -> dict[str, float]:
 
 
 def setting_columns(points: Sequence[Mapping[str, str]]) -> dict[str, Sequence[object]]:
-    """Numbers, in the unit that they were given in, unless some values are words."""
+    """Returns each key's values: as numbers in their own unit, unless some are words."""
     columns: dict[str, Sequence[object]] = {}
     for key in dict.fromkeys(key for settings in points for key in settings):
         texts = tuple(settings.get(key, UNCHANGED) for settings in points)

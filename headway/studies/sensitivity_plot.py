@@ -14,7 +14,10 @@ _FEWEST_FOR_A_CURVE = 5
 
 
 def draw(study: Sensitivity, display: Display) -> Figure:
-    """Keys keep the units that they were given in, whatever the display's."""
+    """Draws a sensitivity study.
+
+    Keys keep the units that they were given in, whatever the display's.
+    """
     points = [point for group in study.groups.values() for point in group]
     notes = [*wording.problems(points), *wording.labelled_notes(study.notes, [study.base, *points])]
     if (unit := _shared_unit(study)) is not None:

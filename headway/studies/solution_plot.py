@@ -12,7 +12,7 @@ from headway_controller.studies.variation import Variation
 
 
 def draw(solution: Solution, display: Display) -> Figure:
-    """The key keeps the unit that it was given in, whatever the display's."""
+    """Draws a solution. The key keeps the unit that it was given in, whatever the display's."""
     key, points, measure = solution.key, solution.points, solution.measure
     texts = tuple(point.settings[key] for point in points)
     places, unit = Variation({key: texts}).numbers() or ([], "")

@@ -17,7 +17,7 @@ _WIDEST_LINEAR_RATIO = 50
 
 
 def draw(sweep: Sweep, display: Display) -> Figure:
-    """Keys keep the units that they were given in, whatever the display's."""
+    """Draws a sweep. Keys keep the units that they were given in, whatever the display's."""
     measures, (first, *second) = sweep.view.measures, sweep.axes
     figure = Figure(figsize=(10, 3 + 2.6 * len(measures)), layout="constrained")
     panels = figure.subplots(len(measures), sharex=True, squeeze=False)[:, 0]

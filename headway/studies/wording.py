@@ -34,7 +34,7 @@ def change_s(seconds: float) -> str:
 
 
 def problems(points: Sequence[StudyPoint]) -> list[str]:
-    """One line for a picture, which has no room for every cause."""
+    """Sums up the points with no answer in one line, since a picture has no room for more."""
     failed = [point for point in points if point.problem]
     if not failed:
         return []
@@ -42,7 +42,7 @@ def problems(points: Sequence[StudyPoint]) -> list[str]:
 
 
 def labelled_notes(notes: Sequence[str], points: Sequence[StudyPoint]) -> list[str]:
-    """A note that only some points have says which, or in a picture it would seem general."""
+    """Returns the notes, each with the points that it is for unless it is for all."""
     answered = [point for point in points if not point.problem]
     labelled = []
     for note in notes:

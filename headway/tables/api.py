@@ -30,12 +30,18 @@ def network(
     *,
     speed: str | float | None = None,
 ) -> Table:
-    """Reads a guideway and works out its table: `table(load(source, overrides), speed=speed)`."""
+    """Reads a guideway and works out its table.
+
+    It is `table(load(source, overrides), speed=speed)`, with the same arguments and errors.
+    """
     return table(load(source, overrides), speed=speed)
 
 
 def with_site_notes(table: Table) -> Table:
-    """A table that passes a slot says so if real links would not. A site picks a free slot."""
+    """Returns a table with notes on what real links would refuse.
+
+    A line's slot is free, so its site picks one that will do.
+    """
     if table.stated_loops is None or not table.safe:
         return table
     from headway.sites.first_site import site_notes  # Slow to import, and a line needs none.
@@ -50,7 +56,10 @@ def table_of(
     *,
     in_step: bool = True,
 ) -> Table:
-    """A table that is given is kept, unless another speed or slot is asked for."""
+    """Returns a track's table.
+
+    One that is given is kept, unless another speed or slot is asked for.
+    """
     if isinstance(track, Table):
         if speed is None and slot is None:
             return track

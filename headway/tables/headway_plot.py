@@ -13,7 +13,7 @@ from headway_controller.track.guideway.model import HAZARDS
 
 
 def draw(table: Table, display: Display, loops: range | None = None) -> Figure:
-    """`loops` narrows the picture to a part of the guideway."""
+    """Draws a table. `loops` narrows the picture to a part of the guideway."""
     shown = slice(loops.start, loops.stop) if loops else slice(None)
     level = not table.guideway.line.conditions.grade_points[:, 1].any()
     lower_panels = (_draw_speed,) if level else (_draw_speed, _draw_grade)

@@ -17,7 +17,10 @@ SECTION_HEADINGS = ("section", "leads to", "length", "loops", "needs", "set by",
 
 @dataclass(frozen=True)
 class SectionFacts:
-    """The need and the spacing hold from the junction before the section to the one after."""
+    """One section's row of the summary.
+
+    The need and the spacing hold from the junction before the section to the one after.
+    """
 
     name: str
     next: tuple[str, ...]
@@ -65,7 +68,7 @@ def as_json(table: Table) -> dict[str, object]:
 
 
 def section_rows(table: Table, display: Display) -> list[tuple[str, ...]]:
-    """Under SECTION_HEADINGS."""
+    """Returns each section's cells, in the order of SECTION_HEADINGS."""
     platforms = {station.arrival: station.name for station in table.guideway.stations}
     return [
         (
@@ -150,7 +153,7 @@ def _run_out(last: Section, run_out_m: float, display: Display) -> str:
 
 
 def other_branch_remarks(table: Table) -> dict[int, str]:
-    """For the rows in which a car on the other track sets a need."""
+    """Returns a remark for each row in which a car on the other track sets a need."""
     return {
         int(table.loop[row]): f"  {meetings[row]}"
         for meetings in map(table.meetings, HAZARDS)

@@ -34,9 +34,29 @@ def transfer(
     leader_stop: str | None = None,
     delay: str | None = None,
 ) -> Transfer:
-    """Speed and throughput of units that couple at speed. Quantities are text, such as "1 mi".
+    """Works out the speed and throughput of units that couple on the move.
 
-    With `braking`, also the stretches of a rendezvous in which the follower cannot stop clear.
+    Quantities are text with a unit. The defaults are Harmathy's.
+
+    Args:
+        spacings: Lengths between stations. By default, 0.5 to 1.5 mi.
+        cars: The cars in a unit; 1.
+        car_length: The length of one; 50 ft.
+        passengers: The load of one; 250.
+        dwell: The stay at a station; 25 s.
+        acceleration: From rest; 3 mph/s.
+        deceleration: Into a station; 3 mph/s.
+        platform_rate: Of the floor that moves the passengers; 3 mph/s.
+        coupling_time: To join, work the end doors and part; 0 s.
+        braking: The follower's emergency rate. With it, the rendezvous is tested.
+        leader_stop: How hard the leader may stop, or "brick wall"; the deceleration.
+        delay: From then until the follower brakes; 0 s.
+
+    Returns:
+        The `Transfer`, in SI. An unsafe rendezvous raises nothing: look at `safe`.
+
+    Raises:
+        InputError: An argument is wrong.
     """
     service = Service(
         acceleration_mps2=_rate_mps2("acceleration", acceleration),

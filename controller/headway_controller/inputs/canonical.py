@@ -23,7 +23,7 @@ class Key(NamedTuple):
 
 @functools.cache
 def keys_of(form: type[BaseModel] | None) -> dict[str, Key]:
-    """By their folded names."""
+    """Returns a form's keys, by their folded names."""
     keys = {}
     for attribute, field in form.model_fields.items() if form else ():
         parts = [*field.metadata, *_parts(field.annotation)]
@@ -35,7 +35,10 @@ def keys_of(form: type[BaseModel] | None) -> dict[str, Key]:
 
 
 def find_key(form: type[BaseModel] | None, name: str) -> Key:
-    """An unknown key stays as it is, for validation to refuse."""
+    """Looks a key up in a form, however it is spelt.
+
+    An unknown key stays as it is, for validation to refuse.
+    """
     return keys_of(form).get(_folded_key(name)) or Key(name)
 
 

@@ -27,7 +27,7 @@ def error_context(source: object) -> Iterator[None]:
 
 
 def read_bytes(path: Path) -> bytes:
-    """Stops one byte past the limit."""
+    """Reads a file, but only to one byte past the limit on its size."""
     try:
         with path.open("rb") as file:
             return file.read(MAX_FILE_BYTES + 1)

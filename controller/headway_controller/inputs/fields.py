@@ -40,7 +40,10 @@ class Written:
 
 
 def quantity_schema(dimension: units.Dimension, sign: str = _PLUS_PATTERN) -> dict[str, object]:
-    """No pattern can list every unit, but one can tell the usual units of other dimensions."""
+    """Returns the JSON Schema of a quantity.
+
+    No pattern can list every unit, but one can tell the usual units of other dimensions.
+    """
     others = (other for other in units.DIMENSIONS if other is not dimension)
     wrong = sorted({unit for other in others for unit in (other.si_unit, other.example_unit)})
     return {

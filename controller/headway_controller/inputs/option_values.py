@@ -14,5 +14,5 @@ def read_count(option: str, count: object, default: int, most: int) -> int:
 
 
 def listed(texts: Iterable[str]) -> list[str]:
-    """A lone string is one entry, not its letters."""
+    """Returns an option's values as a list. A lone string is one entry, not its letters."""
     return [texts] if isinstance(texts, str) or not isinstance(texts, Iterable) else list(texts)

@@ -16,7 +16,7 @@ _MOST_NOTES = 5
 
 
 class Range(NamedTuple):
-    """Of a value's size in SI. Zero is always plausible where the key allows it."""
+    """The plausible sizes of a value, in SI. Zero is always plausible where the key allows it."""
 
     least: float
     most: float

@@ -21,7 +21,10 @@ class _Required(Protocol):
 
 
 def parse_headway_loops(text: str, table: _Required) -> int:
-    """A time is rounded up to whole loops, unless it is the required headway as printed."""
+    """Reads a headway, in loops.
+
+    A time is rounded up to whole loops, unless it is the required headway as printed.
+    """
     match = re.fullmatch(r"(.+?) ?loops?", plain(str(text)), re.IGNORECASE)
     if match is None:
         headway_s = parse_time_s(text, "headway")
@@ -36,7 +39,7 @@ def parse_headway_loops(text: str, table: _Required) -> int:
 
 
 def parse_speed(text: object) -> float:
-    """A share of the file's speeds."""
+    """Reads a speed that is given as a share of the file's speeds."""
     speed = units.fraction(text)
     if speed is None or not LOWEST_SPEED <= speed <= 1:
         raise InputError(

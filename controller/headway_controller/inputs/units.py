@@ -57,7 +57,10 @@ def to_si(text: object, dimension: Dimension) -> float:
 
 
 def in_one_unit(text: object) -> object:
-    """Feet and inches become feet, so that every quantity is one number that can be scaled."""
+    """Rewrites a quantity in a single unit.
+
+    Feet and inches become feet, so that every quantity is one number that can be scaled.
+    """
     parts = split_number(text) if isinstance(text, str) else None
     if parts and (inches := _FEET_AND_INCHES.fullmatch(parts[1])):
         feet = read_number(*parts)
@@ -81,7 +84,7 @@ def non_negative_si(text: object, dimension: Dimension) -> float:
 
 
 def deceleration_or_brick_wall(text: object) -> float:
-    """A brick wall is an infinite deceleration."""
+    """Reads a deceleration, in m/s^2. A brick wall is an infinite deceleration."""
     if isinstance(text, str) and folded(text) == "brickwall":
         return math.inf
     return positive_si(text, ACCELERATION)

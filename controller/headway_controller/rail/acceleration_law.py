@@ -17,7 +17,7 @@ class Step(NamedTuple):
 
 
 class AccelerationLaw:
-    """On level track, for many trains at once. Each train's lightness mixes two curves."""
+    """The acceleration of many trains on level track. Each train's load mixes two curves."""
 
     def __init__(self, speeds_mps: Floats, full_mps2: Floats, empty_mps2: Floats) -> None:
         """Two points at one speed make a step. The curves are level beyond their points."""
@@ -38,7 +38,7 @@ class AccelerationLaw:
         *,
         slows: bool,
     ) -> Step:
-        """To the next point of the curve, or `most_m` or `most_s`, whichever comes first.
+        """Advances to the next point of the curve, or by `most_m` or `most_s` if that comes first.
 
         A train that `slows` not, or that a step in the curve pushes both ways, holds its speed.
         """

@@ -20,7 +20,7 @@ _SAME_TIME_S = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """Every train has the same command in a block, and so the same run."""
+    """A way of running in which every train has the same command in a block."""
 
     layout: Layout
     curve: RunCurve
@@ -31,7 +31,7 @@ class Pattern:
 
     @property
     def critical_block(self) -> int:
-        """Of several alike, the first."""
+        """The block that sets the headway. Of several alike, it is the first."""
         return int(np.argmax(self.blocking_s >= self.headway_s - 1e-3))
 
     @property
@@ -50,7 +50,10 @@ def entering_s(curve: RunCurve, places_m: Floats) -> Floats:
 
 
 def clearing_s(curve: RunCurve, places_m: Floats) -> Floats:
-    """At the last stop a train dwells, and is then taken off."""
+    """Returns when a train's rear clears each place.
+
+    At the last stop a train dwells, and is then taken off.
+    """
     path = curve.railway.path
     noses_m = places_m + curve.railway.train.length_m
     gone_s = curve.time_s + path.stops[-1].dwell_s
@@ -63,7 +66,7 @@ def starting_s(curve: RunCurve, ends_m: Floats) -> Floats:
 
 
 def patterns(railway: Railway, layout: Layout) -> tuple[Pattern, Pattern]:
-    """The least headway at which no train loses time, and the least of all.
+    """Returns the pattern in which no train loses time, and the one with the least headway.
 
     A lower command needs fewer blocks clear, but a slower run lengthens every other blocking time.
     So a command is lowered only when it sets the headway, and no better choice is passed over.

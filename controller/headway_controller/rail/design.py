@@ -43,7 +43,7 @@ Levels = NDArray[np.intp]
 
 
 class Attempt(NamedTuple):
-    """With trains that run no faster than one command."""
+    """One try at a layout, for trains that run no faster than one command."""
 
     speed_mps: float
     run_time_s: float
@@ -173,7 +173,7 @@ class Designer:
 
 
 def attempts(brief: Brief, progress: Progress) -> list[Attempt]:
-    """From the fastest that is allowed, for as long as a slower one might need fewer blocks."""
+    """Tries each command from the fastest down, while a slower one might need fewer blocks."""
     designer = Designer(brief)
     made: list[Attempt] = []
     fewest, top = math.inf, bisect.bisect(brief.commands_mps, brief.speed_mps / _SAME_SPEED)

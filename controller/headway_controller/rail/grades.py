@@ -14,7 +14,10 @@ Pieces = NDArray[np.intp]
 
 
 class Grades:
-    """A piece ends where the nose or the rear meets a point of the path's profile."""
+    """The grade under a train, in pieces along the path.
+
+    A piece ends where the nose or the rear meets a point of the path's profile.
+    """
 
     def __init__(self, path: Path, span_m: float) -> None:
         self._path, self._span_m = path, span_m
@@ -29,17 +32,17 @@ class Grades:
         self.changes = np.abs(self._slopes) + np.abs(self._bends) * np.diff(around_m) / 2
 
     def pieces(self, places_m: Floats) -> Pieces:
-        """A place at the end of a piece is in the next."""
+        """Returns the piece that each place is in. A place at the end of a piece is in the next."""
         return np.searchsorted(self.ends_m[:-1], places_m + 10 * SAME_PLACE_M)
 
     def mean(self, pieces: Pieces, places_m: Floats, lengths_m: Floats | float) -> Floats:
-        """Over a length from each place, within its piece."""
+        """Returns the mean grade over a length from each place, within its piece."""
         from_m = places_m + lengths_m / 2 - self._middles_m[pieces]
         bent = self._bends[pieces] * (from_m**2 + lengths_m**2 / 12) / 2
         return np.asarray(self._grades[pieces] + self._slopes[pieces] * from_m + bent)
 
     def rises(self, places_m: ArrayLike) -> Floats:
-        """No less than the sum of every increase of the grade, up to each place."""
+        """Returns an upper bound on the sum of every increase of the grade, up to each place."""
         points = self._path.grade_points.copy()
         points[:, 1] = np.cumsum(np.diff(points[:, 1], prepend=points[0, 1]).clip(0.0))
         return replace(self._path, grade_points=points).grade(places_m, self._span_m)

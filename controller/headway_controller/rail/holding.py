@@ -19,7 +19,7 @@ def rolls_back_m(railway: Railway) -> float | None:
 
 
 def rolling_back(railway: Railway) -> tuple[str, ...]:
-    """That finding in words, if there is one."""
+    """Returns the finding that a stopped train would roll back in words, if there is one."""
     if (place_m := rolls_back_m(railway)) is None:
         return ()
     return (
@@ -29,7 +29,7 @@ def rolling_back(railway: Railway) -> tuple[str, ...]:
 
 
 def holding_notes(curve: RunCurve) -> tuple[str, ...]:
-    """A run takes the brake to give its rate on any grade. These say where that cannot be."""
+    """Returns notes on where the grade beats the brake. A run assumes that it never does."""
     train, path, notes = curve.railway.train, curve.railway.path, []
     for leg in curve.legs:
         falls = -np.diff(path.height_m(leg.places_m, train.grade_span_m)) / np.diff(leg.places_m)

@@ -22,7 +22,10 @@ class Aspect(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A nose on a boundary is in the block before it. Beyond the last block, all is clear."""
+    """A line's fixed blocks and their codes.
+
+    A nose on a boundary is in the block before it. Beyond the last block, all is clear.
+    """
 
     edges_m: Floats
     code_names: tuple[str, ...]

@@ -45,7 +45,7 @@ class Path:
         return self.origin_m + self.direction * np.asarray(place_m, dtype=np.float64)
 
     def place_m(self, milepost: str) -> float:
-        """Of a milepost as a user writes it, such as "2600 ft"."""
+        """Returns the place of a milepost as a user writes it, such as "2600 ft"."""
         place_m = (units.to_si(milepost, units.LENGTH) - self.origin_m) * self.direction
         if not -SAME_PLACE_M <= place_m <= self.length_m + SAME_PLACE_M:
             raise InputError(
@@ -75,21 +75,21 @@ class Path:
         )
 
     def height_m(self, places_m: ArrayLike, span_m: float = 0.0) -> Floats:
-        """The mean over the `span_m` behind each place."""
+        """Returns the mean height over the `span_m` behind each place."""
         return self._mean(places_m, span_m, 1)
 
     def grade(self, places_m: ArrayLike, span_m: float = 0.0) -> Floats:
         return self._mean(places_m, span_m, 2)
 
     def grade_derivatives(self, places_m: ArrayLike, span_m: float) -> tuple[Floats, Floats]:
-        """The first and the second, by the place of the nose."""
+        """Returns the grade's first and second derivatives, by the place of the nose."""
         return self._mean(places_m, span_m, 3), self._mean(places_m, span_m, 4)
 
     def limit_edges_m(self, train_length_m: float) -> Floats:
         return np.asarray(self._zones[:, :2] + (0.0, train_length_m)).ravel()
 
     def limit_mps(self, rising_places_m: Floats, train_length_m: float) -> Floats:
-        """The least over any part of a train whose nose is at each place."""
+        """Returns the lowest speed limit under a train whose nose is at each place."""
         speeds_mps = np.full(len(rising_places_m), math.inf)
         spans = np.searchsorted(rising_places_m, self.limit_edges_m(train_length_m)).reshape(-1, 2)
         for zone in np.flatnonzero(spans[:, 0] < spans[:, 1]).tolist():

@@ -14,14 +14,17 @@ _SHARP = 0.2
 
 
 class Polyline:
-    """Two points at one x make a step, at which the value is the second's."""
+    """A function made of straight pieces.
+
+    Two points at one x make a step, at which the value is the second's.
+    """
 
     def __init__(self, xs: Sequence[float], ys: Sequence[float]) -> None:
         self.xs, self.ys = list(xs), list(ys)
         self._arrays = np.array(xs), np.array(ys)
 
     def at(self, x: float) -> float:
-        """For loops that take one value at a time, which numpy is slow at."""
+        """Returns one value, more quickly than numpy would."""
         xs, ys = self.xs, self.ys
         n = bisect.bisect_right(xs, x)
         if n == 0 or n == len(xs):

@@ -45,16 +45,16 @@ class Railway:
 
     @property
     def coasting_mps(self) -> tuple[float, float]:
-        """Power is cut at the first, and comes back at the second."""
+        """The speed at which power is cut, and the one at which it comes back."""
         from_mps = self.driving.coast_from_mps or float("inf")
         return from_mps, self.driving.coast_to_mps or from_mps / 2
 
     def reversed(self) -> "Railway":
-        """Signals serve one direction, and are left behind."""
+        """Returns the railway run the other way, without its signals, which serve one direction."""
         return replace(self, path=self.path.reversed(), layout=None)
 
     def changed(self, overrides: Mapping[str, object]) -> "Railway":
-        """With other values for some keys, in the same direction and without its signals."""
+        """Returns the railway with other values for some keys, and without its signals."""
         own = self.source, {key: each for key, each in self.document.items() if key != "signals"}
         railway = assemble(own, own, overrides)
         railway = replace(railway, name=self.name, files=self.files, notes=self.notes)
@@ -62,7 +62,7 @@ class Railway:
 
 
 def parse_rail(content: bytes, source: str) -> Document:
-    """In the form's spelling, but not yet valid, since an override may mend it."""
+    """Parses a rail file. It is not yet validated, since an override may mend it."""
     with error_context(source):
         document = parse_document(content)
         keys = set(map(folded, document))
@@ -73,7 +73,7 @@ def parse_rail(content: bytes, source: str) -> Document:
 
 
 def assemble(train: Named, path: Named, overrides: Mapping[str, object]) -> Railway:
-    """The two may be the same."""
+    """Makes a railway from a train's file and a path's file, which may be the same."""
     (train_source, trains), (path_source, paths) = train, path
     files = tuple(dict.fromkeys((train_source, path_source)))
     for source, given, table in ((train_source, trains, "train"), (path_source, paths, "path")):

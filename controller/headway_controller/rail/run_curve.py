@@ -38,7 +38,7 @@ class StallError(InputError):
 
 
 class Work(NamedTuple):
-    """In joules, at the wheels. Traction should equal the sum of the rest."""
+    """The work done at the wheels, in joules. Traction should equal the sum of the rest."""
 
     traction: float
     resistance: float
@@ -47,13 +47,13 @@ class Work(NamedTuple):
 
     @property
     def imbalance(self) -> float:
-        """What is unaccounted for, as a share of all that traction and a fall put in."""
+        """The energy that is unaccounted for, as a share of all that traction and a fall put in."""
         spent = self.resistance + self.braking + self.height
         return (self.traction - spent) / (self.traction + max(-self.height, 0.0))
 
 
 class Leg(NamedTuple):
-    """From rest to rest. Times count from its start."""
+    """A run from rest to rest. Times count from its start."""
 
     places_m: Floats
     speeds_mps: Floats
@@ -89,7 +89,7 @@ class RunCurve:
         return float(self.times_s[-1])
 
     def reaches_s(self, places_m: ArrayLike) -> Floats:
-        """At a stop, the arrival."""
+        """Returns when the nose reaches each place. At a stop, that is the arrival."""
         return self._times_s(np.asarray(places_m) - SAME_PLACE_M)
 
     def leaves_s(self, places_m: ArrayLike) -> Floats:
@@ -110,7 +110,7 @@ class RunCurve:
         return Work(*total.tolist())
 
     def energy_j(self, legs: slice = slice(None)) -> float:
-        """From the supply, less what is given back."""
+        """Returns the energy taken from the supply, less what is given back."""
         train, work = self.railway.train, self.work(legs)
         return work.traction / train.efficiency - work.braking * train.regeneration
 
@@ -119,7 +119,10 @@ class RunCurve:
 
 
 class Runner:
-    """Keeps each leg that it has run, since blocks are tried with many sets of commands."""
+    """Runs one train over one path.
+
+    Keeps each leg that it has run, since blocks are tried with many sets of commands.
+    """
 
     def __init__(self, railway: Railway, block_edges_m: ArrayLike = ()) -> None:
         self._railway, train, path = railway, railway.train, railway.path
@@ -131,7 +134,7 @@ class Runner:
         self._legs: dict[tuple[int, tuple[float, ...]], Leg] = {}
 
     def run(self, commands_mps: Sequence[float] = (math.inf,)) -> RunCurve:
-        """With a command for each block, or one for the whole path."""
+        """Returns the run under a command for each block, or one for the whole path."""
         stops, legs = self._railway.path.stops, []
         blocks = self._blocks(np.array([stop.at_m for stop in stops])).tolist()
         for number, (first, last) in enumerate(itertools.pairwise(blocks)):
@@ -296,7 +299,7 @@ def stall(railway: Railway, who: str, place_m: float, power: float) -> StallErro
 
 
 def run_curve(railway: Railway) -> RunCurve:
-    """Under no signals."""
+    """Returns the quickest run under no signals."""
     return Runner(railway).run()
 
 

@@ -23,7 +23,7 @@ class RunStretch:
 
 
 def moving_stretch(curve: RunCurve, from_m: float, to_m: float) -> RunStretch:
-    """Between two mileposts, in either order."""
+    """Returns the part of a run between two mileposts, which may be in either order."""
     path = curve.railway.path
     start_m, end_m = sorted((at_m - path.origin_m) * path.direction for at_m in (from_m, to_m))
     if start_m < -_NEAR_M or end_m > path.length_m + _NEAR_M:

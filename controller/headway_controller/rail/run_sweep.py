@@ -16,7 +16,7 @@ _MOST_M_IN_ALL = 1e8  # Some minutes of work.
 
 @dataclass(frozen=True)
 class RuntimePoint:
-    """A point with a `problem` has no figures."""
+    """One run of a sweep. A point with a `problem` has no figures."""
 
     settings: Mapping[str, str]
     problem: str | None = None
@@ -27,7 +27,10 @@ class RuntimePoint:
 
 @dataclass(frozen=True, eq=False)
 class RuntimeSweep:
-    """The first key runs through its values for each value of the second."""
+    """Run times and energies over the values of one or two keys.
+
+    The first key runs through its values for each value of the second.
+    """
 
     name: str
     points: tuple[RuntimePoint, ...] = field(repr=False)

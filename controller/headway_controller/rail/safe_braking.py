@@ -29,7 +29,10 @@ _Numbers = NDArray[np.intp]
 
 
 def safe_braking_m(railway: Railway, speed_mps: float, places_m: ArrayLike) -> Floats:
-    """For a nose at each place. It is infinite where the grade beats the brake."""
+    """Returns the safe braking distance from each place.
+
+    It is infinite where the grade beats the brake.
+    """
     noses_m = np.atleast_1d(np.asarray(places_m, dtype=np.float64))
     search = _search(railway, speed_mps)
     return search.furthest_m(noses_m, noses_m + search.reaction_m) + search.spare_m - noses_m

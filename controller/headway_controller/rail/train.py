@@ -52,7 +52,7 @@ class Train:
 
     @property
     def greatest_gravity_mps2(self) -> float:
-        """The same, where safety rests on it: the load is given no rotating mass."""
+        """The most that a grade of one can accelerate the train: its load has no rotating mass."""
         return GRAVITY_MPS2 * self.mass_kg / (self.mass_kg + self.empty_rotating_kg)
 
     def resistance_n(self, speed_mps: Speeds) -> Speeds:
@@ -65,7 +65,10 @@ class Train:
         return (power * self.effort_n.at(speed_mps) - drag_n) / (self.mass_kg + self.rotating_kg)
 
     def stopping_m(self, share: float) -> Polyline:
-        """Against half the square of the speed, in which it is straight where the rate is even."""
+        """The service brake's stopping distance.
+
+        Against half the square of the speed, in which it is straight where the rate is even.
+        """
         speeds_mps = np.linspace(0.0, self.max_speed_mps, _BRAKING_POINTS)
         speeds_mps = np.union1d(speeds_mps, np.minimum(self.braking_mps2.xs, self.max_speed_mps))
         rates_mps2 = share * self.braking_mps2.over((speeds_mps[1:] + speeds_mps[:-1]) / 2)

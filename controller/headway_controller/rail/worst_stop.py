@@ -28,7 +28,7 @@ _LIGHTNESS_EDGES = np.array([0, 1, 4, 16, 32, 48, 60, 63, 64]) / 64
 
 
 class WorstStop:
-    """From one speed, for every load that the train may have."""
+    """The longest stop from one speed, over every load that the train may have."""
 
     def __init__(self, railway: Railway, speed_mps: float) -> None:
         train, keys = railway.train, railway.safe_braking
@@ -60,7 +60,9 @@ class WorstStop:
         self._strides_m = np.minimum(np.sqrt(_UNEVENNESS_M2PS2 / changes_per_s2), _LONGEST_STEP_M)
 
     def rests_m(self, starts_m: Floats, spans_m: Floats | float = 0.0) -> Floats:
-        """Infinite where it never stops. With a span, no runaway that starts within it ends later.
+        """Returns where a runaway from each place comes to rest.
+
+        Infinite where it never stops. With a span, no runaway that starts within it ends later.
 
         That bound is a runaway from the span's start, which lasts as much longer as the span takes.
         """

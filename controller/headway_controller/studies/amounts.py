@@ -60,12 +60,12 @@ class Amount:
 
 
 def decimal(number: float) -> Decimal:
-    """Without the noise that a change of unit leaves in the last digits."""
+    """Returns a number as a decimal, without the noise that a change of unit leaves in it."""
     return Decimal(f"{number:.14g}")
 
 
 def parse_amount(text: object) -> Amount | None:
-    """None for a word such as "brick wall"."""
+    """Reads a number with its unit. A word such as "brick wall" gives None."""
     match = _AMOUNT.fullmatch(str(text).strip())
     return Amount(Decimal(match[1]), match[2] or "") if match else None
 

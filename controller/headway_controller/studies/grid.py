@@ -68,7 +68,10 @@ def try_each(
 
 
 def check_some_answer(points: Sequence[Point]) -> None:
-    """With none, the cause is in the request: a misspelt key, or a unit of the wrong kind."""
+    """Raises InputError if no point has an answer.
+
+    The cause is then in the request, such as a misspelt key.
+    """
     if all(point.problem for point in points):
         middle = points[len(points) // 2]
         tried = in_words(middle.settings)

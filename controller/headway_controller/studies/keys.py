@@ -45,7 +45,7 @@ class Entry:
 
     @property
     def amount(self) -> Amount | None:
-        """In the unit that it was written in. None if it is not a finite number."""
+        """The value in the unit that it was written in, or None if it is no finite number."""
         if not isinstance(self.value, float) or not math.isfinite(self.value):
             return None
         if written := parse_amount(self.written):

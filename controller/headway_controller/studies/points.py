@@ -25,7 +25,10 @@ _LOOPS_PER_PAIRING = 300  # Setting one up takes about as long as solving this m
 
 @dataclass(frozen=True)
 class StudyPoint:
-    """A point with a `problem` has no figures: its mappings are empty and the rest is None."""
+    """The headways of a guideway with some keys changed.
+
+    A point with a `problem` has no figures: its mappings are empty and the rest is None.
+    """
 
     settings: Mapping[str, str]
     problem: str | None = None

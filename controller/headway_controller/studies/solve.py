@@ -47,7 +47,10 @@ _BUDGETS = {_MUST: (2_000, 15_000_000), _NEAR: (400, 500_000)}
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """With no value that reaches the target, `value`, `safe_side` and `point` are None."""
+    """The value of one key that reaches a target headway.
+
+    With no value that reaches the target, `value`, `safe_side` and `point` are None.
+    """
 
     guideway: Network
     key: str
@@ -124,7 +127,10 @@ class _Search:
             self._try(present)
 
     def refine(self) -> None:
-        """The widest gaps go first, so that a spent budget leaves only narrow ones."""
+        """Splits the gaps between tried values that may hide a crossing.
+
+        The widest gaps go first, so that a spent budget leaves only narrow ones.
+        """
         gaps: list[tuple[int, float, Decimal, Decimal]] = []
 
         def consider(low: Decimal, high: Decimal) -> None:

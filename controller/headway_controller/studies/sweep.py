@@ -14,7 +14,10 @@ from headway_controller.track.network.model import Network
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """The first key runs through its values for each value of the second."""
+    """The headway over the values of one or two keys.
+
+    The first key runs through its values for each value of the second.
+    """
 
     guideway: Network
     points: tuple[StudyPoint, ...] = field(repr=False)

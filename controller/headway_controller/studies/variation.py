@@ -61,7 +61,7 @@ class Tie:
 
 
 def parse_variation(text: str, guideway: Varied) -> Variation:
-    """As in "car.length=10, 25 ft; protection.safety_margin=0, 15 ft"."""
+    """Reads a `--vary`, such as "car.length=10, 25 ft; protection.safety_margin=0, 15 ft"."""
     with error_context(quoted(text)):
         pairs = [split_setting(part) for part in text.strip("; ").split(";")]
         check_distinct(guideway, [key for key, _ in pairs])
@@ -97,7 +97,7 @@ def parse_ends(words: str, key: str, guideway: Varied) -> tuple[Amount, Amount]:
 
 
 def parse_ties(texts: Sequence[str], guideway: Varied, varied: Sequence[str]) -> list[Tie]:
-    """As in "car.max_speed=1.1*guideway.entry_speed"."""
+    """Reads each `--tie`, such as "car.max_speed=1.1*guideway.entry_speed"."""
     spellings = {full_key(guideway, key): key for key in varied}
     ties = []
     for text in [texts] if isinstance(texts, str) else texts:
@@ -126,7 +126,7 @@ def with_ties(settings: dict[str, str], ties: Sequence[Tie]) -> dict[str, str]:
 
 
 def check_distinct(guideway: Varied, keys: Sequence[str]) -> None:
-    """Of two keys that set one thing only the last would count, under the label of both."""
+    """Raises InputError if two keys set one thing, since only the last would count."""
     seen: dict[tuple[str, str], str] = {}
     for key in keys:
         parent, _, name = full_key(guideway, key).rpartition(".")

@@ -20,12 +20,12 @@ class DelayBudget:
 
     @cached_property
     def decision_s(self) -> float:
-        """From a check until the override window closes."""
+        """The time from a check until the override window closes."""
         return self.collection_s + self.recognition_s + self.override_window_s
 
     @cached_property
     def carrier_drop_s(self) -> float:
-        """From a failed check until the carrier is down, at the latest."""
+        """The longest time from a failed check until the carrier is down."""
         return self.decision_s + self.signalling_s
 
     def check_fits(self, reaction_delay_s: float, interval_s: float) -> None:

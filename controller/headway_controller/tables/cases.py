@@ -35,7 +35,10 @@ class Case(NamedTuple):
 
 
 def worst_for_chain(requirements: Requirements, chain: Chain) -> Worst:
-    """The first row with the greatest need, so that rounding noise does not pick among equals."""
+    """Returns the row that sets a chain's spacing.
+
+    Of equal rows it is the first, so that rounding noise does not pick.
+    """
     found = [
         (demand, hazard, demand.needs_s[hazard][rows])
         for demand in requirements.demands
@@ -76,7 +79,7 @@ def worst_rows(requirements: Requirements, hazard: Hazard) -> tuple[HazardRows, 
 
 
 def cases_at(requirements: Requirements, section: Section, row: int) -> list[Case]:
-    """The worst for each hazard and each way of meeting. Those on one route come first."""
+    """Returns a row's worst case for each hazard and each conflict, those on one route first."""
     worst: dict[tuple[Meeting, Hazard], Demand] = {}
     for demand in _demands_on(requirements, section):
         for hazard in HAZARDS:

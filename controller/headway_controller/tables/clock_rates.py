@@ -34,7 +34,7 @@ class Speeds(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ClockBounds:
-    """For one track and one site's timing."""
+    """Bounds on the requirements at any rate of the clock, for one track and one site's timing."""
 
     conflicts: ConflictAnalysis
     timing: Timing
@@ -69,7 +69,7 @@ class ClockBounds:
         return found
 
     def falling(self, span: Speeds) -> Requirements:
-        """For a runaway that begins within the span, while the clock slows as fast as it may.
+        """Returns the requirements for a runaway that begins in the span as the clock slows.
 
         It passes its last check no faster than under a steady clock, but the next comes later.
         """
@@ -112,7 +112,7 @@ class ClockBounds:
     def short_while_changing(
         self, speeds: Speeds, spacings: Sequence[int], among: frozenset[int]
     ) -> frozenset[int]:
-        """Of these chains, those whose spacing is not shown to be enough as the rate changes."""
+        """Returns those chains whose spacing is not shown to be enough as the rate changes."""
         worsened, spared = HAZARDS if speeds.slope_per_s > 0 else HAZARDS[::-1]
         span = Speeds(speeds.low, speeds.high)
         changing = functools.partial(self._changing, span, abs(speeds.slope_per_s), worsened)
@@ -123,7 +123,10 @@ class ClockBounds:
 
     @property
     def greatest_slope_per_s(self) -> float:
-        """Cars keep half of their correction for their own errors."""
+        """The fastest that the clock's rate may change.
+
+        Cars keep half of their correction for their own errors.
+        """
         network = self.conflicts.network
         return network.file.car.correction_acceleration_mps2 / 2 / network.line_speed_mps
 

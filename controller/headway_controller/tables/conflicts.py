@@ -56,7 +56,7 @@ class ConflictAnalysis:
 
     @functools.cached_property
     def weakest_brake_mps2(self) -> float:
-        """On the worst grades anywhere, past the exits too."""
+        """The weakest deceleration on the worst grades anywhere, past the exits too."""
         lines = [section.line for section in self.network.sections]
         grades = np.concatenate([line.conditions.grade_points[:, 1] for line in lines])
         both = np.array([[0.0, grades.min()], [0.0, grades.max()]])
@@ -69,7 +69,10 @@ class ConflictAnalysis:
         return self.network.max_speed_mps
 
     def braking_s(self, speed_mps: float) -> float:
-        """No brake takes longer. The doubled build-up allows for a clamp that starts downhill."""
+        """Returns a bound on the time to stop.
+
+        The doubled build-up allows for a clamp that starts downhill.
+        """
         brake = self.network.file.brake
         building_s = brake.deceleration_mps2 / brake.jerk_mps3
         gained_mps = brake.deceleration_mps2 * building_s * (brake.kind == "clamp")
@@ -77,7 +80,10 @@ class ConflictAnalysis:
 
     @functools.cached_property
     def crawl_polls(self) -> int | None:
-        """Cars start at one over this of their speed, which they can reach within half a loop."""
+        """The line speed over the crawl at which cars restart, or None if they cannot.
+
+        A car must reach the crawl within half a loop.
+        """
         gain_mps2 = self.network.file.car.correction_acceleration_mps2
         hardest_mps2 = max(
             float(section.line.nominal.pieces[:, 2].max()) / section.line.interval_s
@@ -107,7 +113,7 @@ class ConflictAnalysis:
 
     @functools.cached_property
     def pairings(self) -> tuple[Pairing, ...]:
-        """Those on one route come first."""
+        """Every section's pairings, those on one route first."""
         found = [
             pairing for section in self.network.sections for pairing in self.pairings_on(section)
         ]

@@ -45,7 +45,7 @@ class HazardRows:
 
 
 def known_hazard(hazard: Hazard) -> Hazard:
-    """For a caller with no type checker."""
+    """Returns a hazard's name as it is. Raises InputError if there is no such hazard."""
     if hazard not in HAZARDS:
         raise InputError(f"{quoted(hazard)} is not a hazard; {suggestion(str(hazard), HAZARDS)}")
     return hazard

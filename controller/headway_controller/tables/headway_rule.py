@@ -233,7 +233,10 @@ def spread_s(budget: DelayBudget, poll_s: float, *, uneven_stops: bool) -> float
 
 
 def site_timing(network: Network, budget: DelayBudget, *, uneven_stops: bool) -> Timing:
-    """For brakes that act when the budget says, which may be before the reaction delay is up."""
+    """Returns a site's timing.
+
+    Its brakes act when the budget says, which may be before the reaction delay is up.
+    """
     file = network.file
     extra_s = budget.carrier_drop_s + budget.brake_application_s - file.protection.reaction_delay_s
     # At a merge, only the rows of a failure that outdoes the brake cover a dead receiver's stop.

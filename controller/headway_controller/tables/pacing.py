@@ -28,7 +28,7 @@ _CLOSE_RATIO = 1.005  # A run-out's bound over so narrow a span errs long by und
 
 
 def rates_between(low: float, high: float) -> list[float]:
-    """In equal ratios, without the ends.
+    """Returns rates in equal ratios between two ends, without the ends.
 
     A journal must replay to the bit on any machine, and a float's power rounds by the processor.
     """
@@ -40,7 +40,10 @@ def rates_between(low: float, high: float) -> list[float]:
 
 @dataclass(frozen=True, eq=False)
 class Pacing:
-    """For chains that keep `spacings`, in loops. Nothing is worked out until it is asked for."""
+    """The limits on speed changes and restarts, for chains that keep `spacings`, in loops.
+
+    Nothing is worked out until it is asked for.
+    """
 
     track: Network
     spacings: Sequence[int]
@@ -68,13 +71,13 @@ class Pacing:
 
     @functools.cached_property
     def rest_s(self) -> float:
-        """A braking car that has stayed on its loops for this long is at rest."""
+        """The time after which a braking car that has stayed on its loops is at rest."""
         delay_s = self.track.file.protection.reaction_delay_s
         return self.conflicts.braking_s(self.conflicts.top_speed_mps) + delay_s
 
     @functools.cached_property
     def rates(self) -> tuple[float, ...]:
-        """From the crawl to full speed. The clock keeps one slope from each to the next."""
+        """The steps of the clock's rate, from the crawl up. Between two it keeps one slope."""
         if self.conflicts.crawl_polls is None:
             return ()
         return (self.crawl_rate, *rates_between(self.crawl_rate, _TOP_RATES[0]), *_TOP_RATES)
@@ -108,7 +111,10 @@ class Pacing:
 
     @functools.cached_property
     def standing(self) -> dict[Meeting, Floats]:
-        """The most of those, for every loop. An exit loop has the figure of the loop before."""
+        """For each loop, how many intervals ahead a standing car must be for one there to start.
+
+        An exit loop has the figure of the loop before.
+        """
         found = {meeting: np.zeros(self.track.wired_loop_count) for meeting in MEETINGS}
         for pairing, intervals in self.at_full_rate.clock.standing:
             loops = pairing.section.loops
@@ -127,7 +133,7 @@ class Pacing:
         return steps if isinstance(steps, str) else None
 
     def run_outs_m(self) -> dict[int, float]:
-        """By exit section: the most that it can need at any rate, from the crawl to full speed.
+        """Returns each exit section's longest run-out at any rate, from the crawl to full speed.
 
         The span with the greatest bound is halved until that bound is a close one.
         """

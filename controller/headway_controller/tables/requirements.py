@@ -40,7 +40,10 @@ class Demand(NamedTuple):
 def oldest_failure_s(
     line: Guideway, hazard: Hazard, strength_mps2: float, from_s: float = -math.inf
 ) -> float:
-    """No failure this strong that begins after `from_s` stays within the corridor for longer."""
+    """Returns the longest that a failure this strong can stay within the corridor.
+
+    Only failures that begin after `from_s` count.
+    """
     direction = -1 if hazard == "stop" else 1
     first = max(int(line.nominal.starts_s.searchsorted(from_s)) - 1, 0)
     gain_mps2 = strength_mps2 - float((direction * line.nominal.pieces[first:, 3]).max())
@@ -54,7 +57,9 @@ def oldest_failure_s(
 
 @dataclass(frozen=True, eq=False)
 class Requirements:
-    """With the master clock at `speed` times the track's own rate, and polls `poll_s` apart.
+    """The headway that each pairing needs at each loop.
+
+    The master clock runs at `speed` times the track's own rate, and polls are `poll_s` apart.
 
     With a `rate_ratio`, the needs in loops and the furthest stops are bounds for every rate from
     `speed` up to that many times it.
@@ -81,7 +86,7 @@ class Requirements:
 
     @functools.cached_property
     def pairings(self) -> list[Pairing]:
-        """In the conflict analysis's order."""
+        """Every pairing at this speed, in the conflict analysis's order."""
         found = (
             p for section in self.conflicts.network.sections for p in self._pairings_on(section)
         )
@@ -97,7 +102,10 @@ class Requirements:
         ]
 
     def kernel(self, pairing: Pairing) -> Kernel:
-        """With the widest corridor that leads to the section, which errs long on short loops."""
+        """Returns a pairing's kernel.
+
+        It has the widest corridor that leads to the section, which errs long on short loops.
+        """
         return self._kernel(pairing.failed, pairing.other)
 
     def encounter(
@@ -134,7 +142,7 @@ class Requirements:
             yield self.conflicts.network.before(chain)[0], slice(1)
 
     def string_limits(self, rules: Sequence[int]) -> StringLimits:
-        """For healthy cars that keep each chain's rule, in loops."""
+        """Returns what healthy cars can bear in a stop, if they keep each chain's rule in loops."""
         limits = [
             limit
             for pairing in self.pairings
@@ -146,7 +154,7 @@ class Requirements:
         )
 
     def committed(self, leg: Chain) -> float:
-        """How long before its merge comes the last check from which a car surely stops short."""
+        """Returns the time to its merge at the last check from which a car surely stops short."""
         [trunk] = self.conflicts.network.after(leg)
         short_m = trunk.sections[0].merge_clearance_m + self._margin_m
         to_go_m, to_go_s = leg.length_m, leg.intervals * self.interval_s

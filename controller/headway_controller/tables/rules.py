@@ -24,7 +24,7 @@ class Gate(NamedTuple):
 
 
 def line_loops(network: Network, chain_loops: Sequence[int]) -> int:
-    """The least slot."""
+    """Returns the least slot, in loops, for chains that need these spacings."""
     least = max(
         loops for chain, loops in zip(network.chains, chain_loops, strict=True) if not chain.side
     )
@@ -37,7 +37,10 @@ def branching_loops(network: Network) -> int:
 
 
 def spacings(network: Network, chain_loops: Sequence[int], slot_loops: int) -> tuple[int, ...]:
-    """A side chain takes as many whole slots as it needs (Whitten 4.1), or its station asks."""
+    """Returns the spacing that each chain keeps, in loops.
+
+    A side chain takes as many whole slots as it needs (Whitten 4.1), or its station asks.
+    """
     slots = [math.ceil(chain_loops[c.number] / slot_loops) if c.side else 1 for c in network.chains]
     for station in network.stations:
         for section, every in (

@@ -26,7 +26,10 @@ from headway_controller.track.network.model import Network, Section
 
 @dataclass(frozen=True)
 class StationRule:
-    """One slot in `enter_every` may enter, and a car may leave in one of `leave_every`."""
+    """A station's rule.
+
+    One slot in `enter_every` may enter, and a car may leave in one of `leave_every`.
+    """
 
     name: str
     enter_every: int
@@ -81,7 +84,7 @@ class Table:
 
     @property
     def safe(self) -> bool:
-        """False for a slot that is short or unenforceable, and under a setting for studies."""
+        """Whether the slot is long enough and can be enforced, under no setting for studies."""
         return self.refusal is None and not study_settings(self.guideway.file)
 
     @functools.cached_property
@@ -123,7 +126,7 @@ class Table:
 
     @property
     def cars_per_hour(self) -> int:
-        """At the slot, rounded down (Whitten I-2)."""
+        """The capacity at the slot, rounded down (Whitten I-2)."""
         return math.floor(round(3600 / self.slot_s, 9))
 
     @property
@@ -141,7 +144,7 @@ class Table:
 
     @functools.cached_property
     def run_outs_m(self) -> dict[int, float]:
-        """By the section before. A slower clock, as in a restart, sees a runaway later."""
+        """The run-out past each exit, by section number, at any rate of the clock."""
         return Pacing(self.guideway, self.spacings).run_outs_m()
 
     @functools.cached_property
@@ -166,7 +169,7 @@ class Table:
 
     @functools.cached_property
     def start_m(self) -> Floats:
-        """From the start of the loop's own section."""
+        """Where each loop starts, from the start of its own section."""
         return frozen(np.concatenate([ends[:-1] for ends in self._boundaries_m]))
 
     @functools.cached_property
@@ -188,11 +191,18 @@ class Table:
         return self.rows("overspeed")
 
     def rows(self, hazard: Hazard) -> HazardRows:
-        """The worst of all pairs. Times and places count from the start of the loop's section."""
+        """Returns each loop's worst case for "stop" or "overspeed".
+
+        Times and places count from the start of the loop's section. Raises InputError for any other
+        hazard.
+        """
         return self._rows[known_hazard(hazard)][0]
 
     def headway_s(self, hazard: Hazard, *, other_branch: bool = False) -> Floats:
-        """For two cars on one route; or on two branches, which is zero where they cannot touch."""
+        """Returns each loop's need for two cars on one route.
+
+        With `other_branch` it is for two cars on two branches, and zero where they cannot touch.
+        """
         known_hazard(hazard)
         needs_s = np.zeros(self.guideway.wired_loop_count)
         for pairing, _, demanded_s in self.requirement.rows.demands:
@@ -224,7 +234,7 @@ class Table:
 
     @functools.cached_property
     def worsts(self) -> list[Worst]:
-        """By chain."""
+        """The row that sets each chain's spacing."""
         return [worst_for_chain(self.requirement.rows, chain) for chain in self.guideway.chains]
 
     @functools.cached_property

@@ -32,7 +32,10 @@ _USUAL_MIN_LENGTH_M = 30.0
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BlockCheck:
-    """Headways mean nothing unless the layout is `safe`."""
+    """A block layout, tested against the safe braking distance.
+
+    Its headways mean nothing unless it is `safe`.
+    """
 
     name: str
     headway_s: float | None  # The one that was asked about.
@@ -81,7 +84,10 @@ class BlockCheck:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BlockDesign:
-    """`toml` and its `check` are None if no layout reaches the headway."""
+    """A block layout for a target headway.
+
+    `toml` and its `check` are None if no layout reaches the headway.
+    """
 
     name: str
     headway_s: float
@@ -107,7 +113,20 @@ def check_blocks(
     overrides: Mapping[str, object] | None = None,
     headway: str | None = None,
 ) -> BlockCheck:
-    """Holds every command against the safe braking distance, and finds the minimum headway."""
+    """Tests every command against the safe braking distance, and finds the minimum headway.
+
+    Args:
+        source: A rail file's path, or "example:NAME".
+        train: A file to take the train from instead.
+        overrides: Keys and values as for `--set`, such as {"train.max_speed": "25 m/s"}.
+        headway: A time to try, such as "90 s".
+
+    Returns:
+        The `BlockCheck`, in SI. An unsafe layout raises nothing: look at `safe`.
+
+    Raises:
+        InputError: A file or an argument is wrong, or the file has no signals.
+    """
     railway = load_railway(source, train, overrides)
     return check_of(railway, None if headway is None else read_headway_s(headway))
 
@@ -123,7 +142,24 @@ def design_blocks(
     min_length: str | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> BlockDesign:
-    """Lays out few blocks for a headway such as "90 s", and writes the rail file `out`."""
+    """Lays out blocks and codes for a target headway, with as few blocks as it can.
+
+    Args:
+        source: A rail file's path, or "example:NAME".
+        headway: The target, such as "90 s".
+        train: A file to take the train from instead.
+        overrides: Keys and values as for `--set`, such as {"train.max_speed": "25 m/s"}.
+        commands: The speeds that signals can send. By default, six even steps.
+        speed: The fastest that trains need to run.
+        min_length: The shortest block. By default 30 m, or a train if that is less.
+        out: The path of a rail file to write.
+
+    Returns:
+        The `BlockDesign`, in SI. Its `toml` is None if no layout reaches the target.
+
+    Raises:
+        InputError: A file or an argument is wrong, or `out` cannot be written.
+    """
     railway = load_railway(source, train, overrides, signals=False)
     brief = read_brief(railway, headway, commands, speed, min_length)
     return design_of(brief, None if out is None else Path(out), lambda done, total: None)

@@ -34,7 +34,7 @@ def draw(check: BlockCheck, display: Display) -> Figure:
 
 
 def draw_design(design: BlockDesign, display: Display) -> Figure:
-    """With no layout, it shows how near each speed comes."""
+    """Draws a design. With no layout, it shows how near each speed comes."""
     if design.check:
         return draw(design.check, display)
     figure = Figure(figsize=(11, 6), layout="constrained")

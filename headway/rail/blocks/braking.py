@@ -27,7 +27,10 @@ _LEAST_FINE_PLACES, _MOST_FINE_PLACES = 200, 20_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SafeBraking:
-    """`distances_m` has a row for each place of the nose, and a column for each command."""
+    """Safe braking distances along a path.
+
+    `distances_m` has a row for each place of the nose, and a column for each command.
+    """
 
     name: str
     commands_mps: tuple[float, ...]
@@ -52,7 +55,22 @@ def safe_braking(
     at: Sequence[str] = (),
     every: str | None = None,
 ) -> SafeBraking:
-    """By default, for the file's own commands and at the end of each of its blocks."""
+    """Works out the safe braking distance for each speed command at each place.
+
+    Args:
+        source: A rail file's path, or "example:NAME".
+        train: A file to take the train from instead.
+        overrides: Keys and values as for `--set`, such as {"train.max_speed": "25 m/s"}.
+        commands: Speeds such as "40 mph". By default, the file's own.
+        at: Places of the nose, such as "7500 ft". By default, the end of each block.
+        every: A length between evenly spaced places, instead of `at`.
+
+    Returns:
+        The `SafeBraking`, in SI. A distance is infinite where the brake cannot stop the train.
+
+    Raises:
+        InputError: A file or an argument is wrong.
+    """
     return braking_of(load_railway(source, train, overrides), commands, at, every)
 
 

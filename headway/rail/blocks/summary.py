@@ -70,7 +70,7 @@ def findings_lines(check: BlockCheck, display: Display, rows: bool) -> Iterator[
 
 
 def verdicts(check: BlockCheck) -> list[str]:
-    """Only the bad ones."""
+    """Returns the findings against a layout."""
     short, lines = check.findings.shortfalls, []
     if short:
         lines.append(
@@ -88,7 +88,7 @@ def verdicts(check: BlockCheck) -> list[str]:
 
 
 def headway(seconds: float) -> str:
-    """Rounded up."""
+    """Returns a headway as text, rounded up."""
     if not math.isfinite(seconds):
         return "none"
     return f"{math.ceil(seconds * 10 - 1e-6) / 10:,.1f} s"

@@ -26,7 +26,7 @@ _NO_DELAY_S = 0.05
 
 @dataclass(frozen=True)
 class TrainRun:
-    """Its run time counts from when it was due to leave. None stands for never."""
+    """One train's run. Its run time counts from when it was due to leave. None stands for never."""
 
     due_s: float
     departure_s: float | None
@@ -85,7 +85,23 @@ def line(
     faults: Sequence[str] = (),
     worst_case: bool = False,
 ) -> LineRun:
-    """Sends trains down a line. Faults look like "dwell:0@3:60s"."""
+    """Runs many trains under signal codes, and finds their delays.
+
+    Args:
+        source: A rail file's path, or "example:NAME".
+        train: A file to take the train from instead.
+        overrides: Keys and values as for `--set`, such as {"train.max_speed": "25 m/s"}.
+        headway: The time between departures, such as "120 s". By default, the minimum.
+        trains: How many. By default, 10.
+        faults: Disturbances such as "dwell:0@3:60s".
+        worst_case: Has followers obey only the signals, and as badly as they may.
+
+    Returns:
+        The `LineRun`, in SI. A collision raises nothing: look at `margin_kept`.
+
+    Raises:
+        InputError: A file or an argument is wrong, or the file has no signals.
+    """
     railway = load_railway(source, train, overrides)
     return run_line(railway, headway, trains, faults, worst_case, lambda done, total: None)
 

@@ -45,7 +45,19 @@ class DelayStudy:
 def delay_study(
     *sources: Source, train: Source | None = None, overrides: Mapping[str, object] | None = None
 ) -> DelayStudy:
-    """27 experiments on each line. By default, the level and the dipped line of the study."""
+    """Runs Gibbs & Hill's 27 failure experiments on each line.
+
+    Args:
+        sources: Rail files with signals. By default, the level and the dipped line of their study.
+        train: A file to take the train from instead.
+        overrides: Keys and values as for `--set`, such as {"train.max_speed": "25 m/s"}.
+
+    Returns:
+        The `DelayStudy`, in SI.
+
+    Raises:
+        InputError: A file or an argument is wrong.
+    """
     railways = [load_railway(each, train, overrides) for each in sources or PUBLISHED_LINES]
     return study_of(railways, lambda done, total: None)
 

@@ -52,7 +52,10 @@ def setting(run: LineRun) -> str:
 
 
 def verdict(run: LineRun, display: Display) -> str:
-    """A run with no collision does not make a layout safe, so the check's verdict comes first."""
+    """Returns the last line.
+
+    A run with no collision does not make a layout safe, so the check's verdict comes first.
+    """
     if run.layout_safe:
         return _outcome(run, display)
     if run.margin_kept:

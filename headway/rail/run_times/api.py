@@ -25,7 +25,7 @@ from headway_controller.track.guideway.trajectory import Floats
 
 @dataclass(frozen=True)
 class RuntimeLeg:
-    """From one stop to the next, without a dwell."""
+    """The run from one stop to the next, without a dwell."""
 
     from_stop: str
     to_stop: str
@@ -70,7 +70,20 @@ def runtime(
     overrides: Mapping[str, object] | None = None,
     reverse: bool = False,
 ) -> Runtime:
-    """One train over one path. Overrides look like {"driving.acceleration": "50 %"}."""
+    """Works out one train's run time and energy over a path.
+
+    Args:
+        train: A rail file, a railtoolkit file, or "example:NAME".
+        path: Likewise. By default, the path in the train's file.
+        overrides: Keys and values as for `--set`, such as {"driving.acceleration": "50 %"}.
+        reverse: Runs from the other end.
+
+    Returns:
+        The `Runtime`, in SI but for energies, which are in kWh.
+
+    Raises:
+        InputError: A file or an argument is wrong, or the train stalls on a grade.
+    """
     return run_of(load_run(train, path, overrides or {}, reverse))
 
 
@@ -83,7 +96,22 @@ def runtime_sweep(
     overrides: Mapping[str, object] | None = None,
     reverse: bool = False,
 ) -> RuntimeSweep:
-    """Time and energy over one or two keys, each as in "train.max_speed=20..35 m/s"."""
+    """Works out run time and energy over the values of one or two keys.
+
+    Args:
+        train: A rail file, a railtoolkit file, or "example:NAME".
+        path: Likewise. By default, the path in the train's file.
+        vary: One or two keys with their values, such as "train.max_speed=20..35 m/s".
+        tie: Keys that follow a varied one, such as "driving.braking=driving.acceleration".
+        overrides: Keys and values as for `--set`, such as {"train.max_speed": "25 m/s"}.
+        reverse: Runs from the other end.
+
+    Returns:
+        The `RuntimeSweep`. A point with no answer has a `problem`.
+
+    Raises:
+        InputError: A file or an argument is wrong, or no point has an answer.
+    """
     railway = load_run(train, path, overrides or {}, reverse)
     return sweep_runs(railway, [vary] if isinstance(vary, str) else vary, tie)
 

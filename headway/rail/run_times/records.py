@@ -32,7 +32,10 @@ def as_json(run: Runtime, *, detail: bool = False) -> dict[str, object]:
 
 
 def curve_columns(run: Runtime) -> dict[str, Floats]:
-    """A limit or a force is that of the step which starts at its point; on arrival, of the last."""
+    """Returns the run curve by column.
+
+    A limit or a force is that of the step which starts at its point; on arrival, of the last.
+    """
     curve, (times_s, mileposts_m, speeds_mps) = run.run_curve, run.curve()
     heights_m = curve.railway.path.height_m(curve.places_m)
     return {

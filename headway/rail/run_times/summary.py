@@ -129,7 +129,7 @@ def next_step(stretch: RunStretch, out: Path, display: Display) -> str:
 
 
 def sweep_lines(sweep: RuntimeSweep, display: Display) -> Iterator[Text]:
-    """Plain columns, since a sweep may have thousands of rows."""
+    """Yields a sweep as plain columns, since it may have thousands of rows."""
     keys = list(dict.fromkeys(key for point in sweep.points for key in point.settings))
     headings = [*keys, "run time", "energy", "top speed"]
     rows = [

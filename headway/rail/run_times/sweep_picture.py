@@ -15,7 +15,7 @@ _LABELS_APART = 0.07  # Of the picture's width or height.
 
 
 def draw(sweep: RuntimeSweep, display: Display) -> Figure:
-    """Keys keep the units that they were given in, whatever the display's."""
+    """Draws a sweep. Keys keep the units that they were given in, whatever the display's."""
     figure = Figure(figsize=(10, 6), layout="constrained")
     axes = figure.subplots()
     first, *second = sweep.axes

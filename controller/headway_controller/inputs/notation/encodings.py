@@ -28,7 +28,7 @@ class Decoded(NamedTuple):
 
 
 def decode(content: bytes) -> Decoded:
-    """Every kind of line end becomes a newline."""
+    """Returns a file's text. Every kind of line end becomes a newline."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and b"\0" in content:
         # Digits, keys and line ends are ASCII, whose other byte in UTF-16 is zero.

@@ -31,7 +31,7 @@ def split_number(text: str) -> tuple[str, str] | None:
 
 
 def readings(numeral: str) -> dict[DecimalMark, float]:
-    """Its value with each decimal mark that it could have been written with."""
+    """Returns a numeral's value under each decimal mark that it could have been written with."""
     digits = numeral.lstrip("+- ")
     sign = -1 if numeral.startswith("-") else 1
     return {
@@ -48,7 +48,9 @@ def evident_mark(numeral: str) -> DecimalMark | None:
 
 
 def read_number(numeral: str, unit: str = "", marks: str = "") -> float:
-    """`marks` holds the decimal marks that its writer may use, where the context tells.
+    """Returns a numeral's value.
+
+    `marks` holds the decimal marks that its writer may use, where the context tells.
 
     Without them, a point is a decimal point, as it is in TOML itself, and a comma may be either.
     """

@@ -10,7 +10,10 @@ from tomlkit.items import Array, Table
 
 
 def rewritten(text: str, document: dict[str, Any]) -> str:
-    """Where the two differ the document wins, even if the comments must go."""
+    """Returns a document as TOML, keeping the comments of its original text.
+
+    Where the two differ the document wins, even if the comments must go.
+    """
     # tomlkit can garble an edit to an unusual layout, so its work is read back.
     with contextlib.suppress(TOMLKitError, ValueError, RecursionError):
         layout = tomlkit.parse(text)

@@ -34,7 +34,10 @@ _SLIP = re.compile(
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """Valid TOML is never mended, so it means what it means to any other reader."""
+    """Parses TOML, and mends common slips.
+
+    Valid TOML is never mended, so it means what it means to any other reader.
+    """
     try:
         return _parse(text)
     except tomllib.TOMLDecodeError:

@@ -26,7 +26,7 @@ _PLAIN = {full_width: chr(full_width - 0xFEE0) for full_width in range(0xFF01, 0
 
 
 def plain(text: str) -> str:
-    """With single spaces, and the keyboard's own digits, signs and quotes."""
+    """Returns text with single spaces, and the keyboard's own digits, signs and quotes."""
     return " ".join((text if text.isascii() else text.translate(_PLAIN)).split())
 
 
@@ -36,6 +36,6 @@ def folded(name: str) -> str:
 
 
 def unquoted(text: str) -> str:
-    """Without a pair of quotes around it, which a shell has left or a word processor curled."""
+    """Strips a pair of quotes that a shell has left, or a word processor has curled."""
     ends = plain(text[:1] + text[-1:])
     return text[1:-1] if len(text) >= 2 and ends in ('""', "''") else text

@@ -50,7 +50,7 @@ def is_one_unit(unit: str) -> bool:
 
 
 def respelt(unit: str) -> str:
-    """As pint would have it. Only for a unit that makes no sense as it stands."""
+    """Returns a unit in pint's spelling. It is only for one that pint cannot read as it stands."""
     unit = unit.translate(_SUPERSCRIPTS)
     for pattern, replacement in _RESPELLINGS:
         unit = pattern.sub(replacement, unit)
@@ -81,7 +81,10 @@ def _everyday_name(word: str) -> str:
 def measure(
     unit: str, si_units: tuple[str, ...], *, everyday_only: bool = False
 ) -> tuple[str | None, float] | None:
-    """Which of these SI units it converts to, if any, and its size. None for an unknown unit."""
+    """Returns which of these SI units a unit converts to, and its size.
+
+    An unknown unit gives None.
+    """
     if not is_one_unit(unit):
         return None
     expression = re.sub(r"(?<=[^\W\d])([23])", r"^\1", unit)

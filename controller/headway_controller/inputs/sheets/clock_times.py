@@ -15,7 +15,7 @@ _ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-9]{2}", r
 
 
 def read_clock(text: str, unit: str) -> tuple[str, float]:
-    """What the time counts from, and its seconds. Only times of one origin can be compared."""
+    """Returns a clock time's origin and its seconds. Only times of one origin can be compared."""
     if _ISO.match(text) and not text.upper().endswith("M"):
         return _iso_time(text)
     clock = _CLOCK.fullmatch(text)

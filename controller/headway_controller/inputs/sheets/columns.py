@@ -62,12 +62,12 @@ class DataTable:
         return replace(self, rows=[r for r in self.rows if (first_row or 0) <= r.number <= last])
 
     def without_blanks(self, *wanted: Wanted) -> "DataTable":
-        """Without the rows that have nothing in any of these columns."""
+        """Returns the table without the rows that have nothing in any of these columns."""
         columns = [self._column(one) for one in wanted]
         return replace(self, rows=[r for r in self.rows if any(map(r.cell, columns))])
 
     def values(self, wanted: Wanted) -> NDArray[np.float64]:
-        """In SI, one for each row. Clock times count from the first."""
+        """Returns a column's values in SI. Clock times count from the first row's."""
         if not self.rows:
             raise InputError(f"has no rows to use below the headings in row {self.headings.number}")
         column, dimension = self._column(wanted), wanted.dimension

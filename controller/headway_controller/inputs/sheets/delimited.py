@@ -16,7 +16,7 @@ _SEPARATORS = "\t;|,"
 
 
 def text_grids(content: bytes) -> list[Grid]:
-    """One for each separator that the text may use, the likeliest first."""
+    """Returns a grid for each separator that the text may use, the likeliest first."""
     text, assumed_western = decode(content)
     if not text.strip():
         raise InputError("is empty")

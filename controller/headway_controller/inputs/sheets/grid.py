@@ -51,7 +51,7 @@ class Grid:
     assumed_western: bool = False
 
     def rows(self) -> Iterator[Row]:
-        """Leaves out blank ones."""
+        """The rows that are not blank."""
         count = 0
         for number, cells in enumerate(self.read(), start=1):
             count += len(cells)

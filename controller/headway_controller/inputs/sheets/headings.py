@@ -53,7 +53,7 @@ def matching_columns(row: Row, wanted: Wanted) -> list[int]:
 def split_heading(
     heading: str, dimension: units.Dimension, names: frozenset[str] | None = None
 ) -> tuple[str, str]:
-    """Its name and its unit, as in "Speed (mph)", "speed_km_h" or "t/s". The unit may be "".
+    """Splits a heading such as "Speed (mph)" or "speed_km_h" into a name and a unit, if any.
 
     Trying a unit is slow, so a search for certain folded names tries only what follows those.
     """

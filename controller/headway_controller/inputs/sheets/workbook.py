@@ -26,7 +26,7 @@ _TIMES = (datetime.date, datetime.time, datetime.timedelta)
 
 
 def workbook_grids(content: bytes, sheet: str | None) -> list[Grid]:
-    """The sheet of this name, or else all that are not hidden."""
+    """Reads the sheet of this name, or else every sheet that is not hidden."""
     with _as_workbook():
         archive, has_formulas = _unpacked(content)
         book = _open(archive, values=True)

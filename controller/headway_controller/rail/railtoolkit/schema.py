@@ -83,7 +83,7 @@ PointRow = Annotated[
 
 
 class Open(BaseModel):
-    """The format allows keys that it does not name."""
+    """A table of the format, which allows keys that it does not name."""
 
     model_config = ConfigDict(extra="allow", frozen=True)
 
@@ -156,7 +156,7 @@ _FORMS: dict[str, type[RollingStock | RunningPaths]] = {
 
 
 def parse_railtoolkit(content: bytes, source: str) -> RollingStock | RunningPaths:
-    """A file that the schema allows, which may yet hold nothing that can run."""
+    """Parses a file and checks it against the schema. It may still hold nothing that can run."""
     check_size(content)
     # YAML takes the non-breaking spaces of a copied page for letters.
     parsed = parse_yaml(decode(content).text.replace("\xa0", " "))

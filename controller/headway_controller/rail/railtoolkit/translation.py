@@ -33,7 +33,10 @@ _Entry = TypeVar("_Entry", bound=Named)
 
 
 def translate(content: bytes, source: str, chosen: str | None = None) -> dict[str, Any]:
-    """`chosen` is the id of a train or a path, in a file that has several."""
+    """Turns a railtoolkit file into the tables of a rail file.
+
+    `chosen` is the id of a train or a path, in a file that has several.
+    """
     with error_context(source):
         file = parse_railtoolkit(content, source)
         if not isinstance(file, RollingStock):

@@ -28,7 +28,7 @@ _STROKE_M = 0.5  # After 7.2.10, and 7.6.
 
 
 class Options(TypedDict, total=False):
-    """As users write them, in the command and in Python. None takes the default."""
+    """The options of a comparison, as users write them. None takes the default."""
 
     monitor_delay: str | None
     speed_tolerance: str | None

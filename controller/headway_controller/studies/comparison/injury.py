@@ -19,7 +19,10 @@ RESTRAINTS = {"dashboard": Restraint(math.inf, 0.15), "harness": Restraint(0.0, 
 
 
 def tolerable_mps(restraint: Restraint, stroke_m: float, *, barrier: bool) -> float:
-    """Against a like car, or against a barrier, which neither gives way nor has a stroke."""
+    """Returns the greatest collision speed that passengers can bear.
+
+    Against a like car, or against a barrier, which neither gives way nor has a stroke.
+    """
     share, strokes_m = (1.0, stroke_m) if barrier else (1 + _MASS_RATIO, 2 * stroke_m)
     cushioned = math.sqrt(share * strokes_m / (restraint.throw_m + restraint.deflection_m))  # 7.6.2
     # No collision is worse than one that is over before the passenger lands (7.6.3, 7.6.4).

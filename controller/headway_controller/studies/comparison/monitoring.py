@@ -26,7 +26,10 @@ class Response:
 
 
 def sudden_deceleration(speed_mps: float, failure_mps2: float, response: Response) -> Closing:
-    """Figure 7-1, and 7.2.2 to 7.2.7. An infinite failure is a brick wall."""
+    """The closing of two cars when the leader stops (Figure 7-1, 7.2.2 to 7.2.7).
+
+    An infinite rate is a brick wall.
+    """
     leader = _AT_REST
     if math.isfinite(failure_mps2):
         leader = _ending_at_rest([Piece(0.0, 0.0, speed_mps, -failure_mps2)])
@@ -34,14 +37,20 @@ def sudden_deceleration(speed_mps: float, failure_mps2: float, response: Respons
 
 
 def sudden_acceleration(failure_mps2: float, response: Response) -> Closing:
-    """Figure 7-2, 7.2.8 and 7.2.9, as seen from the leader, which keeps its speed."""
+    """The closing of two cars when the follower runs away (Figure 7-2, 7.2.8 and 7.2.9).
+
+    It is seen from the leader, which keeps its speed.
+    """
     return Closing(_AT_REST, _braking(response.speed_tolerance_mps, failure_mps2, response))
 
 
 def safe_braking(
     speed_mps: float, reaction_s: float, failure_mps2: float, response: Response
 ) -> Closing:
-    """Gibbs & Hill, appendix c: towards a dead stop, it holds its speed, runs away, and brakes."""
+    """A car's run towards a dead stop (Gibbs & Hill, appendix c).
+
+    It holds its speed, runs away, and brakes.
+    """
     holding = Piece(0.0, 0.0, speed_mps + response.speed_tolerance_mps)
     # Time counts from the start of the runaway.
     running = _braking(holding.speed_mps, failure_mps2, response)

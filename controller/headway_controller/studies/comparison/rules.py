@@ -82,7 +82,10 @@ def moving_block(guideway: Network, assumptions: Assumptions) -> Rule:
 
 
 def fixed_block(guideway: Network, assumptions: Assumptions) -> Rule:
-    """A car keeps its speed into a block only if enough whole blocks beyond that one are clear."""
+    """The fixed-block rule.
+
+    A car keeps its speed into a block only if enough whole blocks beyond that one are clear.
+    """
     length_m, margin_m = guideway.file.car.length_m, guideway.file.protection.safety_margin_m
 
     def requirements(speed_mps: float) -> dict[Hazard, Need]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Station:
-    """Jerk and delay are left out; the safety factor stands for them."""
+    """An on-line station. Jerk and delay are left out; the safety factor stands for them."""
 
     platoon_m: float  # L
     dwell_s: float  # t_D
@@ -27,7 +27,9 @@ class Station:
         return self.dwell_s + cruising_s
 
     def turnback_headway_s(self, speed_mps: float, switch_m: float) -> float:
-        """4.2.18, and its counterpart for platoons that are below line speed at the switch.
+        """The headway of a turnback (4.2.18).
+
+        It also covers platoons that are below line speed at the switch.
 
         When one platoon has backed clear, the next is its least separation short of the switch.
         """

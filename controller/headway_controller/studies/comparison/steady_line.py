@@ -21,7 +21,10 @@ def failure_mps2(guideway: Network, hazard: Hazard) -> float:
 
 
 def steady_line(guideway: Network, speed_mps: float) -> Guideway:
-    """One loop stands for all. Loops, corridor and top speed scale with speed, as in Figure 4-7."""
+    """Returns the file's car on level track at one speed.
+
+    One loop stands for all. Loops, corridor and top speed scale with speed, as in Figure 4-7.
+    """
     file = guideway.file
     protection = file.protection
     stop_mps2 = failure_mps2(guideway, "stop")
@@ -91,7 +94,7 @@ def _conditions(guideway: Network) -> dict[str, dict[str, Any]]:
 
 
 def level_rates(guideway: Network, speed_mps: float) -> Rates:
-    """What the kernel makes of the air, the load and the grip at that speed."""
+    """Returns the rates that the kernel derives from the air, the load and the grip."""
     brake = guideway.file.brake
     if guideway.conditions.ideal:
         stop_mps2, overspeed_mps2 = (failure_mps2(guideway, hazard) for hazard in HAZARDS)

@@ -30,7 +30,10 @@ _ROUNDING_M = 1e-9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Mappings go by a rule's name, and their read-only arrays by speed."""
+    """Each rule's headway and capacity, against speed.
+
+    Mappings go by a rule's name, and their read-only arrays by speed.
+    """
 
     guideway: Network
     rules: tuple[str, ...]
@@ -66,7 +69,7 @@ class Comparison:
         )
 
     def breaks_margin(self, rule: str) -> NDArray[np.bool_]:
-        """Or collides, which a negative margin would allow."""
+        """Returns for each speed whether the cars break the margin under this rule, or collide."""
         margin_m = max(self.guideway.file.protection.safety_margin_m, 0.0)
         return self.gap_m[rule] < margin_m - _ROUNDING_M
 
@@ -89,7 +92,7 @@ def compare_rules(
     assumptions: Assumptions,
     tried_s: float | None,
 ) -> Comparison:
-    """Without a headway to try, each rule runs at its own."""
+    """Works out every rule at every speed. Without a headway to try, each rule runs at its own."""
     guideway = table.guideway
     margin_m = guideway.file.protection.safety_margin_m
     cells = {
@@ -151,7 +154,7 @@ def compare_rules(
 
 
 def default_speeds_mps(guideway: Network, up_to_mps: float | None) -> list[float]:
-    """Twenty even steps, to twice the line speed unless told, and the line speed among them."""
+    """Returns twenty even steps, by default to twice the line speed, and the line speed too."""
     line_mps = guideway.line_speed_mps
     top_mps = up_to_mps or 2 * line_mps
     steps_mps = (top_mps * step / 20 for step in range(1, 21))

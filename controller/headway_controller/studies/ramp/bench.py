@@ -79,7 +79,7 @@ class Bench:
         self.shortest_m = self.alone([]).length_m
 
     def speeds_mps(self, count: int) -> Floats:
-        """For a shape's points: closer at low speed, where headway is dear, and short to write."""
+        """Returns speeds for a shape's points: short to write, and closest at low speed."""
         entry, exit_ = (
             speed_mps / self._speed_unit.size
             for speed_mps in (self.stretch.entry_mps, self.stretch.exit_mps)
@@ -89,7 +89,10 @@ class Bench:
         return np.asarray(speeds.round(1 - math.floor(math.log10(step))) * self._speed_unit.size)
 
     def shape(self, speeds_mps: Floats, rates_mps2: Floats, *, rounded: bool) -> Shape:
-        """In the file's own units. Rates are rounded up, so the ramp can only get shorter."""
+        """Returns a shape in the file's units.
+
+        Rates are rounded up, so the ramp only gets shorter.
+        """
         rates = [f"{rate:.15g}" for rate in rates_mps2 / self._rate_unit.size]
         if rounded:
             limit = float(f"{self.limit_mps2 / self._rate_unit.size:.15g}")

@@ -59,7 +59,10 @@ class Option(NamedTuple):
 
     @property
     def rank(self) -> tuple[int, int, float]:
-        """Other ramps come second, or of two alike neither would ever be worth shaping."""
+        """The key by which options are sorted, the best first.
+
+        Other ramps come second, or of two alike neither would ever be worth shaping.
+        """
         return max(self.ramp_loops, self.floor_loops), self.track_loops, self.ramp.length_m
 
 

@@ -49,7 +49,7 @@ def _slopes_of_last(point: Floats) -> Floats:
 
 
 class Search:
-    """Among shapes of this many points. One point makes a uniformly gentler ramp."""
+    """A search among shapes of this many points. One point makes a uniformly gentler ramp."""
 
     def __init__(self, bench: Bench, points: int, on_trial: Callable[[], None]) -> None:
         self._bench, self._on_trial = bench, on_trial
@@ -104,7 +104,7 @@ class Search:
                     yield other
 
     def least_headway_s(self, limit_m: float) -> float:
-        """Unrounded. Infinite if the guideway takes no shape that was tried within this length."""
+        """Returns the least unrounded headway within a length, or infinity if no shape fits."""
         if limit_m > self._bench.shortest_m and limit_m not in self._explored_m:
             self._explored_m.add(limit_m)
             self._explore(limit_m)

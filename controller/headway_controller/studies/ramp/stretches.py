@@ -88,7 +88,7 @@ class RowSpans(NamedTuple):
     section: NDArray[np.intp]
 
     def involve(self, stretches: Sequence[Stretch]) -> NDArray[np.bool_]:
-        """Which rows have a car on one of these stretches, given in order, or one each side."""
+        """Returns which rows have a car on one of these ordered stretches, or one each side."""
         started = np.searchsorted([stretch.start_s for stretch in stretches], self.to_s)
         ended = np.searchsorted([stretch.end_s for stretch in stretches], self.from_s)
         return np.asarray(started > ended)

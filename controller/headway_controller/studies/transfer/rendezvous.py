@@ -28,7 +28,7 @@ class Emergency:
 
 @dataclass(frozen=True)
 class Stretch:
-    """If the leader starts to stop within it, it is hit. Times are before the coupling."""
+    """A part of a rendezvous in which a leader that stops is hit. Times are before the coupling."""
 
     from_s: float
     to_s: float
@@ -49,7 +49,7 @@ class Rendezvous:
 
     @functools.cached_property
     def gap(self) -> Trajectory:
-        """Nose to tail, with the closing speed as its speed.
+        """The gap from nose to tail, as a motion whose speed is the closing speed.
 
         Harmathy gives the leader's first acceleration, time and distance, but no curve. This one
         has all three: the acceleration falls evenly to a share of the first, and stays there.
@@ -87,7 +87,7 @@ class Rendezvous:
         return _sampled(self.needed_mps2, 0.0, self.leaving_s)
 
     def stretches(self, braking_mps2: float) -> tuple[Stretch, ...]:
-        """In the order that they come. The first may start while the leader still stands."""
+        """Returns the unsafe stretches in order. The first may start while the leader stands."""
         limit_mps2 = braking_mps2 * (1 + _ROUNDING)
         times_s, needs_mps2 = self.requirements
         stopping_s = self.emergency.delay_s + self.cruising_mps / (2 * braking_mps2)

@@ -13,7 +13,10 @@ from headway_controller.track.guideway.trajectory import Floats
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Transfer:
-    """The read-only arrays, and `stretches`, have an entry a spacing."""
+    """The speeds and throughput of units that couple on the move.
+
+    The read-only arrays, and `stretches`, have an entry for each spacing.
+    """
 
     spacing_m: Floats
     cruising_mps: Floats
@@ -33,7 +36,7 @@ class Transfer:
 
     @property
     def safe(self) -> bool | None:
-        """None if no braking rate was tried."""
+        """Whether the follower can always stop clear. It is None if no braking rate was tried."""
         return None if self.stretches is None else not any(self.stretches)
 
 

@@ -43,7 +43,10 @@ _INSTEAD = (
 def check_not_an_alignment(
     table: DataTable, speed: Wanted, axis: Wanted, ignored: list[str]
 ) -> None:
-    """`ignored` names the columns whose contents the user has dealt with."""
+    """Refuses a sheet that also has an alignment's columns.
+
+    `ignored` names the columns whose contents the user has dealt with.
+    """
     others = table.other_columns(speed, axis)
     headings = [cell for cell in table.headings.cells if cell and isinstance(cell, str)]
     headings += [heading for heading, _ in others]
@@ -75,7 +78,7 @@ def check_not_an_alignment(
 
 
 def refuse_speed_limits(table: DataTable) -> None:
-    """For a sheet with no column of speeds, whose user must not be told to name its limits."""
+    """Refuses a sheet with speed limits but no speeds, so that no message offers the limits."""
     for cell in table.headings.cells:
         if isinstance(cell, str) and _kind(cell) == "speed limit":
             raise InputError(

@@ -17,11 +17,11 @@ class Corridor:
     bang_bang: bool
 
     def half_width_m(self, nominal_speed_mps: ArrayLike) -> Floats:
-        """III-38."""
+        """How far a healthy car may be from its nominal place (III-38)."""
         return self.lead_s * np.asarray(nominal_speed_mps, dtype=np.float64) + self.offset_m
 
     def speed_deviation_mps(self, nominal_speed_mps: ArrayLike) -> Floats:
-        """III-12, or III-18 with unlimited jerk."""
+        """How far its speed may stray (III-12, or III-18 with unlimited jerk)."""
         pulses = 2 if self.bang_bang else 1
         return np.sqrt(pulses * self.correction_mps2 * self.half_width_m(nominal_speed_mps))
 

@@ -25,7 +25,10 @@ class LaidCurve(NamedTuple):
 
 
 def lay_curves(file: GuidewayFile, *nominals: Trajectory) -> tuple[LaidCurve, ...]:
-    """A curve that runs past a diverge must suit the trajectory of each branch."""
+    """Places a file's curves on the trajectory.
+
+    A curve that runs past a diverge must suit the trajectory of each branch.
+    """
     laid: list[LaidCurve] = []
     for index, curve in enumerate(file.profile.curves):
         try:

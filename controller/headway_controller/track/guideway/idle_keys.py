@@ -21,7 +21,7 @@ def idle_car_keys(file: SharedKeys) -> Iterator[str]:
 
 
 def idle_segment_keys(profile: Profile, table: str) -> Iterator[str]:
-    """`table` is the profile's name in the file."""
+    """Notes each key of a segment that has no effect. `table` is the profile's name in the file."""
     speed_mps = profile.entry_speed_mps
     for index, segment in enumerate(profile.segments):
         if segment.points:  # Smoothing may move its last speed.

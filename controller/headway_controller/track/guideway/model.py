@@ -86,7 +86,9 @@ class Guideway:
         return failure.overspeed_acceleration_mps2
 
     def design_failure_mps2(self, hazard: Hazard, rate_ratio: float = 1.0) -> float:
-        """Never gentler than the steepest ramp, since a car can fail by keeping that up.
+        """Returns the failure to design for.
+
+        It is never gentler than the steepest ramp, since a car can fail by keeping that up.
 
         With `rate_ratio`, it is for a master clock that is so many times as fast.
         """
@@ -102,7 +104,7 @@ def lay_out(document: dict[str, Any], source: str) -> Guideway:
 
 
 def lay_out_straight(document: dict[str, Any], source: str) -> Guideway:
-    """Leaves the curves out. In a network they may run on into sections that are not yet laid."""
+    """Lays a file out without its curves, which may run on into sections not yet laid."""
     file = validate(document, GuidewayFile, FORMAT)
     protection = file.protection
     entry_mps = file.profile.entry_speed_mps
@@ -173,5 +175,5 @@ def _corridor(file: GuidewayFile, interval_s: float) -> Corridor:
 
 
 def titled(name: str, overrides: tuple[str, ...]) -> str:
-    """A heading must not pass a changed guideway off as its file's."""
+    """Returns a heading that names any overrides, so that it cannot pass for the file's own."""
     return f"{name}, but {' and '.join(overrides)}" if overrides else name

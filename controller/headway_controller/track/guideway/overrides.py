@@ -35,7 +35,10 @@ _NUMBERS = dict.fromkeys(_WHOLE_NUMBERS, int) | {"tolerance": float, "adhesion":
 def apply_overrides(
     document: dict[str, Any], overrides: Mapping[str, object], form: type[BaseModel] = GuidewayFile
 ) -> None:
-    """The document's keys are canonical, and stay so however the overrides are spelt."""
+    """Sets the keys of `--set` in a document.
+
+    The document's keys are canonical, and stay so however the overrides are spelt.
+    """
     for key, value in overrides.items():
         *parents, last = _keys(key_path(document, key), form)
         table: Any = document

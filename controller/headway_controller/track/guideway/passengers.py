@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 
 class PassengerClass(NamedTuple):
-    """In g, and g a second."""
+    """The limits for one class of passengers, in g and in g a second."""
 
     perceived_emergency_g: float  # Whitten's Table 1-1.
     emergency_g: float  # Leaves room for a downgrade of 5 %.
@@ -23,7 +23,10 @@ CLASSES = {
 
 
 def with_presets(document: Any) -> Any:
-    """A copy with the class's rates wherever none are given. The form words any other fault."""
+    """Returns a copy of a document with its passenger class's rates wherever none are given.
+
+    Any other fault is left for validation.
+    """
     name = _table(document, "car").get("passengers")
     if not isinstance(name, str) or name not in CLASSES:
         return document

@@ -5,7 +5,7 @@ from headway_controller.track.guideway.schema import SharedKeys
 
 
 def study_settings(file: SharedKeys) -> list[str]:
-    """One clause for each such setting in the file."""
+    """Returns a clause for each setting in the file that is only for studies, and never safe."""
     found = []
     if (margin_m := file.protection.safety_margin_m) < 0:
         found.append(f"protection.safety_margin is {margin_m:.4g} m, which lets cars collide")

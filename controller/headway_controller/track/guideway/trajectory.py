@@ -51,7 +51,10 @@ def _advance(
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Each piece lasts until the next starts; the first and the last go on without end."""
+    """A motion made of cubic pieces.
+
+    Each piece lasts until the next starts; the first and the last go on without end.
+    """
 
     pieces: Floats  # One row a piece, in the order of Piece's fields.
 
@@ -103,7 +106,7 @@ class Trajectory:
 
 
 def nominal_trajectory(profile: Profile) -> Trajectory:
-    """A car that passes the entry at time 0. Its last piece starts at the guideway's end."""
+    """Returns the motion of a car that enters at time 0. Its last piece starts at the end."""
     end = Piece(0.0, 0.0, profile.entry_speed_mps)
     pieces = [end]
     for index, segment in enumerate(profile.segments):

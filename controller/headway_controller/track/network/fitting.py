@@ -49,7 +49,9 @@ def _remedy(line: Guideway, name: str, *changes_s: float) -> str:
 def in_whole_intervals(
     line: Guideway, interval_s: float, name: str, refits: list[str] | None = None
 ) -> Guideway:
-    """The next section's loops must start where one of the master clock's intervals does.
+    """Returns a section fitted to a whole number of intervals.
+
+    The next section's loops must start where one of the master clock's intervals does.
 
     The longest hold takes up a typing error. Given `refits`, it takes up any, and is listed there.
     """
@@ -77,7 +79,10 @@ def in_whole_intervals(
 
 
 def too_short(network: Network, chain: Chain, missing: int, why: str, slot: int = 1) -> InputError:
-    """For a chain that needs so many more intervals. In a ring of track it takes whole slots."""
+    """Returns the error for a chain that needs so many more intervals.
+
+    In a ring of track it takes whole slots.
+    """
     section = max(chain.sections, key=lambda section: longest_hold(section.line).duration_s)
     if list(_closing_sections(network, section)) != list(_closing_sections(network)):
         missing += -missing % slot
@@ -93,7 +98,10 @@ def _missing_to_clear(network: Network, branch: Chain, speed_mps: float) -> int:
 
 
 def check_branches(network: Network) -> None:
-    """A car must be clear of one junction before it comes to the next, or to an exit."""
+    """Raises InputError for a branch that is too short.
+
+    A car must be clear of one junction before it comes to the next, or to an exit.
+    """
     for chain in network.chains:
         if chain.opening != "branch":
             continue
@@ -161,7 +169,10 @@ def slots_in_step(network: Network, least: int, most: int) -> list[int]:
 def check_in_step(
     network: Network, slot_loops: int, least_loops: int, missing: Callable[[Chain], int]
 ) -> None:
-    """`missing` gives the intervals that a chain lacks for a merge."""
+    """Raises InputError unless circuits and detours take whole slots.
+
+    `missing` gives the intervals that a chain lacks for a merge.
+    """
     for section, late in _closing_sections(network):
         if not (over := late % slot_loops):
             continue

@@ -55,7 +55,7 @@ def line_document(document: dict[str, Any], number: int) -> dict[str, Any]:
 
 
 def join_sections(document: dict[str, Any], source: str, *, refit: bool = False) -> Network:
-    """Leaves each section with only the grades that it states itself, and with no curves."""
+    """Joins a file's sections. Each has only the grades that it states, and no curves yet."""
     file = validate(document, NetworkFile, FORMAT)
     numbers = _numbered([keys.name for keys in file.sections], "sections")
     nexts = [_following(file, number, numbers) for number in range(len(numbers))]

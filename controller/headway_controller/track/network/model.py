@@ -17,7 +17,10 @@ Opening = Literal["entry", "branch", "merge", "ring"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Section:
-    """Unless it ends at an exit, it lasts a whole number of the master clock's intervals."""
+    """One stretch of track.
+
+    Unless it ends at an exit, it lasts a whole number of the master clock's intervals.
+    """
 
     name: str
     number: int
@@ -39,7 +42,10 @@ class Section:
 
     @functools.cached_property
     def loops(self) -> range:
-        """An exit loop follows the last row, to make the check that the row counts on."""
+        """The numbers of its loops.
+
+        An exit loop follows the last row, to make the check that the row counts on.
+        """
         return range(self.first_loop, self.first_loop + self.line.loop_count + (not self.next))
 
     @property
@@ -210,7 +216,7 @@ class Network:
         return next(section for section in self.sections if loop < section.loops.stop)
 
     def longer_wait_s(self, section: Section) -> float:
-        """A last row waits this much longer for the first check beyond it, on either branch."""
+        """Returns how much longer a last row waits for the next check, on either branch."""
         division = min(self.sections[n].division for n in (section.number, *section.next))
         return (self.interval_s / division - self.interval_s / section.division) / 2
 

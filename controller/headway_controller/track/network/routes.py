@@ -18,7 +18,10 @@ _SHAPE_POINTS = 62
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """On a circuit a section may come more than once, so its visits go by their place here."""
+    """Sections that a car takes in turn.
+
+    On a circuit a section may come more than once, so its visits go by their place here.
+    """
 
     network: Network
     sections: tuple[Section, ...]
@@ -34,7 +37,10 @@ class Route:
 
     @functools.cached_property
     def line(self) -> Guideway:
-        """It has the widest of its sections' corridors, and the first one's loops."""
+        """The route as one stretch of track.
+
+        It has the widest of its sections' corridors, and the first one's loops.
+        """
         first = self.sections[0].line
         if len(self.sections) == 1:
             return first

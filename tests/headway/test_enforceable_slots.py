@@ -59,3 +59,13 @@ def test_a_site_names_a_rule_that_it_makes_stricter(cli):
     table = solved(document(*SIDING, slot="11 loops"))
     assert (table.spacings[2], table.stricter_rules(derive_site(table, 11).spacings)) == (22, ())
     assert "only one slot in 3 on 'side'" in cli(f"site {saved(table.guideway.document)}").out
+
+
+@pytest.mark.parametrize("command", ["table", "report"])
+def test_a_slot_that_only_a_real_site_refuses_has_a_note(cli, command):
+    made = document(*SIDING)
+    made["protection"]["reaction_delay"] = "0.02 s"  # Too short for a serial link.
+    refused, result = cli(f"site {saved(made)}"), cli(f"{command} net.toml --json")
+    assert (refused.status, result.json["safe"]) == (2, True)
+    [note] = (note for note in result.json["notes"] if "holds only in simulation" in note)
+    assert refused.err.strip().rpartition(": ")[2] in note

@@ -16,6 +16,7 @@ from headway_hil.rig.processor_rig import Rig
 from headway_hil.scenario.model import Scenario
 from headway_hil.scenario.notation import SilentReceiver
 from headway_vehicle_sim.cars.faults import Fault
+from tests import generated_networks
 from tests.controller.track.tracks import saved
 from tests.hil.campaign.lines import COUNTS, LEVEL
 from tests.hil.campaign.network.systems import (
@@ -176,3 +177,11 @@ def test_a_car_that_stands_on_the_joint_of_a_ring_starts_in_its_own_lap():
     world.begin(replace(trip.orders, standing_m=just_past_m), trip.from_s).stand()
     rig.run_until(until_s=30.0)
     assert ([len(restart.cars) for restart in rig.trace.restarts], rig.stopped) == ([1], 0)
+
+
+@pytest.mark.slow
+def test_a_network_holds_over_faulty_links(cli):
+    file = saved(generated_networks.document(STATION, spare_loops=4))
+    result = cli(f"verify {file} --mode links --runs 12 --workers 1 --json")
+    assert (result.status, [result.json[key] for key in COUNTS]) == (0, [0] * len(COUNTS))
+    assert result.json["tripped"]

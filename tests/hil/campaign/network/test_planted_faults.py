@@ -281,3 +281,17 @@ def test_a_reset_is_not_blamed_for_a_failure_that_no_check_had_shown():
     story = " ".join(text for _, text in replay.run.log)
     assert ("runs away" in story, "3 cars found" in story, "alarm" in story) == (True, True, False)
     assert not replay.verdict.breaches
+
+
+def test_a_silent_receiver_that_is_believed_over_a_networks_links(monkeypatch):
+    step = Supervisor.on_sample
+    monkeypatch.setattr(
+        Supervisor,
+        "on_sample",
+        lambda logic, sample, now_s: step(logic, sample._replace(silent=frozenset()), now_s),
+    )
+    generator = fresh_generator(generated_networks.document(SIDING, spare_loops=4), mode="links")
+    found = first_found(
+        generator, "missed-fault", "link", 20, lambda case: not case.link_fault.harmless
+    )
+    assert "was unsound" in found

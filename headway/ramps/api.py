@@ -1,5 +1,6 @@
 """A shaped ramp, from the user's words to a guideway file."""
 
+import contextlib
 import functools
 import os
 from collections.abc import Callable
@@ -127,9 +128,14 @@ def shape_ramp(
     if out is not None:
         check_replaceable(out, guideway, "ramp")
     design = design_ramp(guideway, max_length, segment, section, on_trial)
-    text = written_by("ramp") + rewritten(
-        source_text(guideway.source), design.best.guideway.document
-    )
+    document = design.best.guideway.document
+    if guideway.slot is None and "slot" in document:  # It stays only if the least will not do.
+        free = {key: value for key, value in document.items() if key != "slot"}
+        with contextlib.suppress(InputError):
+            document = (
+                free if compute_table(lay_out_track(free, guideway.source)).safe else document
+            )
+    text = written_by("ramp") + rewritten(source_text(guideway.source), document)
     source = guideway.source if out is None else str(out)
     with error_context(source):
         written = lay_out_track(parse_document(text.encode(errors="replace")), source)

@@ -36,7 +36,8 @@ def ramp(
 ) -> None:
     """Shape a ramp for the least headway within a length.
 
-    It keeps its entry and exit speeds, and its acceleration and jerk limits.
+    It keeps its entry and exit speeds, and its acceleration and jerk limits. Exits with 1 if a
+    network's slot is unsafe with the best shape.
 
     Example: headway ramp example:baseline --max-length "400 ft" --out shaped.toml
     """
@@ -63,3 +64,4 @@ def ramp(
         lambda stream: summary.write_csv(result, output.display, stream),
         next_step=summary.next_step(out),
     )
+    raise typer.Exit(int(result.table.has_unsafe_slot))

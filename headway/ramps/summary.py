@@ -19,12 +19,14 @@ from headway_controller.studies.ramp.stretches import Stretch
 
 def summary(ramp: Ramp, display: Display) -> RenderableType:
     table, stretch = ramp.table, ramp.written.ramp
+    slots = f" in slots of {table.slot_s:.2f} s" * (table.slot_loops != table.required_loops)
     headline = Text.assemble(
         "Required headway: ",
         (f"{table.required_headway_s:.2f} s", "bold green"),
         f" ({counted(table.required_loops, 'loop')}), ",
-        f"{counted(table.cars_per_hour, 'car')} an hour",
-        f" in slots of {table.slot_s:.2f} s" * (table.slot_loops != table.required_loops),
+        (f"but the slot of {table.slot_s:.2f} s is UNSAFE", "bold red")
+        if table.has_unsafe_slot
+        else f"{counted(table.cars_per_hour, 'car')} an hour{slots}",
     )
     return Group(
         Text(printable(ramp.guideway.title), style="bold"),
@@ -138,6 +140,7 @@ def as_json(ramp: Ramp) -> dict[str, object]:
     others = {"original": design.original, "plain": design.plain, "uniform": design.uniform}
     return {
         "name": ramp.guideway.name,
+        "safe": ramp.table.safe,
         "section": ramp.section,
         "segment": ramp.segment,
         "max_length_m": design.limit_m,

@@ -119,10 +119,12 @@ def write_site(
 
 
 def _assumptions(table: Table) -> tuple[str, ...]:
+    """The table's notes. Its refusal is for the stock budget, and a site has met its own."""
+    notes = tuple(note for note in table.notes if note != table.refusal)
     """What the headway rests on, which whoever runs a real track must know."""
     if table.guideway.file.protection.safety_margin_m == 0:
-        return (*table.notes, "The safety margin is zero: the worst case leaves no gap to spare.")
-    return table.notes
+        return (*notes, "The safety margin is zero: the worst case leaves no gap to spare.")
+    return notes
 
 
 def _create_all(texts: dict[Path, str], site_path: Path) -> None:

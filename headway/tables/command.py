@@ -66,4 +66,4 @@ def table(
         lambda stream: table_rows.write_json(result, stream, detail=detail, extra=extra),
         lambda stream: table_rows.write_csv(result, display, stream, detail=detail),
     )
-    raise typer.Exit(1 if guideway.names_sections and not result.safe else 0)
+    raise typer.Exit(int(result.has_unsafe_slot))

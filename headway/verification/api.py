@@ -149,7 +149,8 @@ def headway_objections(system: SystemUnderTest) -> list[str]:
     """Returns why the headway fails whatever the runs find, since they are only a sample."""
     found, loops = [], system.headway_loops
     if loops < system.required_loops:
-        who = "real links require" if loops >= system.table.required_loops else "the table requires"
+        own = system.required_loops == system.table.required_loops
+        who = "the table requires" if own else "real links require"
         found.append(
             f"{counted(loops, 'loop')} is shorter than the {system.required_loops} that {who}"
         )

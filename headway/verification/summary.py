@@ -137,14 +137,7 @@ def as_json(campaign: Campaign) -> dict[str, object]:
     """Returns the result without timings, so that a seed gives the same however it was run."""
     system, tally, command = campaign.system, campaign.tally, campaign.target.replay_command
     closest, tightest = tally.closest("gap"), tally.closest("row")
-    of_a_system = {}
-    if campaign.has_coverage:
-        of_a_system = {
-            "restarted": tally.counts["restarted"],
-            "recovered": tally.counts["recovered"],
-            "unstruck": tally.counts["unstruck"],
-            "coverage": coverage.as_json(system, tally),
-        }
+    uncounted: dict[str, object] = {"places": [], "phases": []}
     return {
         "safe": campaign.safe,
         "runs": tally.runs,
@@ -159,7 +152,7 @@ def as_json(campaign: Campaign) -> dict[str, object]:
         "omission": campaign.omission,
         "untried": [check for check in campaign.checks if not campaign.tried(check)],
         "collisions": tally.counts["collided"],
-        **{COUNT_KEYS[check]: tally.breaches[check] for check in campaign.checks},
+        **{COUNT_KEYS[check]: tally.breaches[check] for check in CHECKS},
         "min_gap_m": closest.closeness_m if closest else None,
         "min_gap_command": command(closest.case) if closest else None,
         "min_row_slack_m": tightest.closeness_m if tightest else None,
@@ -170,7 +163,8 @@ def as_json(campaign: Campaign) -> dict[str, object]:
         "held_against_a_row": tally.counts["held against a row"],
         "failed_before_entry": tally.counts["before-entry"],
         "passed_the_exit": tally.counts["past-exit"],
-        **of_a_system,
+        **{name: tally.counts[name] for name in ("restarted", "recovered", "unstruck")},
+        "coverage": coverage.as_json(system, tally) if campaign.has_coverage else uncounted,
         "findings": [
             {
                 "check": check,

@@ -2,9 +2,11 @@
 
 import itertools
 import json
+import pickle
 from pathlib import Path
 
 import pytest
+import tomlkit
 
 import headway
 from tests.controller.track.tracks import SHARED, change, document, hold, saved, section
@@ -113,9 +115,18 @@ def test_a_ramp_in_a_section_that_leads_on_keeps_the_sections_time(cli):
     made = document(section("a", "b", 90, change(4), 6), section("b", "", 24, speed=0))
     made["sections"][0]["segments"][2] = {"duration": "1.25 s"}
     before = headway.network(saved(made))
-    ramp = headway.ramp("net.toml", "60 m")
+    Path("net.toml").write_text(tomlkit.dumps(made).replace('name = "b"', '# Kept\nname = "b"'))
+    ramp = headway.ramp("net.toml", "60 m", out="new.toml")
+    assert ("# Kept" in ramp.toml, "slot" in ramp.toml, " ft" in ramp.toml) == (True, False, False)
     assert ramp.required_headway_s < before.required_headway_s
     assert ramp.table.section.count("a") == before.section.count("a")
+    slot = f"slot={ramp.table.slot_loops} loops"
+    shorter = cli(f"ramp new.toml --set '{slot}' --max-length '38 m'")
+    assert (shorter.status, "is UNSAFE" in shorter.out, "an hour" in shorter.out) == (
+        1,
+        True,
+        False,
+    )
 
 
 @pytest.mark.parametrize(
@@ -137,3 +148,39 @@ def test_the_table_of_any_track_has_the_same_attributes(cli):
     assert isinstance(network, headway.Table)
     assert (line.slot_loops, line.safe, line.stations) == (70, True, ())
     assert json.loads(cli("table example:baseline --json").out)["slot_loops"] == 70
+
+
+def test_a_comparison_counts_the_loops_that_a_diverge_takes(cli):
+    made = document(
+        section("approach", "main side", 200, diverge_clearance="15 m"),
+        section("main", "", 200),
+        section("side", "", 200),
+    )
+    made["protection"] |= {"interval": "2 s", "corridor_length": "1 m"}
+    table = headway.network(saved(made))
+    assert (table.required_loops, table.governing.need_s < 6) == (4, True)
+    short, enough = (
+        headway.compare("net.toml", speeds=["10 m/s"], rules=["position-error"], headway=text)
+        for text in ("3 loops", "4 loops")
+    )
+    assert (short.safe, enough.safe) == (False, True)
+    assert any("A side track may need more" in note for note in enough.notes)
+
+
+def test_a_solution_that_the_table_refuses_says_so(cli):
+    solution = headway.solve(EXAMPLE, "brake.deceleration=0.1..0.4 g", target="6 s")
+    assert any("`headway table` says: " in note for note in solution.notes)
+
+
+def test_a_slower_clock_keeps_a_slot_and_not_a_lines_headway(cli):
+    line, one_section, _ = each_form(lambda track: headway.table(track, speed="50 %"))
+    assert line.slot_loops == line.required_loops == one_section.required_loops
+    assert one_section.slot_loops == headway.table(saved(FORMS["one section"])).slot_loops
+    assert one_section.slot_loops != line.slot_loops
+
+
+def test_a_table_can_be_sent_to_another_process(cli):
+    for track in ("example:baseline", EXAMPLE):
+        table = headway.table(track)
+        copy = pickle.loads(pickle.dumps(table))
+        assert (copy.required_loops, copy.notes) == (table.required_loops, table.notes)

@@ -69,3 +69,26 @@ def test_a_slot_that_only_a_real_site_refuses_has_a_note(cli, command):
     assert (refused.status, result.json["safe"]) == (2, True)
     [note] = (note for note in result.json["notes"] if "holds only in simulation" in note)
     assert refused.err.strip().rpartition(": ")[2] in note
+
+
+def test_a_circuit_on_which_no_car_can_start_says_so(cli):
+    made = document(section("ring", "ring", 330))
+    made["car"]["correction_acceleration"] = "0.001 m/s^2"
+    notes = cli(f"table {saved(made)} --set 'slot=10 loops' --json").json["notes"]
+    refused = cli("sim net.toml --set 'slot=10 loops'")
+    assert refused.err.strip().partition("net.toml: w")[2] in notes[0]
+    assert notes[0].startswith("With no entry")
+
+
+def test_a_site_that_meets_its_own_budget_does_not_repeat_the_stock_budgets_refusal(cli):
+    made = document(
+        section("a", "c", 450, speed=15),
+        section("b", "c", 450, speed=15, interval="1/3"),
+        section("c", "", 60, change(6, 1.5), 24, speed=0, merge_clearance="15 m"),
+        car={"length": "12 m", "correction_acceleration": "1 m/s^2", "max_speed": "16.5 m/s"},
+        brake={"deceleration": "6 m/s^2", "jerk": "2 m/s^3", "tolerance": 0.05},
+        failure={"stop_deceleration": "3 m/s^2", "overspeed_acceleration": "0.5 m/s^2"},
+    )
+    made["protection"] |= {"interval": "0.25 s", "reaction_delay": "0.25 s"}
+    table, site = cli(f"table {saved(made)}"), cli("site net.toml")
+    assert (table.status, site.status, "cannot enforce" in site.out) == (1, 0, False)

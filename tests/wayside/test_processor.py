@@ -3,7 +3,16 @@ import asyncio
 import pytest
 
 from headway_hil.rig.virtual_time import run_virtually
-from headway_wayside.core.messages import Alarm, AlarmKind, Defer, Deferred, Reset, Sample, Stopped
+from headway_wayside.core.messages import (
+    Admitted,
+    Alarm,
+    AlarmKind,
+    Defer,
+    Deferred,
+    Reset,
+    Sample,
+    Stopped,
+)
 from headway_wayside.runtime.clock import SiteClock
 from headway_wayside.runtime.processor import Processor
 from headway_wayside.site.validation import derive_site
@@ -160,3 +169,16 @@ async def test_cancelling_on_a_real_event_loop_leaves_the_track_stopped(site):
     with pytest.raises(asyncio.CancelledError):
         await task
     assert link.sent[-1][1].stop.bit_count() == len(site.layout.sectors)
+
+
+def test_a_crash_of_the_logic_in_a_command_ends_the_run_with_no_further_permit(site, monkeypatch):
+    def answer(processor, event):
+        if isinstance(event, Admitted):
+            asyncio.get_running_loop().call_soon(processor.submit, Defer(1.0))
+
+    monkeypatch.setattr("headway_wayside.core.stops.Stops.defer", lambda *given: 1 / 0)
+    link = ScriptedLink()
+    with pytest.raises(ZeroDivisionError):
+        run(site, link, answer)
+    [last] = (signals for time_s, signals in link.sent if time_s >= link.polled_s[6])
+    assert (last.permit, bool(last.stop), max(link.polled_s)) == (0, True, 6)

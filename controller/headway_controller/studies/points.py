@@ -8,7 +8,7 @@ from headway_controller.errors import InputError, quoted, suggestion
 from headway_controller.tables.hazard_rows import worst_loop
 from headway_controller.tables.headway_rule import conflicts_of
 from headway_controller.tables.notes import track_notes
-from headway_controller.tables.table import Table, least_table
+from headway_controller.tables.table import Table, compute_table, least_table
 from headway_controller.track.guideway.model import HAZARDS
 from headway_controller.track.guideway.overrides import apply_overrides
 from headway_controller.track.network.joining import lay_out_track
@@ -68,12 +68,25 @@ def parse_measure(word: str, choices: Sequence[str]) -> str:
 
 
 def try_settings(guideway: Network, settings: Mapping[str, str]) -> StudyPoint:
-    document = copy.deepcopy(guideway.document)
     try:
-        apply_overrides(document, settings, type(guideway.file))
-        return point_of(least_table(lay_out_track(document, guideway.source, refit=True)), settings)
+        return point_of(least_table(_changed(guideway, settings, refit=True)), settings)
     except InputError as error:
         return StudyPoint(settings, str(error).removeprefix(f"{guideway.source}: "))
+
+
+def refusal_notes(guideway: Network, point: StudyPoint) -> list[str]:
+    """Returns why `headway table` would refuse the track or its slot at a point, if it would."""
+    try:
+        cause = compute_table(_changed(guideway, point.settings, refit=False)).refusal
+    except InputError as error:
+        cause = f"{error}.".removeprefix(f"{guideway.source}: ")
+    return [f"With this value, `headway table` says: {cause}"] * bool(cause)
+
+
+def _changed(guideway: Network, settings: Mapping[str, str], *, refit: bool) -> Network:
+    document = copy.deepcopy(guideway.document)
+    apply_overrides(document, settings, type(guideway.file))
+    return lay_out_track(document, guideway.source, refit=refit)
 
 
 def cost_loops(track: Network) -> int:
@@ -125,5 +138,5 @@ def slot_notes(guideway: Network) -> list[str]:
     """What a study leaves out, on a track whose geometry is built for one slot."""
     return [
         "The required headway is the main line's. A slot must also keep the network in step, "
-        "which `headway table` checks."
+        "and suit the merges and the wayside, which `headway table` checks."
     ] * (not guideway.is_line)

@@ -161,7 +161,10 @@ class _Search:
         present = self._present()
         notes = least(points, self.measure).notes
         if number is not None and widest is not None:
-            notes = self._notes(number, *widest)
+            notes = (
+                *self._notes(number, *widest),
+                *study.refusal_notes(self.guideway, self.tried[number]),
+            )
         return Solution(
             guideway=self.guideway,
             key=self.key,

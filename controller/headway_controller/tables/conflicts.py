@@ -51,8 +51,8 @@ class ConflictAnalysis:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._chain_routes = functools.cache(self._routes_through)
-        self.pairings_on = functools.cache(lambda section: tuple(self._of(section)))
+        self._routes: dict[Chain, list[tuple[Route, int]]] = {}
+        self._pairings: dict[Section, tuple[Pairing, ...]] = {}
 
     @functools.cached_property
     def weakest_brake_mps2(self) -> float:
@@ -123,17 +123,21 @@ class ConflictAnalysis:
     def chain_lines(self) -> list[Guideway]:
         return [Route(self.network, chain.sections).line for chain in self.network.chains]
 
+    def pairings_on(self, section: Section) -> tuple[Pairing, ...]:
+        if section not in self._pairings:
+            self._pairings[section] = tuple(self._of(section))
+        return self._pairings[section]
+
     def on_one_route(self, section: Section) -> list[Pairing]:
         return [pairing for pairing in self.pairings_on(section) if pairing.meeting == "route"]
 
     def routes(self, section: Section) -> list[tuple[Route, int]]:
         """Each route through a section, with the number of its visit there."""
         chain = self.network.chain_of(section.number)
-        before = chain.sections.index(section)
-        return [(route, at + before) for route, at in self._chain_routes(chain)]
-
-    def _routes_through(self, chain: Chain) -> list[tuple[Route, int]]:
-        return routes_through(self.network, chain, 0.0 if self.network.is_line else self.reach_m)
+        if chain not in self._routes:
+            reach_m = 0.0 if self.network.is_line else self.reach_m
+            self._routes[chain] = routes_through(self.network, chain, reach_m)
+        return [(route, at + chain.sections.index(section)) for route, at in self._routes[chain]]
 
     def _of(self, section: Section) -> Iterator[Pairing]:
         network = self.network

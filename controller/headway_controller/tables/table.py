@@ -87,6 +87,11 @@ class Table:
         """Whether the slot is long enough and can be enforced, under no setting for studies."""
         return self.refusal is None and not study_settings(self.guideway.file)
 
+    @property
+    def has_unsafe_slot(self) -> bool:
+        """Whether a slot is set, and is not safe. Without one, the table only reports a need."""
+        return self.stated_loops is not None and not self.safe
+
     @functools.cached_property
     def refusal(self) -> str | None:
         """Why the wayside would not run this slot with the stock delay budget, if so."""
@@ -217,7 +222,16 @@ class Table:
         if self.refusal:
             return (self.refusal, *track_notes(self.guideway))
         stricter = self.stricter_rules(self._stock.spacings(self.slot_loops))
-        return tuple(dict.fromkeys((*self.site_notes, *track_notes(self.guideway), *stricter)))
+        notes = (*self.site_notes, *self._start_notes(), *track_notes(self.guideway), *stricter)
+        return tuple(dict.fromkeys(notes))
+
+    def _start_notes(self) -> list[str]:
+        """On a circuit with no entry, the only way to begin is from rest."""
+        if any(chain.opening == "entry" for chain in self.guideway.chains):
+            return []
+        spacings = self._stock.spacings(self.slot_loops)
+        problem = Pacing(self.guideway, spacings, self._stock.budget).restart_problem
+        return [f"With no entry, cars must start from rest, but {problem}."] * bool(problem)
 
     @property
     def _boundaries_m(self) -> list[Floats]:
@@ -265,8 +279,8 @@ def compute_table(
 ) -> Table:
     """The table at `speed`, a share of the track's own speeds.
 
-    The slot is `slot`, or the file's, or else the least. With junctions or a circuit it is the
-    least at full speed, since the geometry is built for one slot. Raises InputError if the
+    The slot is `slot`, or the file's, or else the least. For a track that has a slot that is the
+    least at full speed, since its geometry is built for one. Raises InputError if the
     geometry does not fit the slot; without `in_step`, only if a merge's leg is too short.
     """
     with error_context(track.source):
@@ -278,7 +292,7 @@ def compute_table(
                 loops = parse_headway_loops(track.slot, filed)
         if slot is not None:
             loops = parse_headway_loops(slot, table)
-        elif loops is None and not track.is_line:
+        elif loops is None and track.has_slot:
             loops = filed.required_loops
         table = replace(table, stated_loops=None if loops is None else max(loops, 1))
         if in_step:

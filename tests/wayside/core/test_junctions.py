@@ -7,6 +7,7 @@ from headway_wayside.core.messages import Admitted, AlarmKind, Defer, Deferred, 
 from headway_wayside.core.states import State
 from headway_wayside.site.validation import derive_site
 from headway_wayside.wording import in_words
+from tests.controller.track import tracks
 from tests.wayside.network_bench import NetworkBench, example_site, loop_of, section
 
 TO_SOUTH = "north-out west south-in"
@@ -146,3 +147,13 @@ def test_each_station_keeps_its_rule_for_leaving(site):
     [alarm] = bench.run_to(100).alarms
     assert (alarm.kind, bench.poll, bench.count(Admitted)) == (AlarmKind.CLOSE_ENTRY, 31 * 3, 2)
     assert in_words(alarm.why).startswith("a car entered 'north-out' 31 loops behind the last")
+
+
+def test_a_stop_that_has_begun_is_not_held_back_on_one_section_of_short_loops():
+    table = tracks.table(tracks.section("a", "", 600, interval="1/3"))
+    site = derive_site(table, table.slot_loops + 10, sector_loops=8)
+    bench = NetworkBench(site, [("a", 0), ("a", 30), ("a", 60)]).run_to(150)
+    del bench.cars[0]
+    bench.step().step().step().close_window()
+    assert bench.supervisor.stop_pending
+    assert "not held back" in bench.command(Defer(5.0))

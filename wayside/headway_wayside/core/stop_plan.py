@@ -129,7 +129,7 @@ def latest_upstream_stop(
     site: CompiledSite, tracker: Tracker, waves: Sequence[Wave]
 ) -> int | Reason:
     """The last check for which the next upstream stop can wait, given the real spacings."""
-    if not site.layout.is_line:
+    if not site.layout.is_line or site.layout.ticks > 1:  # Below, a loop takes one check.
         return Reason(Refusal.UPSTREAM_ON_NETWORK)
     slack_loops = site.layout.beam_reach + 1
 

@@ -61,6 +61,7 @@ class Processor:
         self._record = record
         self._loop = asyncio.get_running_loop()
         self._window_timer: asyncio.TimerHandle | None = None
+        self._crash: Exception | None = None  # After it, the logic is trusted only to stop.
         self._count_file = count_file
         self._track_checked = False  # Whether the latest reset came with that word.
         if count_file and count_file.recalled:
@@ -129,7 +130,13 @@ class Processor:
         return sample
 
     def _step(self, given: Input, now_s: float) -> list[Event]:
-        steps = [(given, self.supervisor.step(given, now_s))]
+        if self._crash and not isinstance(given, Stop):
+            raise self._crash
+        try:
+            steps = [(given, self.supervisor.step(given, now_s))]
+        except Exception as error:  # In a timer or a command, it would not end the run by itself.
+            self._crash = error
+            raise
         try:
             self._send_signals(steps[0][1].signals)
         except Exception as error:

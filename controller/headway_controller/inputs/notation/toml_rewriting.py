@@ -8,6 +8,8 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import Array, Table
 
+_KEPT_LISTS = ("sections", "segments")  # Their entries are edited in place.
+
 
 def rewritten(text: str, document: dict[str, Any]) -> str:
     """Returns a document as TOML, keeping the comments of its original text.
@@ -32,7 +34,7 @@ def _update(layout: Any, old: dict[str, Any], new: dict[str, Any]) -> None:
             continue
         if isinstance(before, dict) and isinstance(value, dict):
             _update(layout[key], before, value)
-        elif key == "segments" and isinstance(before, list) and len(before) == len(value):
+        elif key in _KEPT_LISTS and isinstance(before, list) and len(before) == len(value):
             for table, was, wanted in zip(layout[key], before, value, strict=True):
                 _update(table, was, wanted)
         elif key in old and not isinstance(value, list):

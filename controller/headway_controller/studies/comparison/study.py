@@ -17,12 +17,14 @@ from headway_controller.studies.comparison.station import Station
 from headway_controller.studies.comparison.steady_line import left_out
 from headway_controller.tables.hazard_rows import frozen_floats
 from headway_controller.tables.notes import track_notes
+from headway_controller.tables.rules import branching_loops
 from headway_controller.tables.table import Table
 from headway_controller.track.guideway.model import Hazard
 from headway_controller.track.guideway.trajectory import Floats
 from headway_controller.track.network.model import Network
 
 STATION = "station"
+_SAME = 1 - 1e-12
 POSITION_ERROR = "position-error"
 # Rounding can leave this much less than the gap that a headway was solved for.
 _ROUNDING_M = 1e-9
@@ -126,7 +128,7 @@ def compare_rules(
         for name, rule in rules.items()
     }
     bump_mps = berth_bump_mps(assumptions.brake_mps2, assumptions.stroke_m)
-    guideway_need_s = table.governing.need_s
+    least_s = max(table.governing.need_s, branching_loops(guideway) * table.interval_s * _SAME)
     return Comparison(
         guideway=guideway,
         rules=tuple(rules),
@@ -147,9 +149,7 @@ def compare_rules(
         assumptions=assumptions,
         bump_mps=bump_mps,
         bump_gap_m=_overrun_m(assumptions, assumptions.station_speed_mps, bump_mps),
-        short_for_guideway=(
-            POSITION_ERROR in rules and tried_s is not None and tried_s < guideway_need_s
-        ),
+        short_for_guideway=POSITION_ERROR in rules and tried_s is not None and tried_s < least_s,
     )
 
 
@@ -223,6 +223,11 @@ def _notes(
         notes.append(
             "The comparison is for level, straight track. "
             f"It leaves out the file's {' and '.join(conditions)}."
+        )
+    if any(chain.side for chain in guideway.chains):
+        notes.append(
+            "The guideway's own figure is its main line's. A side track may need more, and then "
+            "takes only some of the slots; `headway table` gives each one's rule."
         )
     if (guideway.file.car.passengers or "").startswith("standing"):
         notes.append(

@@ -133,11 +133,13 @@ class Bench:
                     f"{quoted(self._section.name)} must keep its time, and has no hold that is "
                     "long enough to make up for the ramp"
                 )
-            length = line.document["guideway"]["segments"][hold.segment].get("length")
-            unit = unit_of(length, units.LENGTH)
             if abs(hold_s - hold.duration_s) > 1e-9:
-                text = f"{hold_s * hold.speed_mps / unit.size:.9g} {unit.name}"
-                changes[hold.segment] = {"length": text}
+                changes[hold.segment] = {"duration": f"{hold_s:.9g} s"}
+                if length := line.document["guideway"]["segments"][hold.segment].get("length"):
+                    name, size = unit_of(length, units.LENGTH)
+                    changes[hold.segment] = {
+                        "length": f"{hold_s * hold.speed_mps / size:.9g} {name}"
+                    }
         document = with_segments(self.track.document, self._section.number, changes)
         return lay_out_track(document, self.track.source)
 

@@ -90,6 +90,7 @@ def join_sections(document: dict[str, Any], source: str, *, refit: bool = False)
         _stations(file, sections, numbers),
         sections[0].line.conditions,
         interval_s,
+        has_slot=True,
         slot=file.slot,
         notes=(*notes, *[_REFITTED] * bool(refits)),
     )

@@ -112,6 +112,7 @@ class Network:
     conditions: Conditions  # But for the grades, which are each section's own.
     interval_s: float  # The master clock's.
     speed: float = 1.0  # As a share of the file's speeds.
+    has_slot: bool = False  # Otherwise cars run at whatever headway is required.
     slot: str | None = None  # As written.
     notes: tuple[str, ...] = ()
     overrides: tuple[str, ...] = ()

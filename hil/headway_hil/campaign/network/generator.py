@@ -47,6 +47,7 @@ _KINDS: dict[Kind, int] = {
     "order": 6,
 }
 _MOST_CARS = 24  # A run's time grows with them, and a stop involves few.
+_GOVERNING_ROWS = 3
 _USUAL_RUNS = {"cars": 2_000, "links": 100, "restarts": 1_000}
 
 
@@ -197,6 +198,12 @@ class _Sampler(Sampler):
             from_check, checks = self._between(0, self._headway_loops), self._link_fault_checks()
             fault = fault._replace(from_check=from_check, checks=checks)
             return replace(self._healthy(case), link_fault=fault)
+        if self._cases.rows and self._chance(0.5):  # One of the few that need the most.
+            row = self._cases.row(
+                int(min(self._cases.row_count, _GOVERNING_ROWS) * self._share() ** 3)
+            )
+            fault = fault._replace(receivers=range(len(system.usual_site.layout.receivers)))
+            return replace(case, placed=row.placed, failures=row.failures, link_fault=fault)
         case = self._junction(case) if system.places and self._chance(0.5) else self._edge(case)
         [failure] = case.failures
         if failure.kind == "silent":  # That would be a second fault of the links.
@@ -208,7 +215,7 @@ class _Sampler(Sampler):
         return self._with_failure(case, self._at_a_junction(failure.kind), failure)
 
     def _edge(self, case: NetworkCase) -> NetworkCase:
-        """At any loop, but most often a needy one."""
+        """At any loop, but most often one that needs a long headway."""
         failure, rows = self._failure("steady"), self._cases.rows
         loop = self._below(self._network.wired_loop_count)
         if rows and self._chance(0.6):

@@ -9,7 +9,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from headway.render.display import Display, counted, needed_s, printable
-from headway.render.grid import grid_of
+from headway.render.grid import grid_of, topics_grid
 from headway_controller.studies.comparison.study import STATION, Comparison
 
 _RESTRAINT_WORDS = {"dashboard": "facing a padded dashboard", "harness": "in a harness"}
@@ -192,8 +192,4 @@ def _basis(result: Comparison, display: Display, judged: bool) -> Grid:
             f"only for seated passengers {_RESTRAINT_WORDS[assumed.restraint]}; "
             f"stroke {display.length(assumed.stroke_m)}"
         )
-    grid = Grid.grid(padding=(0, 2))
-    grid.add_column(style="dim", no_wrap=True)
-    for topic, words in lines.items():
-        grid.add_row(topic, Text(words))
-    return grid
+    return topics_grid(lines)

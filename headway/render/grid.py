@@ -1,6 +1,6 @@
 """A table for a terminal, in the one style that every summary has."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich import box
 from rich.table import Table as Grid
@@ -22,4 +22,13 @@ def grid_of(
         )
     for row in rows:
         grid.add_row(*map(Text, row))
+    return grid
+
+
+def topics_grid(lines: Mapping[str, str]) -> Grid:
+    """Returns each topic, dimmed, beside its words."""
+    grid = Grid.grid(padding=(0, 2))
+    grid.add_column(style="dim", no_wrap=True)
+    for topic, words in lines.items():
+        grid.add_row(topic, Text(words))
     return grid

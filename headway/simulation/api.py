@@ -29,6 +29,7 @@ from headway_wayside.site.validation import derive_site
 
 if TYPE_CHECKING:  # Links and journals are imported only for the runs that use them.
     from headway.console.hosting import RigConsole
+    from headway.simulation.options import Hardware
     from headway_hil.rig.bench import Plan
 
 _USUAL_CARS = 3
@@ -78,30 +79,8 @@ def simulate(
     Raises:
         InputError: The track or an argument is wrong, or the wayside refuses the headway.
     """
-    request = Request(
-        cars,
-        headway,
-        faults,
-        worst_case,
-        allow_unsafe,
-        seed,
-        defer,
-        sector_loops,
-        upstream_delay,
-        journal,
-        speed=speed,
-        restart=restart,
-        duration=duration,
-    )
+    request = Request(**{name: value for name, value in locals().items() if name != "guideway"})
     return request.run(request.table(guideway))
-
-
-@dataclass(frozen=True)
-class Hardware:
-    link: str
-    broker_url: str | None
-    clock_rate: float
-    ports: int | None
 
 
 @dataclass(frozen=True)
@@ -118,7 +97,7 @@ class Request:
     sector_loops: int | None = None
     upstream_delay: str | None = None
     journal: sources.Source | None = None
-    hardware: Hardware | None = None
+    hardware: "Hardware | None" = None
     speed: str | float | None = None
     restart: bool = False
     duration: str | None = None
@@ -206,7 +185,7 @@ class Request:
 
         plan = plan_bench(
             table,
-            hardware.link,
+            "modbus" if hardware.link == "modbus-tcp" else hardware.link,  # As a site spells it.
             loops,
             rate=hardware.clock_rate,
             broker_url=hardware.broker_url,

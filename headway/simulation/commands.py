@@ -1,66 +1,33 @@
 """headway sim and headway hil"""
 
-from typing import TYPE_CHECKING, Annotated
-
-import typer
-
 from headway.cli import options
 from headway.cli.output import conclude
-from headway.simulation.options import RunOptions, ViewOptions
+from headway.simulation.options import Hardware, RunOptions, ViewOptions
 from headway_controller.errors import InputError
 
-if TYPE_CHECKING:
-    from headway.simulation.api import Hardware
 
-
-def sim(
-    file: options.File, given: RunOptions, view: ViewOptions, settings: options.Settings = None
-) -> None:
+def sim(file: options.File, given: RunOptions, view: ViewOptions) -> None:
     """Run cars under protection, and make one fail.
 
     Exits with 1 if the safety margin is broken or a fault is never caught.
 
     Example: headway sim example:baseline --fault overspeed:1@25s --plot run.png
     """
-    _run_and_show(file, settings, given, view, None)
+    _run_and_show(file, given, view, None)
 
 
-def hil(
-    file: options.File,
-    given: RunOptions,
-    view: ViewOptions,
-    link: Annotated[
-        str,
-        typer.Option("--link", metavar="KIND", help="serial, mqtt, modbus, modbus-rtu or qemu."),
-    ] = "serial",
-    broker: Annotated[
-        str | None,
-        typer.Option("--broker", metavar="URL", help="For mqtt. Default: an embedded one."),
-    ] = None,
-    clock_rate: Annotated[
-        float, typer.Option("--clock-rate", metavar="RATE", help="Below 1, slows the whole rig.")
-    ] = 1.0,
-    ports: options.Ports = None,
-    settings: options.Settings = None,
-) -> None:
+def hil(file: options.File, hardware: Hardware, given: RunOptions, view: ViewOptions) -> None:
     """Run simulated cars behind a real link and real firmware.
 
     It is `headway sim` in real time, with cars that obey only the emulated carriers.
 
     Example: headway hil example:baseline --link serial --fault stop:0@5s --live
     """
-    from headway.simulation.api import Hardware
-
-    kind = "modbus" if link == "modbus-tcp" else link  # As a site file spells it.
-    _run_and_show(file, settings, given, view, Hardware(kind, broker, clock_rate, ports))
+    _run_and_show(file, given, view, hardware)
 
 
 def _run_and_show(
-    file: str,
-    settings: list[str] | None,
-    given: RunOptions,
-    view: ViewOptions,
-    hardware: "Hardware | None",
+    file: str, given: RunOptions, view: ViewOptions, hardware: Hardware | None
 ) -> None:
     import contextlib
     import dataclasses
@@ -77,7 +44,7 @@ def _run_and_show(
 
     request = Request(**vars(given), hardware=hardware)
     display, plot, live = display_for(view.units), view.plot, view.live
-    track = sources.load(file, options.parse_settings(settings))
+    track = sources.load(file, options.parse_settings(view.settings))
     if plot is not None:
         from headway.render import pictures
         from headway.simulation import time_distance

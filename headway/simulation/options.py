@@ -58,7 +58,7 @@ class RunOptions:
 
 @dataclass(frozen=True)
 class ViewOptions:
-    """How to show the run."""
+    """How to read the file, and show the run."""
 
     plot: options.Plot = None
     live: Annotated[
@@ -68,3 +68,21 @@ class ViewOptions:
     console_port: options.ConsolePort = None
     as_json: options.Json = False
     units: options.Units = "metric"
+    settings: options.Settings = None
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """The real link that `hil` runs over."""
+
+    link: Annotated[
+        str,
+        typer.Option("--link", metavar="KIND", help="serial, mqtt, modbus, modbus-rtu or qemu."),
+    ] = "serial"
+    broker_url: Annotated[
+        str | None, option("--broker", "URL", "For mqtt. Default: an embedded one.")
+    ] = None
+    clock_rate: Annotated[
+        float, typer.Option("--clock-rate", metavar="RATE", help="Below 1, slows the whole rig.")
+    ] = 1.0
+    ports: options.Ports = None

@@ -1,5 +1,6 @@
 """headway transfer"""
 
+import inspect
 from typing import Annotated
 
 import typer
@@ -9,6 +10,7 @@ from headway.cli.output import Output
 
 
 def transfer(
+    context: typer.Context,
     output: Output,
     spacings: Annotated[
         list[str] | None,
@@ -60,20 +62,8 @@ def transfer(
     from headway.transfers import api, rows, summary
 
     output.check_plot(None)
-    result = api.transfer(
-        spacings=spacings or (),
-        cars=cars,
-        car_length=car_length,
-        passengers=passengers,
-        dwell=dwell,
-        acceleration=acceleration,
-        deceleration=deceleration,
-        platform_rate=platform_rate,
-        coupling_time=coupling_time,
-        braking=braking,
-        leader_stop=leader_stop,
-        delay=delay,
-    )
+    given = {name: context.params[name] for name in inspect.signature(api.transfer).parameters}
+    result = api.transfer(**given)
     output.give(
         result,
         lambda: summary.summary(result, output.display),

@@ -7,7 +7,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from headway.render.display import Display, counted, needed_s
-from headway.render.grid import grid_of
+from headway.render.grid import grid_of, topics_grid
 from headway_controller.studies.transfer.study import Transfer
 
 _VERDICT_STYLES = {None: "", True: "bold green", False: "bold red"}
@@ -100,8 +100,4 @@ def _basis(result: Transfer, display: Display) -> Grid:
         f"{rate(service.platform_mps2, display)}",
         "emergency": emergency_words(result, display),
     }
-    grid = Grid.grid(padding=(0, 2))
-    grid.add_column(style="dim", no_wrap=True)
-    for topic, words in lines.items():
-        grid.add_row(topic, Text(words))
-    return grid
+    return topics_grid(lines)

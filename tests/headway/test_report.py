@@ -128,10 +128,10 @@ def test_files_are_written_and_listed(cli, monkeypatch):
 
 
 def test_an_unsafe_replay_is_the_first_note_and_the_status(cli, monkeypatch, without_pictures):
-    replay = report_contents._replay
+    replay = report_contents.Request.run
     monkeypatch.setattr(
-        report_contents,
-        "_replay",
+        report_contents.Request,
+        "run",
         lambda *case: dataclasses.replace(replay(*case), margin_kept=False),
     )
     assert cli("report example:baseline").status == 1

@@ -79,7 +79,21 @@ def simulate(
     Raises:
         InputError: The track or an argument is wrong, or the wayside refuses the headway.
     """
-    request = Request(**{name: value for name, value in locals().items() if name != "guideway"})
+    request = Request(
+        cars,
+        headway,
+        faults,
+        worst_case,
+        allow_unsafe,
+        seed,
+        defer,
+        sector_loops,
+        upstream_delay,
+        journal,
+        speed=speed,
+        restart=restart,
+        duration=duration,
+    )
     return request.run(request.table(guideway))
 
 

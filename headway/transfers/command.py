@@ -1,6 +1,5 @@
 """headway transfer"""
 
-import inspect
 from typing import Annotated
 
 import typer
@@ -10,7 +9,6 @@ from headway.cli.output import Output
 
 
 def transfer(
-    context: typer.Context,
     output: Output,
     spacings: Annotated[
         list[str] | None,
@@ -62,8 +60,20 @@ def transfer(
     from headway.transfers import api, rows, summary
 
     output.check_plot(None)
-    given = {name: context.params[name] for name in inspect.signature(api.transfer).parameters}
-    result = api.transfer(**given)
+    result = api.transfer(
+        spacings=spacings or (),
+        cars=cars,
+        car_length=car_length,
+        passengers=passengers,
+        dwell=dwell,
+        acceleration=acceleration,
+        deceleration=deceleration,
+        platform_rate=platform_rate,
+        coupling_time=coupling_time,
+        braking=braking,
+        leader_stop=leader_stop,
+        delay=delay,
+    )
     output.give(
         result,
         lambda: summary.summary(result, output.display),

@@ -8,7 +8,7 @@ import secrets
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from headway_controller.errors import InputError, quoted, suggestion
 from headway_controller.tables.headway_rule import headway_requirement
@@ -56,9 +56,10 @@ def plan_bench(
     broker_url: str | None = None,
     port_count: int | None = None,
     sector_loops: int | None = None,
-    **options: Any,
+    upstream_delay_s: float | None = None,
+    allow_unsafe: bool = False,
+    for_restart: bool = False,
 ) -> Plan:
-    """Returns a site and its ports, for a kind of link. The `options` are those of `build_site`."""
     if link not in _PORT_KEYS:
         raise InputError(f"link: {quoted(link)} is not known; {suggestion(link, _PORT_KEYS)}")
     if broker_url is not None and link != "mqtt":
@@ -75,8 +76,17 @@ def plan_bench(
         raise InputError(f"{error}; a lower --clock-rate gives the link more time") from None
     # A rig may try the table's own headway, which a real site would refuse.
     wired_loops = headway_requirement(table.guideway, draft.budget, uneven_stops=True).allowed_loops
-    options |= {"uneven_stops": headway_loops >= wired_loops, "paced": "modbus" not in link}
-    site = build_site(table, layout, draft.budget, headway_loops, **options)
+    site = build_site(
+        table,
+        layout,
+        draft.budget,
+        headway_loops,
+        uneven_stops=headway_loops >= wired_loops,
+        upstream_delay_s=upstream_delay_s,
+        allow_unsafe=allow_unsafe,
+        paced=not link.startswith("modbus"),
+        for_restart=for_restart,
+    )
     return Plan(link, site, draft, rate, broker_url, wired_loops)
 
 

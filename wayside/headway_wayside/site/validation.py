@@ -1,7 +1,6 @@
 """Makes a site from a table, and refuses whatever the headway rule does not allow."""
 
 import math
-from typing import Any
 
 from headway_controller.errors import InputError
 from headway_controller.tables.budget import DelayBudget, derive_budget
@@ -23,16 +22,15 @@ def build_site(
     budget: DelayBudget,
     headway_loops: int,
     *,
-    uneven_stops: bool = False,
+    uneven_stops: bool,
     upstream_delay_s: float | None = None,
     allow_unsafe: bool = False,
     paced: bool = True,
     for_restart: bool = False,
 ) -> Site:
-    """Returns a site. Raises InputError if the headway rule, or a receiver's span, forbids it.
+    """The upstream delay defaults to the longest, which leaves cars too close to start again.
 
-    The upstream delay defaults to the longest, which leaves cars too close to start again. On a
-    network, or `for_restart`, it defaults to one interval.
+    On a network, or `for_restart`, it defaults to one interval.
     """
     network, tick_s = table.guideway, table.guideway.tick_s
     requirement = headway_requirement(network, budget, uneven_stops=uneven_stops)
@@ -71,14 +69,27 @@ def build_site(
 
 
 def derive_site(
-    table: Table, headway_loops: int, *, sector_loops: int | None = None, **options: Any
+    table: Table,
+    headway_loops: int,
+    *,
+    sector_loops: int | None = None,
+    upstream_delay_s: float | None = None,
+    uneven_stops: bool = False,
+    allow_unsafe: bool = False,
+    for_restart: bool = False,
 ) -> Site:
-    """Returns a site for a guideway that has none: even receivers and sectors, a stock budget.
-
-    The `options` are those of `build_site`.
-    """
-    layout = derive_layout(table.guideway, headway_loops, sector_loops)
-    return build_site(table, layout, derive_budget(table.guideway), headway_loops, **options)
+    """A site for a guideway that has none: even receivers, even sectors, a stock budget."""
+    network = table.guideway
+    return build_site(
+        table,
+        derive_layout(network, headway_loops, sector_loops),
+        derive_budget(network),
+        headway_loops,
+        uneven_stops=uneven_stops,
+        upstream_delay_s=upstream_delay_s,
+        allow_unsafe=allow_unsafe,
+        for_restart=for_restart,
+    )
 
 
 def derive_layout(network: Network, headway_loops: int, sector_loops: int | None) -> Layout:

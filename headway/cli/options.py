@@ -9,9 +9,13 @@ from headway_controller.errors import InputError, quoted
 from headway_controller.inputs.notation.typography import unquoted
 
 
+def option(name: str, metavar: str, words: str) -> Any:
+    """Returns an option whose help states its own default."""
+    return typer.Option(name, metavar=metavar, help=words, show_default=False)
+
+
 def ties(example: str) -> Any:
-    words = f'Make a key follow: "{example}". May be repeated.'
-    return typer.Option("--tie", metavar="KEY=N*KEY", help=words)
+    return option("--tie", "KEY=N*KEY", f'Make a key follow: "{example}". May be repeated.')
 
 
 File = Annotated[
@@ -19,16 +23,13 @@ File = Annotated[
     typer.Argument(metavar="FILE", help="A guideway file, or example:NAME.", show_default=False),
 ]
 Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a key of the file. May be repeated."),
+    list[str] | None, option("--set", "KEY=VALUE", "Override a key of the file. May be repeated.")
 ]
 Units = Annotated[
     str, typer.Option("--units", metavar="metric|us", help="Units for all output but JSON.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI.")]
-Plot = Annotated[
-    Path | None, typer.Option("--plot", metavar="PATH", help="Draw it too: .png, .svg, .pdf.")
-]
+Plot = Annotated[Path | None, option("--plot", "PATH", "Draw it too: .png, .svg, .pdf.")]
 Rows = Annotated[bool, typer.Option("--rows", help="Print every row too.")]
 Ties = Annotated[list[str] | None, ties("car.max_speed=1.1*guideway.entry_speed")]
 Csv = Annotated[bool, typer.Option("--csv", help="Print every row as CSV.")]
@@ -36,44 +37,27 @@ RailFile = Annotated[
     str,
     typer.Argument(metavar="FILE", help="A rail file, or example:NAME.", show_default=False),
 ]
-Train = Annotated[
-    str | None,
-    typer.Option("--train", metavar="TRAIN", help="Take the train from this file instead."),
-]
+Train = Annotated[str | None, option("--train", "TRAIN", "Take the train from this file instead.")]
 SitePath = Annotated[Path, typer.Argument(metavar="SITE", help="A site file.", show_default=False)]
 Processor = Annotated[
-    str | None,
-    typer.Option("--processor", metavar="NAME", help="Which one, on a site that has several."),
+    str | None, option("--processor", "NAME", "Which one, on a site that has several.")
 ]
 Headway = Annotated[
-    str | None,
-    typer.Option(
-        "--headway", metavar="SPACING", help='"5 s" or "21 loops". Default: the required one.'
-    ),
+    str | None, option("--headway", "SPACING", '"5 s" or "21 loops". Default: the required one.')
 ]
 Speed = Annotated[
-    str | None,
-    typer.Option("--speed", metavar="SHARE", help='Run the master clock slower, as in "50 %".'),
+    str | None, option("--speed", "SHARE", 'Run the master clock slower, as in "50 %".')
 ]
 SectorLoops = Annotated[
-    int | None,
-    typer.Option("--sector-loops", metavar="N", help="Loops in a sector. Default: up to 32."),
+    int | None, option("--sector-loops", "N", "Loops in a sector. Default: up to 32.")
 ]
-Ports = Annotated[
-    int | None, typer.Option("--ports", metavar="N", help="Default: as few as fit the budget.")
-]
+Ports = Annotated[int | None, option("--ports", "N", "Default: as few as fit the budget.")]
 Console = Annotated[
     bool, typer.Option("--console", help="Serve a web page on this machine, until Ctrl-C.")
 ]
 ConsolePort = Annotated[
-    int | None,
-    typer.Option("--console-port", metavar="N", help="The console's port. Default: a free one."),
+    int | None, option("--console-port", "N", "The console's port. Default: a free one.")
 ]
-
-
-def option(name: str, metavar: str, words: str) -> Any:
-    """Returns an option whose help states its own default."""
-    return typer.Option(name, metavar=metavar, help=words, show_default=False)
 
 
 def console_port(console: bool, port: int | None) -> int | None:

@@ -44,6 +44,14 @@ class Output:
 
             check_plot_path(self.plot, subject, beside=out)
 
+    def load(self, file: str, settings: list[str] | None, out: Path | None = None) -> "Network":
+        """Reads a track, and checks that the plot would replace neither its files nor `out`."""
+        from headway.files import sources
+
+        track = sources.load(file, options.parse_settings(settings))
+        self.check_plot(track, out)
+        return track
+
     def give(
         self,
         result: "Result",

@@ -91,11 +91,9 @@ def compare(
     Example: headway compare example:baseline --units us --plot rules.png
     """
     from headway.comparison import api, rows, summary
-    from headway.files import sources
     from headway_controller.studies.comparison.assumptions import Options
 
-    guideway = sources.load(file, options.parse_settings(settings))
-    output.check_plot(guideway)
+    guideway = output.load(file, settings)
     assumed = {name: context.params[name] for name in Options.__annotations__}
     result = api.compare(
         guideway, speeds=speeds or (), up_to=up_to, rules=rules or (), headway=headway, **assumed

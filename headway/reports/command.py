@@ -1,5 +1,6 @@
 """headway report"""
 
+import json
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -7,22 +8,21 @@ from typing import Annotated
 import typer
 
 from headway.cli import options
+from headway.cli.options import option
+from headway.render.display import counted, display_for, printable
 from headway_controller.errors import InputError
 
 
 def report(
     file: options.File,
     out: Annotated[
-        Path | None,
-        typer.Option("--out", metavar="PATH", help="The page to write. Default: report.html."),
+        Path | None, option("--out", "PATH", "The page to write. Default: report.html.")
     ] = None,
     xlsx: Annotated[
-        Path | None,
-        typer.Option("--xlsx", metavar="PATH", help="Also the table and the loop schedule."),
+        Path | None, option("--xlsx", "PATH", "Also the table and the loop schedule.")
     ] = None,
     files: Annotated[
-        Path | None,
-        typer.Option("--files", metavar="FOLDER", help="Also PNG and SVG plots, and CSV tables."),
+        Path | None, option("--files", "FOLDER", "Also PNG and SVG plots, and CSV tables.")
     ] = None,
     as_csv: Annotated[
         bool, typer.Option("--csv", help="Only print the loop schedule, as CSV.")
@@ -39,33 +39,27 @@ def report(
 
     Example: headway report example:baseline --out review.html --xlsx loops.xlsx --units us
     """
-    import json
-
     from rich.console import Console
     from rich.text import Text
 
     from headway.files import sources
-    from headway.render.display import counted, printable
-    from headway.render.notes import note_lines
+    from headway.render.notes import note_lines, print_aside
     from headway.render.progress import progress_bar
-    from headway.reports import api
-    from headway.tables.api import table_of
+    from headway.reports import api, contents, schedule
+    from headway.tables.api import table_of, with_site_notes
 
-    overrides = options.parse_settings(settings)
+    if as_csv and (as_json or out or xlsx or files):
+        raise InputError("--csv only prints the schedule; --files writes it beside a report")
+    display, track = display_for(units), sources.load(file, options.parse_settings(settings))
     if as_csv:
-        if as_json or out or xlsx or files:
-            raise InputError("--csv only prints the schedule; --files writes it beside a report")
-        _print_schedule(file, overrides, sector_loops, units)
-        return
+        table = with_site_notes(table_of(track))
+        layout, remarks = contents.lay_out_site(table, sector_loops)
+        print_aside((*table.notes, *remarks))
+        schedule.write_csv(track, layout, display, sys.stdout)
+        raise typer.Exit(0 if table.safe else 1)
     with progress_bar("Writing the report") as progress:
         result, written = api.write_report(
-            table_of(sources.load(file, overrides)),
-            out or Path("report.html"),
-            xlsx,
-            files,
-            sector_loops,
-            units,
-            progress,
+            table_of(track), out or Path("report.html"), xlsx, files, sector_loops, units, progress
         )
     table, run, name = result.table, result.worst_case, result.table.guideway.name
     spacings = {"Slot": table.slot_loops} if table.guideway.names_sections else {}
@@ -92,21 +86,3 @@ def report(
         )
         print(printable(f"Wrote {', '.join(places)}"))
     raise typer.Exit(0 if result.safe else 1)
-
-
-def _print_schedule(
-    file: str, overrides: dict[str, str], sector_loops: int | None, units: str
-) -> None:
-    from headway.files import sources
-    from headway.render.display import display_for
-    from headway.render.notes import print_aside
-    from headway.reports import contents, schedule
-    from headway.tables.api import table_of, with_site_notes
-
-    display = display_for(units)
-    table = with_site_notes(table_of(track := sources.load(file, overrides)))
-    layout, remarks = contents.lay_out_site(table, sector_loops)
-    print_aside((*table.notes, *remarks))
-    schedule.write_csv(track, layout, display, sys.stdout)
-    if not table.safe:
-        raise typer.Exit(1)

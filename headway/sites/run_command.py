@@ -3,18 +3,14 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from headway.cli import options
+from headway.cli.options import option
 
 
 def run(
     site: options.SitePath,
     journal: Annotated[
-        Path | None,
-        typer.Option(
-            "--journal", metavar="PATH", help="A new MCAP file. Default: named by the time."
-        ),
+        Path | None, option("--journal", "PATH", "A new MCAP file. Default: named by the time.")
     ] = None,
     processor: options.Processor = None,
     console: options.Console = False,

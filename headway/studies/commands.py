@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from headway.cli import options
+from headway.cli.options import option
 from headway.cli.output import Output, dumping
 from headway_controller.errors import InputWarning
 
@@ -34,13 +35,11 @@ def sweep(
     output: Output,
     file: options.File,
     vary: Annotated[
-        list[str] | None,
-        typer.Option("--vary", metavar="KEY=VALUES", help=f"{_VALUES} Give one or two."),
+        list[str] | None, option("--vary", "KEY=VALUES", f"{_VALUES} Give one or two.")
     ] = None,
     tie: options.Ties = None,
     show: Annotated[
-        list[str] | None,
-        typer.Option("--show", metavar="MEASURE", help=f"deviation, {_HEADWAYS}. May be repeated."),
+        list[str] | None, option("--show", "MEASURE", f"deviation, {_HEADWAYS}. May be repeated.")
     ] = None,
     curves: Curves = "both",
     settings: options.Settings = None,
@@ -68,20 +67,17 @@ def sensitivity(
     output: Output,
     file: options.File,
     by: Annotated[
-        str | None,
-        typer.Option("--by", metavar="PERCENT", help="How far each number moves. Default: 10%."),
+        str | None, option("--by", "PERCENT", "How far each number moves. Default: 10%.")
     ] = None,
     vary: Annotated[
-        list[str] | None,
-        typer.Option("--vary", metavar="KEY=VALUES", help=f"{_VALUES} May be repeated."),
+        list[str] | None, option("--vary", "KEY=VALUES", f"{_VALUES} May be repeated.")
     ] = None,
     whitten: Annotated[
         bool, typer.Option("--whitten", help="Make the changes of Whitten's Figure 4-11.")
     ] = False,
     tie: options.Ties = None,
     show: Annotated[
-        list[str] | None,
-        typer.Option("--show", metavar="MEASURE", help=f"{_HEADWAYS}. May be repeated."),
+        list[str] | None, option("--show", "MEASURE", f"{_HEADWAYS}. May be repeated.")
     ] = None,
     curves: Curves = "both",
     settings: options.Settings = None,
@@ -110,10 +106,10 @@ def solve(
     file: options.File,
     vary: Annotated[
         str,
-        typer.Option(
+        option(
             "--vary",
-            metavar="KEY[=RANGE]",
-            help='"KEY=3..9 mph". KEY alone runs from a tenth to ten times its value.',
+            "KEY[=RANGE]",
+            '"KEY=3..9 mph". KEY alone runs from a tenth to ten times its value.',
         ),
     ],
     target: Annotated[
@@ -155,12 +151,10 @@ def _study(
     lines: Callable[[_Result, "Display"], Iterator["Text"]],
     curves: str = "both",
 ) -> _Result:
-    from headway.files import sources
     from headway.render.progress import progress_bar
     from headway.studies import records
 
-    guideway = sources.load(file, options.parse_settings(settings))
-    output.check_plot(guideway)
+    guideway = output.load(file, settings)
     with progress_bar("Working") as progress:
         result = run(guideway, progress)
     if curves != "both" and output.plot is None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from headway.cli import options
+from headway.cli.options import option
 from headway.cli.output import Output
 from headway_controller.errors import InputError
 
@@ -17,9 +18,7 @@ def table(
     output: Output,
     file: options.File,
     rows: options.Rows = False,
-    explain: Annotated[
-        int | None, typer.Option("--explain", metavar="LOOP", help="Walk through one row.")
-    ] = None,
+    explain: Annotated[int | None, option("--explain", "LOOP", "Walk through one row.")] = None,
     detail: Annotated[
         bool, typer.Option("--detail", help="Add each worst case's particulars to CSV or JSON.")
     ] = False,
@@ -33,7 +32,6 @@ def table(
 
     Example: headway table example:baseline --set "ramp.speed=7 mph" --units us
     """
-    from headway.files import sources
     from headway.tables import api, explanation, network_summary
     from headway.tables import rows as table_rows
     from headway.tables import summary as table_summary
@@ -42,8 +40,7 @@ def table(
         raise InputError("--csv does not go with --explain")
     if detail and not (output.as_csv or output.as_json):
         raise InputError("--detail goes with --csv or --json; --explain LOOP details one row")
-    guideway = sources.load(file, options.parse_settings(settings))
-    output.check_plot(guideway)
+    guideway = output.load(file, settings)
     result, display = api.table(guideway, speed=speed), output.display
     story = None if explain is None else explanation.explain(result, explain, units=output.units)
 

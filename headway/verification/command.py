@@ -1,5 +1,6 @@
 """headway verify"""
 
+import json
 import re
 import sys
 from pathlib import Path
@@ -8,7 +9,9 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO, NoReturn
 import typer
 
 from headway.cli import options
+from headway.cli.options import option
 from headway.cli.output import conclude
+from headway.render.display import display_for, printable
 from headway_controller.errors import InputError
 
 if TYPE_CHECKING:
@@ -41,24 +44,18 @@ def verify(
         ),
     ] = "cars",
     sector_loops: Annotated[
-        int | None,
-        typer.Option(
-            "--sector-loops", metavar="N", help="Loops in a sector. Default: several sizes."
-        ),
+        int | None, option("--sector-loops", "N", "Loops in a sector. Default: several sizes.")
     ] = None,
     workers: Annotated[
         int | None,
         typer.Option("--workers", metavar="N", min=1, max=1024, help="Default: every core."),
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster.")
+        str | None, option("--scheduler", "ADDRESS", "Run on a Dask cluster.")
     ] = None,
-    junit: Annotated[
-        Path | None, typer.Option("--junit", metavar="PATH", help="Also write JUnit XML.")
-    ] = None,
+    junit: Annotated[Path | None, option("--junit", "PATH", "Also write JUnit XML.")] = None,
     replay: Annotated[
-        str | None,
-        typer.Option("--replay", metavar="CASE", help="Run one case again, and tell its story."),
+        str | None, option("--replay", "CASE", "Run one case again, and tell its story.")
     ] = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
@@ -94,11 +91,8 @@ def _campaign(
     as_json: bool,
     units: str,
 ) -> NoReturn:
-    import json
-
     from rich.console import Console
 
-    from headway.render.display import display_for
     from headway.verification import api, summary
     from headway.verification.progress import campaign_progress
     from headway_hil.campaign.workers import WorkerLostError
@@ -155,11 +149,8 @@ def _finish_report(path: Path, content: bytes) -> None:
 
 
 def _replay(target: "Target", name: str, plot: Path | None, as_json: bool, units: str) -> NoReturn:
-    import json
-
     from rich.console import Console
 
-    from headway.render.display import display_for, printable
     from headway.verification import case_summary
 
     display, cases = display_for(units), target.cases()

@@ -9,6 +9,7 @@ import typer
 from headway.cli import options
 from headway.cli.help_pages import Command, Group
 from headway.cli.option_groups import with_option_groups
+from headway.cli.options import option
 from headway.cli.output import Output, dumping
 
 blocks = typer.Typer(
@@ -21,8 +22,7 @@ blocks = typer.Typer(
 )
 
 _Commands = Annotated[
-    list[str] | None,
-    typer.Option("--command", metavar="SPEED", help="A speed command. May be repeated."),
+    list[str] | None, option("--command", "SPEED", "A speed command. May be repeated.")
 ]
 
 
@@ -31,11 +31,10 @@ def braking(
     file: options.RailFile,
     commands: _Commands = None,
     at: Annotated[
-        list[str] | None,
-        typer.Option("--at", metavar="PLACE", help="Of the nose. Default: each block's end."),
+        list[str] | None, option("--at", "PLACE", "Of the nose. Default: each block's end.")
     ] = None,
     every: Annotated[
-        str | None, typer.Option("--every", metavar="LENGTH", help="Evenly spaced places instead.")
+        str | None, option("--every", "LENGTH", "Evenly spaced places instead.")
     ] = None,
     train: options.Train = None,
     rows: options.Rows = False,
@@ -67,7 +66,7 @@ def check(
     output: Output,
     file: options.RailFile,
     headway: Annotated[
-        str | None, typer.Option("--headway", metavar="TIME", help='One to try, such as "90 s".')
+        str | None, option("--headway", "TIME", 'One to try, such as "90 s".')
     ] = None,
     train: options.Train = None,
     rows: options.Rows = False,
@@ -100,22 +99,14 @@ def check(
 def design(
     output: Output,
     file: options.RailFile,
-    headway: Annotated[
-        str, typer.Option("--headway", metavar="TIME", help='The target, such as "90 s".')
-    ],
-    out: Annotated[
-        Path | None, typer.Option("--out", metavar="NEW", help="The rail file to write.")
-    ] = None,
+    headway: Annotated[str, option("--headway", "TIME", 'The target, such as "90 s".')],
+    out: Annotated[Path | None, option("--out", "NEW", "The rail file to write.")] = None,
     commands: _Commands = None,
     speed: Annotated[
-        str | None,
-        typer.Option("--speed", metavar="SPEED", help="Design for trains no faster than this."),
+        str | None, option("--speed", "SPEED", "Design for trains no faster than this.")
     ] = None,
     min_length: Annotated[
-        str | None,
-        typer.Option(
-            "--min-length", metavar="LENGTH", help="Of a block. Default: 30 m, or a train."
-        ),
+        str | None, option("--min-length", "LENGTH", "Of a block. Default: 30 m, or a train.")
     ] = None,
     train: options.Train = None,
     rows: options.Rows = False,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from headway.cli import options
+from headway.cli.options import option
 from headway.cli.output import Output, dumping
 from headway_controller.errors import InputError
 
@@ -28,14 +29,11 @@ def line(
         ),
     ] = None,
     headway: Annotated[
-        str | None,
-        typer.Option("--headway", metavar="TIME", help="Between departures. Default: the minimum."),
+        str | None, option("--headway", "TIME", "Between departures. Default: the minimum.")
     ] = None,
-    trains: Annotated[
-        int | None, typer.Option("--trains", metavar="N", help="Default: 10.")
-    ] = None,
+    trains: Annotated[int | None, option("--trains", "N", "Default: 10.")] = None,
     faults: Annotated[
-        list[str] | None, typer.Option("--fault", metavar="KIND:TRAIN@WHERE:HOW", help=_FAULT_HELP)
+        list[str] | None, option("--fault", "KIND:TRAIN@WHERE:HOW", _FAULT_HELP)
     ] = None,
     worst_case: Annotated[
         bool,

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 
 def runtime(
+    output: Output,
     train: Annotated[
         str,
         typer.Argument(
@@ -54,25 +55,20 @@ def runtime(
         str | None, option("--from", "PLACE", 'Where that stretch starts, as in "200 ft".')
     ] = None,
     end: Annotated[str | None, option("--to", "PLACE", "Where it ends.")] = None,
-    plot: options.Plot = None,
-    as_csv: Annotated[
-        bool, typer.Option("--csv", help="Print every leg, or every point of a sweep, as CSV.")
-    ] = False,
-    as_json: options.Json = False,
     detail: Annotated[
         bool, typer.Option("--detail", help="Give every point of the run curve, in CSV or JSON.")
     ] = False,
-    units: options.Units = "metric",
     settings: options.Settings = None,
 ) -> None:
     """Work out one train's run time and energy over a path.
+
+    The rows of --csv are the legs, or the points of a sweep.
 
     Example: headway runtime example:dipped-line --units us --plot run.png
     """
     from headway.rail.run_times import api
 
-    output = Output(plot, as_csv, as_json, units)
-    if detail and not (as_csv or as_json):
+    if detail and not (output.as_csv or output.as_json):
         raise InputError("--detail goes with --csv or --json")
     if (profile, start, end).count(None) not in (0, 3):
         raise InputError("--profile, --from and --to go together")

@@ -49,7 +49,7 @@ def row_scenario(site: Site, pairing: Pairing, hazard: Hazard, own_loop: int) ->
     row, line = Requirements(site.conflicts).encounter(
         pairing, hazard, own_loop, spacing * interval_s
     )
-    states = worst_states(line, pairing.other, hazard, row)
+    states = worst_states(pairing.other, hazard, row)
     failed = 0 if hazard == "stop" else 1
     sides = [(pairing.route, line, states[0]), (pairing.other_route, pairing.other, states[1])]
     (lead, *_), (follow, *_) = sides = sides[::-1] if failed else sides

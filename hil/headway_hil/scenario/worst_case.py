@@ -83,7 +83,7 @@ def braked_pair(
 def _worst_deviations(
     guideway: Guideway, hazard: Hazard, row: np.void, *, on_its_loops: bool
 ) -> tuple[tuple[Trajectory, Trajectory], Fault]:
-    onset, other_state = worst_states(guideway, guideway, hazard, row)
+    onset, other_state = worst_states(guideway, hazard, row)
     onset_s, onset_m = onset[:2]
     failing, other = passing_through(guideway, onset), passing_through(guideway, other_state)
     if not on_its_loops:
@@ -95,10 +95,11 @@ def _worst_deviations(
     return (other, failing) if car else (failing, other), fault
 
 
-def worst_states(
-    line: Guideway, other: Guideway, hazard: Hazard, row: np.void
-) -> tuple[Piece, Piece]:
-    """Returns the failed car's state at its onset and the other car's, each on its own clock."""
+def worst_states(other: Guideway, hazard: Hazard, row: np.void) -> tuple[Piece, Piece]:
+    """Returns the failed car's state at its onset and the other car's, each on its own clock.
+
+    `other` is the line that the other car runs on.
+    """
     ahead = -1 if hazard == "stop" else 1  # Of the other car.
     inward_m = -ahead * _JUST_INSIDE_M
     onset_m = float(row["onset_position_m"]) + inward_m

@@ -83,7 +83,7 @@ class Board:
             self._on_carrier(state == ord("1"))
 
 
-class BoardFarEnd(Emulator):
+class BoardEmulator(Emulator):
     """Subclasses carry the bytes between `to_boards`, `to_processor` and the processor."""
 
     def __init__(

@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from headway_hil.emulators.boards import BoardFarEnd
+from headway_hil.emulators.boards import BoardEmulator
 from headway_wayside.links.mqtt import embedded
 from headway_wayside.links.mqtt.connection import Connection, find_broker
 from headway_wayside.site.installation import Wiring
 
 
-class MqttEmulator(BoardFarEnd):
+class MqttEmulator(BoardEmulator):
     """With no broker's URL, it starts one on loopback."""
 
     def __init__(

@@ -10,7 +10,7 @@ import tty
 from collections.abc import Callable
 from pathlib import Path
 
-from headway_hil.emulators.boards import BoardFarEnd
+from headway_hil.emulators.boards import BoardEmulator
 
 
 class Adapter:
@@ -50,7 +50,7 @@ class Adapter:
         self._ends = ()
 
 
-class SerialEmulator(BoardFarEnd):
+class SerialEmulator(BoardEmulator):
     adapters: dict[str, Adapter]
 
     def to_processor(self, port: str, address: int, frame: bytes) -> None:

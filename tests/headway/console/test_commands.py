@@ -68,15 +68,15 @@ def test_a_real_track_is_started_deferred_and_stopped_from_its_console(cli):
         until(lambda: visitor.state().get("latencies_s"))
         assert "has no command" in visitor.order("inject", kind="stop", number=0)
         until(lambda: visitor.order("reset") is None)
-        until(lambda: all(track.far.carriers.values()))
+        until(lambda: all(track.emulator.carriers.values()))
         assert visitor.order("defer", duration_s=2 * INTERVAL_S, standing=True) is None
-        track.far.set_loops(1)
+        track.emulator.set_loops(1)
         until(lambda: visitor.state()["now"]["beacons"] == [0])
-        track.far.set_loops(0)
+        track.emulator.set_loops(0)
         until(lambda: visitor.state()["now"]["state"] == "stopped")
         assert any("(deferral over)" in entry["text"] for entry in visitor.state()["log"])
         assert "a stop since" in asyncio.run(reset_across_a_stop())["refusal"]
-        until(lambda: not any(track.far.carriers.values()))
+        until(lambda: not any(track.emulator.carriers.values()))
         run.send_signal(signal.SIGINT)
         assert "Ended with every sector stopped" in run.communicate()[0]
     replayed = cli("replay run.mcap --json")

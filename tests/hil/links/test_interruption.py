@@ -17,24 +17,24 @@ from tests.hil.links.test_real_site import Track
 _WATCHED = """
 import os, time
 from headway.cli.app import main
-from headway_hil.emulators.base import FarEnd
+from headway_hil.emulators.base import Emulator
 from mcap.writer import Writer
 
-carrier, leave, finish = FarEnd._carrier, FarEnd.__exit__, Writer.finish
+carrier, leave, finish = Emulator._carrier, Emulator.__exit__, Writer.finish
 
-def switch(far, receiver, up):
-    carrier(far, receiver, up)
-    if all(far.carriers.values()):
+def switch(emulator, receiver, up):
+    carrier(emulator, receiver, up)
+    if all(emulator.carriers.values()):
         print("all up", flush=True)
 
-def last_look(far, *failure):
+def last_look(emulator, *failure):
     give_up_s = time.monotonic() + 0.3  # Less than any permit has left.
-    while any(far.carriers.values()) and time.monotonic() < give_up_s:
+    while any(emulator.carriers.values()) and time.monotonic() < give_up_s:
         time.sleep(0.005)
-    print(sum(far.carriers.values()), "up at the end", flush=True)
-    leave(far, *failure)
+    print(sum(emulator.carriers.values()), "up at the end", flush=True)
+    leave(emulator, *failure)
 
-FarEnd._carrier, FarEnd.__exit__ = switch, last_look
+Emulator._carrier, Emulator.__exit__ = switch, last_look
 Writer.finish = lambda writer: (time.sleep(0.2), finish(writer))
 main()
 """

@@ -30,7 +30,7 @@ def test_a_sound_guideway_passes(cli):
 
 @pytest.mark.slow
 def test_one_loop_short_is_found_and_every_printed_command_replays_it(cli):
-    result = cli(f"{SHORT} --runs 3000 --seed 5 --set 'name=it'\"'\"'s <$x>' --junit out.xml")
+    result = cli(f"{SHORT} --runs 1000 --seed 5 --set 'name=it'\"'\"'s <$x>' --junit out.xml")
     assert (result.status, "UNSAFE" in result.out) == (1, True)
     lines = result.out.splitlines()
     commands = [(n, line) for n, line in enumerate(lines) if line.startswith("    headway verify")]

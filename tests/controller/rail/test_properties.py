@@ -7,6 +7,7 @@ import re
 
 import numpy as np
 import pytest
+from hypothesis import settings
 
 from headway_controller.rail.checking import check_layout
 from headway_controller.rail.run_curve import run_curve
@@ -14,7 +15,9 @@ from headway_controller.rail.safe_braking import ALLOWANCE_M, reach_m, safe_brak
 from headway_vehicle_sim.trains.fleet import Fleet
 from tests.generated_railways import awkward_document, design, document, from_document
 
-SEEDS = [2, 3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 1, 4, 5))]
+# A railway takes seconds, so there is one more for every 30 cases that other properties draw.
+_MORE_SEEDS = range(4, 4 + settings().max_examples // 30)
+SEEDS = [2, 3, *(pytest.param(seed, marks=pytest.mark.slow) for seed in _MORE_SEEDS)]
 SPEED_MPS = 17.0
 PLACES_M = np.array([0.0, 170.0, 340.0, 510.0, 680.0])
 # The search for the worst place stops within half the allowance, which the distance includes.

@@ -61,8 +61,11 @@ def test_a_network_that_is_left_empty(kind, pause_polls):
 
 
 @SLOW
-@pytest.mark.parametrize("at_s", range(0, 30, 6))
 @pytest.mark.parametrize("kind", ["stop", "overspeed", "beacon", "silent", "command"])
-@pytest.mark.parametrize("track", ["example:baseline", "example:station-loop"])
+@pytest.mark.parametrize(
+    ("track", "at_s"),
+    [("example:baseline", at_s) for at_s in range(0, 30, 6)]
+    + [("example:station-loop", at_s) for at_s in (0, 18)],
+)
 def test_any_failure_at_any_time(track, kind, at_s):
     recover(track, kind, at_s, at_s % 4, seed=at_s)

@@ -45,7 +45,7 @@ def report(
     from headway.files import sources
     from headway.render.notes import note_lines, print_aside
     from headway.render.progress import progress_bar
-    from headway.reports import api, contents, schedule
+    from headway.reports import contents, schedule
     from headway.tables.api import table_of, with_site_notes
 
     if as_csv and (as_json or out or xlsx or files):
@@ -57,6 +57,8 @@ def report(
         print_aside((*table.notes, *remarks))
         schedule.write_csv(track, layout, display, sys.stdout)
         raise typer.Exit(0 if table.safe else 1)
+    from headway.reports import api  # It loads matplotlib and openpyxl, which CSV does not need.
+
     with progress_bar("Writing the report") as progress:
         result, written = api.write_report(
             table_of(track), out or Path("report.html"), xlsx, files, sector_loops, units, progress

@@ -60,6 +60,7 @@ def plan_bench(
     allow_unsafe: bool = False,
     for_restart: bool = False,
 ) -> Plan:
+    """Returns a site and its ports, for a kind of link."""
     if link not in _PORT_KEYS:
         raise InputError(f"link: {quoted(link)} is not known; {suggestion(link, _PORT_KEYS)}")
     if broker_url is not None and link != "mqtt":

@@ -28,9 +28,10 @@ def build_site(
     paced: bool = True,
     for_restart: bool = False,
 ) -> Site:
-    """The upstream delay defaults to the longest, which leaves cars too close to start again.
+    """Returns a site. Raises InputError if the headway rule, or a receiver's span, forbids it.
 
-    On a network, or `for_restart`, it defaults to one interval.
+    The upstream delay defaults to the longest, which leaves cars too close to start again. On a
+    network, or `for_restart`, it defaults to one interval.
     """
     network, tick_s = table.guideway, table.guideway.tick_s
     requirement = headway_requirement(network, budget, uneven_stops=uneven_stops)
@@ -78,7 +79,7 @@ def derive_site(
     allow_unsafe: bool = False,
     for_restart: bool = False,
 ) -> Site:
-    """A site for a guideway that has none: even receivers, even sectors, a stock budget."""
+    """Returns a site for a guideway that has none: even receivers and sectors, a stock budget."""
     network = table.guideway
     return build_site(
         table,

@@ -14,7 +14,7 @@ parser.add_argument(
     "--slow-tests",
     choices=("none", "unexplained", "all"),
     default="unexplained",
-    help="which survivors of the logic's quick tests meet the slow ones too",
+    help="which survivors of the core's quick tests meet the slow ones too",
 )
 options = parser.parse_args()
 if not set(options.targets) <= set(TARGETS) or options.every < 1:

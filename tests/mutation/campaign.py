@@ -1,5 +1,6 @@
 """One target's mutants, from start to verdict. Runs inside the scratch copy."""
 
+import dataclasses
 import re
 import sys
 import traceback
@@ -17,7 +18,10 @@ _PROGRESS_EVERY = 100
 
 
 def main(name: str, pattern: str, every: int, slow_tests: str) -> int:
-    mutants = TARGETS[name].mutants()
+    target = TARGETS[name]
+    if slow_tests == "none" and target.quick_tests:
+        target = dataclasses.replace(target, tests=(target.quick_tests,))
+    mutants = target.mutants()
     chosen = [mutant for mutant in mutants if re.search(pattern, mutant.key)][::every]
     explained = explained_keys(Path(__file__).with_name("survivors") / f"{name}.toml")
     order = Order(ROOT.with_name(f"killers-{name}.json"))
@@ -33,9 +37,8 @@ def main(name: str, pattern: str, every: int, slow_tests: str) -> int:
             print(f"so far, {summary(fates.values())}", flush=True)
 
     print(f"{name}: trying {len(chosen)} of {len(mutants)} mutants", flush=True)
-    spared = {"none": {mutant.key for mutant in chosen}, "unexplained": explained, "all": set()}
     try:
-        Runner(TARGETS[name], order, spared[slow_tests]).run(chosen, tell)
+        Runner(target, order, () if slow_tests == "all" else explained).run(chosen, tell)
     finally:
         order.save()
     found = complaints(fates, explained, [mutant.key for mutant in mutants])

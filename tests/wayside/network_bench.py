@@ -1,5 +1,7 @@
 """A supervisor on a network, with cars exactly on schedule or standing where a test puts them."""
 
+import copy
+import dataclasses
 import functools
 
 import headway
@@ -15,6 +17,13 @@ from headway_wayside.wording import in_words
 def example_site(**options):
     table = headway.network("example:station-loop")
     return derive_site(table, table.slot_loops, **options)
+
+
+def with_limits(site, **answers):
+    """The compiled site, with these functions in place of some of its limits."""
+    limits = copy.copy(site.compiled.limits)
+    vars(limits).update(answers)
+    return dataclasses.replace(site.compiled, limits=limits)
 
 
 def section(site, name):

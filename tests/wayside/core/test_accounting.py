@@ -7,6 +7,7 @@ import pytest
 from headway_controller.track.network.joining import lay_out_track
 from headway_wayside.core.car_count import CarCount
 from headway_wayside.core.messages import (
+    Alarm,
     Cleared,
     Doubt,
     LinkFault,
@@ -152,6 +153,26 @@ def test_no_car_is_written_off_while_an_entry_is_out_of_sight(site):
     stand(bench)
     assert "hear 0 of 1" in refusal(bench)
     assert (refusal(bench, Remove()), refusal(bench)) == (None, None)
+
+
+def test_a_car_taken_off_at_once_after_a_stop_stays_off_the_count(site):
+    bench = Bench(site, [0]).run_to(50)
+    bench.command(Stop())
+    bench.command(Remove())
+    stand(bench, polls=1)
+    assert bench.supervisor.memory.cars == 0
+
+
+def test_a_car_that_was_due_to_leave_an_unread_exit_stays_counted(site):
+    bench = Bench(site, [0]).run_to(site.layout.exit_loop)
+    bench.step(silent=[len(site.layout.receivers) - 1])
+    assert bench.supervisor.memory.cars == 1
+
+
+def test_a_stray_beacon_may_be_a_missing_cars_and_is_not_one_more(site):
+    bench = Bench(site, [0]).run_to(100)
+    bench.step(without=[101], extra=[200])
+    assert (bench.count(Alarm), bench.supervisor.memory.cars) == (2, 1)
 
 
 def layout_of(*sections):

@@ -4,14 +4,19 @@ import itertools
 
 import pytest
 
+from headway_wayside.site.validation import derive_site
+from tests.controller.track.tracks import section, table
 from tests.wayside.network_bench import example_site, loop_of
 
+SHORT_LOOPS_FIRST = table(section("a", "b", 60, interval="1/3"), section("b", "", 60))
 COURSES = [
-    pytest.param(course, id=f"{name}-{number}")
-    for name in ("north-out", "west", "south-in")
-    for number, course in enumerate(
-        example_site().compiled.courses_through(loop_of(example_site(), name, 0))
+    pytest.param(site.layout, course, id=f"{name}-{number}")
+    for site, names in (
+        (example_site(), ("north-out", "west", "south-in")),
+        (derive_site(SHORT_LOOPS_FIRST, 16), "b"),
     )
+    for name in names
+    for number, course in enumerate(site.compiled.courses_through(loop_of(site, name, 0)))
 ]
 
 
@@ -19,8 +24,8 @@ def loops_along(course):
     return [loop for section, *_ in course.visits for loop in section.loops]
 
 
-@pytest.mark.parametrize("course", COURSES)
-def test_places_and_loops_stand_for_each_other(course):
+@pytest.mark.parametrize(("layout", "course"), COURSES)
+def test_places_and_loops_stand_for_each_other(layout, course):
     loops = loops_along(course)
     assert course.length == len(loops)
     for place, loop in enumerate(loops):
@@ -29,9 +34,9 @@ def test_places_and_loops_stand_for_each_other(course):
     assert course.scatter(range(-5, course.length + 5)) == sum({1 << loop for loop in loops})
 
 
-@pytest.mark.parametrize("course", COURSES)
-def test_each_place_is_checked_when_the_loop_map_brings_a_car_to_it(course):
-    layout, loops = example_site().layout, loops_along(course)
+@pytest.mark.parametrize(("layout", "course"), COURSES)
+def test_each_place_is_checked_when_the_loop_map_brings_a_car_to_it(layout, course):
+    loops = loops_along(course)
     first = course.visits[0][0]
     ticks = [7 * layout.ticks + first.phase(0)]  # The car starts in interval 7.
     for loop, following in itertools.pairwise(loops):

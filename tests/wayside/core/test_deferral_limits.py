@@ -115,3 +115,23 @@ def test_a_stop_from_before_a_reset_limits_no_deferral(site):
     restarted.command(Stop())
     restarted.command(Reset())
     assert limit(restarted) == limit(Bench(site, slots)) == 214 + site.upstream_checks + 5
+
+
+@pytest.mark.parametrize(
+    ("behind", "leader_brakes", "spare"),
+    [([102], 204, 60 - 21), ([102, 123], 102 + 130 - 2, 0)],
+    ids=["in the first step", "on reaching the second"],
+)
+def test_a_leader_brakes_with_the_first_step_that_it_meets(site, behind, leader_brakes, spare):
+    """The steps reach back to loops 160 and 130. A car may meet one two loops before it is due."""
+    bench = Bench(site, [0, 21, 42, *behind]).run_to(203)
+    bench.step(without=[183])
+    bench.close_window()
+    assert bench.run_to(204 + site.upstream_checks).stopped.start == 13
+    assert defer(bench) == leader_brakes + site.longest_upstream_checks + spare
+
+
+def test_a_deferral_too_long_to_count_is_refused(sparse):
+    sparse.step(without=[104])
+    sparse.command(Defer(1e308))
+    assert isinstance(sparse.events[-1], Refused)

@@ -149,11 +149,21 @@ def test_each_station_keeps_its_rule_for_leaving(site):
     assert in_words(alarm.why).startswith("a car entered 'north-out' 31 loops behind the last")
 
 
-def test_a_stop_that_has_begun_is_not_held_back_on_one_section_of_short_loops():
-    table = tracks.table(tracks.section("a", "", 600, interval="1/3"))
+@pytest.mark.parametrize("interval", ["1/2", "1/3"])
+def test_a_stop_that_has_begun_is_not_held_back_on_one_section_of_short_loops(interval):
+    table = tracks.table(tracks.section("a", "", 600, interval=interval))
     site = derive_site(table, table.slot_loops + 10, sector_loops=8)
     bench = NetworkBench(site, [("a", 0), ("a", 30), ("a", 60)]).run_to(150)
     del bench.cars[0]
     bench.step().step().step().close_window()
     assert bench.supervisor.stop_pending
     assert "not held back" in bench.command(Defer(5.0))
+
+
+def test_there_is_traffic_while_an_entry_that_no_stop_will_reach_still_runs():
+    legs = [tracks.section(name, "trunk", 600) for name in ("left", "right")]
+    table = tracks.table(*legs, tracks.section("trunk", "", 300, merge_clearance="15 m"))
+    site = derive_site(table, 16, sector_loops=8)
+    supervisor = NetworkBench(site).supervisor
+    supervisor._stops.latch(1 << site.layout.sector_of(loop_of(site, "left", 0)), 0)
+    assert (supervisor.due, supervisor.stop_pending, supervisor.has_traffic) == (0, False, True)

@@ -84,3 +84,8 @@ def test_the_clock_is_steady_from_the_second_tick_at_its_new_rate(rate, slope):
 def test_at_a_whole_fraction_of_the_rate_polls_keep_their_spacing(parts):
     clock = replanned(FULL, RateChange(0, 5, 1 / parts, 9, ()))
     assert np.diff([clock.time_s(poll) for poll in range(90)]) == pytest.approx([TICK_S] * 89)
+
+
+def test_before_a_plan_begins_the_rate_is_its_first():
+    clock = replanned(FULL, RateChange(0, 5, 1.0, 0, [(0.5, 0.1)]))
+    assert (clock.rate_at(0.0), clock.rate_at(99.0)) == (1.0, 0.5)

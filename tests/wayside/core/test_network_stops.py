@@ -6,11 +6,14 @@ import pytest
 
 from headway_wayside.core import stop_plan
 from headway_wayside.core.masks import members_of
+from headway_wayside.core.messages import Admitted
+from headway_wayside.core.reasons import AlarmCause, Reason, Refusal
 from headway_wayside.core.states import Suspect
-from headway_wayside.core.tracker import Tracker
+from headway_wayside.core.stops import Stops
+from headway_wayside.core.tracker import EVERY_LOOP, Tracker
 from headway_wayside.site.validation import derive_site
 from tests.controller.track.tracks import section, table
-from tests.wayside.network_bench import NetworkBench, loop_of
+from tests.wayside.network_bench import NetworkBench, loop_of, with_limits
 
 
 @pytest.fixture(scope="module")
@@ -90,3 +93,60 @@ def test_a_stop_leaves_the_entry_running_when_nothing_needs_it(site):
     bench = NetworkBench(site, [("trunk left", 0), ("trunk left", 40)]).run_to(150)
     del bench.cars[0]
     assert min(bench.step().close_window().stopped_loops) == 110
+
+
+def test_a_leader_that_is_no_longer_checked_is_the_end_of_the_stop(site):
+    tracker = with_cars(site, 60, 150)
+    tracker.excuse(1 << 150)
+    assert stopped(site, tracker, 100) == set(range(59, 151))
+
+
+def test_a_car_on_the_very_next_loop_is_the_leader(site):
+    stops = Stops(site.compiled)
+    stops.suspect = Suspect(100, 0, 0)
+    assert max(members_of(stops.suspect_sectors(with_cars(site, 101, 150)))) == 120
+    far = loop_of(site, "right", 150)
+    tracker = with_cars(site, loop_of(site, "right", 0), far)
+    assert far not in stopped(site, tracker, loop_of(site, "left", 1))
+
+
+@pytest.mark.parametrize(("loop", "last"), [(122, 125), (123, 120)])
+def test_a_car_whose_wide_beam_reaches_back_into_a_stop_is_stopped_too(site, loop, last):
+    layout = site.compiled.layout
+    beams = layout.beams._replace(overlaps=layout.beams.overlaps * 2)
+    wide = dataclasses.replace(site.compiled, layout=dataclasses.replace(layout, beams=beams))
+    sectors = stop_plan.first_stop(wide, with_cars(site, 95, 105, loop), range(98, 99))
+    assert max(members_of(sectors)) == last
+
+
+def test_no_stop_waits_for_a_car_that_may_be_on_either_branch(site):
+    """Even if the limits were to find room."""
+    compiled = with_limits(
+        site, longest_clear_checks=lambda loop: 9, longest_deferral_checks=lambda *_: 9
+    )
+    refused = {
+        loop
+        for loop in range(site.layout.loop_count)
+        if stop_plan.latest_first_stop(compiled, with_cars(site), Suspect(loop, 0, 0), 9)
+        == Reason(Refusal.NEAR_JUNCTION_OR_EXIT)
+    }
+    branches = {loop_of(site, name, own) for name in ("left", "right") for own in (0, 1)}
+    assert refused == {loop_of(site, "trunk", -1), *branches}
+
+
+@pytest.mark.parametrize("name", ["left", "right"])
+def test_a_deferral_on_a_branch_rests_on_the_cars_of_that_route(site, name):
+    asked = []
+    compiled = with_limits(site, longest_deferral_checks=lambda *given: asked.append(given) or 1)
+    loop = loop_of(site, name, 20)
+    tracker = with_cars(site, loop_of(site, "trunk", -10), loop, loop + 45)
+    assert stop_plan.latest_first_stop(compiled, tracker, Suspect(loop, 0, 0), 3) == 1
+    assert asked == [(loop, 30, 45, 3)]
+
+
+def test_a_beacon_on_the_second_loop_of_each_branch_is_an_alarm_there_and_nowhere_else(site):
+    tracker = with_cars(site, loop_of(site, "left", 0), loop_of(site, "right", 0))
+    tracker.advance()
+    *alarms, entering = tracker.judge(tracker.due | 1, 0, EVERY_LOOP, 0.0)
+    assert {alarm.why.code for alarm in alarms} == {AlarmCause.CAR_ON_BOTH_BRANCHES}
+    assert entering == Admitted(0.0)

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import headway
-from headway_wayside.core.car_count import find_cars
+from headway_wayside.core import restart
+from headway_wayside.core.car_count import CarCount, find_cars
 from headway_wayside.core.messages import (
     AlarmKind,
     Cleared,
@@ -17,6 +18,7 @@ from headway_wayside.core.messages import (
     Paced,
     Remove,
     Reset,
+    Sample,
     Speed,
     Stop,
 )
@@ -26,7 +28,7 @@ from headway_wayside.core.states import State
 from headway_wayside.site.validation import derive_site
 from headway_wayside.wording import in_words
 from tests.controller.track.tracks import section, table
-from tests.wayside.network_bench import NetworkBench, example_site, loop_of
+from tests.wayside.network_bench import NetworkBench, example_site, loop_of, with_limits
 
 ROUND = "north-out west south east north-in"
 
@@ -328,3 +330,58 @@ def test_cars_side_by_side_at_a_merge_that_they_will_pass_only_once_cannot_start
     assert order_starts(site.compiled, cars).code is Refusal.TOO_CLOSE_TO_START
     cars = [loop_of(site, "left", 20), loop_of(site, "right", 19)]
     assert order_starts(site.compiled, cars).waits == (0, 15)
+
+
+def plan_at_once(site, **limits):
+    """For cars on loops 10 and 60, in the very poll that first detects them."""
+    sample, count = Sample(0, 1 << 10 | 1 << 60), CarCount(site.layout)
+    count.note(sample.occupied, 0, site.clock.time_s(0))
+    return restart.plan(with_limits(site, **limits), site.clock, sample, count, running=False)
+
+
+def test_the_wait_for_rest_names_a_cars_loop_and_ends_on_the_instant(site):
+    refusal = plan_at_once(site, rest_s=lambda: 2.0)
+    assert refusal == Reason(Refusal.CARS_MAY_BE_MOVING, 60, needed=pytest.approx(2.0))
+    assert len(plan_at_once(site, rest_s=lambda: 0.0).starts) == 2
+
+
+def test_no_restart_if_the_clock_could_not_come_back_to_its_rate(site):
+    refusal = plan_at_once(site, rest_s=lambda: 0.0, rate_steps=lambda *_: "too steep")
+    assert refusal == Reason(Refusal.SPEED_NOT_ALLOWED, note="too steep")
+
+
+@pytest.mark.parametrize(("ahead", "starts"), [(44, False), (45, True)])
+def test_a_car_may_start_with_just_the_room_that_it_needs(site, ahead, starts):
+    order = order_starts(with_limits(site, standing_intervals=lambda *_: 5.0), [40, ahead])
+    assert isinstance(order, Reason) != starts
+
+
+@pytest.mark.parametrize(("name", "can_touch"), [("north", True), ("east", False)])
+def test_a_standing_car_can_touch_another_only_at_its_next_merge(site, name, can_touch):
+    """The other is on the ramp that merges with `north`, and is nearer to that merge."""
+    asked = []
+    compiled = with_limits(site, standing_intervals=lambda *given: asked.append(given))
+    loop = loop_of(site, name, 0)
+    order_starts(compiled, [loop, loop_of(site, "north-out", -5)])
+    assert (("merge", loop) in asked) == can_touch
+
+
+def test_a_car_just_past_two_diverges_is_the_leader_of_one_before_them():
+    """The second car may be bound the same way, at the wider of the two spacings."""
+    site = derive_site(
+        table(
+            section("trunk", "main link", 300, diverge_clearance="15 m"),
+            section("main", "", 300),
+            section("link", "a b", 60, diverge_clearance="15 m"),
+            *(section(name, "", 300) for name in "ab"),
+        ),
+        16,
+    )
+    wide = dataclasses.replace(site.compiled, spacings=(40, 16, 16, 16, 16))
+    cars = [loop_of(site, "a", 4), loop_of(site, "trunk", -1)]
+    assert order_starts(wide, cars).waits == (0, 40 - 25)
+
+
+@pytest.mark.parametrize(("own", "passed"), [(0, False), (1, True)])
+def test_a_branchs_gate_is_its_second_loop_however_short(site, own, passed):
+    assert (("south-in", "branch") in passages(site, loop_of(site, "south-in", own))) == passed

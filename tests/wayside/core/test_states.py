@@ -43,3 +43,10 @@ def test_a_running_state_that_holds_anything_else_stops_every_sector(string, sit
     assert (string.stopped, string.supervisor.state) == (string.every_sector, State.STOPPED)
     stop = string.last(Stopped)
     assert (stop.cause, stop.time_s) == (StopCause.INCONSISTENT_STATE, site.clock.time_s(203))
+
+
+def test_each_sector_is_either_stopped_or_cleared_from_the_start(site):
+    stops = Stops(site.compiled)
+    assert stops.is_consistent()
+    stops.cleared = 1
+    assert not stops.is_consistent()

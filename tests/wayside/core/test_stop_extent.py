@@ -124,3 +124,9 @@ def test_a_line_that_is_wholly_stopped_earns_no_more_permits(string):
     assert stopped.check == 203
     later = string.run_to(210).signals
     assert (later.check, later.permit, later.stop) == (210, 0, stopped.stop)
+
+
+def test_a_leader_about_to_leave_the_first_sector_takes_the_second(site):
+    bench = Bench(site, [0]).run_to(8)
+    bench.step(extra=[3])
+    assert bench.stopped == range(2)

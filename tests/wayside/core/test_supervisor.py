@@ -242,3 +242,19 @@ def test_an_upstream_stop_waits_only_for_spare_spacing(string, site):
     assert spaced.last(Deferred) == Deferred(spaced.now_s, site.guideway.check_time_s(due), True)
     assert spaced.run_to(due - 1).count(Stopped) == 1
     assert spaced.run_to(due).count(Stopped) == 2
+
+
+def test_a_stop_before_the_first_sample_is_given_for_check_0(site):
+    assert Supervisor(site.compiled).step(Stop(), 0.0).signals.check == 0
+
+
+def test_there_is_traffic_until_the_entry_has_stopped_and_the_last_car_has_run_out(site):
+    assert not Supervisor(site.compiled).has_traffic
+    assert Bench(site).supervisor.has_traffic
+    bench = Bench(site, [0, 21, 42]).run_to(60)
+    bench.step(without=[19])
+    bench.close_window()
+    assert (bench.stopped.start, bench.supervisor.stop_pending) == (0, False)
+    bench.slots = [0]
+    assert bench.run_to(site.layout.exit_loop).supervisor.has_traffic
+    assert not bench.run_to(site.layout.exit_loop + 1).supervisor.has_traffic

@@ -88,7 +88,7 @@ def test_each_exit_remembers_its_own_last_car(site):
     assert last_slots()[1] >= south + 99
 
 
-@pytest.mark.parametrize("intervals", ["1/1 1/3 1/1", "1/3 1/1 1/2", "1/2 1/4 1/1"])
+@pytest.mark.parametrize("intervals", ["1/1 1/3 1/1", "1/3 1/1 1/2", "1/2 1/4 1/1", "1/1 1/1 1/4"])
 def test_on_every_tick_a_car_off_a_course_is_no_nearer_than_its_slots_say(intervals):
     """Chains so long that the courses through them start and end at junctions too."""
     sections = []
@@ -113,7 +113,7 @@ def test_on_every_tick_a_car_off_a_course_is_no_nearer_than_its_slots_say(interv
         assert earliest == next(entering)
         for heir in (layout.sections[n] for n in last.next):
             gone = (tracker.check - heir.phase(0)) // layout.ticks - intervals
-            assert departed >= gone
+            assert gone <= departed <= gone + 1
 
 
 def test_a_deferral_allows_for_a_follower_that_enters_within_the_interval(cli):
@@ -148,3 +148,28 @@ def test_cars_stand_until_their_own_ticks(site):
         tracker.advance()
         moved = [max(tracker.check - tick, 0) for tick in ticks]
         assert tracker.due == sum(1 << loop + by for loop, by in zip(ramp, moved, strict=True))
+
+
+def test_a_car_that_is_due_on_both_branches_is_one_car(site):
+    branches = [loop_of(site, name, 0) for name in ("south", "south-in")]
+    assert tracking(site, *branches, 100).cars == 2
+
+
+def test_a_car_has_just_left_for_one_poll_and_lately_left_for_as_long_as_a_beam(site):
+    last = loop_of(site, "south-in", -1)
+    tracker, seen = tracking(site, last), []
+    for on_tick in (True, False, True, True, True):
+        tracker.advance(on_tick)
+        seen.append((tracker.just_left, tracker.lately_left))
+    assert (site.layout.beam_reach, site.layout.ticks) == (1, 3)
+    assert seen == [(1 << last, 1 << last), *[(0, 1 << last)] * 3, (0, 0)]
+
+
+@pytest.mark.parametrize("loop", [0, 40])
+def test_a_poll_between_ticks_checks_no_car(site, loop):
+    assert step(tracking(site, loop), loop + 1, on_tick=False) == []
+
+
+def test_a_car_between_its_checks_widens_no_other_cars_beam(site):
+    ramp = loop_of(site, "south-in", 30)
+    assert step(tracking(site, 40, ramp), 40, ramp + 1, ramp + 3) == [AlarmKind.UNEXPLAINED]

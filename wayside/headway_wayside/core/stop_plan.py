@@ -14,7 +14,7 @@ from headway_wayside.core.tracker import Tracker
 
 def _stretches(
     site: CompiledSite, tracker: Tracker, trouble: range, age_checks: int
-) -> Iterator[tuple[Course, int | None, int]]:
+) -> Iterator[tuple[Course, int, int]]:
     """Each route, with the cars either side of trouble that has moved on with its slot."""
     for course in site.courses_through(trouble.start):
         start = course.place_after(trouble.start + course.shift, age_checks)
@@ -25,7 +25,7 @@ def whereabouts(site: CompiledSite, tracker: Tracker, suspect: Suspect) -> int:
     """The loops on which a suspect car may be: all those between its neighbours."""
     loop, age_checks, loops = suspect.loop, tracker.check - suspect.failed_check, 0
     for course, follower, leader in _stretches(site, tracker, range(loop, loop + 1), age_checks):
-        loops |= course.scatter(range(0 if follower is None else follower + 1, leader))
+        loops |= course.scatter(range(follower + 1, leader))
     return loops
 
 
@@ -56,8 +56,7 @@ def first_stop(site: CompiledSite, tracker: Tracker, trouble: range, age_checks:
             troubles.append(range(fork.last_common_loop, fork.last_common_loop + 1))
     for each in troubles:
         for course, follower, leader in _stretches(site, tracker, each, age_checks):
-            first = 0 if follower is None else follower - layout.beam_reach
-            loops |= course.scatter(range(first, leader + 1))
+            loops |= course.scatter(range(follower - layout.beam_reach, leader + 1))
         if not site.layout.is_line:  # The nearest car may be bound for another branch.
             loops |= layout.within(each.start, site.span_checks + site.upstream_checks, "previous")
             loops |= layout.within(each[-1], site.span_checks, "next")

@@ -45,12 +45,11 @@ class Stops:
         self._fire(Trigger.STOP)
         self.suspect = None
         self.cleared &= ~sectors
-        if sectors != self.stopped:
-            waves = self.upstream.waves if self.upstream else ()
-            self.stopped, self.upstream = sectors, None
-            if stop_plan.upstream_edges(site, sectors):
-                wave = Wave(check, site.layout.sectors[lowest_of(sectors)].start)
-                self.upstream = PendingUpstream(check + site.upstream_checks, (*waves, wave))
+        waves = self.upstream.waves if self.upstream else ()
+        self.stopped, self.upstream = sectors, None
+        if stop_plan.upstream_edges(site, sectors):
+            wave = Wave(check, site.layout.sectors[lowest_of(sectors)].start)
+            self.upstream = PendingUpstream(check + site.upstream_checks, (*waves, wave))
         return added
 
     def reset(self) -> None:

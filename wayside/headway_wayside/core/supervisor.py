@@ -163,7 +163,7 @@ class Supervisor:
 
     def _check_cars(self, sample: Sample, unread: int, time_s: float) -> list[Event]:
         site, tracker, stops = self._site, self._tracker, self._stops
-        stopped_loops = site.layout.loops_in(stops.stopped) if stops.stopped else 0
+        stopped_loops = site.layout.loops_in(stops.stopped)
         tracker.advance(self.clock.tick(sample.check)[1])
         self._count.note_checked(tracker, sample.occupied, unread | stopped_loops)
         watched = EVERY_LOOP

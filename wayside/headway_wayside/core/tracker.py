@@ -138,17 +138,14 @@ class Tracker:
             events += [Released(time_s)] * released.bit_count()
         return events
 
-    def neighbours(self, course: Course, places: range) -> tuple[int | None, int]:
+    def neighbours(self, course: Course, places: range) -> tuple[int, int]:
         """The places on which the nearest cars behind and ahead are due, were they on schedule.
 
-        With none behind it is None, and with none ahead, the place past the course's end.
+        Where there is none, it is the place just off that end of the course.
         """
         cars = course.gather(self.scheduled)
         behind, ahead = cars & mask_of(range(places.start)), cars >> places.stop
-        return (
-            behind.bit_length() - 1 if behind else None,
-            places.stop + lowest_of(ahead) if ahead else course.length,
-        )
+        return behind.bit_length() - 1, places.stop + lowest_of(ahead) if ahead else course.length
 
     def slots_around(self, course: Course) -> list[int]:
         """The slots of the last car to leave, those on the course, and the next two to enter."""
@@ -157,7 +154,7 @@ class Tracker:
         # The loop after the course may be checked up to half an interval sooner than one on it.
         left = self.check + layout.ticks // 2
         if not last.next:
-            left = self._departures[(layout.exits & mask_of(range(last.loops[-1]))).bit_count()]
+            left = self._departures[(layout.exits & mask_of(range(last.loops.start))).bit_count()]
         earliest, spacing = course.slot(0, self.check) + 1, site.headway_loops
         if not first.previous:
             number = site.gate_numbers[first.loops.start]
@@ -180,7 +177,7 @@ class Tracker:
         for fork in self._layout.forks:
             if wrong := missing & fork.loops:
                 if not self.due & fork.loops & ~wrong:
-                    wrong &= wrong - 1
+                    wrong ^= 1 << lowest_of(wrong)
                 self.due &= ~wrong
                 missing &= ~wrong
         return missing

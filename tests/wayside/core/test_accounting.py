@@ -169,9 +169,10 @@ def test_a_car_that_was_due_to_leave_an_unread_exit_stays_counted(site):
     assert bench.supervisor.memory.cars == 1
 
 
-def test_a_stray_beacon_may_be_a_missing_cars_and_is_not_one_more(site):
+@pytest.mark.parametrize("silent", [[], [101 // 16]])
+def test_a_stray_beacon_may_be_an_undetected_cars_and_is_not_one_more(site, silent):
     bench = Bench(site, [0]).run_to(100)
-    bench.step(without=[101], extra=[200])
+    bench.step(without=[101], extra=[200], silent=silent)
     assert (bench.count(Alarm), bench.supervisor.memory.cars) == (2, 1)
 
 

@@ -171,5 +171,5 @@ def test_a_poll_between_ticks_checks_no_car(site, loop):
 
 
 def test_a_car_between_its_checks_widens_no_other_cars_beam(site):
-    ramp = loop_of(site, "south-in", 30)
+    ramp = loop_of(site, "south-in", 31)
     assert step(tracking(site, 40, ramp), 40, ramp + 1, ramp + 3) == [AlarmKind.UNEXPLAINED]

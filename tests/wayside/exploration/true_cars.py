@@ -6,12 +6,12 @@ detected and that has gone during the stop, the failed ones first. A track is ca
 if no failed or mute car is on it.
 """
 
+import asyncio
 import dataclasses
 import functools
 import math
 import types
 from typing import NamedTuple
-from unittest import mock
 
 from headway_wayside.core.masks import mask_of
 from headway_wayside.core.messages import (
@@ -243,9 +243,11 @@ class Step:
         return self.site.clock.time_s(self.check) + self.site.budget.collection_s
 
     def _start(self):
-        loops = types.SimpleNamespace(get_running_loop=lambda: self)
-        with mock.patch("headway_wayside.runtime.processor.asyncio", loops):
+        asyncio._set_running_loop(self)
+        try:
             self.processor = Processor(self.site, self, self.events.append, SiteClock(), None, self)
+        finally:
+            asyncio._set_running_loop(None)
 
     def _set(self, **changes):
         self.scene = self.scene._replace(**changes)

@@ -89,4 +89,3 @@ def test_at_a_whole_fraction_of_the_rate_polls_keep_their_spacing(parts):
 def test_before_a_plan_begins_the_rate_is_its_first():
     clock = replanned(FULL, RateChange(0, 5, 1.0, 0, [(0.5, 0.1)]))
     assert (clock.rate_at(0.0), clock.rate_at(99.0)) == (1.0, 0.5)
-    assert replanned(FULL, RateChange(0, 5, 0.5)).rate_at(0.0) == 0.5

@@ -27,10 +27,10 @@ demo: $(VENV)/installed
 	$(BIN)/headway sim example:baseline --worst-case overspeed:47 --plot build/demo.png
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest --numprocesses 2 -m 'not real_time and not slow'
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not real_time and not slow'
 
 test-all: test
-	$(BIN)/pytest --numprocesses 2 -m 'slow and not real_time'
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'slow and not real_time'
 	$(BIN)/pytest --numprocesses 4 -m real_time
 
 lint: $(VENV)/installed-dev

@@ -112,14 +112,13 @@ def closest_approach(
     """The least distance between two beacons, and its time. Exact: the distance is a spline."""
     starts_s = _starts_of_either(leader, follower)
     knots_s = np.concatenate([[from_s], starts_s[(from_s < starts_s) & (starts_s < to_s)], [to_s]])
-    froms_s = knots_s[:-1]
-    turns_s = _standstills_s(*(leader.split_at(froms_s) - follower.split_at(froms_s)).T[2:])
-    inside = (turns_s > 0) & (turns_s < knots_s[1:] - froms_s)
-    times_s = np.concatenate([knots_s, (froms_s + turns_s)[inside]])
-    times_s.sort(kind="stable")
-    distances_m = leader.position_m(times_s) - follower.position_m(times_s)
-    closest = int(distances_m.argmin())
-    return float(distances_m[closest]), float(times_s[closest])
+    relative = leader.split_at(knots_s) - follower.split_at(knots_s)
+    elapsed_s = _standstills_s(*relative[:-1].T[2:])
+    turns_s = (knots_s[:-1] + elapsed_s)[(elapsed_s > 0) & (elapsed_s < knots_s[1:] - knots_s[:-1])]
+    at_turns_m = leader.position_m(turns_s) - follower.position_m(turns_s)
+    distances_m = np.concatenate([relative[:, 1], at_turns_m])
+    least_m = float(distances_m.min())
+    return least_m, float(np.concatenate([knots_s, turns_s])[distances_m == least_m].min())
 
 
 def _standstills_s(speed: Floats, acceleration: Floats, jerk: Floats) -> Floats:

@@ -62,13 +62,13 @@ class LoopSensors:
         self._read_block()
 
     def _read_block(self) -> None:
-        last_s, near_m = float(self._times_s[-1]), -self._half_beam_m - _APPROACH_M
+        near_m = -self._half_beam_m - _APPROACH_M
         for trip in self.changed:
             self._beacons_m.pop(trip, None)
             if trip.to_s < math.inf:
                 continue
-            if trip.motion.at(last_s).position_m >= near_m:
-                self._beacons_m[trip] = trip.motion.position_m(self._times_s)
+            if (beacons_m := trip.motion.position_m(self._times_s))[-1] >= near_m:
+                self._beacons_m[trip] = beacons_m
             elif (near_s := arrival_s(trip.motion, near_m)) < math.inf:
                 heapq.heappush(self._arrivals, (near_s, next(self._order), trip))
         self.changed.clear()

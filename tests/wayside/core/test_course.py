@@ -13,7 +13,7 @@ COURSES = [
     pytest.param(site.layout, course, id=f"{name}-{number}")
     for site, names in (
         (example_site(), ("north-out", "west", "south-in")),
-        (derive_site(SHORT_LOOPS_FIRST, 16), "b"),
+        (derive_site(SHORT_LOOPS_FIRST, 16), ("b",)),
     )
     for name in names
     for number, course in enumerate(site.compiled.courses_through(loop_of(site, name, 0)))

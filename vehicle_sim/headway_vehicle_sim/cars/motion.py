@@ -109,12 +109,13 @@ def outcome_time_s(leader: Trajectory, follower: Trajectory) -> float:
 def closest_approach(
     leader: Trajectory, follower: Trajectory, from_s: float, to_s: float
 ) -> tuple[float, float]:
-    """The least distance between two beacons, and its time. Exact: the distance is a spline."""
+    """The least distance between two beacons, and its first time. Exact: it is a spline."""
     starts_s = _starts_of_either(leader, follower)
     knots_s = np.concatenate([[from_s], starts_s[(from_s < starts_s) & (starts_s < to_s)], [to_s]])
     relative = leader.split_at(knots_s) - follower.split_at(knots_s)
     elapsed_s = _standstills_s(*relative[:-1].T[2:])
-    turns_s = (knots_s[:-1] + elapsed_s)[(elapsed_s > 0) & (elapsed_s < knots_s[1:] - knots_s[:-1])]
+    inside = (elapsed_s > 0) & (elapsed_s < np.diff(knots_s))
+    turns_s = (knots_s[:-1] + elapsed_s)[inside]
     at_turns_m = leader.position_m(turns_s) - follower.position_m(turns_s)
     distances_m = np.concatenate([relative[:, 1], at_turns_m])
     least_m = float(distances_m.min())

@@ -16,8 +16,15 @@ from headway_controller.inputs.fields import (
     requirements,
     signed,
 )
-from headway_controller.track.guideway.schema import Grade
-from headway_controller.track.guideway.values import Acceleration, Delay, Distance, Length, Slope
+from headway_controller.track.guideway.survey_keys import Grade, Limit
+from headway_controller.track.guideway.values import (
+    Acceleration,
+    Delay,
+    Distance,
+    Label,
+    Length,
+    Slope,
+)
 
 FORMAT = 1
 MAX_ENTRIES = 20_000
@@ -57,14 +64,9 @@ def _whole(value: object) -> object:
     return number
 
 
-def _label(value: object) -> object:
-    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
-
-
 Share = Annotated[float, _share()]
 Performance = Annotated[float, _share(least=LEAST_PERFORMANCE)]
 Count = Annotated[int, Written(_whole, {"type": "integer", "minimum": 1, "maximum": MAX_ENTRIES})]
-Label = Annotated[str, Written(_label, {"type": ["string", "integer"]}, free_text=True)]
 
 
 class Effort(Section):
@@ -177,11 +179,6 @@ class Driving(Section):
         if self.coast_to_mps and self.coast_to_mps >= (self.coast_from_mps or 0.0):
             raise InputError("coast_to needs a higher coast_from")
         return self
-
-
-class Limit(Section):
-    start_m: Distance = Field(alias="start", description="From here until the next limit")
-    speed_mps: Speed = Field(alias="speed", description="It holds until the rear has cleared it")
 
 
 class Stop(Section):

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from headway_controller.errors import InputError
 from headway_controller.inputs.units import GRAVITY_MPS2
-from headway_controller.track.guideway.schema import Grade, GuidewayFile
+from headway_controller.track.guideway.schema import GuidewayFile
+from headway_controller.track.guideway.survey_keys import Grade
 from headway_controller.track.guideway.trajectory import Floats
 
 # Whitten 2.2.5: the least for good tyres on concrete.

@@ -8,11 +8,11 @@ import numpy as np
 
 from headway_controller.errors import InputError
 from headway_controller.inputs.units import GRAVITY_MPS2
-from headway_controller.track.guideway.passengers import CLASSES
-from headway_controller.track.guideway.schema import Curve, GuidewayFile
+from headway_controller.track.guideway.passengers import CLASSES, UNSTATED_CLASS
+from headway_controller.track.guideway.schema import GuidewayFile
+from headway_controller.track.guideway.survey_keys import Curve
 from headway_controller.track.guideway.trajectory import Trajectory
 
-_UNSTATED_CLASS = "standing"
 _ROUNDING = 1e-9
 
 
@@ -22,6 +22,22 @@ class LaidCurve(NamedTuple):
     speed_mps: float  # The highest on the schedule, anywhere in the curve.
     limit_mps: float
     spiral_m: float  # As given, or else the shortest that is comfortable at the speed.
+
+
+def curve_limits_mps(curves: Sequence[Curve], passengers: str | None) -> list[float]:
+    """Returns the highest comfortable speed in each curve."""
+    return [min(_limits_mps(curve, passengers or UNSTATED_CLASS)) for curve in curves]
+
+
+def _limits_mps(curve: Curve, passengers: str) -> tuple[float, float]:
+    """By its radius, and by its spirals."""
+    comfort = CLASSES[passengers]
+    bank = math.atan(max(curve.superelevation, 0.0))
+    allowed_mps2 = GRAVITY_MPS2 * (comfort.lateral_g + bank)  # 3.7.1
+    jerk_mps3 = GRAVITY_MPS2 * comfort.lateral_jerk_gps
+    by_radius_mps = math.sqrt(allowed_mps2 * curve.radius_m)  # 3.7.2
+    by_spiral_mps = math.cbrt(jerk_mps3 * curve.radius_m * (curve.spiral_m or curve.length_m / 2))
+    return by_radius_mps, by_spiral_mps
 
 
 def lay_curves(file: GuidewayFile, *nominals: Trajectory) -> tuple[LaidCurve, ...]:
@@ -34,7 +50,7 @@ def lay_curves(file: GuidewayFile, *nominals: Trajectory) -> tuple[LaidCurve, ..
         try:
             if laid and curve.start_m < laid[-1].end_m * (1 - _ROUNDING):
                 raise InputError(f"it starts before the last curve ends, at {laid[-1].end_m:.6g} m")
-            laid.append(_lay(curve, file.car.passengers or _UNSTATED_CLASS, nominals))
+            laid.append(_lay(curve, file.car.passengers or UNSTATED_CLASS, nominals))
         except InputError as error:
             raise InputError(f"guideway.curves[{index}]: {error}") from None
     return tuple(laid)
@@ -45,18 +61,15 @@ def _lay(curve: Curve, passengers: str, nominals: Sequence[Trajectory]) -> LaidC
         raise InputError("superelevation is toward the inside of the curve, and is not negative")
     if 2 * (curve.spiral_m or 0.0) > curve.length_m * (1 + _ROUNDING):
         raise InputError("its length must take in both of its spirals")
-    comfort = CLASSES[passengers]
-    allowed_mps2 = GRAVITY_MPS2 * (comfort.lateral_g + math.atan(curve.superelevation))  # 3.7.1
-    jerk_mps3 = GRAVITY_MPS2 * comfort.lateral_jerk_gps
-    by_radius_mps = math.sqrt(allowed_mps2 * curve.radius_m)  # 3.7.2
-    by_spiral_mps = math.cbrt(jerk_mps3 * curve.radius_m * (curve.spiral_m or curve.length_m / 2))
+    jerk_mps3 = GRAVITY_MPS2 * CLASSES[passengers].lateral_jerk_gps
+    by_radius_mps, by_spiral_mps = _limits_mps(curve, passengers)
     limit_mps, end_m = min(by_radius_mps, by_spiral_mps), curve.start_m + curve.length_m
     speed_mps = max(_highest_speed_mps(nominal, curve.start_m, end_m) for nominal in nominals)
     spiral_m = speed_mps**3 / (jerk_mps3 * curve.radius_m)  # 3.2.3
     if speed_mps > limit_mps * (1 + _ROUNDING):
         remedy = f"two spirals of {_up(spiral_m)} m"
         if by_radius_mps < by_spiral_mps:
-            remedy = f"a radius of {_up(speed_mps**2 / allowed_mps2)} m"
+            remedy = f"a radius of {_up(curve.radius_m * (speed_mps / by_radius_mps) ** 2)} m"
         raise InputError(
             f"cars run at up to {speed_mps:.2f} m/s between {curve.start_m:.6g} m and "
             f"{end_m:.6g} m, and comfort ({passengers}) allows "

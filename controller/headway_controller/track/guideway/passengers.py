@@ -20,6 +20,7 @@ CLASSES = {
     "standing with support": PassengerClass(0.30, 0.25, 0.375, 0.1, 0.1, 0.125, 0.125),
     "seated": PassengerClass(0.45, 0.4, 0.6, 0.2, 0.2, 0.25, 0.25),
 }
+UNSTATED_CLASS = "standing"
 
 
 def with_presets(document: Any) -> Any:

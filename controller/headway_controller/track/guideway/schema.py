@@ -17,13 +17,14 @@ from headway_controller.inputs.fields import (
 )
 from headway_controller.track.guideway.passengers import CLASSES, with_presets
 from headway_controller.track.guideway.segments import MAX_MEASURED_POINTS, Segment
+from headway_controller.track.guideway.survey_keys import AlignmentKeys, Curve, Grade
 from headway_controller.track.guideway.values import (
     Acceleration,
     Adhesion,
     Angle,
     Delay,
-    Distance,
     Jerk,
+    Label,
     Length,
     Slope,
     Speed,
@@ -187,31 +188,13 @@ class Conditions(Section):
     )
 
 
-class Grade(Section):
-    """From `start`, the grade changes evenly along the vertical curve, and then holds."""
-
-    start_m: Distance = Field(
-        alias="start", description="Where the grade starts to change, from the entry"
-    )
-    grade: Slope = Field(description="The new grade; positive is uphill")
-    vertical_curve_m: Distance = Field(
-        0.0, alias="vertical_curve", description="The length over which the grade changes"
+class DesignRequirements(Section):
+    headway_s: Time | None = Field(
+        None, alias="headway", description="The longest headway that the design may need"
     )
 
 
-class Curve(Section):
-    """Its length takes in a spiral at each end."""
-
-    start_m: Distance = Field(alias="start", description="Where the curve starts, from the entry")
-    length_m: Length = Field(
-        alias="length", description="The whole curve, with a spiral at each end"
-    )
-    radius_m: Length = Field(alias="radius", description="The radius between the spirals")
-    superelevation: Slope = Field(0.0, description="How steeply the track is banked")
-    spiral_m: Length | None = Field(None, alias="spiral", description="The length of each spiral")
-
-
-class Profile(Section):
+class Profile(AlignmentKeys):
     entry_speed_mps: Speed = Field(alias="entry_speed", description="The speed at the entry")
     segments: list[Segment] = Field(
         min_length=1,
@@ -250,6 +233,7 @@ class SharedKeys(Section):
 
     format: int = Field(FORMAT, ge=1, le=FORMAT, description="The format's version")
     name: str = Field("", description="A title for output")
+    revision: Label = Field("", description="The design's revision, for reports to carry")
     car: Car = Field(description="The car")
     brake: Brake = Field(description="The emergency brake")
     failure: Failure = Field(description="The worst failures to protect against")
@@ -260,6 +244,10 @@ class SharedKeys(Section):
     )
     conditions: Conditions = Field(
         default_factory=lambda: Conditions.model_validate({}), description="Weather and adhesion"
+    )
+    requirements: DesignRequirements = Field(
+        default_factory=lambda: DesignRequirements.model_validate({}),
+        description="What the design must achieve",
     )
 
     @model_validator(mode="before")

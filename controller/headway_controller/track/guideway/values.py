@@ -82,6 +82,10 @@ def _adhesion(value: object) -> float:
     return math.inf if isinstance(written, str) else written
 
 
+def _label(value: object) -> object:
+    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
 def _text_in(unit_pattern: str, example: str, sign: str = SIGN_PATTERN) -> dict[str, object]:
     pattern = rf"^\s*{sign}{NUMBER_PATTERN}({unit_pattern})"
     return {"type": "string", "pattern": pattern, "examples": [example]}
@@ -105,3 +109,4 @@ Distance = Annotated[float, non_negative(units.LENGTH)]
 Slope = Annotated[float, Written(_slope, _text_in("%|‰|per|pct|deg|°", "-5 %"), "%")]
 Tolerance = Annotated[float, Written(_tolerance, _TOLERANCE, canonical=_tolerance)]
 Adhesion = Annotated[float, Written(_adhesion, _ADHESION, canonical=_written_adhesion)]
+Label = Annotated[str, Written(_label, {"type": ["string", "integer"]}, free_text=True)]

@@ -112,7 +112,7 @@ def point_of(table: Table, settings: Mapping[str, str]) -> StudyPoint:
             loops[f"{hazard}:{where}"] = int(rows.loops[loop])
     guideway = table.guideway
     first = guideway.sections[0].line
-    entry_mps = first.file.profile.entry_speed_mps
+    entry_mps = first.entry_speed_mps
     deviation_mps = float(first.corridor.speed_deviation_mps(entry_mps))
     return StudyPoint(
         settings=settings,

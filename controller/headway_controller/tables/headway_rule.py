@@ -3,7 +3,6 @@
 Tables, reports, sites, speed orders and restarts all call `headway_requirement`.
 """
 
-import contextlib
 import functools
 import math
 from collections.abc import Iterator, Sequence
@@ -11,13 +10,14 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
-from headway_controller.errors import InputError, quoted
+from headway_controller.errors import quoted
 from headway_controller.kernel.binding import MAX_HEADWAY_LOOPS, StringLimits
 from headway_controller.tables import rules
 from headway_controller.tables.budget import DelayBudget
 from headway_controller.tables.clock_rates import ClockBounds, Speeds
 from headway_controller.tables.conflicts import ConflictAnalysis
 from headway_controller.tables.requirements import AS_FILED, Requirements, Timing
+from headway_controller.track.guideway.limits import LAYOUT
 from headway_controller.track.network import fitting
 from headway_controller.track.network.beams import beam_reach
 from headway_controller.track.network.model import Network
@@ -132,8 +132,10 @@ class HeadwayRequirement:
 
     def check_in_step(self, slot_loops: int) -> None:
         """Raises InputError unless every circuit and detour takes a whole number of slots."""
-        missing = functools.partial(rules.missing_intervals, self.rows, self.spacings(slot_loops))
-        fitting.check_in_step(self.track, slot_loops, self.required_loops, missing)
+        if misfits := list(fitting.step_misfits(self.track, slot_loops)):
+            misfits += rules.leg_misfits(self.rows, self.spacings(slot_loops))
+            slot = self._slot_in_step(self.required_loops, 4 * slot_loops)
+            fitting.refuse(misfits, f'set slot = "{slot} loops"' if slot else "")
 
     def refusals(self, slot_loops: int) -> Iterator[Refusal]:
         """Every reason why cars may not run in this slot, the plainest first."""
@@ -207,15 +209,19 @@ class HeadwayRequirement:
         return slot_loops + max(0, math.ceil(short_s / self.track.interval_s))
 
     def _advice(self, least: int) -> str:
-        """A longer slot that keeps the track in step, and leaves its merges' legs long enough."""
         if self.track.is_line:
             return f"a headway of {least} loops"
-        for slot in fitting.slots_in_step(self.track, least, 4 * least)[:_MOST_SLOTS_TRIED]:
-            with contextlib.suppress(InputError):
-                self.gates(slot)
-                if self._bearing_a_stop(slot) == slot:
-                    return f"a slot of {slot} loops"
-        return f'slot = "{least} loops" with the lengths that `headway table` then asks for'
+        if slot := self._slot_in_step(least, 4 * least):
+            return f"a slot of {slot} loops"
+        return f"{LAYOUT}{' with --link' * self.uneven_stops} to fit the speeds to a longer slot"
+
+    def _slot_in_step(self, least: int, most: int) -> int | None:
+        """A slot that keeps the track in step, and leaves its merges' legs long enough."""
+        for slot in fitting.slots_in_step(self.track, least, most)[:_MOST_SLOTS_TRIED]:
+            short_legs = rules.leg_misfits(self.rows, self.spacings(slot))
+            if not short_legs and self._bearing_a_stop(slot) == slot:
+                return slot
+        return None
 
 
 @functools.lru_cache(maxsize=1)

@@ -53,6 +53,8 @@ def spacings(network: Network, chain_loops: Sequence[int], slot_loops: int) -> t
 
 
 def gates(requirements: Requirements, chain_spacings: Sequence[int]) -> tuple[Gate, ...]:
+    """Raises InputError for every merge leg that is too short."""
+    fitting.refuse(leg_misfits(requirements, chain_spacings))
     found = []
     for chain, spacing in zip(requirements.conflicts.network.chains, chain_spacings, strict=True):
         first = chain.sections[0]
@@ -84,16 +86,20 @@ def missing_intervals(requirements: Requirements, chain_spacings: Sequence[int],
     return -leg.intervals
 
 
+def leg_misfits(requirements: Requirements, chain_spacings: Sequence[int]) -> list[str]:
+    """Two cars bound for one slot must both be seen while both can still stop."""
+    network = requirements.conflicts.network
+    return [
+        f"{quoted(leg.name)} takes {leg.intervals} intervals, and the merge into "
+        f"{quoted(network.after(leg)[0].name)} needs {leg.intervals + missing} to keep rivals apart"
+        for leg in network.chains
+        if (missing := missing_intervals(requirements, chain_spacings, leg)) > 0
+    ]
+
+
 def _merge_gate(requirements: Requirements, trunk: Chain, chain_spacings: Sequence[int]) -> Gate:
     network, spacing = requirements.conflicts.network, chain_spacings[trunk.number]
     legs = network.before(trunk)
-    for leg in sorted(legs, key=lambda leg: leg.length_m):
-        if (missing := missing_intervals(requirements, chain_spacings, leg)) > 0:
-            why = (
-                f"this leg is too short for the merge into {quoted(trunk.name)}: two cars bound "
-                "for one slot must both be seen while both can still stop"
-            )
-            raise fitting.too_short(network, leg, missing, why, math.gcd(*chain_spacings))
     lead = _merge_lead(requirements, trunk, spacing)
     loops = tuple(leg.loop_at(leg.intervals - lead) for leg in legs)
     return Gate("merge", trunk.number, loops, -lead, spacing)

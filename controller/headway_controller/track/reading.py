@@ -1,10 +1,11 @@
 """From a file's bytes to a checked network."""
 
+import copy
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from headway_controller.errors import InputError, InputWarning
 from headway_controller.inputs.documents import error_context, in_form, parse_document, read_bytes
@@ -24,9 +25,25 @@ def _beside(name: str) -> bytes:
     return read_bytes(Path(name))
 
 
+class Filed(NamedTuple):
+    """A guideway file that has been read, but not yet laid out."""
+
+    source: str
+    written: dict[str, Any]  # With its overrides. It still names its data files.
+    document: dict[str, Any]  # With their data in it.
+    overrides: tuple[str, ...]
+    data_files: tuple[str, ...]
+
+
 def parse_track(
     content: bytes, source: str, overrides: Mapping[str, object], read_named: ReadNamed = _beside
 ) -> Network:
+    return laid_out(read_filed(content, source, overrides, read_named))
+
+
+def read_filed(
+    content: bytes, source: str, overrides: Mapping[str, object], read_named: ReadNamed
+) -> Filed:
     with error_context(source):
         document = parse_document(content)
         keys = set(map(folded, document))
@@ -40,18 +57,23 @@ def parse_track(
             raise InputError("this is a site file; name its guideway instead")
         apply_overrides(document, overrides, form)
         check_plausible(document, form, source)
-        names: list[str] = []
+        written, names = copy.deepcopy(document), list[str]()
 
         def read_and_note(name: str) -> bytes:
             names.append(name)
             return read_named(name)
 
         (_inline_sections if form is NetworkFile else inline_profiles)(document, read_and_note)
-        changes = tuple(f"{key} = {value}" for key, value in overrides.items())
-        track = lay_out_track(document, source)
+    changes = tuple(f"{key} = {value}" for key, value in overrides.items())
+    return Filed(source, written, document, changes, tuple(names))
+
+
+def laid_out(filed: Filed) -> Network:
+    with error_context(filed.source):
+        track = lay_out_track(filed.document, filed.source)
     for note in _idle_keys(track):
-        warnings.warn(f"{source}: {note}", InputWarning, stacklevel=1)
-    return replace(track, overrides=changes, data_files=tuple(names))
+        warnings.warn(f"{filed.source}: {note}", InputWarning, stacklevel=1)
+    return replace(track, overrides=filed.overrides, data_files=filed.data_files)
 
 
 def _idle_keys(track: Network) -> Iterator[str]:

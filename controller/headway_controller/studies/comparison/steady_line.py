@@ -59,9 +59,7 @@ def steady_line(guideway: Network, speed_mps: float) -> Guideway:
     for section, keys in _conditions(guideway).items():
         document[section] = document.get(section, {}) | keys
     if protection.corridor_length_m is not None:
-        span_s = (
-            protection.corridor_length_m / guideway.sections[0].line.file.profile.entry_speed_mps
-        )
+        span_s = protection.corridor_length_m / guideway.sections[0].line.entry_speed_mps
         document["protection"]["corridor_length"] = f"{span_s * speed_mps} m"
     if file.phases.mode == "fixed":
         angles = file.phases.model_dump(by_alias=True, exclude={"mode"})

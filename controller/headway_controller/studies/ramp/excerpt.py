@@ -70,7 +70,7 @@ def _protection(track: Network, guideway: Guideway, entry_mps: float) -> dict[st
     protection = guideway.document["protection"] | {"interval": f"{guideway.interval_s!r} s"}
     protection.pop("loop_length", None)
     if (corridor_m := track.file.protection.corridor_length_m) is not None:
-        span_s = corridor_m / track.sections[0].line.file.profile.entry_speed_mps
+        span_s = corridor_m / track.sections[0].line.entry_speed_mps
         protection["corridor_length"] = f"{min(span_s, guideway.interval_s) * entry_mps!r} m"
     return dict(protection)
 

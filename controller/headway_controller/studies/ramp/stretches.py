@@ -69,7 +69,11 @@ def stretches_of(track: Network) -> list[Stretch]:
     for chain in track.chains:
         for section in chain.sections:
             profile = section.line.file.profile
-            start = sections_s[section.number], chain.offset_m(section), profile.entry_speed_mps
+            start = (
+                sections_s[section.number],
+                chain.offset_m(section),
+                section.line.entry_speed_mps,
+            )
             for number, segment in enumerate(profile.segments):
                 last = stretch_of(profile, segment, *start)
                 stretches.append(last._replace(section=section.number, segment=number))

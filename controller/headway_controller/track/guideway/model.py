@@ -12,7 +12,8 @@ from headway_controller.inputs.validation import validate
 from headway_controller.track.guideway.conditions import Conditions, conditions_of
 from headway_controller.track.guideway.corridor import Corridor
 from headway_controller.track.guideway.curves import LaidCurve, lay_curves
-from headway_controller.track.guideway.schema import FORMAT, GuidewayFile
+from headway_controller.track.guideway.limits import check_length, check_limits, derived_keys
+from headway_controller.track.guideway.schema import FORMAT, GuidewayFile, Profile
 from headway_controller.track.guideway.trajectory import Floats, Trajectory, nominal_trajectory
 
 Hazard = Literal["stop", "overspeed"]
@@ -28,7 +29,7 @@ class Guideway:
     """One stretch of track with its car: a section, or a route of several end to end."""
 
     source: str
-    document: dict[str, Any]  # As written, for a journal to keep.
+    document: dict[str, Any]  # With its entry speed and its segments, however they came.
     file: GuidewayFile
     nominal: Trajectory
     corridor: Corridor
@@ -45,6 +46,11 @@ class Guideway:
     @property
     def length_m(self) -> float:
         return float(self.nominal.pieces[-1, 1])
+
+    @property
+    def entry_speed_mps(self) -> float:
+        """As the file has it, whatever the master clock's rate."""
+        return self.file.profile.entry_speed_mps or 0.0
 
     def at_speed(self, speed: float) -> "Guideway":
         """The same loops, under a master clock at this share of its rate (Whitten 2.1).
@@ -97,19 +103,25 @@ class Guideway:
         return max(self.stated_failure_mps2(hazard), steepest_mps2 * rate_ratio * rate_ratio)
 
 
-def lay_out(document: dict[str, Any], source: str) -> Guideway:
-    """Checks a parsed file, and allocates nothing for the loops."""
-    line = lay_out_straight(document, source)
+def lay_out(document: dict[str, Any], source: str, file: GuidewayFile | None = None) -> Guideway:
+    """Checks a parsed file, and allocates nothing for the loops. `file` spares validating it."""
+    line = lay_out_straight(document, source, file)
+    check_limits(line.file.profile, line.file.car, line.nominal)
     return replace(line, curves=lay_curves(line.file, line.nominal))
 
 
-def lay_out_straight(document: dict[str, Any], source: str) -> Guideway:
-    """Lays a file out without its curves, which may run on into sections not yet laid."""
-    file = validate(document, GuidewayFile, FORMAT)
+def lay_out_straight(
+    document: dict[str, Any], source: str, file: GuidewayFile | None = None
+) -> Guideway:
+    """Lays a file out without its curves and limits, which may run on into other sections."""
+    file = file or validate(document, GuidewayFile, FORMAT)
+    if not file.profile.segments:
+        document, file = _with_derived_segments(document, file)
     protection = file.protection
-    entry_mps = file.profile.entry_speed_mps
-    interval_s = protection.interval_s or (protection.loop_length_m or 0.0) / entry_mps
     nominal = nominal_trajectory(file.profile)
+    check_length(file.profile, nominal)
+    entry_mps = float(nominal.pieces[0, 2])
+    interval_s = protection.interval_s or (protection.loop_length_m or 0.0) / entry_mps
     loop_count = _count_loops(file, nominal, interval_s)
     line_mps = float(nominal.pieces[:, 2].max())
     if file.car.max_speed_mps < line_mps * (1 - _ROUNDING):
@@ -124,7 +136,7 @@ def lay_out_straight(document: dict[str, Any], source: str) -> Guideway:
         )
     if protection.safety_margin_m <= -file.car.length_m:
         raise InputError("protection.safety_margin: a negative margin must be shorter than the car")
-    corridor = _corridor(file, interval_s)
+    corridor = _corridor(file, interval_s, entry_mps)
     max_speed_mps = max(file.car.max_speed_mps, line_mps)
     return Guideway(
         source,
@@ -140,6 +152,16 @@ def lay_out_straight(document: dict[str, Any], source: str) -> Guideway:
     )
 
 
+def _with_derived_segments(
+    document: dict[str, Any], file: GuidewayFile
+) -> tuple[dict[str, Any], GuidewayFile]:
+    keys = derived_keys(file.profile, file.car)
+    derived = validate(keys, Profile, FORMAT)
+    update = {"entry_speed_mps": derived.entry_speed_mps, "segments": derived.segments}
+    file = file.model_copy(update={"profile": file.profile.model_copy(update=update)})
+    return document | {"guideway": document["guideway"] | keys}, file
+
+
 def _count_loops(file: GuidewayFile, nominal: Trajectory, interval_s: float) -> int:
     loops = math.ceil(float(nominal.starts_s[-1]) / interval_s * (1 - _ROUNDING))
     if loops < 1:
@@ -153,9 +175,8 @@ def _count_loops(file: GuidewayFile, nominal: Trajectory, interval_s: float) -> 
     return loops
 
 
-def _corridor(file: GuidewayFile, interval_s: float) -> Corridor:
+def _corridor(file: GuidewayFile, interval_s: float, entry_mps: float) -> Corridor:
     protection = file.protection
-    entry_mps = file.profile.entry_speed_mps
     span_s = interval_s
     if protection.corridor_length_m is not None:
         span_s = protection.corridor_length_m / entry_mps

@@ -14,10 +14,11 @@ from headway_controller.inputs.fields import (
     positive,
     requirements,
     signed,
+    spacing,
 )
 from headway_controller.track.guideway.passengers import CLASSES, with_presets
 from headway_controller.track.guideway.segments import MAX_MEASURED_POINTS, Segment
-from headway_controller.track.guideway.survey_keys import AlignmentKeys, Curve, Grade
+from headway_controller.track.guideway.survey_keys import AlignmentKeys, Curve, Grade, Limit
 from headway_controller.track.guideway.values import (
     Acceleration,
     Adhesion,
@@ -195,12 +196,27 @@ class DesignRequirements(Section):
 
 
 class Profile(AlignmentKeys):
-    entry_speed_mps: Speed = Field(alias="entry_speed", description="The speed at the entry")
+    model_config = ConfigDict(
+        json_schema_extra={"anyOf": [requirements(k) for k in ("segments", "length", "alignment")]}
+    )
+
+    entry_speed_mps: Speed | None = Field(
+        None, alias="entry_speed", description="The speed at the entry, unless it can be worked out"
+    )
     segments: list[Segment] = Field(
+        [],
         min_length=1,
         max_length=MAX_SEGMENTS,
         description="Holds, changes of speed and measured stretches, in order",
     )
+    length_m: Length | None = Field(
+        None, alias="length", description="The track's length. The segments are then worked out."
+    )
+    limits: list[Limit] = Field([], max_length=MAX_SEGMENTS, description="Speed limits, in order")
+    acceleration_mps2: Acceleration | None = Field(
+        None, alias="acceleration", description="The hardest that a worked-out ramp changes speed"
+    )
+    jerk_mps3: Jerk | None = Field(None, alias="jerk", description="The jerk of those ramps")
     entry_grade: Slope = Field(0.0, description="The grade at the entry; positive is uphill")
     grades: list[Grade] = Field([], max_length=MAX_SEGMENTS, description="The changes of grade")
     curves: list[Curve] = Field([], max_length=MAX_SEGMENTS, description="The horizontal curves")
@@ -209,6 +225,25 @@ class Profile(AlignmentKeys):
     def _has_few_enough_points(self) -> Self:
         if sum(len(segment.points) for segment in self.segments) > MAX_MEASURED_POINTS:
             raise InputError(f"the limit is {MAX_MEASURED_POINTS:,} measured points in all")
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_length(self) -> Self:
+        if self.length_m is None and self.alignment is None:
+            if not self.segments:
+                raise InputError("give segments, or a length with its limits, or an alignment")
+            if self.limits or self.acceleration_mps2 or self.jerk_mps3:
+                raise InputError("limits, acceleration and jerk need a length or an alignment")
+        return self
+
+    @model_validator(mode="after")
+    def _has_its_limits_in_order(self) -> Self:
+        for number, limit in enumerate(self.limits):
+            where = f"limits[{number}] starts at {limit.start_m:.7g} m, which is"
+            if self.length_m is not None and limit.start_m > self.length_m * (1 + 1e-12):
+                raise InputError(f"{where} past the end of the track, at {self.length_m:.7g} m")
+            if number and limit.start_m <= self.limits[number - 1].start_m:
+                raise InputError(f"{where} not after the limit before it")
         return self
 
 
@@ -234,6 +269,9 @@ class SharedKeys(Section):
     format: int = Field(FORMAT, ge=1, le=FORMAT, description="The format's version")
     name: str = Field("", description="A title for output")
     revision: Label = Field("", description="The design's revision, for reports to carry")
+    slot: Annotated[str, spacing()] | None = Field(
+        None, description='The spacing of the places that cars run in: "16 loops", or a time'
+    )
     car: Car = Field(description="The car")
     brake: Brake = Field(description="The emergency brake")
     failure: Failure = Field(description="The worst failures to protect against")

@@ -101,12 +101,25 @@ class Trajectory:
         )
         return np.asarray(start + np.where((acceleration == 0) & (jerk == 0), steady, late))
 
+    def highest_speeds_mps(self, from_m: Floats, to_m: Floats) -> Floats:
+        """Returns the highest speed between each pair of places.
+
+        Speed never turns round inside a piece, so it is highest at an end or between two pieces.
+        """
+        _, places_m, speeds_mps, _, _ = self.pieces.T
+        spans = zip(places_m.searchsorted(from_m), places_m.searchsorted(to_m), strict=True)
+        between_mps = [speeds_mps[first:beyond].max(initial=0.0) for first, beyond in spans]
+        ends_mps = self.speed_mps(self.time_s(np.append(from_m, to_m))).reshape(2, -1)
+        return np.asarray(np.maximum(between_mps, ends_mps.max(axis=0)))
+
     def _pieces_at(self, times_s: Floats) -> Floats:
         return self.pieces.take(self.pieces[1:, 0].searchsorted(times_s, side="right"), axis=0)
 
 
 def nominal_trajectory(profile: Profile) -> Trajectory:
     """Returns the motion of a car that enters at time 0. Its last piece starts at the end."""
+    if profile.entry_speed_mps is None:
+        raise InputError("guideway.entry_speed: this key is required")
     end = Piece(0.0, 0.0, profile.entry_speed_mps)
     pieces = [end]
     for index, segment in enumerate(profile.segments):
@@ -131,7 +144,7 @@ def nominal_trajectory(profile: Profile) -> Trajectory:
 def measured_notes(profile: Profile) -> list[str]:
     """What was done to each measured segment's points, and what looks wrong with them."""
     notes = []
-    speed_mps = profile.entry_speed_mps
+    speed_mps = profile.entry_speed_mps or 0.0
     for index, segment in enumerate(profile.segments):
         speed_mps = segment.speed_mps or speed_mps
         if segment.points:

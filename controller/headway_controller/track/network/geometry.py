@@ -8,6 +8,7 @@ import numpy as np
 
 from headway_controller.errors import InputError, quoted
 from headway_controller.track.guideway.curves import lay_curves
+from headway_controller.track.guideway.limits import FITTED_M, check_limits
 from headway_controller.track.guideway.trajectory import Floats
 from headway_controller.track.network.model import Network, Section, section_context
 from headway_controller.track.network.routes import Route, paths_from
@@ -16,7 +17,6 @@ from headway_controller.track.network.schema import NetworkFile
 _SAME_GRADE = 1e-9
 _TYPED_GRADE = 5e-4  # A grade in the middle of a vertical curve is typed to about this.
 _TYPED_PLACE_M = 0.5
-_FITTED_M = 0.011  # A section's length may have been altered by a centimetre, to fit its loops.
 
 
 class _Change(NamedTuple):
@@ -61,10 +61,14 @@ def with_geometry(network: Network) -> Network:
     sections = []
     for section in network.sections:
         line = section.line
-        last_m = max((c.start_m + c.length_m for c in line.file.profile.curves), default=0.0)
+        profile, car = line.file.profile, line.file.car
+        last_m = max((c.start_m + c.length_m for c in profile.curves), default=0.0)
+        last_m = max(last_m, (line.length_m + car.length_m) * bool(profile.limits))
         routes = (Route(network, (section, *path)) for path in _onward(network, section, last_m))
+        nominals = [route.line.nominal for route in routes]
         with section_context(section.number):
-            curves = lay_curves(line.file, *(route.line.nominal for route in routes))
+            check_limits(profile, car, *nominals)
+            curves = lay_curves(line.file, *nominals)
         conditions = replace(line.conditions, grade_points=points[section.number])
         sections.append(replace(section, line=replace(line, conditions=conditions, curves=curves)))
     return replace(network, sections=tuple(sections), notes=(*network.notes, *notes))
@@ -73,7 +77,7 @@ def with_geometry(network: Network) -> Network:
 def _onward(network: Network, section: Section, place_m: float) -> list[tuple[Section, ...]]:
     """Every way from a section's end to a place that is measured from its start."""
     over_m = place_m - section.line.length_m
-    if over_m <= _FITTED_M:
+    if over_m <= FITTED_M:
         return [()]
     paths = paths_from(network, section, min(over_m, network.length_m), "next")
     if over_m > network.length_m and any(path and path[-1].next for path in paths):
@@ -90,7 +94,7 @@ def _along(network: Network, first: Section, change: _Change) -> Iterator[tuple[
         start_m, end_m = change.start_m, change.end_m
         for section in (first, *path):
             length_m = section.line.length_m
-            if section.next and end_m <= length_m + _FITTED_M:
+            if section.next and end_m <= length_m + FITTED_M:
                 start_m, end_m = min(start_m, length_m), min(end_m, length_m)
             if start_m <= length_m or not section.next:
                 yield section, change._replace(start_m=start_m, end_m=end_m)
@@ -154,7 +158,7 @@ def _profile(entry_grade: float, changes: Sequence[_Change]) -> Floats:
 
 def _check_apart(earlier: _Change, change: _Change) -> None:
     """One section's list has an order, but two sections' steps at one place have none."""
-    together = change.start_m < max(earlier.end_m - _FITTED_M, earlier.start_m + _FITTED_M)
+    together = change.start_m < max(earlier.end_m - FITTED_M, earlier.start_m + FITTED_M)
     restates = abs(change.grade - earlier.grade) <= _SAME_GRADE
     restates &= abs(change.end_m - earlier.end_m) <= _TYPED_PLACE_M
     if together and not restates and change.section != earlier.section:
@@ -182,10 +186,10 @@ def _joint_notes(
     leads_in = f"{quoted(section.name)} leads in on a grade of {grade * 100:.4g} %"
     if not stated and abs(entry_grade - grade) > _SAME_GRADE:
         raise InputError(f"{key}: this key is required, since {leads_in}")
-    if abs(np.interp(_FITTED_M, *points[heir].T) - grade) <= _TYPED_GRADE:
+    if abs(np.interp(FITTED_M, *points[heir].T) - grade) <= _TYPED_GRADE:
         return
     for change in changes[section.number]:
-        if change.start_m >= length_m - _FITTED_M and change.end_m <= length_m:
+        if change.start_m >= length_m - FITTED_M and change.end_m <= length_m:
             yield f"{change.key} has no effect, since sections[{heir}] starts on another grade."
         elif change.start_m < length_m < change.end_m and abs(entry_grade - grade) > _TYPED_GRADE:
             if abs(entry_grade - change.grade) > _TYPED_GRADE:

@@ -1,7 +1,6 @@
 """From a file's sections to a network: who leads to whom, at what speed, over which loops."""
 
 import math
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,10 +8,12 @@ from typing import Any
 from headway_controller.errors import InputError, quoted, suggestion
 from headway_controller.inputs.validation import validate
 from headway_controller.track.guideway.conditions import USUAL_ADHESION
+from headway_controller.track.guideway.limits import LAYOUT, as_segments, top_speed_notes
 from headway_controller.track.guideway.model import MAX_LOOPS, Guideway, lay_out, lay_out_straight
-from headway_controller.track.guideway.schema import FORMAT, Profile
+from headway_controller.track.guideway.schema import FORMAT, GuidewayFile, Profile
 from headway_controller.track.network import fitting
 from headway_controller.track.network.geometry import reached, with_geometry
+from headway_controller.track.network.joint_speeds import derived_runs, entry_speeds_mps
 from headway_controller.track.network.model import Network, Section, Station, section_context
 from headway_controller.track.network.schema import NetworkFile, SectionKeys
 
@@ -23,21 +24,34 @@ _SAME_SPEED_MPS = 1e-7
 _SAME_INTERVAL = 0.005  # "0.0758 s" may stand for a third of 0.227 s.
 _REFITTED = (
     "A section's longest hold was altered so that it takes a whole number of intervals. "
-    "`headway table` with these values gives the lengths that fit."
+    "`headway layout` with these values trims the speeds instead."
 )
 _OWN_KEYS = ("slot", "sections", "stations")
+_TO_FIT = ("length", "limits", "curves", "acceleration", "jerk")
 _PROFILE_KEYS = {field.alias or name for name, field in Profile.model_fields.items()}
 
 
 def lay_out_track(document: dict[str, Any], source: str, *, refit: bool = False) -> Network:
     """Checks a parsed guideway file of either form. A `[guideway]` becomes one section.
 
-    `refit` is for studies: a section that takes no whole number of intervals is altered, with a
-    note, instead of being refused.
+    `refit` is for studies: segments are taken as they come, whatever the track's length and its
+    limits, and a section that takes no whole number of intervals is altered, with a note.
     """
     if "sections" in document:
         return with_geometry(join_sections(document, source, refit=refit))
-    return as_network(lay_out(document, source))
+    file = validate(document, GuidewayFile, FORMAT)
+    if refit and file.profile.segments and file.profile.length_m:
+        line = lay_out(_segments_alone(document), source)
+    else:
+        line = lay_out(document, source, file)
+    notes = top_speed_notes([(file.profile, line.nominal)], file.car)
+    return replace(as_network(line), document=document, file=file, slot=file.slot, notes=notes)
+
+
+def _segments_alone(document: dict[str, Any]) -> dict[str, Any]:
+    """A surveyed line without what its segments must fit, none of which changes a headway."""
+    kept = {key: value for key, value in document["guideway"].items() if key not in _TO_FIT}
+    return document | {"guideway": kept}
 
 
 def as_network(line: Guideway) -> Network:
@@ -57,23 +71,32 @@ def line_document(document: dict[str, Any], number: int) -> dict[str, Any]:
 def join_sections(document: dict[str, Any], source: str, *, refit: bool = False) -> Network:
     """Joins a file's sections. Each has only the grades that it states, and no curves yet."""
     file = validate(document, NetworkFile, FORMAT)
-    numbers = _numbered([keys.name for keys in file.sections], "sections")
-    nexts = [_following(file, number, numbers) for number in range(len(numbers))]
-    previous = [tuple(n for n, ns in enumerate(nexts) if own in ns) for own in range(len(nexts))]
-    _check_junctions(file, nexts, previous)
-    speeds_mps = _entry_speeds_mps(document, file, nexts)
+    numbers, nexts, previous = connections(file)
+    derived = derived_runs(file, nexts)
+    speeds_mps = entry_speeds_mps(file.sections, nexts, derived)
+    if unknown := [number for number in range(len(nexts)) if number not in speeds_mps]:
+        raise InputError(
+            f"sections[{unknown[0]}].entry_speed: this key is required, since no section with a "
+            "speed leads in"
+        )
     interval_s = file.protection.interval_s or (file.protection.loop_length_m or 0) / speeds_mps[0]
     sections: list[Section] = []
     notes = _order_notes(file, speeds_mps)
-    refits: list[str] = []
+    misfits: list[str] = []
     for number, keys in enumerate(file.sections):
         with section_context(number):
             division = _division(keys, interval_s)
-            line = _line(document, source, number, speeds_mps[number], interval_s / division)
+            own = _laid_keys(document, number, speeds_mps[number], interval_s / division)
+            if number in derived:
+                own["guideway"]["segments"] = as_segments(derived[number])
+            line = lay_out_straight(
+                _segments_alone(own) if refit and keys.length_m else own, source
+            )
             if nexts[number]:
-                line = fitting.in_whole_intervals(
-                    line, interval_s, keys.name, refits if refit else None
-                )
+                misfit = fitting.interval_misfit(line, interval_s, keys.name)
+                misfits += filter(None, [misfit])
+                if refit or not misfit:
+                    line = fitting.in_whole_intervals(line, interval_s)
             first_loop = sections[-1].loops.stop if sections else 0
             section = Section(
                 keys.name, number, line, division, first_loop, nexts[number], previous[number]
@@ -82,6 +105,7 @@ def join_sections(document: dict[str, Any], source: str, *, refit: bool = False)
             sections.append(_with_clearances(section, keys, notes))
     _check_speeds(sections)
     sections = _under_one_protection(file, sections, speeds_mps[0])
+    runs = [(keys, s.line.nominal) for keys, s in zip(file.sections, sections, strict=True)]
     network = Network(
         source,
         document,
@@ -92,12 +116,23 @@ def join_sections(document: dict[str, Any], source: str, *, refit: bool = False)
         interval_s,
         has_slot=True,
         slot=file.slot,
-        notes=(*notes, *[_REFITTED] * bool(refits)),
+        notes=(*notes, *top_speed_notes(runs, file.car), *[_REFITTED] * bool(misfits)),
     )
     _check_size(network)
-    fitting.check_branches(network)
     _check_ways_out(network)
+    fitting.refuse([*(() if refit else misfits), *fitting.branch_misfits(network)])
     return network
+
+
+def connections(
+    file: NetworkFile,
+) -> tuple[dict[str, int], list[tuple[int, ...]], list[tuple[int, ...]]]:
+    """Each section's number by its name, the sections after each, and those before each."""
+    numbers = _numbered([keys.name for keys in file.sections], "sections")
+    nexts = [_following(file, number, numbers) for number in range(len(numbers))]
+    previous = [tuple(n for n, ns in enumerate(nexts) if own in ns) for own in range(len(nexts))]
+    _check_junctions(file, nexts, previous)
+    return numbers, nexts, previous
 
 
 def _numbered(names: Sequence[str], key: str) -> dict[str, int]:
@@ -139,39 +174,13 @@ def _check_junctions(
                 )
 
 
-def _entry_speeds_mps(
-    document: dict[str, Any], file: NetworkFile, nexts: list[tuple[int, ...]]
-) -> dict[int, float]:
-    """Each section's speed at its start, handed on from those that state one."""
-    speeds_mps = {
-        number: keys.entry_speed_mps
-        for number, keys in enumerate(file.sections)
-        if keys.entry_speed_mps
-    }
-    waiting = deque(speeds_mps)
-    while waiting:
-        number = waiting.popleft()
-        if heirs := [heir for heir in nexts[number] if heir not in speeds_mps]:
-            with section_context(number):
-                line = _line(document, "", number, speeds_mps[number], 1e6)
-            speeds_mps |= dict.fromkeys(heirs, _end_speed_mps(line))
-            waiting += heirs
-    for number in range(len(nexts)):
-        if number not in speeds_mps:
-            raise InputError(
-                f"sections[{number}].entry_speed: this key is required, since no section with a "
-                "speed leads in"
-            )
-    return speeds_mps
-
-
 def _end_speed_mps(line: Guideway) -> float:
     return float(line.nominal.pieces[-1, 2])
 
 
-def _line(
-    document: dict[str, Any], source: str, number: int, entry_mps: float, interval_s: float
-) -> Guideway:
+def _laid_keys(
+    document: dict[str, Any], number: int, entry_mps: float, interval_s: float
+) -> dict[str, Any]:
     own = line_document(document, number)
     own["guideway"] |= {"entry_speed": f"{entry_mps:.17e} m/s"}
     own["protection"] = {
@@ -179,7 +188,7 @@ def _line(
         for key, value in own["protection"].items()
         if key not in ("loop_length", "corridor_length")
     } | {"interval": f"{interval_s:.17e} s"}
-    return lay_out_straight(own, source)
+    return own
 
 
 def _order_notes(file: NetworkFile, speeds_mps: dict[int, float]) -> list[str]:
@@ -236,11 +245,12 @@ def _check_speeds(sections: Sequence[Section]) -> None:
     for section in sections:
         speed_mps = _end_speed_mps(section.line)
         for heir in (sections[number] for number in section.next):
-            key, profile = f"sections[{heir.number}]", heir.line.file.profile
-            if abs(profile.entry_speed_mps - speed_mps) > _SAME_SPEED_MPS:
+            key, entry_mps = f"sections[{heir.number}]", heir.line.entry_speed_mps
+            if abs(entry_mps - speed_mps) > _SAME_SPEED_MPS:
                 raise InputError(
-                    f"{key}: {quoted(heir.name)} starts at {profile.entry_speed_mps:.9g} m/s, but "
-                    f"{quoted(section.name)} leads into it at {speed_mps:.9g} m/s"
+                    f"{key}: {quoted(heir.name)} starts at {entry_mps:.9g} m/s, but "
+                    f"{quoted(section.name)} leads into it at {speed_mps:.9g} m/s; "
+                    f"{LAYOUT} slows the faster to suit"
                 )
 
 

@@ -7,10 +7,10 @@ from pydantic import AfterValidator, ConfigDict, Field, StrictInt
 
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs import units
-from headway_controller.inputs.fields import Section, Written, spacing
+from headway_controller.inputs.fields import Section, Written
 from headway_controller.inputs.notation.typography import plain
 from headway_controller.track.guideway.schema import Profile, SharedKeys, allow_for_presets
-from headway_controller.track.guideway.values import Delay, Length, Speed
+from headway_controller.track.guideway.values import Delay, Length
 
 MAX_SECTIONS = 200
 _LONGEST_NAME = 60
@@ -56,9 +56,6 @@ class SectionKeys(Profile):
     next: _Names = Field(
         [], description="The section that follows; or two at a diverge, the through line first"
     )
-    entry_speed_mps: Speed | None = Field(  # type: ignore[assignment]
-        None, alias="entry_speed", description="Needed where no section with a speed leads in"
-    )
     interval: _Interval | None = Field(
         None, description='A whole fraction of the master interval, such as "1/3"'
     )
@@ -86,9 +83,6 @@ class StationKeys(Section):
 class NetworkFile(SharedKeys):
     model_config = ConfigDict(json_schema_extra=allow_for_presets("sections"))
 
-    slot: Annotated[str, spacing()] | None = Field(
-        None, description='The spacing of the places that cars run in: "16 loops", or a time'
-    )
     sections: list[SectionKeys] = Field(
         min_length=1, max_length=MAX_SECTIONS, description="The stretches of track, in any order"
     )

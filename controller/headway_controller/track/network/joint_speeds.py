@@ -1,0 +1,171 @@
+"""The speed at each joint of a network whose sections work out their own ramps."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from headway_controller.track.guideway.limits import (
+    Span,
+    check_entry_speed,
+    curve_spans,
+    limit_spans,
+    line_speed_spans,
+    quickest_within,
+    stated_length_m,
+    zones_of,
+)
+from headway_controller.track.guideway.quickest import Zone
+from headway_controller.track.guideway.schema import Car, Profile
+from headway_controller.track.guideway.trajectory import Piece, nominal_trajectory
+from headway_controller.track.network.model import section_context
+from headway_controller.track.network.schema import NetworkFile
+
+Nexts = Sequence[tuple[int, ...]]
+# From a section's number and the most that its two ends allow, the speeds that it has there.
+EndSpeeds = Callable[[int, float, float], tuple[float, float]]
+
+_MOST_SPILLS = 10_000  # More would take a curve that runs many times round a circuit.
+
+
+def joints(nexts: Nexts) -> list[tuple[int, int]]:
+    """Numbers the places where each section starts and ends. Two branches start at one place."""
+    starts = {heir: heirs[0] for heirs in nexts for heir in heirs}
+    return [
+        (starts.get(number, number), heirs[0] if heirs else len(nexts) + number)
+        for number, heirs in enumerate(nexts)
+    ]
+
+
+def stated_speeds_mps(profiles: Sequence[Profile], nexts: Nexts) -> dict[int, float]:
+    """The lowest entry speed that is stated at each joint that has one."""
+    pairs = zip(profiles, joints(nexts), strict=True)
+    stated = ((each.entry_speed_mps, start) for each, (start, _) in pairs if each.entry_speed_mps)
+    return {start: speed_mps for speed_mps, start in sorted(stated, reverse=True)}
+
+
+def settled(nexts: Nexts, most_mps: Mapping[int, float], end_speeds: EndSpeeds) -> dict[int, float]:
+    """Returns the highest speed at each joint that every section there can have."""
+    ends = joints(nexts)
+    speeds_mps = {joint: most_mps.get(joint, math.inf) for pair in ends for joint in pair}
+    waiting = dict.fromkeys(range(len(nexts)))
+    while waiting:
+        waiting.pop(number := next(iter(waiting)))
+        start, end = ends[number]
+        reached = end_speeds(number, speeds_mps[start], speeds_mps[end])
+        for joint, speed_mps in zip((start, end), reached, strict=True):
+            if speed_mps < speeds_mps[joint] * (1 - 1e-12):
+                speeds_mps[joint] = speed_mps
+                waiting |= {n: None for n, pair in enumerate(ends) if joint in pair}
+    return speeds_mps
+
+
+def civil_spans(
+    profiles: Sequence[Profile], car: Car, nexts: Nexts, lengths_m: Mapping[int, float]
+) -> list[list[Span]]:
+    """Each section's limits and curves, with those of earlier sections that reach into it.
+
+    Nothing reaches on from a section whose length is not known.
+    """
+    found: list[list[Span]] = [[] for _ in profiles]
+    for number, profile in enumerate(profiles):
+        waiting = [(number, [*limit_spans(profile, car), *curve_spans(profile, car)])]
+        for reached, spans in waiting:  # It grows as it is read.
+            found[reached] += spans
+            by_m = lengths_m.get(reached, math.inf)
+            over = [(start - by_m, end - by_m, speed) for start, end, speed in spans if end > by_m]
+            if over and len(waiting) < _MOST_SPILLS:
+                waiting += [(heir, over) for heir in nexts[reached]]
+    for number, arriving_mps in enumerate(_arriving_mps(profiles, nexts)):
+        if profiles[number].length_m is not None:
+            found[number] += line_speed_spans(profiles[number], car, arriving_mps)
+    return found
+
+
+def _arriving_mps(profiles: Sequence[Profile], nexts: Nexts) -> list[float]:
+    """The lowest of the limits under which cars come to each section."""
+    arriving_mps = [math.inf] * len(profiles)
+    waiting = list(range(len(profiles)))
+    for number in waiting:  # It grows as it is read.
+        profile = profiles[number]
+        leaving_mps = profile.limits[-1].speed_mps if profile.limits else None
+        if profile.length_m is None:
+            leaving_mps = last_speed_mps(profile)
+        leaving_mps = leaving_mps or profile.entry_speed_mps or arriving_mps[number]
+        for heir in nexts[number]:
+            if leaving_mps < arriving_mps[heir]:
+                arriving_mps[heir] = leaving_mps
+                waiting.append(heir)
+    return arriving_mps
+
+
+def last_speed_mps(profile: Profile) -> float | None:
+    """The last speed that a section's segments state, if any does."""
+    stated = (s.points[-1].speed_mps if s.points else s.speed_mps for s in profile.segments[::-1])
+    return next(filter(None, stated), None)
+
+
+def entry_speeds_mps(
+    profiles: Sequence[Profile], nexts: Nexts, derived: Mapping[int, Sequence[Zone]]
+) -> dict[int, float]:
+    """Each section's speed at its start, as far as stated and derived ones can be handed on."""
+    speeds_mps = {n: mps for n, each in enumerate(profiles) if (mps := each.entry_speed_mps)}
+    speeds_mps |= {number: run[0].speed_mps for number, run in derived.items()}
+    waiting = list(speeds_mps)
+    for number in waiting:  # It grows as it is read.
+        heirs = [heir for heir in nexts[number] if heir not in speeds_mps]
+        if number in derived:
+            speeds_mps |= dict.fromkeys(heirs, derived[number][-1].speed_mps)
+        elif heirs and profiles[number].segments:
+            speeds_mps |= dict.fromkeys(heirs, _end(profiles, number, speeds_mps[number]).speed_mps)
+        else:
+            continue
+        waiting += heirs
+    return speeds_mps
+
+
+def _end(profiles: Sequence[Profile], number: int, entry_mps: float) -> Piece:
+    with section_context(number):
+        entered = profiles[number].model_copy(update={"entry_speed_mps": entry_mps})
+        return Piece(*nominal_trajectory(entered).pieces[-1].tolist())
+
+
+def derived_runs(file: NetworkFile, nexts: Nexts) -> dict[int, list[Zone]]:
+    """Returns the quickest run over each section that states a length and no segments.
+
+    Raises InputError for a stated entry speed that the limits do not allow.
+    """
+    profiles, ends = file.sections, joints(nexts)
+    if all(profile.segments for profile in profiles):
+        return {}
+    lengths_m = {
+        number: _end(profiles, number, entry_mps).position_m
+        for number, entry_mps in entry_speeds_mps(profiles, nexts, {}).items()
+        if profiles[number].segments
+    }
+    for number, profile in enumerate(profiles):
+        if not profile.segments:
+            with section_context(number):
+                lengths_m[number] = stated_length_m(profile)
+    spans = civil_spans(profiles, file.car, nexts, lengths_m)
+
+    @functools.cache
+    def holds(number: int, entry_mps: float, exit_mps: float) -> list[Zone]:
+        limits = zones_of(spans[number], profiles[number], file.car)
+        return quickest_within(limits, lengths_m[number], entry_mps, exit_mps)
+
+    def end_speeds(number: int, entry_mps: float, exit_mps: float) -> tuple[float, float]:
+        if not profiles[number].segments:
+            run = holds(number, entry_mps, exit_mps)
+            return run[0].speed_mps, run[-1].speed_mps
+        last_mps, held_mps = last_speed_mps(profiles[number]), min(entry_mps, exit_mps)
+        return (entry_mps, last_mps) if last_mps else (held_mps, held_mps)
+
+    speeds_mps = settled(nexts, stated_speeds_mps(profiles, nexts), end_speeds)
+    found = {}
+    for number, (profile, (start, end)) in enumerate(zip(profiles, ends, strict=True)):
+        if not profile.segments:
+            run = holds(number, speeds_mps[start], speeds_mps[end])
+            with section_context(number):
+                check_entry_speed(profile.entry_speed_mps, run[0].speed_mps)
+            found[number] = run
+    return found

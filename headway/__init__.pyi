@@ -3,6 +3,8 @@ from .comparison.api import compare as compare
 from .files.sources import Guideway as Guideway
 from .files.sources import InputError as InputError
 from .files.sources import load as load
+from .layouts.api import Layout as Layout
+from .layouts.api import layout as layout
 from .plotting import plot as plot
 from .rail.blocks.api import BlockCheck as BlockCheck
 from .rail.blocks.api import BlockDesign as BlockDesign

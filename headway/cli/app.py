@@ -14,6 +14,7 @@ from headway.cli.option_groups import with_option_groups
 from headway.cli.schema_command import schema
 from headway.comparison.command import compare
 from headway.journals.command import replay
+from headway.layouts.command import layout
 from headway.rail.blocks.commands import blocks
 from headway.rail.line_runs.command import line
 from headway.rail.run_times.command import runtime
@@ -46,7 +47,7 @@ app = typer.Typer(
 )
 for command in (
     *(table, report, sweep, sensitivity, solve, ramp, compare, transfer, sim, verify, hil, replay),
-    *(site, probe, run, control, runtime, line, examples, schema),
+    *(layout, site, probe, run, control, runtime, line, examples, schema),
 ):
     app.command(cls=Command)(with_option_groups(command))
 app.add_typer(blocks)

@@ -1,10 +1,17 @@
 """The site that `headway site` proposes for a table."""
 
 from headway_controller.errors import InputError
+from headway_controller.inputs.documents import error_context
+from headway_controller.inputs.fields import choose
+from headway_controller.inputs.notation.typography import folded
+from headway_controller.tables.budget import DelayBudget
 from headway_controller.tables.table import Table
+from headway_controller.track.network.model import Network
+from headway_wayside.core.layout import Layout
 from headway_wayside.site.draft import Draft, draft_site
 from headway_wayside.site.installation import running_headway_loops
 from headway_wayside.site.model import Site
+from headway_wayside.site.schema import PORT_KINDS
 from headway_wayside.site.validation import build_site, derive_layout
 
 _PORT_DEFAULTS: dict[str, dict[str, object]] = {
@@ -13,6 +20,21 @@ _PORT_DEFAULTS: dict[str, dict[str, object]] = {
     "modbus-rtu": {"baud": 115_200, "latency": "16 ms", "release": "20 ms"},
     "modbus-tcp": {"latency": "4 ms", "release": "20 ms"},
 }
+
+
+def link_kind(link: str) -> str:
+    with error_context("link"):
+        return "modbus-tcp" if folded(link) == "modbus" else choose(link, PORT_KINDS)
+
+
+def first_budget(kind: str, track: Network, slot_loops: int) -> DelayBudget:
+    """The delay budget of the site that would be drafted. Raises InputError if none fits."""
+    return _draft(track, derive_layout(track, slot_loops, None), kind, None, 1).budget
+
+
+def _draft(track: Network, layout: Layout, kind: str, ports: int | None, processors: int) -> Draft:
+    port_keys = {"kind": kind, **_PORT_DEFAULTS[kind]}
+    return draft_site(track, layout, port_keys, port_count=ports, processors=processors)
 
 
 def first_site(
@@ -27,8 +49,7 @@ def first_site(
     Raises InputError if such links cannot enforce the table's slot.
     """
     layout = derive_layout(table.guideway, table.slot_loops, sector_loops)
-    port_keys = {"kind": kind, **_PORT_DEFAULTS[kind]}
-    draft = draft_site(table.guideway, layout, port_keys, port_count=ports, processors=processors)
+    draft = _draft(table.guideway, layout, kind, ports, processors)
     loops = running_headway_loops(table, draft.budget)
     return build_site(table, layout, draft.budget, loops, uneven_stops=True), draft
 

@@ -183,14 +183,23 @@ class HeadwayRequirement:
             return self.clock.short_while_changing(self.speeds, spacings, among)
         return frozenset(chain for chain in among if self.chain_loops[chain] > spacings[chain])
 
-    def restart_refusal(self, spacings: Sequence[int]) -> str | None:
-        """Why cars that keep these spacings could not start from rest, if so."""
+    def too_close_to_start(self, spacings: Sequence[int]) -> dict[int, int]:
+        """Returns the loops that each chain needs to start cars from rest, where it has fewer."""
+        short: dict[int, int] = {}
         for pairing, needed in self.clock.standing:
             # A car that has started keeps its spacing to one that may not have, less an interval.
-            loops, spacing = math.ceil(needed.max() + 1), spacings[pairing.chain.number]
-            if loops > spacing:
-                where = f" on {quoted(pairing.chain.name)}" * (not self.track.is_line)
-                return f"cars that start from rest need {loops} loops{where}, and have {spacing}"
+            loops, chain = math.ceil(needed.max() + 1), pairing.chain.number
+            if loops > short.get(chain, spacings[chain]):
+                short[chain] = loops
+        return short
+
+    def restart_refusal(self, spacings: Sequence[int]) -> str | None:
+        """Why cars that keep these spacings could not start from rest, if so."""
+        for chain, loops in self.too_close_to_start(spacings).items():
+            where = f" on {quoted(self.track.chains[chain].name)}" * (not self.track.is_line)
+            return (
+                f"cars that start from rest need {loops} loops{where}, and have {spacings[chain]}"
+            )
         return None
 
     @functools.cached_property

@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -24,6 +24,7 @@ _TOP_RATES = (0.9, 0.97, 1.0)  # Closer together, since little room is left ther
 _GENTLER = (1, 2, 4, 8, 16, 32)
 _SAME_M = 1e-6
 _MOST_SPANS = 200  # A slope that takes more to prove is refused.
+_MOST_WIDENING = 8
 _CLOSE_RATIO = 1.005  # A run-out's bound over so narrow a span errs long by under 1 %.
 
 
@@ -132,6 +133,28 @@ class Pacing:
         steps = self.change(self.crawl_rate, 1.0)
         return steps if isinstance(steps, str) else None
 
+    def widened_for_restart(self, steps_loops: Mapping[int, int]) -> list[int] | None:
+        """Returns spacings at which cars can restart, or None if there are none.
+
+        Only the chains in `steps_loops` may be given more, in steps of so many loops. It asks only
+        whether the gentlest slope holds, which is far quicker than `restart_problem`.
+        """
+        spacings = list(self.spacings)
+        for chain, loops in self.at_full_rate.too_close_to_start(spacings).items():
+            if chain not in steps_loops:
+                return None
+            spacings[chain] = loops + -loops % steps_loops[chain]
+        gentlest_per_s = self.at_full_rate.clock.greatest_slope_per_s / _GENTLER[-1]
+        for step in reversed(list(itertools.pairwise(self.rates))):  # The top ones fail first.
+            while short := self._short(Speeds(*step), gentlest_per_s, spacings):
+                if not short.issubset(steps_loops):
+                    return None
+                for chain in short:
+                    spacings[chain] += steps_loops[chain]
+                    if spacings[chain] > _MOST_WIDENING * self.spacings[chain]:
+                        return None
+        return spacings
+
     def run_outs_m(self) -> dict[int, float]:
         """Returns each exit section's longest run-out at any rate, from the crawl to full speed.
 
@@ -154,14 +177,17 @@ class Pacing:
 
     def _steepest(self, step: Speeds, sign: int) -> float:
         slopes_per_s = (self.at_full_rate.clock.greatest_slope_per_s / n for n in _GENTLER)
-        return next((slope for slope in slopes_per_s if self._holds(step, sign * slope)), 0.0)
+        return next(
+            (slope for slope in slopes_per_s if not self._short(step, sign * slope, self.spacings)),
+            0.0,
+        )
 
-    def _holds(self, step: Speeds, slope_per_s: float) -> bool:
-        """Whether the spacings are shown to be enough at every rate of a step.
+    def _short(self, step: Speeds, slope_per_s: float, spacings: Sequence[int]) -> frozenset[int]:
+        """Returns some chains whose spacing is not shown to be enough at every rate of a step.
 
         A bound that they miss may only be loose, so its span is halved and tried again.
         """
-        unproven = functools.partial(self._unproven, slope_per_s)
+        unproven = functools.partial(self._unproven, slope_per_s, spacings)
         waiting = deque([(step, frozenset(range(len(self.spacings))))])
         for _ in range(_MOST_SPANS):
             span, chains = waiting.popleft()
@@ -169,16 +195,19 @@ class Pacing:
                 halves = span.halves()
                 # One rate that fails saves the search. The ends are the likeliest, at first.
                 rates = (*((step.low, step.high) if span is step else ()), halves[0].high)
-                if any(unproven(Speeds(rate, rate), doubtful) for rate in rates):
-                    return False
+                for rate in rates:
+                    if short := unproven(Speeds(rate, rate), doubtful):
+                        return short
                 waiting += ((half, doubtful) for half in halves)
             if not waiting:
-                return True
-        return False
+                return frozenset()
+        return waiting[0][1]
 
-    def _unproven(self, slope_per_s: float, span: Speeds, chains: frozenset[int]) -> frozenset[int]:
+    def _unproven(
+        self, slope_per_s: float, spacings: Sequence[int], span: Speeds, chains: frozenset[int]
+    ) -> frozenset[int]:
         changing = self._requirement(span._replace(slope_per_s=slope_per_s))
-        return changing.short_chains(self.spacings, chains)
+        return changing.short_chains(spacings, chains)
 
     def _requirement(self, speeds: Speeds | None = None) -> HeadwayRequirement:
         return headway_requirement(self.track, self.budget, speeds, uneven_stops=self.uneven_stops)

@@ -8,7 +8,7 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import Array, Table
 
-_KEPT_LISTS = ("sections", "segments")  # Their entries are edited in place.
+_KEPT_LISTS = ("sections", "segments", "stations")  # Their entries are edited in place.
 
 
 def rewritten(text: str, document: dict[str, Any]) -> str:

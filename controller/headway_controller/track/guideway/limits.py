@@ -56,14 +56,13 @@ def curve_spans(profile: Profile, car: Car) -> list[Span]:
 
 
 def line_speed_spans(profile: Profile, car: Car, arriving_mps: float = math.inf) -> list[Span]:
-    """The car's top speed, and what holds until the first limit.
+    """The car's top speed and, unless segments set it, what holds until the first limit.
 
     That is the entry speed if one is stated, or else the limit that cars arrive under.
     """
-    length_m = profile.length_m or 0.0
-    until_m = profile.limits[0].start_m if profile.limits else length_m
-    first = [(0.0, until_m, profile.entry_speed_mps or arriving_mps)] * (until_m > 0)
-    return [(0.0, length_m, car.max_speed_mps), *first]
+    until_m = profile.limits[0].start_m if profile.limits else math.inf
+    first = (0.0, until_m, profile.entry_speed_mps or arriving_mps)
+    return [(0.0, math.inf, car.max_speed_mps), *[first] * (until_m > 0 and not profile.segments)]
 
 
 def zones_of(spans: Iterable[Span], profile: Profile, car: Car) -> list[Zone]:
@@ -75,7 +74,7 @@ def quickest_within(
     limits: Sequence[Zone], length_m: float, entry_mps: float, exit_mps: float = math.inf
 ) -> list[Zone]:
     """The quickest run that is no faster than these speeds at its two ends."""
-    first, last = (min(limits, key=key) for key in (lambda z: z.start_m, lambda z: -z.end_m))
+    first, last = (next(z for z in limits if z.start_m <= m <= z.end_m) for m in (0.0, length_m))
     entering = Zone(0.0, 0.0, entry_mps, first.slowing, first.gaining)
     leaving = Zone(length_m, length_m, exit_mps, last.slowing, last.gaining)
     ends = [end for end in (entering, leaving) if end.speed_mps < math.inf]

@@ -33,13 +33,36 @@ def longest_hold(line: Guideway) -> Hold:
     return max(holds, key=lambda hold: hold.duration_s, default=at_end)
 
 
-def refuse(misfits: Sequence[str], instead: str = "") -> None:
+class ShortBranch(NamedTuple):
+    branch: Chain
+    trunk: Section
+    lacks_m: float
+
+    def __str__(self) -> str:
+        return (
+            f"the branch {quoted(self.branch.name)} ends {self.lacks_m:.3g} m before a car is "
+            f"clear of the diverge after {quoted(self.trunk.name)}"
+        )
+
+
+Misfit = str | ShortBranch
+
+
+class MisfitError(InputError):
+    """Geometry that is out of step with the master clock or the slot."""
+
+    misfits: Sequence[Misfit] = ()
+
+
+def refuse(misfits: Sequence[Misfit], instead: str = "") -> None:
     """Raises InputError with every misfit, if there is any. `instead` is another way out."""
     if misfits:
-        raise InputError(
-            f"sections: {'; '.join(misfits)}. {LAYOUT} fits the speeds to the track as it is"
-            + f"; or {instead}" * bool(instead)
+        error = MisfitError(
+            f"sections: {'; '.join(map(str, misfits))}. {LAYOUT} fits the speeds to the track as "
+            f"it is{f'; or {instead}' * bool(instead)}"
         )
+        error.misfits = misfits
+        raise error
 
 
 def _to_whole_intervals_s(line: Guideway, interval_s: float) -> float:
@@ -75,23 +98,15 @@ def in_whole_intervals(line: Guideway, interval_s: float) -> Guideway:
     return lay_out_straight(line.document | {"guideway": profile}, line.source)
 
 
-def room_past_diverge_m(network: Network, branch: Chain) -> float:
-    """The longest clearance that leaves a car clear of the diverge within this branch."""
-    return branch.length_m - network.file.car.length_m
-
-
-def branch_misfits(network: Network) -> Iterator[str]:
+def branch_misfits(network: Network) -> Iterator[Misfit]:
     """A car must be clear of one junction before it comes to the next, or to an exit."""
     for chain in (chain for chain in network.chains if chain.opening == "branch"):
         first = chain.sections[0]
         trunk = network.sections[first.previous[0]]
-        if first.line.loop_count // first.division < SHORTEST_INTERVALS and not first.next:
+        if first.line.loop_count // first.division < SHORTEST_INTERVALS:
             yield f"{quoted(first.name)} takes under {SHORTEST_INTERVALS} intervals"
-        if room_past_diverge_m(network, chain) < trunk.diverge_clearance_m:
-            yield (
-                f"the branch {quoted(chain.name)} ends before a car is clear of the diverge after "
-                f"{quoted(trunk.name)}"
-            )
+        if (lacks_m := trunk.diverge_clearance_m + network.file.car.length_m - chain.length_m) > 0:
+            yield ShortBranch(chain, trunk, lacks_m)
 
 
 def _closing_sections(network: Network) -> Iterator[tuple[Section, int]]:

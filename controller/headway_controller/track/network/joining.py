@@ -8,12 +8,17 @@ from typing import Any
 from headway_controller.errors import InputError, quoted, suggestion
 from headway_controller.inputs.validation import validate
 from headway_controller.track.guideway.conditions import USUAL_ADHESION
-from headway_controller.track.guideway.limits import LAYOUT, as_segments, top_speed_notes
+from headway_controller.track.guideway.limits import (
+    LAYOUT,
+    as_segments,
+    check_entry_speed,
+    top_speed_notes,
+)
 from headway_controller.track.guideway.model import MAX_LOOPS, Guideway, lay_out, lay_out_straight
-from headway_controller.track.guideway.schema import FORMAT, GuidewayFile, Profile
+from headway_controller.track.guideway.schema import FORMAT, Car, GuidewayFile, Profile
 from headway_controller.track.network import fitting
 from headway_controller.track.network.geometry import reached, with_geometry
-from headway_controller.track.network.joint_speeds import derived_runs, entry_speeds_mps
+from headway_controller.track.network.joint_speeds import all_entered, derived_runs
 from headway_controller.track.network.model import Network, Section, Station, section_context
 from headway_controller.track.network.schema import NetworkFile, SectionKeys
 
@@ -72,13 +77,8 @@ def join_sections(document: dict[str, Any], source: str, *, refit: bool = False)
     """Joins a file's sections. Each has only the grades that it states, and no curves yet."""
     file = validate(document, NetworkFile, FORMAT)
     numbers, nexts, previous = connections(file)
-    derived = derived_runs(file, nexts)
-    speeds_mps = entry_speeds_mps(file.sections, nexts, derived)
-    if unknown := [number for number in range(len(nexts)) if number not in speeds_mps]:
-        raise InputError(
-            f"sections[{unknown[0]}].entry_speed: this key is required, since no section with a "
-            "speed leads in"
-        )
+    derived = derived_runs(file.sections, file.car, nexts)
+    speeds_mps = [p.entry_speed_mps or 0.0 for p in all_entered(file.sections, nexts, derived)]
     interval_s = file.protection.interval_s or (file.protection.loop_length_m or 0) / speeds_mps[0]
     sections: list[Section] = []
     notes = _order_notes(file, speeds_mps)
@@ -88,6 +88,7 @@ def join_sections(document: dict[str, Any], source: str, *, refit: bool = False)
             division = _division(keys, interval_s)
             own = _laid_keys(document, number, speeds_mps[number], interval_s / division)
             if number in derived:
+                check_entry_speed(keys.entry_speed_mps, speeds_mps[number])
                 own["guideway"]["segments"] = as_segments(derived[number])
             line = lay_out_straight(
                 _segments_alone(own) if refit and keys.length_m else own, source
@@ -191,12 +192,12 @@ def _laid_keys(
     return own
 
 
-def _order_notes(file: NetworkFile, speeds_mps: dict[int, float]) -> list[str]:
+def _order_notes(file: NetworkFile, speeds_mps: Sequence[float]) -> list[str]:
     """Two keys are lengths at the first section's speed, so another order would change them."""
     protection = file.protection
     lengths_m = {"loop_length": protection.loop_length_m}
     lengths_m["corridor_length"] = protection.corridor_length_m
-    if max(speeds_mps.values()) - min(speeds_mps.values()) <= _SAME_SPEED_MPS:
+    if max(speeds_mps) - min(speeds_mps) <= _SAME_SPEED_MPS:
         return []
     return [
         f"protection.{key} is taken at the {speeds_mps[0]:.4g} m/s of "
@@ -219,6 +220,11 @@ def _division(keys: SectionKeys, interval_s: float) -> int:
     return division
 
 
+def clearance_m(stated_m: float | None, speed_mps: float, car: Car) -> float:
+    """A tail that has not yet cleared the switch is in the way however sharp the turn."""
+    return max(stated_m or _USUAL_CLEARANCE_S * speed_mps, car.length_m)
+
+
 def _with_clearances(section: Section, keys: SectionKeys, notes: list[str]) -> Section:
     line, found = section.line, []
     for kind, stated_m, ways, speed_mps in (
@@ -231,8 +237,7 @@ def _with_clearances(section: Section, keys: SectionKeys, notes: list[str]) -> S
                 raise InputError(f"guideway.{kind}_clearance: this section does not {end}")
             found.append(0.0)
             continue
-        # A tail that has not yet cleared the switch is in the way however sharp the turn.
-        found.append(max(stated_m or _USUAL_CLEARANCE_S * speed_mps, line.file.car.length_m))
+        found.append(clearance_m(stated_m, speed_mps, line.file.car))
         if stated_m is None:
             notes.append(
                 f"Section {quoted(keys.name)} has no {kind}_clearance, so cars on its two tracks "

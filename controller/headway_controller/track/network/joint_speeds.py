@@ -4,9 +4,9 @@ import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+from headway_controller.errors import InputError
 from headway_controller.track.guideway.limits import (
     Span,
-    check_entry_speed,
     curve_spans,
     limit_spans,
     line_speed_spans,
@@ -18,7 +18,6 @@ from headway_controller.track.guideway.quickest import Zone
 from headway_controller.track.guideway.schema import Car, Profile
 from headway_controller.track.guideway.trajectory import Piece, nominal_trajectory
 from headway_controller.track.network.model import section_context
-from headway_controller.track.network.schema import NetworkFile
 
 Nexts = Sequence[tuple[int, ...]]
 # From a section's number and the most that its two ends allow, the speeds that it has there.
@@ -76,8 +75,7 @@ def civil_spans(
             if over and len(waiting) < _MOST_SPILLS:
                 waiting += [(heir, over) for heir in nexts[reached]]
     for number, arriving_mps in enumerate(_arriving_mps(profiles, nexts)):
-        if profiles[number].length_m is not None:
-            found[number] += line_speed_spans(profiles[number], car, arriving_mps)
+        found[number] += line_speed_spans(profiles[number], car, arriving_mps)
     return found
 
 
@@ -104,53 +102,59 @@ def last_speed_mps(profile: Profile) -> float | None:
     return next(filter(None, stated), None)
 
 
-def entry_speeds_mps(
+def entered(
     profiles: Sequence[Profile], nexts: Nexts, derived: Mapping[int, Sequence[Zone]]
-) -> dict[int, float]:
-    """Each section's speed at its start, as far as stated and derived ones can be handed on."""
+) -> dict[int, Profile]:
+    """Each section with its entry speed, as far as stated and derived ones can be handed on."""
     speeds_mps = {n: mps for n, each in enumerate(profiles) if (mps := each.entry_speed_mps)}
     speeds_mps |= {number: run[0].speed_mps for number, run in derived.items()}
-    waiting = list(speeds_mps)
-    for number in waiting:  # It grows as it is read.
+    found, waiting = {}, list(speeds_mps.items())
+    for number, entry_mps in waiting:  # It grows as it is read.
+        found[number] = profiles[number].model_copy(update={"entry_speed_mps": entry_mps})
         heirs = [heir for heir in nexts[number] if heir not in speeds_mps]
-        if number in derived:
-            speeds_mps |= dict.fromkeys(heirs, derived[number][-1].speed_mps)
-        elif heirs and profiles[number].segments:
-            speeds_mps |= dict.fromkeys(heirs, _end(profiles, number, speeds_mps[number]).speed_mps)
-        else:
-            continue
-        waiting += heirs
-    return speeds_mps
+        if heirs and (number in derived or profiles[number].segments):
+            end = derived[number][-1] if number in derived else end_of(found[number], number)
+            speeds_mps |= dict.fromkeys(heirs, end.speed_mps)
+            waiting += [(heir, end.speed_mps) for heir in heirs]
+    return found
 
 
-def _end(profiles: Sequence[Profile], number: int, entry_mps: float) -> Piece:
+def all_entered(
+    profiles: Sequence[Profile], nexts: Nexts, derived: Mapping[int, Sequence[Zone]]
+) -> list[Profile]:
+    found = entered(profiles, nexts, derived)
+    for number in range(len(profiles)):
+        if number not in found:
+            raise InputError(
+                f"sections[{number}].entry_speed: this key is required, since no section with a "
+                "speed leads in"
+            )
+    return [found[number] for number in range(len(profiles))]
+
+
+def end_of(profile: Profile, number: int) -> Piece:
     with section_context(number):
-        entered = profiles[number].model_copy(update={"entry_speed_mps": entry_mps})
-        return Piece(*nominal_trajectory(entered).pieces[-1].tolist())
+        return Piece(*nominal_trajectory(profile).pieces[-1].tolist())
 
 
-def derived_runs(file: NetworkFile, nexts: Nexts) -> dict[int, list[Zone]]:
+def derived_runs(profiles: Sequence[Profile], car: Car, nexts: Nexts) -> dict[int, list[Zone]]:
     """Returns the quickest run over each section that states a length and no segments.
 
-    Raises InputError for a stated entry speed that the limits do not allow.
+    It may start more slowly than its stated entry speed, if the limits call for that.
     """
-    profiles, ends = file.sections, joints(nexts)
-    if all(profile.segments for profile in profiles):
+    surveyed, ends = [n for n, each in enumerate(profiles) if not each.segments], joints(nexts)
+    if not surveyed:
         return {}
-    lengths_m = {
-        number: _end(profiles, number, entry_mps).position_m
-        for number, entry_mps in entry_speeds_mps(profiles, nexts, {}).items()
-        if profiles[number].segments
-    }
-    for number, profile in enumerate(profiles):
-        if not profile.segments:
-            with section_context(number):
-                lengths_m[number] = stated_length_m(profile)
-    spans = civil_spans(profiles, file.car, nexts, lengths_m)
+    known = entered(profiles, nexts, {}).items()
+    lengths_m = {n: end_of(each, n).position_m for n, each in known if each.segments}
+    for number in surveyed:
+        with section_context(number):
+            lengths_m[number] = stated_length_m(profiles[number])
+    spans = civil_spans(profiles, car, nexts, lengths_m)
 
     @functools.cache
     def holds(number: int, entry_mps: float, exit_mps: float) -> list[Zone]:
-        limits = zones_of(spans[number], profiles[number], file.car)
+        limits = zones_of(spans[number], profiles[number], car)
         return quickest_within(limits, lengths_m[number], entry_mps, exit_mps)
 
     def end_speeds(number: int, entry_mps: float, exit_mps: float) -> tuple[float, float]:
@@ -161,11 +165,4 @@ def derived_runs(file: NetworkFile, nexts: Nexts) -> dict[int, list[Zone]]:
         return (entry_mps, last_mps) if last_mps else (held_mps, held_mps)
 
     speeds_mps = settled(nexts, stated_speeds_mps(profiles, nexts), end_speeds)
-    found = {}
-    for number, (profile, (start, end)) in enumerate(zip(profiles, ends, strict=True)):
-        if not profile.segments:
-            run = holds(number, speeds_mps[start], speeds_mps[end])
-            with section_context(number):
-                check_entry_speed(profile.entry_speed_mps, run[0].speed_mps)
-            found[number] = run
-    return found
+    return {n: holds(n, *(speeds_mps[joint] for joint in ends[n])) for n in surveyed}

@@ -1,0 +1,1 @@
+"""headway layout: speeds that fit a track to its slot."""

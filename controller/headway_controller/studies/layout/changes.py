@@ -47,8 +47,13 @@ def _change(name: str, before: Trajectory, after: Trajectory) -> SectionChange:
 
 
 def other_changes(fit: Fit) -> Iterator[str]:
-    """A sentence for each change that is not to a speed."""
+    """A sentence for each change that is not to a speed, and on a slot that a merge sets."""
     names, stations = fit.timing.names, fit.track.stations
+    if legs := [quoted(names[m.section or 0]) for m in fit.shorter if m.kind == "leg"]:
+        yield (
+            f"The slot is set by the short run to a merge on {' and '.join(legs)}, where cars must "
+            "go slowly to be seen in time."
+        )
     for number in fit.timing.outdated:
         yield (
             f"The segments of {quoted(names[number])} did not take its length, so they were worked "

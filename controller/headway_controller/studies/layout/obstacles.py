@@ -78,8 +78,8 @@ def _cause(miss: Miss, timing: Timing) -> str:
         "branch": str(miss.branch),
         "stuck": f"{name} cannot be slowed to take its whole intervals, for want of a hold that is "
         "long enough to trim",
-        "leg": f"{name} is too short a leg for its merge: at no speed can two cars bound for one "
-        "slot both be seen while both can still stop",
+        "leg": f"{name} is too short a leg for its merge, even when slowed: two cars bound for "
+        "one slot must both be seen while both can still stop",
         "headway": f"{name} must lose so much time that its own cars would need a longer slot",
         "restart": "no slot that was tried leaves room for a restart",
         "no restart": "car.correction_acceleration is too low for cars to start from rest",

@@ -20,6 +20,7 @@ from headway_controller.track.network.joining import lay_out_track
 from headway_controller.track.network.model import Network
 
 _MOST_LEG_ROUNDS = 12
+_MERGE_SHARES = (0.8, 0.6, 0.4)  # Of the file's speed at a merge.
 _LONGEST_SLOT = 4  # Times the first that is tried.
 _SLOTS_A_STEP = 10  # After this many misses, slots are tried two apart, and so on.
 
@@ -37,6 +38,7 @@ class Fit(NamedTuple):
     track: Network
     slot_loops: int
     running_loops: int  # The first slot that would do without room for a restart.
+    shorter: "tuple[Miss, ...]" = ()  # Why the last slot that was tried before it would not do.
 
 
 class Miss(NamedTuple):
@@ -46,7 +48,7 @@ class Miss(NamedTuple):
     section: int | None = None
     detail: str = ""
     branch: ShortBranch | None = None
-    loops: int = 0  # For a stated slot, the shortest longer one that fits.
+    loops: int = 0  # The next slot that is worth trying, where that is known.
 
 
 class MissError(Exception):
@@ -61,6 +63,7 @@ class SlotSearch:
     aims: Aims
     on_trial: Callable[[], None]
     _side: frozenset[int] = field(default=frozenset(), init=False)
+    _chain_ends: dict[int, int] = field(default_factory=dict, init=False)
     _running_loops: int | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
@@ -68,8 +71,11 @@ class SlotSearch:
 
     def fit(self) -> Fit:
         """Returns the fit for the file's slot, or else the shortest. Raises MissError."""
-        _, track = self._laid(1, {})
+        _, track = self._laid(1, {}, {})
         self._side = frozenset(s.number for c in track.chains if c.side for s in c.sections)
+        self._chain_ends = {
+            s.number: c.sections[-1].number for c in track.chains for s in c.sections
+        }
         table = least_table(track)
         needs = self._requirements(track, table.required_loops)
         if self.aims.restart and needs[0].clock.conflicts.crawl_polls is None:
@@ -89,25 +95,46 @@ class SlotSearch:
     def _shortest(self, first: int) -> Fit:
         misses: tuple[Miss, ...] = ()
         for slot_loops in _slots_from(first):
+            if misses and slot_loops < misses[0].loops:
+                continue
             try:
                 fit = self._at(slot_loops)
-                return fit._replace(edits={("slot",): f"{slot_loops} loops", **fit.edits})
             except MissError as error:
                 misses = error.misses
+            else:
+                edits = {("slot",): f"{slot_loops} loops", **fit.edits}
+                return fit._replace(edits=edits, shorter=misses)
         raise MissError(*misses)
 
     def _at(self, slot_loops: int) -> Fit:
-        """Slows each merge leg that is too short, until none is."""
+        """If slowing a merge's leg is not enough, both tracks slow down for the merge."""
         self.on_trial()
+        try:
+            return self._with_long_legs(slot_loops, {})
+        except MissError as error:
+            misses = error.misses
+        legs = [miss.section or 0 for miss in misses if miss.kind == "leg"]
+        for share in _MERGE_SHARES if legs else ():
+            try:
+                return self._with_long_legs(slot_loops, {self._chain_ends[n]: share for n in legs})
+            except MissError as error:
+                loops = min(error.misses[0].loops, misses[0].loops)
+                misses = tuple(miss._replace(loops=loops) for miss in misses)
+        raise MissError(*misses)
+
+    def _with_long_legs(self, slot_loops: int, end_shares: dict[int, float]) -> Fit:
+        """Slows each merge leg that is too short, until none is."""
         least: dict[int, int] = {}
         for _ in range(_MOST_LEG_ROUNDS):
-            edits, track = self._laid(slot_loops, least)
+            edits, track = self._laid(slot_loops, least, end_shares)
             needs = self._requirements(track, slot_loops)
             # Most merges lead to the main line, so the legs are first tried without any table.
             missing = _short_legs(needs, lambda need: [slot_loops] * len(need.track.chains))
             if not missing:
                 if any(next(need.refusals(slot_loops), None) for need in needs):
-                    blamed = [Miss("leg", number) for number in least]
+                    # A longer slot only slows these legs more, so none short of this will do.
+                    loops = max(need.required_loops for need in needs)
+                    blamed = [Miss("leg", number, loops=loops) for number in least]
                     raise MissError(*blamed or [Miss("headway", self._most_trimmed(track))])
                 missing = _short_legs(needs, lambda need: need.spacings(slot_loops))
             if not missing:
@@ -118,8 +145,10 @@ class SlotSearch:
             least |= missing
         raise MissError(*(Miss("leg", number) for number in missing))
 
-    def _laid(self, slot_loops: int, least: dict[int, int]) -> tuple[Edits, Network]:
-        runs, stuck = self.timing.in_step(slot_loops, least, self._side)
+    def _laid(
+        self, slot_loops: int, least: dict[int, int], end_shares: dict[int, float]
+    ) -> tuple[Edits, Network]:
+        runs, stuck = self.timing.in_step(slot_loops, self._side, least, end_shares)
         if stuck:
             raise MissError(*(Miss("leg" if n in least else "stuck", n) for n in stuck))
         edits = self.timing.edits(runs)

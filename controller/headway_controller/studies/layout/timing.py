@@ -65,12 +65,22 @@ class Timing:
         self._quickest = functools.cache(lambda n, *ends: self._envelopes[n].quickest(*ends))
         self._slowed = functools.cache(self._slowed_to)
 
-    def in_step(self, slot_loops: int, least: Mapping[int, int], side: frozenset[int]) -> Timed:
-        """Times every section for a slot. `least` gives some of them a least number of intervals.
+    def in_step(
+        self,
+        slot_loops: int,
+        side: frozenset[int],
+        least: Mapping[int, int],
+        end_shares: Mapping[int, float],
+    ) -> Timed:
+        """Times every section for a slot.
 
-        A section that cannot lose its time between the speeds at its joints has those lowered.
+        `least` gives some sections a least number of intervals, and `end_shares` the most that
+        they may keep of the speed at their end. A section that cannot lose its time between the
+        speeds at its joints has those lowered.
         """
         most_mps = joint_speeds.stated_speeds_mps(self._stated, self.nexts)
+        for number, share in end_shares.items():
+            self._lower(most_mps, self._joints[number][1], self._filed_end_mps(number, -1) * share)
         for done in range(_MOST_ROUNDS):
             speeds_mps = joint_speeds.settled(
                 self.nexts, most_mps, lambda *ends: self._quickest(*ends).end_speeds_mps
@@ -91,8 +101,7 @@ class Timing:
             for number, share in stuck.items():
                 share = max(share, 0.7) * (1 if done < _GENTLE_ROUNDS else 0.99)
                 for joint in self._joints[number]:
-                    lower_mps = self._rounded_down(speeds_mps[joint] * share)
-                    most_mps[joint] = min(most_mps.get(joint, math.inf), lower_mps)
+                    self._lower(most_mps, joint, speeds_mps[joint] * share)
         return Timed(runs, list(stuck))
 
     def edits(self, runs: list[Run]) -> Edits:
@@ -132,7 +141,7 @@ class Timing:
                 ("merge_clearance", keys.merge_clearance_m, legs, 0),
                 ("diverge_clearance", keys.diverge_clearance_m, len(self.nexts[number]), -1),
             ):
-                filed_mps = float(self.filed_nominals[number].pieces[end, 2])
+                filed_mps = self._filed_end_mps(number, end)
                 slower = runs[number].end_speeds_mps[end] < filed_mps * (1 - 1e-9)
                 if ways == 2 and stated_m is None and slower:
                     usual_m = clearance_m(None, filed_mps, self.file.car)
@@ -186,9 +195,13 @@ class Timing:
         has_hold = any(h.end_m - h.start_m > 10 * _SLIP_M for holds in run.holds for h in holds)
         return _SLIP_M / run.top_speed_mps if has_hold else 1e-13 * run.duration_s
 
-    def _rounded_down(self, speed_mps: float) -> float:
+    def _lower(self, most_mps: dict[int, float], joint: int, speed_mps: float) -> None:
         size = self.wording.speed_unit.size
-        return math.floor(speed_mps / size * 1e4) / 1e4 * size
+        rounded_mps = math.floor(speed_mps / size * 1e4) / 1e4 * size
+        most_mps[joint] = min(most_mps.get(joint, math.inf), rounded_mps)
+
+    def _filed_end_mps(self, number: int, end: int) -> float:
+        return float(self.filed_nominals[number].pieces[end, 2])
 
     def _outdated(self, profiles: list[Profile]) -> list[int]:
         """The sections whose segments no longer take the length that is stated beside them."""

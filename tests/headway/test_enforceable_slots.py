@@ -40,10 +40,10 @@ def test_a_slot_that_the_wayside_refuses_is_unsafe_and_the_one_advised_will_do(
     assert (cli(f"table {longer}").status, cli(f"sim {longer} --duration 5s").status) == (0, 0)
 
 
-def test_where_no_longer_slot_is_in_step_the_advice_is_to_alter_the_track():
+def test_where_no_longer_slot_is_in_step_the_advice_is_a_new_layout():
     [note, *_] = solved(bypass(8)).notes
-    assert 'slot = "9 loops" with the lengths that `headway table` then asks for' in note
-    with pytest.raises(InputError, match="would fit at"):
+    assert "`headway layout` to fit the speeds to a longer slot" in note
+    with pytest.raises(InputError, match="out of phase"):
         solved(bypass(8), slot="9 loops")
 
 

@@ -117,7 +117,7 @@ def test_an_explanation_tells_of_each_pair(example, loop, told, untold):
         ("--explain 406", "loops 0 to 405"),
         ("--explain -1", "loops 0 to 405"),
         ("--speed 150%", "from 1 % to 100 %"),
-        ("--set 'slot=15 loops'", "would fit at"),
+        ("--set 'slot=15 loops'", "`headway layout` fits"),
     ],
 )
 def test_bad_options_are_refused(cli, options, cause):

@@ -90,8 +90,8 @@ def leg_misfits(requirements: Requirements, chain_spacings: Sequence[int]) -> li
     """Two cars bound for one slot must both be seen while both can still stop."""
     network = requirements.conflicts.network
     return [
-        f"{quoted(leg.name)} takes {leg.intervals} intervals, and the merge into "
-        f"{quoted(network.after(leg)[0].name)} needs {leg.intervals + missing} to keep rivals apart"
+        f"{quoted(leg.name)} is too short for the merge into {quoted(network.after(leg)[0].name)}: "
+        f"it takes {leg.intervals} intervals, and needs {leg.intervals + missing}"
         for leg in network.chains
         if (missing := missing_intervals(requirements, chain_spacings, leg)) > 0
     ]

@@ -1,7 +1,7 @@
 """Searches for the shortest slot that a track can be timed for."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -22,7 +22,7 @@ from headway_controller.track.network.model import Network
 _MOST_LEG_ROUNDS = 12
 _MERGE_SHARES = (0.8, 0.6, 0.4)  # Of the file's speed at a merge.
 _LONGEST_SLOT = 4  # Times the first that is tried.
-_SLOTS_A_STEP = 10  # After this many misses, slots are tried two apart, and so on.
+_SLOTS_IN_TURN = 4  # Before the strides grow. A slot can fail by its phases alone.
 
 
 class Aims(NamedTuple):
@@ -37,7 +37,7 @@ class Fit(NamedTuple):
     edits: Edits
     track: Network
     slot_loops: int
-    running_loops: int  # The first slot that would do without room for a restart.
+    running_loops: int  # The shortest slot that would do without room for a restart.
     shorter: "tuple[Miss, ...]" = ()  # Why the last slot that was tried before it would not do.
 
 
@@ -64,7 +64,7 @@ class SlotSearch:
     on_trial: Callable[[], None]
     _side: frozenset[int] = field(default=frozenset(), init=False)
     _chain_ends: dict[int, int] = field(default_factory=dict, init=False)
-    _running_loops: int | None = field(default=None, init=False)
+    _running: set[int] = field(default_factory=set, init=False)  # Slots that fit but for restarts.
 
     def __post_init__(self) -> None:
         self.timing = Timing(self.document)
@@ -93,18 +93,26 @@ class SlotSearch:
             raise MissError(Miss("slot", detail=error.misses[0].kind, loops=longer)) from None
 
     def _shortest(self, first: int) -> Fit:
-        misses: tuple[Miss, ...] = ()
-        for slot_loops in _slots_from(first):
-            if misses and slot_loops < misses[0].loops:
-                continue
+        """Takes ever longer strides until a slot fits, and then halves the last stride."""
+        misses: dict[int, tuple[Miss, ...]] = {}
+        missed, fit, longest = first - 1, None, _LONGEST_SLOT * first + 2 * _SLOTS_IN_TURN
+        for tried in itertools.count():
+            slot_loops = min(missed + max(tried - _SLOTS_IN_TURN, 1), longest)
+            if fit is not None:
+                slot_loops = (missed + fit.slot_loops) // 2
+            if slot_loops <= missed:
+                break
             try:
                 fit = self._at(slot_loops)
             except MissError as error:
-                misses = error.misses
-            else:
-                edits = {("slot",): f"{slot_loops} loops", **fit.edits}
-                return fit._replace(edits=edits, shorter=misses)
-        raise MissError(*misses)
+                misses[slot_loops] = error.misses
+                missed = max(slot_loops, error.misses[0].loops - 1)
+        if fit is None:  # At a long slot even sound legs are short, so the fewest are named.
+            kind = misses[max(misses)][0].kind
+            raise MissError(*min((m for m in misses.values() if m[0].kind == kind), key=len))
+        shorter = misses[max(misses)] if misses else ()
+        edits = {("slot",): f"{fit.slot_loops} loops", **fit.edits}
+        return fit._replace(edits=edits, running_loops=min(self._running), shorter=shorter)
 
     def _at(self, slot_loops: int) -> Fit:
         """If slowing a merge's leg is not enough, both tracks slow down for the merge."""
@@ -132,16 +140,14 @@ class SlotSearch:
             missing = _short_legs(needs, lambda need: [slot_loops] * len(need.track.chains))
             if not missing:
                 if any(next(need.refusals(slot_loops), None) for need in needs):
-                    # A longer slot only slows these legs more, so none short of this will do.
-                    loops = max(need.required_loops for need in needs)
-                    blamed = [Miss("leg", number, loops=loops) for number in least]
+                    blamed = _slowed_too_much(needs, least, slot_loops)
                     raise MissError(*blamed or [Miss("headway", self._most_trimmed(track))])
                 missing = _short_legs(needs, lambda need: need.spacings(slot_loops))
             if not missing:
-                self._running_loops = self._running_loops or slot_loops
+                self._running.add(slot_loops)
                 rules_edits = self._room_for_restart(needs, slot_loops) if self.aims.restart else {}
                 edits = {**edits, **rules_edits}
-                return Fit(self.timing, edits, track, slot_loops, self._running_loops)
+                return Fit(self.timing, edits, track, slot_loops, slot_loops)
             least |= missing
         raise MissError(*(Miss("leg", number) for number in missing))
 
@@ -202,10 +208,17 @@ class SlotSearch:
         return max(range(len(track.sections)), key=stretch)
 
 
-def _slots_from(first: int) -> Iterator[int]:
-    steps = (1 + tried // _SLOTS_A_STEP for tried in itertools.count())
-    slots = itertools.accumulate(steps, initial=first)
-    return itertools.takewhile(lambda slot: slot <= _LONGEST_SLOT * first + _SLOTS_A_STEP, slots)
+def _slowed_too_much(
+    needs: list[HeadwayRequirement], legs: Iterable[int], slot_loops: int
+) -> list[Miss]:
+    """Of these slowed legs, those whose merges now need more than the slot, or else all.
+
+    A longer slot only slows them more, so none that is shorter than that need is worth trying.
+    """
+    track, loops = needs[0].track, max(need.required_loops for need in needs)
+    trunks = {leg: track.after(track.chain_of(leg))[0].number for leg in legs}
+    over = [n for n in trunks if any(need.chain_loops[trunks[n]] > slot_loops for need in needs)]
+    return [Miss("leg", leg, loops=loops) for leg in over or trunks]
 
 
 def _short_legs(

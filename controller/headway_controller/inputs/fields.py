@@ -10,6 +10,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from headway_controller.errors import InputError, quoted, suggestion
 from headway_controller.inputs import units
+from headway_controller.inputs.notation.compounds import in_one_unit
 from headway_controller.inputs.notation.typography import folded
 
 # For editors, whose patterns are JavaScript's. The reader itself is the judge of a number.
@@ -57,7 +58,7 @@ def quantity_schema(dimension: units.Dimension, sign: str = _PLUS_PATTERN) -> di
 def quantity(
     dimension: units.Dimension, read: Callable[[object], float], sign: str = _PLUS_PATTERN
 ) -> Written:
-    canonical = units.in_one_unit if dimension is units.LENGTH else None
+    canonical = in_one_unit if dimension in (units.LENGTH, units.TIME) else None
     return Written(read, quantity_schema(dimension, sign), dimension.si_unit, canonical)
 
 

@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 
 from headway_controller.errors import InputError, quoted
+from headway_controller.inputs.notation.compounds import CHAINS, in_one_unit
 from headway_controller.inputs.notation.numerals import read_number, split_number
 from headway_controller.inputs.notation.typography import folded, plain
 from headway_controller.inputs.notation.unit_spellings import is_one_unit, measure, respelt
@@ -36,10 +37,7 @@ _BY_SI_UNIT = {dimension.si_unit: dimension for dimension in DIMENSIONS}
 GRAVITY_MPS2 = 9.80665
 PERCENT = ("%", "percent", "pct")
 
-_FEET_AND_INCHES = re.compile(
-    r"""(?:'|ft\.?|feet|foot)[ -]?([0-9]{1,2}(?:[.,][0-9]{1,2})?) ?(?:"|''|in\.?|inch|inches)""",
-    re.IGNORECASE,
-)
+_CHAIN_M = 66 * 0.3048
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)\b", re.IGNORECASE)
 
 
@@ -54,19 +52,6 @@ def to_si(text: object, dimension: Dimension) -> float:
             f"{dimension.smallest:g} and {dimension.largest:g} {dimension.si_unit}"
         )
     return value
-
-
-def in_one_unit(text: object) -> object:
-    """Rewrites a quantity in a single unit.
-
-    Feet and inches become feet, so that every quantity is one number that can be scaled.
-    """
-    parts = split_number(text) if isinstance(text, str) else None
-    if parts and (inches := _FEET_AND_INCHES.fullmatch(parts[1])):
-        feet = read_number(*parts)
-        if feet.is_integer():
-            return f"{feet + math.copysign(read_number(inches[1]) / 12, feet):.15g} ft"
-    return text
 
 
 def positive_si(text: object, dimension: Dimension) -> float:
@@ -131,6 +116,8 @@ def _identify(unit: str, dimension: Dimension) -> tuple[str | None, float] | Non
         raise InputError(f"{quoted(unit)} is ambiguous: write t, short ton or long ton")
     if dimension is FORCE and unit.lower().removesuffix(".") in ("lb", "lbs", "pound", "pounds"):
         unit = "lbf"
+    if dimension is LENGTH and re.fullmatch(CHAINS, unit.lower()):  # pint reads a centihour.
+        return "m", _CHAIN_M
     exact = measure(unit, tuple(_BY_SI_UNIT))
     if exact and exact[0] == dimension.si_unit:
         return exact

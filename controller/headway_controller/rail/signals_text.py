@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from headway_controller.inputs import units
+from headway_controller.inputs.notation.compounds import in_one_unit
 from headway_controller.inputs.notation.numerals import split_number
 from headway_controller.rail.layout import Layout
 from headway_controller.rail.railway import Railway
@@ -73,7 +74,7 @@ def signals_table(railway: Railway, layout: Layout) -> dict[str, Any]:
 
 
 def _unit(text: str, dimension: units.Dimension, choices: dict[float, Unit]) -> Unit:
-    _, name = split_number(str(units.in_one_unit(text))) or ("", dimension.si_unit)
+    _, name = split_number(str(in_one_unit(text))) or ("", dimension.si_unit)
     size = units.unit_size(name, dimension, text)
     known = (unit for each, unit in choices.items() if math.isclose(each, size))
     return next(known, Unit(dimension.si_unit, 1.0))

@@ -7,6 +7,8 @@ from decimal import Decimal
 
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs import units
+from headway_controller.inputs.notation.compounds import in_one_unit
+from headway_controller.inputs.slopes import unit_run, written_slope
 
 # The ending of a name that carries its unit, and that unit as a file has it.
 SI_UNITS = {
@@ -65,8 +67,17 @@ def decimal(number: float) -> Decimal:
 
 
 def parse_amount(text: object) -> Amount | None:
-    """Reads a number with its unit. A word such as "brick wall" gives None."""
-    match = _AMOUNT.fullmatch(str(text).strip())
+    """Reads a number with its unit. A word such as "brick wall" gives None.
+
+    A quantity in parts comes back in one unit, and a ratio such as "1 in 40" as a percentage.
+    """
+    try:
+        words = str(in_one_unit(str(text).strip()))
+        match = _AMOUNT.fullmatch(words)
+        if not (match and unit_size(match[2] or "")) and (slope := written_slope(words)):
+            return Amount(decimal(slope * 100), "%")
+    except InputError:  # Setting the key says what is wrong with it.
+        return None
     return Amount(Decimal(match[1]), match[2] or "") if match else None
 
 
@@ -75,8 +86,12 @@ def unit_size(unit: str) -> tuple[float, str] | None:
     """A unit's size in SI, and the ending that names such a value. None for an unknown unit."""
     if unit in _RATIOS:
         return _RATIOS[unit], ""
+    if run := unit_run(unit):
+        return 1 / run, ""
     if re.fullmatch(r"deg|degrees?|°", unit):
         return 1.0, "deg"
+    if re.search(r"[ '][0-9]", unit):  # It has a second number, as "1 min 30 s" does.
+        return None
     for ending, dimension in _DIMENSIONS.items():
         try:
             return units.to_si(f"1 {unit}", dimension), ending

@@ -21,6 +21,7 @@ _KEY = r"(?:(?:sections|stations)\.[^.=;*]{1,60}\.)?[A-Za-z_][\w.\[\]]{0,99}"
 _AMBIGUOUS = re.compile(
     r"(?<![0-9,])(?<![0-9]\.)(?:[0-9]+,[0-9]+(?![0-9,]|\.[0-9])|[0-9]{1,3}(?:,[0-9]{3})+(?![0-9,]))"
 )
+_BARE_STATION = re.compile(r"[+-]?[0-9]+\+[0-9.]+")
 # Setting one of these takes the other out of the file.
 _RIVALS = {"interval": "loop_length", "duration": "length"}
 
@@ -83,7 +84,8 @@ def split_setting(text: str) -> tuple[str, str]:
 
 def parse_ends(words: str, key: str, guideway: Varied) -> tuple[Amount, Amount]:
     """Both ends of "3..9 mph", in one unit."""
-    ends = [parse_amount(end) for end in re.split(r"\.\.|\sto\s", words)]
+    texts = re.split(r"\.\.|\sto\s", words)
+    ends = [parse_amount(end) for end in _with_station_units(texts)]
     if len(ends) != 2 or ends[0] is None or ends[1] is None or "..." in words:
         raise InputError('write a range as in "3..9 mph", with decimal points')
     first, last = (
@@ -147,7 +149,7 @@ def _values(words: str, key: str, guideway: Varied) -> tuple[str, ...]:
             "a comma between digits is ambiguous; use a decimal point, no thousands mark, "
             "and a space after each comma of a list"
         )
-    items = [item.strip() for item in words.split(",")]
+    items = _with_station_units(words.split(","))
     if not all(items):
         raise InputError('give a range such as "3..9 mph" or a list such as "3, 5, 7 mph"')
     values: list[str] = []
@@ -164,6 +166,19 @@ def _values(words: str, key: str, guideway: Varied) -> tuple[str, ...]:
             values.append(item)
         check_count(len(values))
     return tuple(reversed(values))
+
+
+def _with_station_units(texts: list[str]) -> list[str]:
+    """Gives each bare station the last one's unit, as in "12+00..15+00 ft".
+
+    Refuses a bare number before a quantity in parts or a ratio, which has no one unit to lend.
+    """
+    *firsts, last = (text.strip() for text in texts)
+    bare = [text for text in firsts if re.fullmatch(r"[+-]?[0-9.]*[1-9][0-9.]*", text)]
+    if bare and re.fullmatch(r"[+-]?[0-9]+(?: ?[a-z']+ | ?[+:] ?)-?[0-9][^.]*", last):
+        raise InputError(f"{bare[0]} needs a unit of its own beside {quoted(last)}")
+    unit = amount.unit if (amount := parse_amount(last.rpartition("..")[2])) else ""
+    return [f"{text} {unit}" if _BARE_STATION.fullmatch(text) else text for text in firsts] + [last]
 
 
 def _absolute(amount: Amount, key: str, guideway: Varied) -> Amount:

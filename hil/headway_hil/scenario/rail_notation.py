@@ -6,6 +6,7 @@ import re
 from headway_controller.errors import InputError, quoted, suggestion
 from headway_controller.inputs import units
 from headway_controller.inputs.documents import error_context
+from headway_controller.inputs.notation.compounds import read_compound, station_digits
 from headway_controller.inputs.notation.numerals import split_number
 from headway_controller.inputs.notation.typography import folded, plain
 from headway_controller.rail.path import SAME_PLACE_M, Path
@@ -72,7 +73,7 @@ def _stop(word: str | None, path: Path) -> int:
 
 
 def _place_m(word: str, path: Path) -> float:
-    has_unit = (split_number(word.strip()) or ("", ""))[1]
+    has_unit = station_digits(word.strip()) or (split_number(word.strip()) or ("", ""))[1]
     is_name = any(folded(word) == folded(stop.name) for stop in path.stops)
     return (
         path.place_m(word.strip())
@@ -98,7 +99,7 @@ def _span_m(words: str | None, path: Path) -> tuple[float, float]:
 def _dead_stop(train: int | None, where: str | None, lasts: str | None, path: Path) -> DeadStop:
     lasts_s = math.inf if lasts is None else units.positive_si(lasts, units.TIME)
     where = (where or "").strip()
-    unit = (split_number(where) or ("", ""))[1]
+    unit = (read_compound(where) or split_number(where) or ("", ""))[1]
     if unit and units.is_everyday_unit(unit, units.TIME):
         return DeadStop(train, time_s=units.non_negative_si(where, units.TIME), lasts_s=lasts_s)
     if _NUMBER.fullmatch(where) and all(stop.name != where for stop in path.stops):

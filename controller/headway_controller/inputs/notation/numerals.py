@@ -8,11 +8,14 @@ from headway_controller.inputs.notation.typography import plain
 
 DecimalMark = Literal[".", ","]
 
+ROUNDED_SHARE = 5e-4  # The most that rounding to four figures changes a number.
+
 _LONGEST_TEXT = 100
 _LEADING_NUMBER = re.compile(
     r"([+-]? ?(?:[0-9](?:[0-9.,]| (?=[0-9]{3}(?![0-9])))*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?) ?(.*)"
 )
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+_LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 _FORMS: dict[DecimalMark, re.Pattern[str]] = {
     ".": re.compile(
         rf"[0-9]*\.?[0-9]*{_EXPONENT}|[1-9][0-9]{{0,2}}(?:[, ][0-9]{{3}})+(?:\.[0-9]*)?"
@@ -68,3 +71,9 @@ def read_number(numeral: str, unit: str = "", marks: str = "") -> float:
         f"{quoted(f'{numeral} {unit}'.strip())} is ambiguous: it may mean {large} or {small}; "
         "write one of those"
     )
+
+
+def unmistakable(number: float, figures: int = 12) -> str:
+    """Writes a number, never with just three decimals, which could be taken for thousands."""
+    numeral = f"{number:z.{figures}g}"
+    return f"{numeral}0" if _LIKE_THOUSANDS.fullmatch(numeral) else numeral

@@ -1,6 +1,7 @@
 """Finds a table in a file by its headings, and reads its columns into SI."""
 
 import contextlib
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -12,11 +13,20 @@ from numpy.typing import NDArray
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs import units
 from headway_controller.inputs.documents import check_size
-from headway_controller.inputs.notation.numerals import evident_mark, read_number, split_number
+from headway_controller.inputs.notation.compounds import station_digits
+from headway_controller.inputs.notation.numerals import evident_mark, split_number
+from headway_controller.inputs.sheets.cells import (
+    ReadCell,
+    Style,
+    check_agreement,
+    check_filled,
+    read_quantity,
+)
 from headway_controller.inputs.sheets.clock_times import read_clock
 from headway_controller.inputs.sheets.delimited import text_grids
-from headway_controller.inputs.sheets.grid import Cell, Clock, Grid, Number, Row, Unusable
+from headway_controller.inputs.sheets.grid import Cell, Clock, Grid, Row
 from headway_controller.inputs.sheets.headings import Wanted, matching_columns, split_heading
+from headway_controller.inputs.slopes import is_slope_unit
 
 MAX_ROWS_ABOVE_HEADINGS = 100
 _MOST_HEADINGS_SHOWN = 12
@@ -70,36 +80,59 @@ class DataTable:
         """Returns a column's values in SI. Clock times count from the first row's."""
         if not self.rows:
             raise InputError(f"has no rows to use below the headings in row {self.headings.number}")
-        column, dimension = self._column(wanted), wanted.dimension
-        unit = self._unit(wanted)
+        column = self._column(wanted)
         first = self.rows[0].cell(column)
         is_clock = isinstance(first, Clock) or (isinstance(first, str) and ":" in first)
-        if is_clock and dimension is units.TIME:
-            return self._clock_times_s(column, unit)
-        marks, values = self._decimal_marks(column), []
+        if is_clock and wanted.dimension is units.TIME:
+            return self._clock_times_s(column, self.unit(wanted))
+        if wanted.dimension is units.LENGTH:
+            self._check_stations(wanted)
+        return self.read(wanted, read_quantity)
+
+    def cells(self, wanted: Wanted) -> list[Cell]:
+        column = self._column(wanted)
+        return [row.cell(column) for row in self.rows]
+
+    def read(self, wanted: Wanted, read_cell: ReadCell) -> NDArray[np.float64]:
+        """Returns what `read_cell` makes of each cell of a column."""
+        column = self._column(wanted)
+        style = Style(wanted, self.unit(wanted), self._decimal_marks(column))
+        values: dict[Cell, float] = {}
         for row in self.rows:
-            with self._cell_context(row, column):
-                self._check_width(row)
-                values.append(_quantity(row.cell(column), unit, wanted, marks))
-        return np.array(values)
+            cell = row.cell(column)
+            if cell not in values or len(row.cells) > self._width:
+                with self._cell_context(row, column):
+                    self._check_width(row)
+                    values[cell] = read_cell(cell, style)
+        return np.array([values[row.cell(column)] for row in self.rows])
+
+    def _check_stations(self, wanted: Wanted) -> None:
+        """Among stations such as 1+250, one written 2+50 is not 250."""
+        digits = [station_digits(c) if isinstance(c, str) else 0 for c in self.cells(wanted)]
+        if 2 in digits and 3 in digits:
+            short, long = (self.row_name(digits.index(count)) for count in (2, 3))
+            raise InputError(
+                f"column {quoted(self.heading(wanted))} has two digits after the plus in {short}, "
+                f"and three in {long}; write all its stations alike"
+            )
 
     def _column(self, wanted: Wanted) -> int:
         first, *others = self.columns[wanted]
         if others:
             both = " and ".join(quoted(self.headings.cell(n)) for n in (first, others[0]))
+            by_key = f"name one in full with {wanted.role}_column, or " * wanted.has_key
             raise InputError(
-                f"columns {both} could each be the {wanted.role}; name one in full with "
-                f"{wanted.role}_column, or change a heading"
+                f"columns {both} could each be the {wanted.role}; {by_key}change a heading"
             )
         return first
 
-    def _unit(self, wanted: Wanted) -> str:
+    def unit(self, wanted: Wanted) -> str:
         column = self._column(wanted)
         with self._cell_context(self.headings, column):
             above = split_heading(self.heading(wanted).lstrip("# "), wanted.dimension)[1]
             below = str(self.units_row.cell(column)).strip("()[]- ") if self.units_row else ""
             if above and below and above != below:
-                _agreed_size(below, above, wanted.dimension)
+                check_agreement(below, above, wanted.dimension)
         return above or below
 
     @contextlib.contextmanager
@@ -110,13 +143,12 @@ class DataTable:
             heading = quoted(self.headings.cell(column))
             raise InputError(f"row {row.number}, column {heading}: {error}") from None
 
+    @functools.cached_property
+    def _width(self) -> int:
+        return max(column for column, cell in enumerate(self.headings.cells) if cell) + 1
+
     def _check_width(self, row: Row) -> None:
-        if self.grid.separator != ",":
-            return
-        width = len(self.headings.cells)
-        while not self.headings.cells[width - 1]:
-            width -= 1
-        if any(row.cells[width:]):
+        if self.grid.separator == "," and any(row.cells[self._width :]):
             raise InputError(
                 "the row has more cells than there are headings; if its numbers have commas, "
                 "put them in quotes or separate the cells with semicolons"
@@ -124,18 +156,22 @@ class DataTable:
 
     def _decimal_marks(self, column: int) -> str:
         """What settles a cell such as 1,250: its own column, or else the others that are read."""
-        if own := self._evident_marks([column]):
-            return own
-        others = self._evident_marks([n for found in self.columns.values() for n in found])
+        if own := self._evident_marks[column]:
+            return "".join(own)
+        others = "".join(set().union(*self._evident_marks.values()))
         has_points = any("." in c for row in self.rows if isinstance(c := row.cell(column), str))
         if has_points:  # Semicolons are the sign of a country that writes 1.250 for 1250.
             return others if others == "." else ".," if others or self.grid.separator == ";" else ""
         return "," if others == "," else ""
 
-    def _evident_marks(self, columns: list[int]) -> str:
-        cells = {row.cell(column) for row in self.rows for column in columns}
-        numbers = (split_number(cell) for cell in cells if isinstance(cell, str))
-        return "".join({evident_mark(parts[0]) or "" for parts in numbers if parts})
+    @functools.cached_property
+    def _evident_marks(self) -> dict[int, set[str]]:
+        marks: dict[int, set[str]] = {}
+        for column in itertools.chain(*self.columns.values()):
+            cells = {row.cell(column) for row in self.rows}
+            numbers = (split_number(cell) for cell in cells if isinstance(cell, str))
+            marks[column] = {mark for each in numbers if each and (mark := evident_mark(each[0]))}
+        return marks
 
     def _clock_times_s(self, column: int, unit: str) -> NDArray[np.float64]:
         times: list[tuple[str, float]] = []
@@ -155,7 +191,12 @@ class DataTable:
         return np.array([seconds - times[0][1] for _, seconds in times])
 
 
-def read_table(content: bytes, requirements: Requirements, sheet: str | None = None) -> DataTable:
+def read_table(
+    content: bytes,
+    requirements: Requirements,
+    sheet: str | None = None,
+    optional: Sequence[Wanted] = (),
+) -> DataTable:
     """The table under the first row that has a heading for one column or more of each need."""
     check_size(content)
     grids = _grids(content, sheet)
@@ -173,9 +214,8 @@ def read_table(content: bytes, requirements: Requirements, sheet: str | None = N
     if grid.sheet and len(found) > 1:
         names = ", ".join(quoted(other.sheet) for other, _ in found[:_MOST_HEADINGS_SHOWN])
         raise InputError(f"sheets {names} each have such a table; choose one with sheet")
-    columns = {
-        wanted: matching_columns(headings, wanted) for need in requirements for wanted in need
-    }
+    every = itertools.chain(*requirements, optional)
+    columns = {wanted: matching_columns(headings, wanted) for wanted in every}
     rows = [row for row in grid.rows() if row.number > headings.number and not _is_remark(row)]
     has_units = bool(rows) and _is_units_row(rows[0], [n for ns in columns.values() for n in ns])
     return DataTable(grid, headings, rows.pop(0) if has_units else None, rows, columns)
@@ -206,7 +246,9 @@ def _unmet(row: Row, requirements: Requirements) -> Requirements:
 
 
 def _is_word(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(cell) and split_number(cell) is None
+    if not cell or not isinstance(cell, str):
+        return False
+    return split_number(cell) is None and not station_digits(cell)
 
 
 def _is_remark(row: Row) -> bool:
@@ -217,7 +259,7 @@ def _is_remark(row: Row) -> bool:
 
 def _is_units_row(row: Row, columns: list[int]) -> bool:
     cells = [cell for column in columns if (cell := row.cell(column))]
-    return bool(cells) and all(map(_is_word, cells))
+    return bool(cells) and all(_is_word(cell) or is_slope_unit(str(cell)) for cell in cells)
 
 
 def _what_is_missing(grids: list[Grid], requirements: Requirements) -> str:
@@ -237,6 +279,7 @@ def _what_is_missing(grids: list[Grid], requirements: Requirements) -> str:
         seen += " (if those are garbled, save the file as UTF-8)"
     if need[0].heading is not None:
         return f"has no column {quoted(need[0].heading)}; {seen}"
+    need = [wanted for wanted in need if wanted.has_key]
     return (
         f"has no column of {' or '.join(wanted.role for wanted in need)}; {seen}. Head one as in "
         f'"{need[0].role} ({need[0].dimension.example_unit})", or name it with '
@@ -244,46 +287,10 @@ def _what_is_missing(grids: list[Grid], requirements: Requirements) -> str:
     )
 
 
-def _check_filled(cell: Cell) -> None:
-    if isinstance(cell, Unusable):
-        raise InputError(cell.cause)
-    if not cell:
-        raise InputError("is empty; fill it in, or delete the row")
-
-
 def _clock(cell: Cell, unit: str) -> tuple[str, float]:
-    _check_filled(cell)
+    check_filled(cell)
     if isinstance(cell, Clock):
         return "workbook", cell.seconds
     if not isinstance(cell, str):
         raise InputError("is a plain number, but the first row has a clock time")
     return read_clock(cell, unit)
-
-
-def _quantity(cell: Cell, column_unit: str, wanted: Wanted, marks: str) -> float:
-    _check_filled(cell)
-    if isinstance(cell, Number):
-        number, unit = cell
-    elif not isinstance(cell, str):
-        raise InputError("is formatted as a date or a time; format it as a number")
-    elif parts := split_number(cell):
-        number, unit = read_number(*parts, marks=marks), parts[1]
-    else:
-        raise InputError(f"{quoted(cell)} is not a number; mend or delete the row")
-    if not math.isfinite(number):
-        raise InputError("is not a finite number")
-    if not unit and not column_unit:
-        raise InputError(
-            f"{number:g} has no unit; give it in the heading, as in "
-            f'"{wanted.role} ({wanted.dimension.example_unit})", or in every cell'
-        )
-    return number * _agreed_size(unit or column_unit, column_unit, wanted.dimension)
-
-
-def _agreed_size(unit: str, column_unit: str, dimension: units.Dimension) -> float:
-    size = units.unit_size(unit, dimension, f"1 {unit}")
-    if column_unit and unit != column_unit:
-        column_size = units.unit_size(column_unit, dimension, f"1 {column_unit}")
-        if not math.isclose(size, column_size):
-            raise InputError(f"it is in {quoted(unit)}, but the heading says {quoted(column_unit)}")
-    return size

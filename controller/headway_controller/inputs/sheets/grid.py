@@ -28,6 +28,7 @@ class Unusable(NamedTuple):
     """A cell that is an error only if it is needed."""
 
     cause: str
+    clock_s: float | None = None  # If it is a time that shows no seconds.
 
 
 Cell = str | Number | Clock | Unusable  # An empty one is "".

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from headway_controller.inputs import units
 from headway_controller.inputs.notation.typography import folded
 from headway_controller.inputs.sheets.grid import Row
+from headway_controller.inputs.slopes import SLOPE, is_slope_unit
 
 _LONGEST_HEADING = 100
 _LONGEST_UNIT = 30
 _BRACKETED = re.compile(r"([^(\[{]*?)[ ,/_]*[(\[{] ?(?:in )?(.*?) ?[)\]}]", re.IGNORECASE)
-_BREAK = re.compile(r"[ _,/:.-]+(?:in[ _])?|(?<=[a-z])(?=[A-Z])")
+_BREAK = re.compile(r"[ _,/:.-]+(?:in[ _])?|(?<=[a-z])(?=[A-Z%‰°])")
 _SCALE = re.compile(r"(?<![0-9])(?:0[.,]0*1|10+)$")
 
 
@@ -24,6 +25,7 @@ class Wanted:
     dimension: units.Dimension
     names: tuple[str, ...]  # What it is usually called.
     heading: str | None = None  # The user's choice, with or without its unit.
+    has_key: bool = True
 
 
 def matching_columns(row: Row, wanted: Wanted) -> list[int]:
@@ -63,9 +65,15 @@ def split_heading(
         if len(unit) > _LONGEST_UNIT or (names is not None and folded(name) not in names):
             continue
         # In time_100_ms, the unit is not the millisecond.
-        if not _SCALE.search(name) and units.is_everyday_unit(unit, dimension):
+        if not _SCALE.search(name) and _is_unit(unit, dimension):
             return name, unit
     return heading, ""
+
+
+def _is_unit(word: str, dimension: units.Dimension) -> bool:
+    if dimension is SLOPE:  # Cant may be a height.
+        return is_slope_unit(word) or units.is_everyday_unit(word, units.LENGTH)
+    return units.is_everyday_unit(word, dimension)
 
 
 def _splits(heading: str) -> Iterator[tuple[str, str]]:

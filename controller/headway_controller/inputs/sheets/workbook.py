@@ -12,9 +12,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import openpyxl
+from openpyxl.utils import column_index_from_string
 from openpyxl.utils.datetime import to_excel
 
 from headway_controller.errors import InputError, quoted, suggestion
+from headway_controller.inputs.notation.numerals import unmistakable
 from headway_controller.inputs.notation.typography import folded, plain
 from headway_controller.inputs.sheets.grid import Cell, Clock, Grid, Number, Unusable, check_limits
 
@@ -23,6 +25,13 @@ MAX_PARTS = 1000
 _MAX_OTHER_TAGS = 200_000  # Styles and the like, all of which openpyxl builds before any row.
 _DAY_S = 86_400
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
+# Libraries that write formulas set this, and some store 0 as each value. A spreadsheet clears it.
+_AWAITS_CALCULATION = re.compile(rb"""calcPr [^>]{0,500}fullCalcOnLoad=["'](?:1|true)""")
+_UNCALCULATED = Unusable(
+    "its formula has no value yet, since it was never calculated; open the workbook in a "
+    "spreadsheet, recalculate it all, and save it"
+)
+_MERGED = re.compile(rb"""mergeCell ref=["']([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})["']""")
 
 
 def workbook_grids(content: bytes, sheet: str | None) -> list[Grid]:
@@ -31,6 +40,7 @@ def workbook_grids(content: bytes, sheet: str | None) -> list[Grid]:
         archive, has_formulas = _unpacked(content)
         book = _open(archive, values=True)
         formulas = _open(archive, values=False) if has_formulas else None
+    stale = has_formulas and _AWAITS_CALCULATION.search(archive) is not None
     titles = [page.title for page in book.worksheets if page.sheet_state == "visible"]
     if sheet is not None:
         every = [page.title for page in book.worksheets]
@@ -38,7 +48,8 @@ def workbook_grids(content: bytes, sheet: str | None) -> list[Grid]:
         titles = titles or [title for title in every if folded(title) == folded(sheet)]
         if not titles:
             raise InputError(f"has no sheet {quoted(sheet)}; {suggestion(sheet, every)}")
-    return [Grid(functools.partial(_rows, book, formulas, title), sheet=title) for title in titles]
+    rows = functools.partial(_rows, book, formulas, stale)
+    return [Grid(functools.partial(rows, title), sheet=title) for title in titles]
 
 
 @contextlib.contextmanager
@@ -95,18 +106,42 @@ def _open(archive: bytes, *, values: bool) -> Any:
     )
 
 
-def _rows(book: Any, formulas: Any, title: str) -> Iterator[list[Cell]]:
-    # Among the values, a formula that was never worked out looks like an empty cell.
+def _rows(book: Any, formulas: Any, stale: bool, title: str) -> Iterator[list[Cell]]:
+    # Among the values, a formula that was never worked out looks like an empty cell, or a zero.
     written = itertools.repeat(()) if formulas is None else _raw_rows(formulas[title])
     rows = zip(_raw_rows(book[title]), written, strict=False)
-    while True:
+    with _as_workbook():
+        merged = _merged_cells(book[title])
+    spans: dict[int, tuple[int, Cell]] = {}  # By column: a merged number, after its last row.
+    for number in itertools.count(1):
         with _as_workbook():
             row, sources = next(rows, (None, ()))
             if row is None:
                 return
-            pairs = itertools.zip_longest(row, sources)
-            cells = [_cell(cell, source, book.epoch) for cell, source in pairs]
+            cells = [
+                _UNCALCULATED if _is_uncalculated(cell, source, stale) else _cell(cell, book.epoch)
+                for cell, source in itertools.zip_longest(row, sources)
+            ]
+        spans = {column: span for column, span in spans.items() if span[0] >= number}
+        for column, (_, cell) in spans.items():
+            cells += [""] * (column + 1 - len(cells))
+            cells[column] = cell
+        for column, last_row in merged.get(number, ()):
+            cell = cells[column] if column < len(cells) else ""
+            if not isinstance(cell, str) or re.search("[0-9]", cell[:3]):
+                spans[column] = last_row, cell
         yield cells
+
+
+def _merged_cells(page: Any) -> dict[int, list[tuple[int, int]]]:
+    """By first row, the column and the last row of each merged cell."""
+    with page._get_source() as source:  # noqa: SLF001 - A read-only sheet does not list them.
+        found = _MERGED.findall(source.read())
+    merged: dict[int, list[tuple[int, int]]] = {}
+    for letters, first_row, last_row in found:
+        column = column_index_from_string(letters.decode()) - 1
+        merged.setdefault(int(first_row), []).append((column, int(last_row)))
+    return merged
 
 
 def _raw_rows(page: Any) -> Any:
@@ -114,24 +149,46 @@ def _raw_rows(page: Any) -> Any:
     return page.iter_rows()
 
 
-def _cell(cell: Any, source: Any, epoch: datetime.datetime) -> Cell:
+def _is_uncalculated(cell: Any, source: Any, stale: bool) -> bool:
+    if source is None or source.data_type != "f":
+        return False
+    return not cell.value if stale else cell.value is None and cell.data_type != "str"
+
+
+def _cell(cell: Any, epoch: datetime.datetime) -> Cell:
     value = cell.value
     if value is None:
-        if source is not None and source.data_type == "f" and cell.data_type != "str":
-            return Unusable("its formula has no value yet; open it in a spreadsheet, and save it")
         return ""
     if isinstance(value, _TIMES):
+        days: float = to_excel(value, epoch)  # type: ignore[no-untyped-call]
+        seconds = round(days * _DAY_S, 4)
         if "s" not in re.sub(r'"[^"]*"|\[\$[^]]*]', "", cell.number_format.lower()):
             # Typed as 1:05, a minute and five seconds becomes an hour and five minutes.
             return Unusable(
                 f"it is a date or time that shows no seconds ({quoted(str(value))}), so may not "
-                "be what was typed; format it as a number, or as h:mm:ss"
+                "be what was typed; format it as a number, or as h:mm:ss",
+                seconds,
             )
-        days: float = to_excel(value, epoch)  # type: ignore[no-untyped-call]
-        return Clock(round(days * _DAY_S, 4))
+        return Clock(seconds)
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return Number(float(value), _shown_unit(cell.number_format))
+        return _as_shown(float(value), cell.number_format)
     return plain(str(value))
+
+
+def _as_shown(value: float, number_format: str) -> Cell:
+    """A format can change what a number means: 0.025 shows as 2.5 %, and 40 as 1 in 40."""
+    if number_format == "General":
+        return Number(value)
+    if "%" in re.sub(r'"[^"]*"|[\\_].', "", number_format):
+        return Number(value * 100, "%")
+    unit, shown = _shown_unit(number_format), re.sub(r'["\\]', "", number_format.partition(";")[0])
+    if re.match(r"1 ?(?:in|:) ?[0#G]", shown):
+        return f"1 in {unmistakable(value, 15)}" if value else "level"
+    if station := re.search(r"[0#]\+([0#]{2,3})(?![0#])", shown):
+        digits = len(station[1])
+        whole, offset = divmod(round(abs(value), 6), 10**digits)
+        return f"{'-' * (value < 0)}{whole:.0f}+{offset:0{digits + 7}.6f} {unit}".strip()
+    return Number(value, unit)
 
 
 @functools.lru_cache(maxsize=64)

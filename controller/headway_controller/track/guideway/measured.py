@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headway_controller.errors import InputError, quoted
+from headway_controller.inputs.notation.numerals import ROUNDED_SHARE
 from headway_controller.track.guideway.segments import Segment
 
 _Floats = NDArray[np.float64]
@@ -19,6 +20,7 @@ _LARGEST_JOIN = 0.05  # Of the speed before.
 _JOIN_S = 2.0
 _UNREMARKABLE_MPS = 0.005
 _SAME_PLACE = 1e-7  # In seconds or metres.
+_ROUNDED_PLACE = 5e-4  # Likewise: how far back rounding may put a repeated point.
 _KNOTS_PER_WINDOW = 4
 _TRIAL_WINDOW_S = 2.0
 _GAP_STEPS = 5
@@ -57,10 +59,14 @@ class Stretch:
 def distinct_points(
     places: _Floats, speeds_mps: _Floats, axis: str, name: Callable[[int], str]
 ) -> NDArray[np.bool_]:
-    """Which points are no mere repeat of the one before. `name` words a point's index."""
-    steps = np.diff(places)
-    repeated = np.abs(steps) < _SAME_PLACE
-    wrong = np.where(repeated, np.diff(speeds_mps) != 0, steps < 0)
+    """Which points do more than repeat the one before, give or take rounding.
+
+    `name` words a point's index.
+    """
+    steps = places[1:] - np.maximum.accumulate(places)[:-1]
+    repeated = (steps > -_ROUNDED_PLACE) & (steps < _SAME_PLACE)
+    differs = ~np.isclose(speeds_mps[1:], speeds_mps[:-1], rtol=ROUNDED_SHARE, atol=0)
+    wrong = np.where(repeated, differs, steps < 0)
     if wrong.any():
         index = int(wrong.argmax())
         if repeated[index]:

@@ -8,6 +8,7 @@ import numpy as np
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs import units
 from headway_controller.inputs.documents import error_context
+from headway_controller.inputs.foreign_formats import naming_foreign_format
 from headway_controller.inputs.sheets.columns import DataTable, read_table
 from headway_controller.inputs.sheets.headings import Wanted
 from headway_controller.inputs.validation import validate
@@ -59,7 +60,7 @@ def inline_profiles(document: dict[str, Any], read_named: ReadNamed) -> None:
         name = segments[index].profile or ""
         with error_context(f"guideway.segments[{index}].profile"):
             content = read_named(name)
-            with error_context(name):
+            with error_context(name), naming_foreign_format(content):
                 points, unused = _points(content, segments[index], room)
         room -= len(points)
         kept = {key: value for key, value in tables[index].items() if key not in _READ_ONCE}

@@ -13,15 +13,13 @@ from headway_controller.inputs.fields import (
     positive,
     quantity,
     quantity_schema,
+    signed,
 )
 from headway_controller.inputs.notation.numerals import read_number, split_number
 from headway_controller.inputs.notation.typography import folded, plain
+from headway_controller.inputs.slopes import DEGREES, read_slope
 
-STEEPEST_SLOPE = 0.5
 NO_ZERO_SPEED = "there is no safe headway at zero speed: a car at rest never clears the way"
-
-_DEGREES = ("deg", "degs", "degree", "degrees", "°")
-_RUNS = dict.fromkeys(units.PERCENT, 100) | dict.fromkeys(("‰", "permille", "permil"), 1000)
 
 
 def _running_speed(text: object) -> float:
@@ -44,26 +42,12 @@ def _tolerance(value: object) -> float:
     return fraction
 
 
-def _number_in(text: object, known_units: tuple[str, ...], wanted: str) -> tuple[float, str]:
-    numeral, written = split_number(str(text)) or ("", "")
-    unit = folded(written).removesuffix(".")
-    if unit not in known_units or not abs(number := read_number(numeral, written)) < 1000:
-        raise InputError(f"{quoted(text)} is not {wanted}")
-    return number, unit
-
-
 def _degrees(text: object) -> float:
-    return _number_in(text, _DEGREES, 'an angle in degrees such as "270 deg"')[0]
-
-
-def _slope(text: object) -> float:
-    """Rise over run. A bare 5 or 0.05 could mean either of two slopes."""
-    number, unit = _number_in(text, (*_RUNS, *_DEGREES), 'a slope such as "-5 %" or "3 deg"')
-    per = _RUNS.get(unit)
-    slope = number / per if per else math.tan(math.radians(max(-89.0, min(number, 89.0))))
-    if abs(slope) > STEEPEST_SLOPE:
-        raise InputError(f"{quoted(text)} is steeper than the limit of {STEEPEST_SLOPE:.0%}")
-    return slope
+    numeral, unit = split_number(str(text)) or ("", "")
+    is_degrees = folded(unit).removesuffix(".") in DEGREES
+    if not is_degrees or not abs(number := read_number(numeral, unit)) < 1000:
+        raise InputError(f'{quoted(text)} is not an angle in degrees such as "270 deg"')
+    return number
 
 
 def _written_adhesion(value: object) -> float | str:
@@ -95,6 +79,7 @@ _PERCENTAGE = _text_in("%|per|pct", "5 %", sign=r"(±|\+/-)?\s*")
 _TOLERANCE = {"anyOf": [{"type": "number", "minimum": 0, "exclusiveMaximum": 1}, _PERCENTAGE]}
 _COEFFICIENT = {"type": "number", "exclusiveMinimum": 0, "maximum": 2}
 _ADHESION = {"anyOf": [_COEFFICIENT, _PERCENTAGE, {"const": "unlimited"}]}
+_SLOPE = {"anyOf": [_text_in(r"%|‰|per|pct|deg|°|in|[:/]|[a-z]+ ?/", "-5 %"), {"const": "level"}]}
 _STOP = {"anyOf": [quantity_schema(units.ACCELERATION), {"const": "brick wall"}]}
 
 Length = Annotated[float, positive(units.LENGTH)]
@@ -106,7 +91,8 @@ StopDeceleration = Annotated[float, Written(units.deceleration_or_brick_wall, _S
 Jerk = Annotated[float, positive(units.JERK)]
 Angle = Annotated[float, Written(_degrees, _text_in("deg|°", "270 deg"), "deg")]
 Distance = Annotated[float, non_negative(units.LENGTH)]
-Slope = Annotated[float, Written(_slope, _text_in("%|‰|per|pct|deg|°", "-5 %"), "%")]
+Slope = Annotated[float, Written(read_slope, _SLOPE, "%")]
+Place = Annotated[float, signed(units.LENGTH)]
 Tolerance = Annotated[float, Written(_tolerance, _TOLERANCE, canonical=_tolerance)]
 Adhesion = Annotated[float, Written(_adhesion, _ADHESION, canonical=_written_adhesion)]
 Label = Annotated[str, Written(_label, {"type": ["string", "integer"]}, free_text=True)]

@@ -10,7 +10,11 @@ _NAME_WIDTH = 24
 
 
 def milepost(path: Path, place_m: float, display: Display) -> str:
-    return display.length(float(path.milepost_m(place_m)), _digits(path))
+    return position(path, float(path.milepost_m(place_m)), display)
+
+
+def position(path: Path, milepost_m: float, display: Display) -> str:
+    return display.length(milepost_m, _digits(path))
 
 
 def needed(path: Path, metres: float, display: Display) -> str:

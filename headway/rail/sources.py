@@ -9,7 +9,8 @@ from pathlib import Path
 from headway.files import bundled
 from headway.files.mistaken_files import naming_its_kind
 from headway.files.sources import Source, read_source
-from headway_controller.inputs.documents import as_text, error_context
+from headway_controller.inputs.documents import as_text, error_context, read_bytes
+from headway_controller.inputs.foreign_formats import naming_foreign_format
 from headway_controller.rail.combining import Document
 from headway_controller.rail.railway import Railway, assemble, parse_rail
 
@@ -31,10 +32,18 @@ def load_railway(
     way = _document(path)
     if not signals:
         way[1].pop("signals", None)
-    railway = assemble(
-        way if train in (None, path) else _document(train or path), way, overrides or {}
-    )
-    return replace(railway, files=tuple(str(_split(name)[0]) for name in railway.files))
+    is_example = isinstance(path, str) and bundled.is_example(path)
+    folder, named = Path() if is_example else Path(_split(path)[0]).parent, []
+
+    def read_named(name: str) -> bytes:
+        if bundled.is_example(name):
+            return bundled.data_bytes(name)
+        named.append(str(folder / name))
+        return read_bytes(folder / name)
+
+    trains = way if train in (None, path) else _document(train or path)
+    railway = assemble(trains, way, overrides or {}, read_named)
+    return replace(railway, files=(*(str(_split(name)[0]) for name in railway.files), *named))
 
 
 def source_bytes(source: Source) -> bytes:
@@ -66,4 +75,5 @@ def _document(source: Source) -> tuple[str, Document]:
     from headway_controller.rail.railtoolkit.translation import translate
 
     file, chosen = _split(source)
-    return str(source), translate(content, str(file), chosen)
+    with error_context(file), naming_foreign_format(content):
+        return str(source), translate(content, str(file), chosen)

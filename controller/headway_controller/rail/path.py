@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs import units
 from headway_controller.rail.schema import PathKeys
+from headway_controller.track.alignment.chainage import Chainage
 from headway_controller.track.guideway.conditions import grade_points
 from headway_controller.track.guideway.trajectory import Floats
 
@@ -38,21 +39,37 @@ class Path:
     grade_points: Floats  # Rows of place and rise over length, which changes evenly between them.
     limits: tuple[Zone, ...]  # They may overlap.
     stops: tuple[Halt, ...]  # With both ends.
-    origin_m: float = 0.0
-    direction: int = 1  # Of the mileposts.
+    chainage: Chainage = field(default_factory=Chainage)  # The mileposts.
+    is_reversed: bool = False
+
+    @property
+    def origin_m(self) -> float:
+        return self.chainage.runs[0].chainage_m
 
     def milepost_m(self, place_m: ArrayLike) -> Floats:
-        return self.origin_m + self.direction * np.asarray(place_m, dtype=np.float64)
+        return self.chainage.at_m(place_m)
 
     def place_m(self, milepost: str) -> float:
         """Returns the place of a milepost as a user writes it, such as "2600 ft"."""
-        place_m = (units.to_si(milepost, units.LENGTH) - self.origin_m) * self.direction
-        if not -SAME_PLACE_M <= place_m <= self.length_m + SAME_PLACE_M:
+        places_m = self.places_m(units.to_si(milepost, units.LENGTH), SAME_PLACE_M)
+        if not places_m:
+            raise InputError(f"{quoted(milepost)} is off the path, which runs {self.extent}")
+        return places_m[0]
+
+    def places_m(self, milepost_m: float, slack_m: float) -> list[float]:
+        """Returns the one place that has this milepost, or none."""
+        places_m = self.chainage.places_m(milepost_m, self.length_m, slack_m)
+        if len(places_m) > 1:
             raise InputError(
-                f"{quoted(milepost)} is off the path, which runs from {self.describe(0.0)} to "
-                f"{self.describe(self.length_m)}"
+                f"{self.describe(places_m[0])} is on the path twice, because of an equation; "
+                "choose a place nearby"
             )
-        return min(max(place_m, 0.0), self.length_m)
+        return places_m
+
+    @property
+    def extent(self) -> str:
+        skips = ", less what its equations skip" * (len(self.chainage.runs) > 1)
+        return f"from {self.describe(0.0)} to {self.describe(self.length_m)}{skips}"
 
     def describe(self, place_m: float) -> str:
         milepost_m = float(self.milepost_m(place_m))
@@ -70,8 +87,8 @@ class Path:
                 Zone(end_m - z.end_m, end_m - z.start_m, z.speed_mps) for z in self.limits
             ),
             stops=tuple(stop._replace(at_m=end_m - stop.at_m) for stop in self.stops[::-1]),
-            origin_m=float(self.milepost_m(end_m)),
-            direction=-self.direction,
+            chainage=self.chainage.reversed(end_m),
+            is_reversed=not self.is_reversed,
         )
 
     def height_m(self, places_m: ArrayLike, span_m: float = 0.0) -> Floats:
@@ -144,7 +161,7 @@ def build_path(keys: PathKeys) -> Path:
         Zone(limit.start_m, end_m, limit.speed_mps)
         for limit, end_m in zip(keys.limits, [*starts_m[1:], keys.length_m], strict=False)
     )
-    return Path(keys.name, keys.length_m, points, tuple(limits), _stops(keys), keys.origin_m)
+    return Path(keys.name, keys.length_m, points, tuple(limits), _stops(keys), Chainage.of(keys))
 
 
 def _stops(keys: PathKeys) -> tuple[Halt, ...]:

@@ -12,9 +12,11 @@ from headway_controller.inputs.validation import validate
 from headway_controller.rail.combining import Document, Named, combine
 from headway_controller.rail.layout import Layout, build_layout
 from headway_controller.rail.path import Path, build_path
-from headway_controller.rail.schema import FORMAT, Driving, RailFile, SafeBraking
+from headway_controller.rail.schema import FORMAT, MAX_ENTRIES, Driving, RailFile, SafeBraking
 from headway_controller.rail.train import Train, build_train
+from headway_controller.track.alignment.inlining import inline_alignment
 from headway_controller.track.guideway.overrides import apply_overrides
+from headway_controller.track.guideway.profile_files import ReadNamed
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ class Railway:
 
     @property
     def title(self) -> str:
-        return "In reverse: " * (self.path.direction < 0) + self.name
+        return "In reverse: " * self.path.is_reversed + self.name
 
     @property
     def coasting_mps(self) -> tuple[float, float]:
@@ -58,7 +60,7 @@ class Railway:
         own = self.source, {key: each for key, each in self.document.items() if key != "signals"}
         railway = assemble(own, own, overrides)
         railway = replace(railway, name=self.name, files=self.files, notes=self.notes)
-        return railway.reversed() if self.path.direction < 0 else railway
+        return railway.reversed() if self.path.is_reversed else railway
 
 
 def parse_rail(content: bytes, source: str) -> Document:
@@ -72,8 +74,13 @@ def parse_rail(content: bytes, source: str) -> Document:
         return in_form(document, content, RailFile, source)
 
 
-def assemble(train: Named, path: Named, overrides: Mapping[str, object]) -> Railway:
-    """Makes a railway from a train's file and a path's file, which may be the same."""
+def assemble(
+    train: Named, path: Named, overrides: Mapping[str, object], read_named: ReadNamed | None = None
+) -> Railway:
+    """Makes a railway from a train's file and a path's file, which may be the same.
+
+    Without `read_named`, the path can name no alignment.
+    """
     (train_source, trains), (path_source, paths) = train, path
     files = tuple(dict.fromkeys((train_source, path_source)))
     for source, given, table in ((train_source, trains, "train"), (path_source, paths, "path")):
@@ -87,6 +94,13 @@ def assemble(train: Named, path: Named, overrides: Mapping[str, object]) -> Rail
     document = _copied(document)
     with error_context(" and ".join(files)):
         apply_overrides(document, overrides, RailFile)
+    if read_named and isinstance(document["path"], dict):
+        with error_context(path_source):
+            notes += tuple(
+                inline_alignment(
+                    document["path"], read_named, "path", most_entries=MAX_ENTRIES, rail=True
+                )
+            )
     own = {key: document[key] for key in taken if key in document}
     rest = {key: value for key, value in document.items() if key not in own}
     for source, tables in ((train_source, own), (path_source, rest)):

@@ -25,12 +25,10 @@ class RunStretch:
 def moving_stretch(curve: RunCurve, from_m: float, to_m: float) -> RunStretch:
     """Returns the part of a run between two mileposts, which may be in either order."""
     path = curve.railway.path
-    start_m, end_m = sorted((at_m - path.origin_m) * path.direction for at_m in (from_m, to_m))
-    if start_m < -_NEAR_M or end_m > path.length_m + _NEAR_M:
-        raise InputError(
-            f"the stretch must lie on the path, from {path.describe(0.0)} to "
-            f"{path.describe(path.length_m)}"
-        )
+    ends_m = [*path.places_m(from_m, _NEAR_M), *path.places_m(to_m, _NEAR_M)]
+    if len(ends_m) < 2:
+        raise InputError(f"the stretch must lie on the path, {path.extent}")
+    start_m, end_m = sorted(ends_m)
     if end_m - start_m < _NEAR_M:
         raise InputError("the stretch ends where it starts")
     for number, stop in enumerate(path.stops):

@@ -1,6 +1,6 @@
 """The form of a rail file. It holds a train, a path, or both with their signals."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -14,15 +14,20 @@ from headway_controller.inputs.fields import (
     one_of,
     positive,
     requirements,
-    signed,
 )
-from headway_controller.track.guideway.survey_keys import Grade, Limit
+from headway_controller.track.guideway.survey_keys import (
+    ChainageKeys,
+    Grade,
+    InlinedSurveyKeys,
+    Limit,
+)
 from headway_controller.track.guideway.values import (
     Acceleration,
     Delay,
     Distance,
     Label,
     Length,
+    Place,
     Slope,
 )
 
@@ -35,7 +40,6 @@ _CURVE_ORDER = "In rising order. Two points at one speed make a step."
 Speed = Annotated[float, positive(units.SPEED)]
 CurveSpeed = Annotated[float, non_negative(units.SPEED)]
 Force = Annotated[float, non_negative(units.FORCE)]
-Place = Annotated[float, signed(units.LENGTH)]
 
 
 def read_share(value: object, least: float = 0.0, most: float = 1.0) -> float:
@@ -187,10 +191,16 @@ class Stop(Section):
     dwell_s: Delay | None = Field(None, alias="dwell", description="By default, the path's")
 
 
-class PathKeys(Section):
+def _length_or_alignment(schema: dict[str, Any]) -> None:
+    del schema["required"]
+    schema["anyOf"] = [requirements("length"), requirements("alignment")]
+
+
+class PathKeys(ChainageKeys, InlinedSurveyKeys):
+    model_config = ConfigDict(json_schema_extra=_length_or_alignment)
+
     name: str = Field("", description="A title for output")
     length_m: Length = Field(alias="length", description="From the first stop to the last")
-    origin_m: Place = Field(0.0, alias="origin", description="The start's milepost, for output")
     entry_grade: Slope = Field(0.0, description="At the start and before it; positive is uphill")
     grades: list[Grade] = Field([], max_length=MAX_ENTRIES, description="The changes of grade")
     limits: list[Limit] = Field([], max_length=MAX_ENTRIES, description="Speed limits, in order")

@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from headway.rail.blocks.braking import SafeBraking
-from headway.rail.places import milepost, needed
+from headway.rail.places import milepost, needed, position
 from headway.render.display import Display, counted, finite, printable
 from headway.render.grid import grid_of
 from headway.render.spreadsheet_text import write_rows
@@ -28,7 +28,7 @@ def summary(result: SafeBraking, display: Display, rows: bool) -> RenderableType
             cells += [needed(path, shown_m, display), "everywhere" if close.all() else where]
         extremes.append(cells)
     places = [
-        [milepost(path, m - path.origin_m, display), *(needed(path, d, display) for d in row)]
+        [position(path, m, display), *(needed(path, d, display) for d in row)]
         for m, row in zip(result.places_m, result.distances_m, strict=True)
         if rows
     ]

@@ -24,13 +24,13 @@ class _Parts(NamedTuple):
     pattern: re.Pattern[str]
     counts: tuple[int, ...]  # How many of the last part's unit each part's unit holds.
     unit: str  # Of the sum.
-    count: int  # How many of the last part's unit that holds.
+    divisor: int  # How many of the last part's unit that holds.
 
 
-def _parts(unit: str, count: int, *spellings: tuple[str, int]) -> _Parts:
+def _parts(unit: str, divisor: int, *spellings: tuple[str, int]) -> _Parts:
     each = (rf"(?:([0-9]+(?:[.,][0-9]+)?) ?(?:{names})\.?[ -]?)?" for names, _ in spellings)
     pattern = re.compile(rf"([+-]?) ?{''.join(each)}", re.IGNORECASE)
-    return _Parts(pattern, tuple(held for _, held in spellings), unit, count)
+    return _Parts(pattern, tuple(held for _, held in spellings), unit, divisor)
 
 
 # Beside chains or yards, m is a mile. Beside seconds or hours, it is a minute.
@@ -61,7 +61,7 @@ def read_compound(text: str) -> tuple[float, str] | None:
             numerals = zip(match.groups()[1:], compound.counts, strict=True)
             parts = [(read_number(numeral), held) for numeral, held in numerals if numeral]
             if len(parts) > 1 and all(number.is_integer() for number, _ in parts[:-1]):
-                total = sum(number * held for number, held in parts) / compound.count
+                total = sum(number * held for number, held in parts) / compound.divisor
                 return -total if match[1] == "-" else total, compound.unit
     return None
 

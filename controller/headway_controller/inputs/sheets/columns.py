@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -26,11 +27,11 @@ from headway_controller.inputs.sheets.clock_times import read_clock
 from headway_controller.inputs.sheets.delimited import text_grids
 from headway_controller.inputs.sheets.grid import Cell, Clock, Grid, Row
 from headway_controller.inputs.sheets.headings import Wanted, matching_columns, split_heading
-from headway_controller.inputs.slopes import is_slope_unit
 
 MAX_ROWS_ABOVE_HEADINGS = 100
 _MOST_HEADINGS_SHOWN = 12
 _LONGEST_CLOCK_STEP_S = 600
+_INVERSE_UNIT = re.compile(r"1 ?(?:/|:|in) ?[a-zA-Z]*")
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 Requirements = Sequence[Sequence[Wanted]]
@@ -245,7 +246,7 @@ def _unmet(row: Row, requirements: Requirements) -> Requirements:
     ]
 
 
-def _is_word(cell: Cell) -> bool:
+def is_word(cell: Cell) -> bool:
     if not cell or not isinstance(cell, str):
         return False
     return split_number(cell) is None and not station_digits(cell)
@@ -259,7 +260,7 @@ def _is_remark(row: Row) -> bool:
 
 def _is_units_row(row: Row, columns: list[int]) -> bool:
     cells = [cell for column in columns if (cell := row.cell(column))]
-    return bool(cells) and all(_is_word(cell) or is_slope_unit(str(cell)) for cell in cells)
+    return bool(cells) and all(is_word(c) or _INVERSE_UNIT.fullmatch(str(c)) for c in cells)
 
 
 def _what_is_missing(grids: list[Grid], requirements: Requirements) -> str:
@@ -268,10 +269,10 @@ def _what_is_missing(grids: list[Grid], requirements: Requirements) -> str:
         return "is empty"
     grid, row = min(
         rows,
-        key=lambda pair: (len(_unmet(pair[1], requirements)), -sum(map(_is_word, pair[1].cells))),
+        key=lambda pair: (len(_unmet(pair[1], requirements)), -sum(map(is_word, pair[1].cells))),
     )
     need = _unmet(row, requirements)[0]
-    words = [quoted(cell) for cell in row.cells if _is_word(cell)]
+    words = [quoted(cell) for cell in row.cells if is_word(cell)]
     seen = f"row {row.number} has {', '.join(words[:_MOST_HEADINGS_SHOWN])}"
     if not words:
         seen = "it has no headings"

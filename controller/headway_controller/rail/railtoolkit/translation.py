@@ -10,7 +10,7 @@ import numpy as np
 
 from headway_controller.errors import InputError, InputWarning, quoted, suggestion
 from headway_controller.inputs.documents import error_context
-from headway_controller.inputs.notation.numerals import readings
+from headway_controller.inputs.notation.numerals import unmistakable
 from headway_controller.inputs.units import GRAVITY_MPS2
 from headway_controller.rail.railtoolkit.schema import (
     Formation,
@@ -66,20 +66,22 @@ def _choose(entries: Sequence[_Entry], kind: str, chosen: str | None, source: st
 def _path(path: RunningPath) -> dict[str, Any]:
     """Each row holds until the next, so the last only marks the end."""
     rows = path.characteristic_sections
-    _check_rising("characteristic_sections", "position", [row[0] for row in rows])
+    sign = -1 if rows[-1][0] < rows[0][0] else 1  # Rows are in the order that a train meets them.
+    _check_order("characteristic_sections", "position", [row[0] for row in rows], sign)
     origin_m, steps = rows[0][0], list(itertools.pairwise(rows[:-1]))
     return {
         "name": path.name,
-        "length": _written(rows[-1][0] - origin_m, "m"),
+        "length": _written(abs(rows[-1][0] - origin_m), "m"),
         "origin": _written(origin_m, "m"),
+        **({"direction": "falling"} if sign < 0 else {}),
         "entry_grade": _written(rows[0][2] / 10, "%"),
         "grades": [
-            {"start": _written(row[0] - origin_m, "m"), "grade": _written(row[2] / 10, "%")}
+            {"start": _written(abs(row[0] - origin_m), "m"), "grade": _written(row[2] / 10, "%")}
             for before, row in steps
             if row[2] != before[2]
         ],
         "limits": [
-            {"start": _written(row[0] - origin_m, "m"), "speed": _written(row[1], "km/h")}
+            {"start": _written(abs(row[0] - origin_m), "m"), "speed": _written(row[1], "km/h")}
             for row in (rows[0], *(row for before, row in steps if row[1] != before[1]))
         ],
     }
@@ -160,7 +162,7 @@ def _effort(vehicles: list[Vehicle]) -> tuple[Floats, Floats]:
         raise InputError("it has no traction unit or multiple unit with a tractive_effort")
     curves = {v.id: v.tractive_effort for v in vehicles if v.id in ids}
     for name, curve in curves.items():
-        _check_rising(f"vehicle {quoted(name)}: tractive_effort", "speed", [r[0] for r in curve])
+        _check_order(f"vehicle {quoted(name)}: tractive_effort", "speed", [r[0] for r in curve])
     speeds_kph = np.unique([row[0] for curve in curves.values() for row in curve])
     forces_n = np.zeros_like(speeds_kph)
     for name, curve in curves.items():
@@ -196,13 +198,12 @@ def _resistance_n(vehicles: list[Vehicle]) -> Floats:
     return GRAVITY_MPS2 * total_kg
 
 
-def _check_rising(key: str, column: str, values: list[float]) -> None:
+def _check_order(key: str, column: str, values: list[float], sign: int = 1) -> None:
     for number, (before, value) in enumerate(itertools.pairwise(values), 1):
-        if value <= before:
-            raise InputError(f"{key}[{number}]: its {column}, {value:g}, must be over {before:g}")
+        if (value - before) * sign <= 0:
+            side = "over" if sign > 0 else "under"
+            raise InputError(f"{key}[{number}]: its {column}, {value:g}, must be {side} {before:g}")
 
 
 def _written(number: float, unit: str) -> str:
-    """Never with just three decimals, which could be taken for a mark between thousands."""
-    numeral = f"{number:z.12g}"
-    return f"{numeral}{'0' * (len(readings(numeral)) > 1 and '.' in numeral)} {unit}"
+    return f"{unmistakable(number)} {unit}"

@@ -5,6 +5,7 @@ Read as a profile, an alignment would lose its grades and curves, and give too s
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 from headway_controller.errors import InputError, quoted, suggestion
 from headway_controller.inputs.notation.numerals import readings, split_number
@@ -13,12 +14,12 @@ from headway_controller.inputs.sheets.columns import DataTable
 from headway_controller.inputs.sheets.grid import Cell, Number
 from headway_controller.inputs.sheets.headings import Wanted
 
-_SPEED = "(speeds?|spd|velocity|vel|v|vitesse|velocidad|velocita)"
+SPEED_WORDS = "(speeds?|spd|velocity|vel|v|vitesse|velocidad|velocita)"
 _BOUND = (
     "(limits?|lim|limite|restrictions?|max|maximum|maximale|maxima|massima|permitted|permissible|"
     "allowed|allowable|authori[sz]ed|posted|design|civil)"
 )
-# Searched for in a heading's lower-case words, without accents or a unit in brackets.
+# Searched for in `heading_words`.
 _KINDS = {
     kind: re.compile(rf"\b({words})\b")
     for kind, words in {
@@ -30,13 +31,13 @@ _KINDS = {
         "top of rail|^(level|rl|z)( m| ft)?$|hoe?he|cota|quota",
         "radius": "radius|radii|curvature|curves?|^r( m| ft)?$|bogenradius|krummung|rayon|"
         "courbure|radio( m)?$|raggio|curvatura",
-        "speed limit": f"{_SPEED} ?{_BOUND}|{_BOUND} ?(de |di )?{_SPEED}|^limits?|psr|tsr|vzul|"
-        "hoe?chstgeschwindigkeit|tempolimit",
+        "speed limit": f"{SPEED_WORDS} ?{_BOUND}|{_BOUND} ?(de |di )?{SPEED_WORDS}|"
+        "^limits?|psr|tsr|vzul|hoe?chstgeschwindigkeit|tempolimit",
     }.items()
 }
 _INSTEAD = (
-    "Give grades as guideway.grades, curves as guideway.curves, and speed limits as segments "
-    "that hold and change speed"
+    'Name the file in guideway.alignment, as in alignment = "FILE", which reads grades, curves and '
+    "speed limits"
 )
 
 
@@ -47,40 +48,44 @@ def check_not_an_alignment(
 
     `ignored` names the columns whose contents the user has dealt with.
     """
-    others = table.other_columns(speed, axis)
-    headings = [cell for cell in table.headings.cells if cell and isinstance(cell, str)]
-    headings += [heading for heading, _ in others]
-    for name in ignored:
-        if any(_is_named(table.heading(used), name) for used in (speed, axis)):
-            raise InputError(f"ignore_columns: {quoted(name)} is in use")
-        if not any(_is_named(heading, name) for heading in headings):
-            raise InputError(
-                f"ignore_columns: there is no column {quoted(name)}; {suggestion(name, headings)}"
-            )
+    check_ignored(table, (speed, axis), ignored)
     of_the_track = [
         quoted(heading)
-        for heading, cells in others
-        if (kind := _kind(heading))
-        and not _is_level_and_straight(kind, cells)
-        and not any(_is_named(heading, name) for name in ignored)
+        for heading, cells in table.other_columns(speed, axis)
+        if (kind := kind_of(heading))
+        and not is_level_and_straight(kind, cells)
+        and not any(is_named(heading, name) for name in ignored)
     ]
     dropped = f"a profile would drop {', '.join(of_the_track)}"
-    if _kind(heading := table.heading(speed)) == "speed limit":
+    if kind_of(heading := table.heading(speed)) == "speed limit":
         raise InputError(
             f"column {quoted(heading)} holds speed limits, not speeds that a car runs at"
             f"{f', and {dropped}' * bool(of_the_track)}. {_INSTEAD}"
         )
     if of_the_track:
         raise InputError(
-            f"it describes the track, and {dropped}. {_INSTEAD}; "
-            "then list those headings in the segment's ignore_columns"
+            f"it describes the track, and {dropped}. {_INSTEAD}. For a log of "
+            "speeds, enter the track apart, and list those headings in the segment's ignore_columns"
         )
+
+
+def check_ignored(table: DataTable, used: Sequence[Wanted], ignored: list[str]) -> None:
+    """Refuses an entry of `ignore_columns` that names no column, or one that is in use."""
+    headings = [cell for cell in table.headings.cells if cell and isinstance(cell, str)]
+    headings += [heading for heading, _ in table.other_columns(*used)] if ignored else []
+    for name in ignored:
+        if any(is_named(table.heading(wanted), name) for wanted in used):
+            raise InputError(f"ignore_columns: {quoted(name)} is in use")
+        if not any(is_named(heading, name) for heading in headings):
+            raise InputError(
+                f"ignore_columns: there is no column {quoted(name)}; {suggestion(name, headings)}"
+            )
 
 
 def refuse_speed_limits(table: DataTable) -> None:
     """Refuses a sheet with speed limits but no speeds, so that no message offers the limits."""
     for cell in table.headings.cells:
-        if isinstance(cell, str) and _kind(cell) == "speed limit":
+        if isinstance(cell, str) and kind_of(cell) == "speed limit":
             raise InputError(
                 f"it has speed limits in column {quoted(cell)}, and no speeds that a car runs at. "
                 f"{_INSTEAD}"
@@ -91,18 +96,23 @@ def _without_unit(heading: str) -> str:
     return re.split(r"[(\[{]", heading, maxsplit=1)[0].lstrip("# ")
 
 
-def _is_named(heading: str, name: str) -> bool:
+def is_named(heading: str, name: str) -> bool:
     return folded(name) in (folded(heading), folded(_without_unit(heading)))
 
 
-def _kind(heading: str) -> str | None:
+def heading_words(heading: str) -> str:
+    """Returns a heading's words in lower case, without accents or a unit in brackets."""
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", _without_unit(heading))
     letters = unicodedata.normalize("NFKD", spaced.casefold())
-    words = " ".join(re.findall("[a-z]+", re.sub("[\u0300-\u036f]", "", letters)))
+    return " ".join(re.findall("[a-z]+", re.sub("[\u0300-\u036f]", "", letters)))
+
+
+def kind_of(heading: str) -> str | None:
+    words = heading_words(heading)
     return next((kind for kind, pattern in _KINDS.items() if pattern.search(words)), None)
 
 
-def _is_level_and_straight(kind: str, cells: list[Cell]) -> bool:
+def is_level_and_straight(kind: str, cells: list[Cell]) -> bool:
     """Such a column says only what a guideway assumes without it."""
     if kind == "elevation":
         return len(cells) > 1 and len(set(cells)) == 1

@@ -21,7 +21,12 @@ class LaidCurve(NamedTuple):
     end_m: float
     speed_mps: float  # The highest on the schedule, anywhere in the curve.
     limit_mps: float
-    spiral_m: float  # As given, or else the shortest that is comfortable at the speed.
+    spiral_m: float  # The shorter one given, or else the shortest that is comfortable at the speed.
+
+
+class _End(NamedTuple):
+    radius_m: float  # Entering this from a straight is the same change of curvature.
+    spiral_m: float | None
 
 
 def curve_limits_mps(curves: Sequence[Curve], passengers: str | None) -> list[float]:
@@ -32,12 +37,28 @@ def curve_limits_mps(curves: Sequence[Curve], passengers: str | None) -> list[fl
 def _limits_mps(curve: Curve, passengers: str) -> tuple[float, float]:
     """By its radius, and by its spirals."""
     comfort = CLASSES[passengers]
-    bank = math.atan(max(curve.superelevation, 0.0))
+    bank = math.atan(max(curve.superelevation, 0.0)) * (-1 if curve.adverse else 1)
     allowed_mps2 = GRAVITY_MPS2 * (comfort.lateral_g + bank)  # 3.7.1
     jerk_mps3 = GRAVITY_MPS2 * comfort.lateral_jerk_gps
     by_radius_mps = math.sqrt(allowed_mps2 * curve.radius_m)  # 3.7.2
-    by_spiral_mps = math.cbrt(jerk_mps3 * curve.radius_m * (curve.spiral_m or curve.length_m / 2))
-    return by_radius_mps, by_spiral_mps
+    ends = _ends(curve)
+    room_m = (curve.whole_length_m or curve.length_m) / max(len(ends), 1)
+    cubes = (jerk_mps3 * end.radius_m * (end.spiral_m or room_m) for end in ends)
+    return by_radius_mps, math.cbrt(min(cubes, default=math.inf))
+
+
+def _ends(curve: Curve) -> list[_End]:
+    """The ends at which the curvature changes."""
+    return [
+        _End(
+            curve.radius_m / (1 - curve.radius_m / (beyond_m or math.inf)), own_m or curve.spiral_m
+        )
+        for beyond_m, own_m in (
+            (curve.entry_radius_m, curve.entry_spiral_m),
+            (curve.exit_radius_m, curve.exit_spiral_m),
+        )
+        if beyond_m != curve.radius_m
+    ]
 
 
 def lay_curves(file: GuidewayFile, *nominals: Trajectory) -> tuple[LaidCurve, ...]:
@@ -58,14 +79,20 @@ def lay_curves(file: GuidewayFile, *nominals: Trajectory) -> tuple[LaidCurve, ..
 
 def _lay(curve: Curve, passengers: str, nominals: Sequence[Trajectory]) -> LaidCurve:
     if curve.superelevation < 0:
-        raise InputError("superelevation is toward the inside of the curve, and is not negative")
-    if 2 * (curve.spiral_m or 0.0) > curve.length_m * (1 + _ROUNDING):
+        raise InputError(
+            "superelevation is toward the inside of the curve, and is not negative; for a bank "
+            "toward the outside, add adverse = true"
+        )
+    ends = _ends(curve)
+    spirals_m = [end.spiral_m for end in ends if end.spiral_m]
+    if sum(spirals_m) > (curve.whole_length_m or curve.length_m) * (1 + _ROUNDING):
         raise InputError("its length must take in both of its spirals")
     jerk_mps3 = GRAVITY_MPS2 * CLASSES[passengers].lateral_jerk_gps
     by_radius_mps, by_spiral_mps = _limits_mps(curve, passengers)
     limit_mps, end_m = min(by_radius_mps, by_spiral_mps), curve.start_m + curve.length_m
     speed_mps = max(_highest_speed_mps(nominal, curve.start_m, end_m) for nominal in nominals)
-    spiral_m = speed_mps**3 / (jerk_mps3 * curve.radius_m)  # 3.2.3
+    sharpest_m = min((end.radius_m for end in ends), default=math.inf)
+    spiral_m = speed_mps**3 / (jerk_mps3 * sharpest_m)  # 3.2.3
     if speed_mps > limit_mps * (1 + _ROUNDING):
         remedy = f"two spirals of {_up(spiral_m)} m"
         if by_radius_mps < by_spiral_mps:
@@ -75,7 +102,7 @@ def _lay(curve: Curve, passengers: str, nominals: Sequence[Trajectory]) -> LaidC
             f"{end_m:.6g} m, and comfort ({passengers}) allows "
             f"{math.floor(limit_mps * 100) / 100:.2f} m/s; slow to that, or give it {remedy}"
         )
-    return LaidCurve(curve.start_m, end_m, speed_mps, limit_mps, curve.spiral_m or spiral_m)
+    return LaidCurve(curve.start_m, end_m, speed_mps, limit_mps, min(spirals_m, default=spiral_m))
 
 
 def _up(length_m: float) -> str:

@@ -1,0 +1,1 @@
+"""Alignments: a track as its civil engineers describe it, in a sheet or in LandXML."""

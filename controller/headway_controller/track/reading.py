@@ -12,10 +12,11 @@ from headway_controller.inputs.documents import error_context, in_form, parse_do
 from headway_controller.inputs.notation.typography import folded
 from headway_controller.inputs.plausibility import check_plausible
 from headway_controller.inputs.validation import validate
+from headway_controller.track.alignment.inlining import Surveys, inline_alignment
 from headway_controller.track.guideway.idle_keys import idle_car_keys, idle_segment_keys
 from headway_controller.track.guideway.overrides import apply_overrides
 from headway_controller.track.guideway.profile_files import ReadNamed, inline_profiles
-from headway_controller.track.guideway.schema import FORMAT, GuidewayFile
+from headway_controller.track.guideway.schema import FORMAT, MAX_SEGMENTS, GuidewayFile, Profile
 from headway_controller.track.network.joining import lay_out_track, line_document
 from headway_controller.track.network.model import Network, section_context
 from headway_controller.track.network.schema import NetworkFile
@@ -33,6 +34,7 @@ class Filed(NamedTuple):
     document: dict[str, Any]  # With their data in it.
     overrides: tuple[str, ...]
     data_files: tuple[str, ...]
+    notes: tuple[str, ...] = ()  # Of its alignments.
 
 
 def parse_track(
@@ -63,9 +65,10 @@ def read_filed(
             names.append(name)
             return read_named(name)
 
+        notes = tuple(_inline_alignments(document, read_and_note, source))
         (_inline_sections if form is NetworkFile else inline_profiles)(document, read_and_note)
     changes = tuple(f"{key} = {value}" for key, value in overrides.items())
-    return Filed(source, written, document, changes, tuple(names))
+    return Filed(source, written, document, changes, tuple(dict.fromkeys(names)), notes)
 
 
 def laid_out(filed: Filed) -> Network:
@@ -73,7 +76,8 @@ def laid_out(filed: Filed) -> Network:
         track = lay_out_track(filed.document, filed.source)
     for note in _idle_keys(track):
         warnings.warn(f"{filed.source}: {note}", InputWarning, stacklevel=1)
-    return replace(track, overrides=filed.overrides, data_files=filed.data_files)
+    notes = (*track.notes, *filed.notes)
+    return replace(track, overrides=filed.overrides, data_files=filed.data_files, notes=notes)
 
 
 def _idle_keys(track: Network) -> Iterator[str]:
@@ -88,6 +92,32 @@ def _idle_keys(track: Network) -> Iterator[str]:
             if clearance_m is not None and clearance_m < car_m:
                 key = f"{section.key}.{kind}_clearance"
                 yield f"{key} is shorter than a car, so {car_m:.4g} m is used"
+
+
+def _inline_alignments(
+    document: dict[str, Any], read_named: ReadNamed, source: str
+) -> Iterator[str]:
+    """Yields their notes. Whatever else is wrong with the document is left for validation."""
+    sections = document.get("sections")
+    listed = enumerate(sections) if isinstance(sections, list) else ()
+    named = {f"sections[{n}]": each for n, each in listed} or {"guideway": document.get("guideway")}
+    tables = {where: table for where, table in named.items() if isinstance(table, dict)}
+    nexts = [table.get("next") for table in tables.values()]
+    followers = [name for each in nexts for name in (each if isinstance(each, list) else [each])]
+    surveys: Surveys = {}
+    for where, table in tables.items():
+        own = set(table)
+        yield from inline_alignment(
+            table,
+            read_named,
+            where,
+            most_entries=MAX_SEGMENTS,
+            is_entry=table.get("name", "") not in followers,
+            is_exit=not table.get("next"),
+            surveys=surveys,
+        )
+        surveyed = {key: value for key, value in table.items() if key not in own}
+        check_plausible(surveyed, Profile, f"{source}: {where}.alignment")
 
 
 def _inline_sections(document: dict[str, Any], read_named: ReadNamed) -> None:

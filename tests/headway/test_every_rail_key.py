@@ -17,6 +17,7 @@ from headway_controller.rail.railtoolkit.schema import RollingStock, RunningPath
 from headway_controller.rail.railtoolkit.translation import translate
 from headway_controller.rail.railway import assemble
 from headway_controller.rail.schema import RailFile
+from tests.controller.inputs.test_sheets import workbook
 from tests.every_key import ABSENT, Change, NoEffect, check_key, keys_to_test
 from tests.generated_railways import from_document
 
@@ -68,6 +69,45 @@ def summary(document):
     return [str(each) for each in run_summary.summary(run, display_for("metric")).renderables[:2]]
 
 
+AB_KM = {"a": 1, "b": 2}
+
+
+def landxml_alignment(name, length_m):
+    profiles = (
+        f'<ProfAlign name="{each}"><PVI>0 0</PVI><PVI>{length_m} {rise_m}</PVI></ProfAlign>'
+        for each, rise_m in (("p", 1), ("q", 2))
+    )
+    return (
+        f'<Alignment name="{name}" staStart="0"><CoordGeom><Line length="{length_m}"/></CoordGeom>'
+        f"<Profile>{''.join(profiles)}</Profile></Alignment>"
+    )
+
+
+SURVEYS = {
+    "line.csv": b"Chainage (m),Grade (%),Other (m)\n0,1,0\n1000,1,900\n",
+    "other.csv": b"Chainage (m),Grade (%)\n0,2\n1000,2\n",
+    "grade.csv": b"Chainage (m),Limit (mph),Other\n0,30,1 in 50\n1000,30,1 in 50\n",
+    "elevation.csv": b"Chainage (m),Limit (mph),Other (m)\n0,30,0\n1000,30,9\n",
+    "limit.csv": b"Chainage (m),Grade (%),Other\n0,1,9 mph\n1000,1,9 mph\n",
+    "curved.csv": b"Chainage (m),Grade (%),VC (m)\n0,1,\n500,2,100\n1000,2,\n",
+    "two.xlsx": workbook(**{n: [["km", "Grade (%)"], [0, 1], [km, 1]] for n, km in AB_KM.items()}),
+    "two.xml": '<LandXML><Units><Metric linearUnit="meter"/></Units>{}{}</LandXML>'.format(
+        *(landxml_alignment(name, 1000 * km) for name, km in AB_KM.items())
+    ).encode(),
+}
+
+
+def surveyed_outputs(document):
+    named = "rail.toml", document
+    return run_outputs(assemble(named, named, {}, SURVEYS.__getitem__))
+
+
+def surveyed(value, file="line.csv", **keys):
+    document = {"train": RAIL["train"], "path": {"alignment": file} | keys}
+    return Change(value, document=document, outputs=surveyed_outputs)
+
+
+EQUATION = {"path.equations": [{"at": "300 m", "ahead": "2 km"}]}
 QUADRATIC = {"train.resistance": {"formula": "quadratic", "speed": "20 m/s", "square": "2 kN"}}
 HOLDEN = {"train.effort": ABSENT, "train.initial_acceleration": "1 m/s^2"}
 RAIL_CHANGES = {
@@ -104,6 +144,27 @@ RAIL_CHANGES = {
     "path.name": Change("A path", outputs=outputs),
     "path.length": Change("1100 m"),
     "path.origin": Change("5 km"),
+    "path.direction": Change("falling"),
+    "path.equations[].at": Change("500 m", given=EQUATION),
+    "path.equations[].ahead": Change("3 km", given=EQUATION),
+    "path.equations[].direction": Change("falling", given=EQUATION),
+    "path.alignment": surveyed("other.csv"),
+    "path.from_chainage": surveyed("100 m"),
+    "path.to_chainage": surveyed("900 m"),
+    "path.gauge": surveyed("1.5 m"),
+    "path.alignment_name": surveyed("b", "two.xml", alignment_name="a", profile_name="p"),
+    "path.profile_name": surveyed("q", "two.xml", alignment_name="a", profile_name="p"),
+    "path.sheet": surveyed("b", "two.xlsx", sheet="a"),
+    **{
+        f"path.{role}_column": surveyed("Other", name)
+        for role, name in {
+            **dict.fromkeys(("chainage", "radius", "cant"), "line.csv"),
+            **{role: f"{role}.csv" for role in ("grade", "elevation", "limit")},
+        }.items()
+    },
+    "path.ignore_columns": surveyed("Grade"),
+    "path.grades_toward": surveyed("falling chainage"),
+    "path.vertical_curves_at": surveyed("start", "curved.csv", vertical_curves_at="middle"),
     "path.entry_grade": Change("1 %"),
     "path.grades[].start": Change("300 m"),
     "path.grades[].grade": Change("1 %"),

@@ -94,6 +94,11 @@ def assemble(
     document = _copied(document)
     with error_context(" and ".join(files)):
         apply_overrides(document, overrides, RailFile)
+    own = {key: document[key] for key in taken if key in document}
+    rest = {key: value for key, value in document.items() if key not in own}
+    for source, tables in ((train_source, own), (path_source, rest)):
+        with error_context(source):
+            check_plausible(tables, RailFile, source)
     if read_named and isinstance(document["path"], dict):
         with error_context(path_source):
             notes += tuple(
@@ -101,11 +106,6 @@ def assemble(
                     document["path"], read_named, "path", most_entries=MAX_ENTRIES, rail=True
                 )
             )
-    own = {key: document[key] for key in taken if key in document}
-    rest = {key: value for key, value in document.items() if key not in own}
-    for source, tables in ((train_source, own), (path_source, rest)):
-        with error_context(source):
-            check_plausible(tables, RailFile, source)
     with error_context(train_source):
         file = validate(own, RailFile, FORMAT)
         assert file.train is not None

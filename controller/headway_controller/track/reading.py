@@ -16,7 +16,7 @@ from headway_controller.track.alignment.inlining import Surveys, inline_alignmen
 from headway_controller.track.guideway.idle_keys import idle_car_keys, idle_segment_keys
 from headway_controller.track.guideway.overrides import apply_overrides
 from headway_controller.track.guideway.profile_files import ReadNamed, inline_profiles
-from headway_controller.track.guideway.schema import FORMAT, MAX_SEGMENTS, GuidewayFile, Profile
+from headway_controller.track.guideway.schema import FORMAT, MAX_SEGMENTS, GuidewayFile
 from headway_controller.track.network.joining import lay_out_track, line_document
 from headway_controller.track.network.model import Network, section_context
 from headway_controller.track.network.schema import NetworkFile
@@ -65,7 +65,7 @@ def read_filed(
             names.append(name)
             return read_named(name)
 
-        notes = tuple(_inline_alignments(document, read_and_note, source))
+        notes = tuple(_inline_alignments(document, read_and_note))
         (_inline_sections if form is NetworkFile else inline_profiles)(document, read_and_note)
     changes = tuple(f"{key} = {value}" for key, value in overrides.items())
     return Filed(source, written, document, changes, tuple(dict.fromkeys(names)), notes)
@@ -94,9 +94,7 @@ def _idle_keys(track: Network) -> Iterator[str]:
                 yield f"{key} is shorter than a car, so {car_m:.4g} m is used"
 
 
-def _inline_alignments(
-    document: dict[str, Any], read_named: ReadNamed, source: str
-) -> Iterator[str]:
+def _inline_alignments(document: dict[str, Any], read_named: ReadNamed) -> Iterator[str]:
     """Yields their notes. Whatever else is wrong with the document is left for validation."""
     sections = document.get("sections")
     listed = enumerate(sections) if isinstance(sections, list) else ()
@@ -106,7 +104,6 @@ def _inline_alignments(
     followers = [name for each in nexts for name in (each if isinstance(each, list) else [each])]
     surveys: Surveys = {}
     for where, table in tables.items():
-        own = set(table)
         yield from inline_alignment(
             table,
             read_named,
@@ -116,8 +113,6 @@ def _inline_alignments(
             is_exit=not table.get("next"),
             surveys=surveys,
         )
-        surveyed = {key: value for key, value in table.items() if key not in own}
-        check_plausible(surveyed, Profile, f"{source}: {where}.alignment")
 
 
 def _inline_sections(document: dict[str, Any], read_named: ReadNamed) -> None:

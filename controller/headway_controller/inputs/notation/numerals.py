@@ -15,6 +15,7 @@ _LEADING_NUMBER = re.compile(
     r"([+-]? ?(?:[0-9](?:[0-9.,]| (?=[0-9]{3}(?![0-9])))*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?) ?(.*)"
 )
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+_PLAIN_DECIMAL = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 _LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 _FORMS: dict[DecimalMark, re.Pattern[str]] = {
     ".": re.compile(
@@ -57,6 +58,8 @@ def read_number(numeral: str, unit: str = "", marks: str = "") -> float:
 
     Without them, a point is a decimal point, as it is in TOML itself, and a comma may be either.
     """
+    if "," not in marks and _PLAIN_DECIMAL.fullmatch(numeral):  # The usual case, and far quicker.
+        return float(numeral)
     values = readings(numeral)
     if not values:
         raise InputError(f"{quoted(numeral)} is not a number")

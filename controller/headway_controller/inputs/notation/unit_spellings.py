@@ -49,6 +49,7 @@ def is_one_unit(unit: str) -> bool:
     return _UNIT.fullmatch(unit) is not None
 
 
+@functools.lru_cache(maxsize=256)
 def respelt(unit: str) -> str:
     """Returns a unit in pint's spelling. It is only for one that pint cannot read as it stands."""
     unit = unit.translate(_SUPERSCRIPTS)

@@ -1,6 +1,7 @@
 """One cell as a number, with the help of what its column says."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -74,6 +75,10 @@ def number_and_unit(cell: Cell, style: Style) -> tuple[float, str]:
         raise InputError("is formatted as a date or a time; format it as a number")
     elif parts := split_number(cell):
         number, unit = read_number(*parts, marks=style.marks), parts[1]
+        if unit == "-" and number > 0:  # Some programs put the sign last.
+            number, unit = -number, ""
+    elif re.fullmatch(r"\([0-9.,]+\)", cell):
+        raise InputError(f"{quoted(cell)} may be negative, or only provisional; drop the brackets")
     else:
         raise InputError(f"{quoted(cell)} is not a number; mend or delete the row")
     if not math.isfinite(number):

@@ -163,7 +163,7 @@ class DataTable:
         has_points = any("." in c for row in self.rows if isinstance(c := row.cell(column), str))
         if has_points:  # Semicolons are the sign of a country that writes 1.250 for 1250.
             return others if others == "." else ".," if others or self.grid.separator == ";" else ""
-        return "," if others == "," else ""
+        return others if len(others) == 1 else ""
 
     @functools.cached_property
     def _evident_marks(self) -> dict[int, set[str]]:

@@ -12,6 +12,7 @@ from headway_controller.errors import InputError
 from headway_controller.inputs.documents import check_size, error_context
 from headway_controller.inputs.fields import Section
 from headway_controller.inputs.foreign_formats import naming_foreign_format
+from headway_controller.inputs.plausibility import RANGES
 from headway_controller.inputs.validation import validate
 from headway_controller.track.alignment import landxml, sheet
 from headway_controller.track.alignment.chainage import Chainage
@@ -87,6 +88,7 @@ def inline_alignment(
         if survey.grades is not None:
             found |= _grades(survey, start_m, end_m, is_exit)
             notes += _behind_notes(survey, start_m) if is_entry else []
+            notes += _steep_notes(survey, start_m, end_m)
         if survey.bends:
             found["curves"] = list(curve_tables(survey, start_m, end_m))
         for key in ("grades", "curves"):
@@ -182,6 +184,17 @@ def _behind_notes(survey: Survey, start_m: float) -> Iterator[str]:
         yield (
             f"It has other grades behind {survey.name(places_m[differs][-1])}, and they are not "
             f"used: the {entry_grade * 100:z.4g} % at the start is taken to hold there."
+        )
+
+
+def _steep_notes(survey: Survey, start_m: float, end_m: float) -> Iterator[str]:
+    assert survey.grades is not None
+    places_m, grades = survey.grades.T
+    sizes = np.abs(grades) * (places_m >= start_m) * (places_m <= end_m)
+    if sizes.max() > RANGES["grade"].most:
+        yield (
+            f"Its grade of {grades[sizes.argmax()]:.1%} at {survey.name(places_m[sizes.argmax()])} "
+            "is implausible; check the number and its unit."
         )
 
 

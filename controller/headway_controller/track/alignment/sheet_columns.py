@@ -105,6 +105,8 @@ class Columns:
         found = {wanted: self._candidates(table, wanted) for wanted in table.columns}
         self.table = replace(table, columns=found)
         self.roles = [role for role, wanted in self.wanted.items() if self.table.has(wanted)]
+        if not table.rows:
+            raise InputError(f"has no rows below the headings in row {table.headings.number}")
         if "chainage" not in self.roles:
             raise InputError("has no column of chainages; name it with chainage_column")
         used = [self.wanted[role] for role in self.roles]
@@ -155,6 +157,11 @@ class Columns:
                 if names[1:]
                 else f"Its column {listed} is not used."
             )
+        for role in self.roles:
+            if role in ("grade", "elevation", "limit") and not any(
+                self.table.cells(self.wanted[role])
+            ):
+                yield f"Its column {quoted(self.table.heading(self.wanted[role]))} is empty."
         idle = [quoted(self.table.heading(self.wanted[r])) for r in CURVE_ROLES if r in self.roles]
         if idle and not has_curves:
             why = "it gives no radii" if with_curves else "a rail path has no curves"

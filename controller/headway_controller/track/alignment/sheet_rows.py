@@ -30,6 +30,9 @@ from headway_controller.track.guideway.trajectory import Floats
 
 _BLANKS = ("", "-", "--", "end")
 _STRAIGHTS = ("straight", "str", "tangent", "tan", "inf", "infinite", "infinity", "∞", "gerade")
+_TOTALS = ("total", "totals", "sum", "summe")
+# Text that may be meant as a chainage, such as "#REF!" or "ca. 3000".
+_DAMAGED_PLACE = re.compile(r"#|.*[0-9]\+[0-9]|\W*\w{0,5}\W*[0-9][0-9.,]*\W*\w{0,2}$")
 _WIDEST_RADIUS_M = 1e7
 _HAND = "|".join(HANDS)
 _HANDED = re.compile(rf"({_HAND}) ?=? ?([0-9].*)|(.*[0-9 ])({_HAND})", re.IGNORECASE)
@@ -94,25 +97,31 @@ def written_unit(columns: Columns, role: str, usual: Unit) -> Unit:
             name = cell.unit
         elif isinstance(cell, str) and not is_word(cell):
             name = (read_station(cell, "") or read_compound(cell) or split_number(cell) or "  ")[1]
+    if role == "grade":
+        return Unit(name.lower(), 1 / run) if (run := unit_run(name)) else usual
     with contextlib.suppress(InputError):
-        if role != "grade":
-            return Unit(name, units.unit_size(name, wanted.dimension, name))
-    return Unit(name, 1 / run) if role == "grade" and (run := unit_run(name)) else usual
+        name = name.lower() if name.isupper() else name
+        return Unit(name, units.unit_size(name, wanted.dimension, name))
+    return usual
 
 
 def _drop_captions(columns: Columns) -> list[str]:
-    """Leaves out rows that have words in place of a chainage, and nothing else that is read."""
+    """Leaves out totals, and rows that have only words in place of a chainage."""
     table = columns.table
     first, *others = (table.cells(columns.wanted[role]) for role in columns.roles)
     captions = {
         row.number
         for n, row in enumerate(table.rows)
-        if is_word(first[n]) and not str(first[n]).startswith("#")
-        if not any(cells[n] for cells in others) and not re.search(r"[0-9]\+[0-9]", str(first[n]))
+        if any(isinstance(cell, str) and cell.lower().rstrip(":") in _TOTALS for cell in row.cells)
+        or (
+            is_word(first[n])
+            and not _DAMAGED_PLACE.match(str(first[n]))
+            and not any(cells[n] for cells in others)
+        )
     }
     columns.table = replace(table, rows=[row for row in table.rows if row.number not in captions])
     listed = ", ".join(map(str, sorted(captions)[:10])) + ", ..." * (len(captions) > 10)
-    return [f"Rows of text are skipped: {listed}."] * bool(captions)
+    return [f"Rows of text or totals are skipped: {listed}."] * bool(captions)
 
 
 def _or_blank(read_cell: ReadCell) -> Callable[[Cell, Style], float]:

@@ -36,8 +36,8 @@ _KINDS = {
     }.items()
 }
 _INSTEAD = (
-    'Name the file in guideway.alignment, as in alignment = "FILE", which reads grades, curves and '
-    "speed limits"
+    "Name the file as guideway.alignment, which reads grades, curves and speed limits, or type "
+    "them as guideway.grades, curves and limits"
 )
 
 
@@ -65,7 +65,7 @@ def check_not_an_alignment(
     if of_the_track:
         raise InputError(
             f"it describes the track, and {dropped}. {_INSTEAD}. For a log of "
-            "speeds, enter the track apart, and list those headings in the segment's ignore_columns"
+            "speeds, then list those headings in the segment's ignore_columns"
         )
 
 

@@ -11,7 +11,7 @@ from headway_controller.inputs.units import GRAVITY_MPS2
 from headway_controller.track.guideway.passengers import CLASSES, UNSTATED_CLASS
 from headway_controller.track.guideway.schema import GuidewayFile
 from headway_controller.track.guideway.survey_keys import Curve
-from headway_controller.track.guideway.trajectory import Trajectory
+from headway_controller.track.guideway.trajectory import Floats, Trajectory
 
 _ROUNDING = 1e-9
 
@@ -67,17 +67,22 @@ def lay_curves(file: GuidewayFile, *nominals: Trajectory) -> tuple[LaidCurve, ..
     A curve that runs past a diverge must suit the trajectory of each branch.
     """
     laid: list[LaidCurve] = []
-    for index, curve in enumerate(file.profile.curves):
+    curves, passengers = file.profile.curves, file.car.passengers or UNSTATED_CLASS
+    if not curves:
+        return ()
+    spans_m = np.array([(curve.start_m, curve.start_m + curve.length_m) for curve in curves])
+    speeds_mps = np.max([_highest_speeds_mps(nominal, spans_m) for nominal in nominals], axis=0)
+    for index, (curve, speed_mps) in enumerate(zip(curves, speeds_mps.tolist(), strict=True)):
         try:
             if laid and curve.start_m < laid[-1].end_m * (1 - _ROUNDING):
                 raise InputError(f"it starts before the last curve ends, at {laid[-1].end_m:.6g} m")
-            laid.append(_lay(curve, file.car.passengers or UNSTATED_CLASS, nominals))
+            laid.append(_lay(curve, passengers, speed_mps))
         except InputError as error:
             raise InputError(f"guideway.curves[{index}]: {error}") from None
     return tuple(laid)
 
 
-def _lay(curve: Curve, passengers: str, nominals: Sequence[Trajectory]) -> LaidCurve:
+def _lay(curve: Curve, passengers: str, speed_mps: float) -> LaidCurve:
     if curve.superelevation < 0:
         raise InputError(
             "superelevation is toward the inside of the curve, and is not negative; for a bank "
@@ -90,7 +95,6 @@ def _lay(curve: Curve, passengers: str, nominals: Sequence[Trajectory]) -> LaidC
     jerk_mps3 = GRAVITY_MPS2 * CLASSES[passengers].lateral_jerk_gps
     by_radius_mps, by_spiral_mps = _limits_mps(curve, passengers)
     limit_mps, end_m = min(by_radius_mps, by_spiral_mps), curve.start_m + curve.length_m
-    speed_mps = max(_highest_speed_mps(nominal, curve.start_m, end_m) for nominal in nominals)
     sharpest_m = min((end.radius_m for end in ends), default=math.inf)
     spiral_m = speed_mps**3 / (jerk_mps3 * sharpest_m)  # 3.2.3
     if speed_mps > limit_mps * (1 + _ROUNDING):
@@ -109,8 +113,11 @@ def _up(length_m: float) -> str:
     return f"{math.ceil(length_m * 10) / 10:.1f}"
 
 
-def _highest_speed_mps(nominal: Trajectory, from_m: float, to_m: float) -> float:
+def _highest_speeds_mps(nominal: Trajectory, spans_m: Floats) -> list[float]:
     """Speed never turns round inside a piece, so it is highest at an end or between two."""
     _, places_m, speeds_mps, _, _ = nominal.pieces.T
-    between = speeds_mps[slice(*places_m.searchsorted([from_m, to_m]))]
-    return float(np.max([*between, *nominal.speed_mps(nominal.time_s([from_m, to_m]))]))
+    at_ends_mps = nominal.speed_mps(nominal.time_s(spans_m.ravel())).reshape(-1, 2).max(axis=1)
+    return [
+        float(speeds_mps[first:last].max(initial=end_mps))
+        for (first, last), end_mps in zip(places_m.searchsorted(spans_m), at_ends_mps, strict=True)
+    ]

@@ -59,16 +59,13 @@ def test_an_alignment_gives_the_table_of_the_same_track_typed_in(line):
     assert "line.csv: Its column 'Remarks' is not used." in " ".join(tables[0].notes)
 
 
-@pytest.mark.parametrize(
-    "command",
-    ["table job/line.toml", "runtime job/rail.toml --set path.alignment=line.csv"],
-)
-def test_no_command_overwrites_an_alignment(cli, line, command):
-    line()
+def test_no_command_overwrites_an_alignment(cli, line):
+    assert headway.load(line()).data_files == ("line.csv",)
     rail = Path("job/rail.toml")
-    rail.write_text(rail.read_text().replace('length = "4000 m"', ""))
-    assert cli(f"{command} --out other.csv").status == 0
-    assert cli(f"{command} --out job/line.csv").status == 2
+    rail.write_text(rail.read_text().replace('length = "4000 m"', 'alignment = "line.csv"'))
+    command = "runtime job/rail.toml --from '1+100 m' --to '1+700 m' --profile"
+    assert cli(f"{command} other.csv").status == 0
+    assert cli(f"{command} job/line.csv").status == 2
     assert Path("job/line.csv").read_text() == SURVEY
 
 
@@ -148,9 +145,9 @@ def test_falling_mileposts_are_not_a_run_in_reverse(cli):
     [
         ("sim example:baseline --duration", "1 min 30 s", "90 s"),
         ("sim example:baseline --fault", "stop:0@0 min 5 s", "stop:0@5 s"),
-        ("line example:level-blocks --trains 2 --headway", "2 min 30 s", "150 s"),
-        ("line example:level-blocks --trains 2 --fault", "stop:0@1 min 5 s:9 s", "stop:0@65 s:9 s"),
-        ("line example:level-blocks --trains 2 --fault", "stop:0@12+50 ft:9 s", "stop:0@1250 ft:9 s"),
+        ("line example:level-line --trains 2 --headway", "2 min 30 s", "150 s"),
+        ("line example:level-line --trains 2 --fault", "stop:0@1 min 5 s:9 s", "stop:0@65 s:9 s"),
+        ("line example:level-line --trains 2 --fault", "stop:0@12+50 ft:9 s", "stop:0@1250 ft:9 s"),
     ],
 )
 def test_options_take_the_trades_notation(cli, command, traded, plain):

@@ -1,6 +1,7 @@
 """The lines, arcs and spirals of a LandXML alignment."""
 
 import cmath
+import contextlib
 import math
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -9,7 +10,7 @@ from headway_controller.errors import InputError, quoted
 from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.notation.typography import folded
 from headway_controller.track.alignment.landxml_values import attribute, children, numbers
-from headway_controller.track.alignment.survey import Bend
+from headway_controller.track.alignment.survey import WIDEST_RADIUS_M, Bend
 
 # A spiral's fastest change of curvature, over that of a clothoid of the same length.
 _STEEPNESS = {
@@ -100,7 +101,8 @@ def _shape(element: Element, points: dict[str, complex]) -> tuple[float, float, 
 
 
 def _curvature(spiral: Element, name: str) -> float:
-    if spiral.get(name, "").strip().lower().lstrip("+-") in ("inf", "infinity"):
-        return 0.0
+    with contextlib.suppress(ValueError):  # Reading the attribute says what is wrong with it.
+        if abs(float(spiral.get(name, ""))) >= WIDEST_RADIUS_M:  # It is usually "INF".
+            return 0.0
     radius = abs(attribute(spiral, name))
-    return 1 / radius if radius else 0.0  # Some programs write a straight's radius as 0.
+    return 1 / radius if radius else 0.0

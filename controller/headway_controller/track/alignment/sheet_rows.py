@@ -25,7 +25,12 @@ from headway_controller.inputs.sheets.columns import is_word
 from headway_controller.inputs.sheets.grid import Cell, Number
 from headway_controller.inputs.slopes import DEGREES, is_slope_unit, unit_run, within_limit
 from headway_controller.track.alignment.sheet_columns import CURVE_ROLES, HANDS, SPIRAL, Columns
-from headway_controller.track.alignment.survey import ROUNDED_PLACE_M, SAME_PLACE_M, Unit
+from headway_controller.track.alignment.survey import (
+    ROUNDED_PLACE_M,
+    SAME_PLACE_M,
+    WIDEST_RADIUS_M,
+    Unit,
+)
 from headway_controller.track.guideway.trajectory import Floats
 
 _BLANKS = ("", "-", "--", "end")
@@ -33,7 +38,6 @@ _STRAIGHTS = ("straight", "str", "tangent", "tan", "inf", "infinite", "infinity"
 _TOTALS = ("total", "totals", "sum", "summe")
 # Text that may be meant as a chainage, such as "#REF!" or "ca. 3000".
 _DAMAGED_PLACE = re.compile(r"#|.*[0-9]\+[0-9]|\W*\w{0,5}\W*[0-9][0-9.,]*\W*\w{0,2}$")
-_WIDEST_RADIUS_M = 1e7
 _HAND = "|".join(HANDS)
 _HANDED = re.compile(rf"({_HAND}) ?=? ?([0-9].*)|(.*[0-9 ])({_HAND})", re.IGNORECASE)
 _PER_LENGTH = re.compile(r"(?:1|rad)? ?/ ?(\w+)|(\w+?)(?:\^?-1|⁻¹)")
@@ -151,7 +155,7 @@ def _radius_per_m(cell: Cell, style: Style) -> float:
         return math.nan
     cell, hand = _handed(cell)
     radius_m = read_quantity(cell, style)
-    return hand / radius_m if 0 < abs(radius_m) < _WIDEST_RADIUS_M else 0.0
+    return hand / radius_m if 0 < abs(radius_m) < WIDEST_RADIUS_M else 0.0
 
 
 def _curvature_per_m(cell: Cell, style: Style) -> float:
@@ -164,7 +168,7 @@ def _curvature_per_m(cell: Cell, style: Style) -> float:
     if not (match := _PER_LENGTH.fullmatch(unit)):
         raise InputError(f"{quoted(unit)} is no unit of curvature, such as 1/m, 1/km or deg")
     per_m = hand * number / units.unit_size(match[1] or match[2], units.LENGTH, unit)
-    return per_m if abs(per_m) * _WIDEST_RADIUS_M > 1 else 0.0
+    return per_m if abs(per_m) * WIDEST_RADIUS_M > 1 else 0.0
 
 
 def _bank(cell: Cell, style: Style, gauge_m: float | None) -> float:

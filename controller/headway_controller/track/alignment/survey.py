@@ -13,6 +13,8 @@ from headway_controller.track.alignment.chainage import Chainage
 from headway_controller.track.guideway.trajectory import Floats
 
 SAME_PLACE_M = 1e-6
+WIDEST_RADIUS_M = 1e7  # Programs write a straight as a radius of 0, or as a huge one.
+_NEGLIGIBLE = 1.001e-6  # In SI. A file may not state a smaller length.
 ROUNDED_PLACE_M = 0.011  # Surveys give places to a centimetre, or better.
 
 
@@ -21,7 +23,8 @@ class Unit(NamedTuple):
     size: float
 
     def write(self, value: float) -> str:
-        return f"{unmistakable(round(float(value) / self.size, 9), 13)} {self.name}"
+        number = round(float(value) / self.size, 9) if abs(value) > _NEGLIGIBLE else 0.0
+        return f"{unmistakable(number, 13)} {self.name}"
 
 
 METRE, METRE_A_SECOND, PERCENT = Unit("m", 1.0), Unit("m/s", 1.0), Unit("%", 0.01)

@@ -21,7 +21,7 @@ SURVEY = (
 
 @pytest.fixture
 def line(cli):
-    """Writes a guideway whose track is given, away from the current folder, and returns its name."""
+    """Writes a guideway with this track, away from the current folder, and returns its name."""
     Path("job").mkdir()
     Path("job/line.csv").write_text(SURVEY)
     shutil.copy(CASES / "plain-train.toml", "job/rail.toml")

@@ -8,7 +8,7 @@ from headway_controller.errors import InputError, quoted
 from headway_controller.inputs import units
 from headway_controller.inputs.notation.typography import folded
 from headway_controller.inputs.sheets.columns import DataTable, is_word, read_table
-from headway_controller.inputs.sheets.grid import Cell, Number
+from headway_controller.inputs.sheets.grid import Cell
 from headway_controller.inputs.sheets.headings import Wanted, split_heading
 from headway_controller.inputs.slopes import SLOPE, is_slope_unit
 from headway_controller.track.guideway.alignment_columns import (
@@ -189,7 +189,7 @@ def _is_geometry(heading: str, cells: list[Cell], with_curves: bool) -> bool:
     texts = {str(cell).lower() for cell in cells}
     if texts - {"-", "level", "r", "l"} and texts <= _SENSES | {"-", "level", "r", "l"}:
         return True  # It gives the grades their signs.
-    has_numbers = any(isinstance(c, Number) or re.search("[0-9]", str(c)) for c in cells)
+    has_numbers = any(not isinstance(c, str) or re.search("[0-9]", c) for c in cells)
     if not has_numbers or _LABELS.search(words) or is_level_and_straight(kind or "", cells):
         return False
     unit = split_heading(heading, SLOPE)[1]

@@ -11,7 +11,8 @@ from headway.files.destinations import check_replaceable, refusing, replacing, w
 from headway.files.sources import Source, files_in, read_guideway, source_text
 from headway.sites.first_site import first_budget, first_site, link_kind
 from headway.tables.api import with_site_notes
-from headway_controller.inputs.canonical import entries
+from headway_controller.errors import InputError
+from headway_controller.inputs.canonical import canonical, entries
 from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.notation.toml_rewriting import rewritten
 from headway_controller.studies.layout.changes import SectionChange, other_changes, section_changes
@@ -84,6 +85,12 @@ def layout(
 def lay_out_file(
     filed: Filed, link: str | None, restart: bool, out: Path | None, on_trial: Callable[[], None]
 ) -> Layout:
+    protection = filed.document.get("protection")
+    if filed.loop_ends or (isinstance(protection, dict) and "placing_errors" in protection):
+        raise InputError(
+            f"{filed.source}: its loops have been surveyed, and a new layout would move them; give "
+            "protection.placing_tolerance in place of the survey"
+        )
     aims = Aims(restart)
     if kind := link and link_kind(link):
         aims = Aims(restart, functools.partial(first_budget, kind), not kind.startswith("modbus"))
@@ -97,7 +104,8 @@ def lay_out_file(
     home = Path(filed.source).parent
     folder = home if out is None else out.parent
     document = _moved(edited(filed.written, fit.edits), fit, home, folder)
-    text = written_by("layout") + rewritten(source_text(filed.source), document)
+    respell = functools.partial(canonical, form=type(fit.track.file))
+    text = written_by("layout") + rewritten(source_text(filed.source), document, respell)
     content = text.encode(errors="replace")
     # The new file has the last word, as every other command will read it.
     table = compute_table(parse_track(content, str(out or filed.source), {}, files_in(folder)))

@@ -182,7 +182,7 @@ def _parameters(guideway: Guideway, search_phases: bool, extra_delay_s: float) -
 
     return {
         "interval_s": guideway.interval_s,
-        "beam_width_m": file.protection.beam_width_m,
+        "beam_width_m": file.protection.detection_width_m,
         "reaction_delay_s": file.protection.reaction_delay_s + extra_delay_s,
         "car_length_m": file.car.length_m,
         "max_speed_mps": guideway.max_speed_mps,

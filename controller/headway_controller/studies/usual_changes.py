@@ -31,6 +31,7 @@ _LISTED = {
     "every ramp's jerk": ("segments", "jerk"),
     "every curve's radius": ("curves", "radius"),
 }
+_OF_THE_TRACK = ("guideway.entry_speed", "guideway.length")
 _TOP_SPEED = "car.max_speed"
 
 
@@ -42,7 +43,7 @@ def usual_changes(guideway: Network, fraction: Decimal) -> tuple[dict[str, Varia
         for entry in section.fields()
         if section.key != "phases" and isinstance(entry.value, float) and not entry.is_default
     ]
-    groups = {entry.key: [entry] for entry in plain if entry.name != "entry_speed"}
+    groups = {entry.key: [entry] for entry in plain if entry.key not in _OF_THE_TRACK}
     groups |= {label: _in_each(guideway, *place) for label, place in _LISTED.items()}
     # Apart, since a steeper climb can hide what a steeper fall costs.
     grades = _in_each(guideway, "grades", "grade")
@@ -50,8 +51,8 @@ def usual_changes(guideway: Network, fraction: Decimal) -> tuple[dict[str, Varia
     groups["every upgrade"] = [entry for entry in grades if entry.value > 0]
     stated = (find(guideway, f"{section.key}.entry_speed") for section in guideway.sections)
     speeds = [entry for entry in stated if entry and entry.value is not None]
-    speeds += _in_each(guideway, "segments", "speed")
-    lowest, highest = min(e.value for e in speeds), max(e.value for e in speeds)
+    speeds += [*_in_each(guideway, "segments", "speed"), *_in_each(guideway, "limits", "speed")]
+    lowest, highest = (end((e.value for e in speeds), default=0.0) for end in (min, max))
     [top] = groups[_TOP_SPEED]
     if not any(entry.value for entry in _in_each(guideway, "segments", "points")):  # A log's stay.
         fastest = [e for e in speeds if math.isclose(e.value, highest)]

@@ -53,7 +53,7 @@ class ClockBounds:
         requirements = replace(self.steady(Speeds(rate, rate)), poll_s=network.tick_s)
         file = network.file
         room_m = file.car.length_m + file.protection.safety_margin_m
-        room_m += file.protection.beam_width_m / 2
+        room_m += file.protection.detection_width_m / 2
         found = []
         for pairing in requirements.pairings:
             line = pairing.failed

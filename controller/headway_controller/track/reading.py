@@ -17,6 +17,7 @@ from headway_controller.track.guideway.idle_keys import idle_car_keys, idle_segm
 from headway_controller.track.guideway.overrides import apply_overrides
 from headway_controller.track.guideway.profile_files import ReadNamed, inline_profiles
 from headway_controller.track.guideway.schema import FORMAT, MAX_SEGMENTS, GuidewayFile
+from headway_controller.track.loop_ends import placing_errors
 from headway_controller.track.network.joining import lay_out_track, line_document
 from headway_controller.track.network.model import Network, section_context
 from headway_controller.track.network.schema import NetworkFile
@@ -35,6 +36,7 @@ class Filed(NamedTuple):
     overrides: tuple[str, ...]
     data_files: tuple[str, ...]
     notes: tuple[str, ...] = ()  # Of its alignments.
+    loop_ends: tuple[str, bytes] | None = None  # The sheet's name and content.
 
 
 def parse_track(
@@ -67,13 +69,31 @@ def read_filed(
 
         notes = tuple(_inline_alignments(document, read_and_note))
         (_inline_sections if form is NetworkFile else inline_profiles)(document, read_and_note)
+        loop_ends = _loop_ends(document, read_and_note)
     changes = tuple(f"{key} = {value}" for key, value in overrides.items())
-    return Filed(source, written, document, changes, tuple(dict.fromkeys(names)), notes)
+    return Filed(source, written, document, changes, tuple(dict.fromkeys(names)), notes, loop_ends)
+
+
+def _loop_ends(document: dict[str, Any], read_named: ReadNamed) -> tuple[str, bytes] | None:
+    """Takes the key out, since the sheet can be read only beside the loops as designed."""
+    protection = document.get("protection")
+    if not (isinstance(protection, dict) and isinstance(protection.get("loop_ends"), str)):
+        return None
+    with error_context("protection.loop_ends"):
+        if "placing_errors" in protection:
+            raise InputError("give this or placing_errors, not both")
+        return (name := protection.pop("loop_ends")), read_named(name)
 
 
 def laid_out(filed: Filed) -> Network:
     with error_context(filed.source):
-        track = lay_out_track(filed.document, filed.source)
+        track = lay_out_track(document := filed.document, filed.source)
+        if filed.loop_ends:
+            name, content = filed.loop_ends
+            with error_context(f"protection.loop_ends: {name}"):
+                errors = {"placing_errors": placing_errors(content, track)}
+            document = document | {"protection": document["protection"] | errors}
+            track = lay_out_track(document, filed.source)
     for note in _idle_keys(track):
         warnings.warn(f"{filed.source}: {note}", InputWarning, stacklevel=1)
     notes = (*track.notes, *filed.notes)

@@ -91,10 +91,8 @@ class _Aim:
         self._guideway, self._state = guideway, state
         self._limit_mps, self._strength_mps2 = limit_mps, strength_mps2
         self._sample_s = float(guideway.sample_times_s(loop))
-        half_beam_m = guideway.file.protection.beam_width_m / 2 - _JUST_INSIDE_M
-        nominal, interval_s = guideway.nominal, guideway.interval_s
-        self._rear_m = nominal.at(loop * interval_s).position_m - half_beam_m
-        self._front_m = nominal.at((loop + 1) * interval_s).position_m + half_beam_m
+        [rear_m], [front_m] = guideway.detection_m(range(loop, loop + 1))
+        self._rear_m, self._front_m = rear_m + _JUST_INSIDE_M, front_m - _JUST_INSIDE_M
         self._brackets_s = self._last_inside(_AGES_S)
         self._ages_s: dict[_Bracket, float] = {}
 

@@ -57,7 +57,9 @@ class Timetable:
                 loop_intervals = 1 / other.sections[0].division
                 first_s = trip.due_s(interval + loop_intervals / 2)
                 past_m = trip.position_m(first_s - protection.sample_time_s) - start_m
-                if abs(past_m) <= protection.beam_width_m / 2:  # On the switch, both detect it.
+                if (
+                    abs(past_m) <= protection.detection_width_m / 2
+                ):  # On the switch, both detect it.
                     return max(due_s, trip.due_s(interval + 1.5 * loop_intervals))
                 return max(due_s, first_s)
         return due_s

@@ -49,7 +49,9 @@ class Wander:
         steepest_mps2 = float(np.abs(guideway.nominal.pieces[:, 3]).max())
         bend_m = steepest_mps2 * (interval_s / 2 * shares + sample_time_s * (2 - shares)) ** 2 / 2
         self._half_width_m = corridor.half_width_m(speeds_mps * shares)
-        self._room_m = np.maximum(self._half_width_m - bend_m, self._half_width_m * 1e-6)
+        self._room_m = np.maximum(
+            self._half_width_m - bend_m - corridor.shortfall_m, self._half_width_m * 1e-6
+        )
         self._swing_mps = corridor.speed_deviation_mps(speeds_mps * shares)
         self._spare_mps = np.minimum(speeds_mps, guideway.max_speed_mps - speeds_mps)
         self._possible = bool(self._swing_mps.min() > 0 and self._spare_mps.min() > 0)
@@ -60,8 +62,9 @@ class Wander:
             self._pace = np.minimum(1.0, 90 / interval_s / rate_deg_per_s)
             self._turned_deg = np.cumsum(rate_deg_per_s * self._pace) * step_s
         # Further ahead than this at the check before its own, a car would be detected a slot early.
-        self._entry_s = -interval_s / 2 - sample_time_s
-        self._entry_lead_m = -float(guideway.nominal.position_m(self._entry_s)) - corridor.offset_m
+        # The slower the clock, the nearer to that check its sample is.
+        self._entry_s = -interval_s / 2 - sample_time_s * np.array([1.0, 0.5, 0.0])
+        self._entry_lead_m = -guideway.nominal.position_m(self._entry_s) - corridor.offset_m
 
     def draw(
         self, random: np.random.Generator, from_s: float = -math.inf, to_s: float = math.inf
@@ -76,7 +79,7 @@ class Wander:
         if deviation is None:
             return ON_SCHEDULE
         scale = fullness / self._fullness(deviation)
-        if scale * deviation.at(self._entry_s).position_m >= self._entry_lead_m:
+        if (scale * deviation.position_m(self._entry_s) >= self._entry_lead_m).any():
             scale = -scale
         return Trajectory(deviation.pieces * [1.0, scale, scale, scale, scale])
 
@@ -174,9 +177,11 @@ def _leeway(guideway: Guideway, span: range) -> list[tuple[float, float, float]]
     checks = np.arange(span.start, span.stop)
     samples_s = guideway.sample_times_s(checks)
     due_m = guideway.nominal.position_m(samples_s)
-    half_beam_m = guideway.corridor.offset_m
+    half_beam_m = guideway.corridor.offset_m - guideway.corridor.shortfall_m
     rear_m = guideway.nominal.position_m(checks * guideway.interval_s) - half_beam_m
     front_m = guideway.nominal.position_m((checks + 1) * guideway.interval_s) + half_beam_m
-    front_m[checks == -1] = -half_beam_m  # Or loop 0 would detect the car a slot early.
+    if guideway.corridor.shortfall_m:  # Even the worst-placed loop detects a car that is on time.
+        rear_m, front_m = np.minimum(rear_m, due_m), np.maximum(front_m, due_m)
+    front_m[checks == -1] = -guideway.corridor.offset_m  # Or loop 0 would detect it a slot early.
     least_m, most_m = rear_m - due_m + _CLEAR_M, front_m - due_m - _CLEAR_M
     return list(zip(samples_s.tolist(), least_m.tolist(), most_m.tolist(), strict=True))

@@ -43,7 +43,7 @@ class Path:
         self.route = Route(network, tuple(s for chain in chains for s in chain.sections))
         self.line = self.route.line
         self._network = network
-        self._half_beam_m = network.file.protection.beam_width_m / 2
+        self._half_beam_m = network.file.protection.detection_width_m / 2
         self._starts_m = self.route.starts_m[:-1]
         self._edges_m = [_edges_m(section) for section in self.route.sections]
         self.end_m = self._starts_m[-1] + self._edges_m[-1][-1]
@@ -57,14 +57,12 @@ class Path:
 
     @functools.cached_property
     def checks(self) -> Checks:
-        parts, half_m = [], self._half_beam_m
+        parts = []
         for visit, section in enumerate(self.route.sections):
             own = np.arange(len(section.loops))
-            edges_m = np.add(self._edges_m[visit], self._starts_m[visit])
+            rear_m, front_m = np.add(_detection_m(section), self._starts_m[visit])
             intervals = self.route.starts[visit] + (own + 0.5) / section.division
-            parts.append(
-                (own + section.first_loop, intervals, edges_m[:-1] - half_m, edges_m[1:] + half_m)
-            )
+            parts.append((own + section.first_loop, intervals, rear_m, front_m))
         return Checks(*map(np.concatenate, zip(*parts, strict=True)))
 
     @functools.cached_property
@@ -95,11 +93,11 @@ class Path:
         visit, own_m = self.locate(beacon_m)
         section, edges_m = self.route.sections[visit], self._edges_m[visit]
         half_m = self._half_beam_m
-        loops = _within(section, edges_m, own_m, half_m)
+        loops = _detecting(section, own_m)
         if abs(own_m) <= half_m and section.previous:
-            loops |= self._around(self._network.sections[section.previous[0]], half_m - abs(own_m))
+            loops |= self._around(self._network.sections[section.previous[0]], abs(own_m))
         if abs(edges_m[-1] - own_m) <= half_m and section.next:
-            loops |= self._around(section, half_m - abs(edges_m[-1] - own_m))
+            loops |= self._around(section, abs(edges_m[-1] - own_m))
         return loops
 
     def first_of(self, loops: int, position_m: float) -> float:
@@ -117,13 +115,13 @@ class Path:
             passed = 0
         return math.inf
 
-    def _around(self, before: Section, reach_m: float) -> int:
-        """The loops of every track that come this near to the end of a section."""
+    def _around(self, before: Section, away_m: float) -> int:
+        """The loops of every track that detect a beacon this far from the end of a section."""
         sections, loops = self._network.sections, 0
         for heir in (sections[number] for number in before.next):
-            loops |= _within(heir, _edges_m(heir), 0.0, reach_m)
+            loops |= _detecting(heir, -away_m)
         for leg in (sections[number] for number in heir.previous):
-            loops |= _within(leg, _edges_m(leg), _edges_m(leg)[-1], reach_m)
+            loops |= _detecting(leg, _edges_m(leg)[-1] + away_m)
         return loops
 
     def _narrowing(self, times_s: Floats) -> Floats:
@@ -148,7 +146,13 @@ def _edges_m(section: Section) -> list[float]:
     return edges_m
 
 
-def _within(section: Section, edges_m: list[float], place_m: float, reach_m: float) -> int:
-    first = bisect.bisect_left(edges_m, place_m - reach_m, 1) - 1
-    beyond = bisect.bisect_right(edges_m, place_m + reach_m, 0, len(edges_m) - 1)
-    return (1 << beyond) - (1 << first) << section.first_loop
+@functools.lru_cache(maxsize=1024)
+def _detection_m(section: Section) -> tuple[list[float], list[float]]:
+    rear_m, front_m = section.line.detection_m(range(len(section.loops)))
+    return rear_m.tolist(), front_m.tolist()
+
+
+def _detecting(section: Section, place_m: float) -> int:
+    rear_m, front_m = _detection_m(section)
+    first, beyond = bisect.bisect_left(front_m, place_m), bisect.bisect_right(rear_m, place_m)
+    return (1 << max(beyond, first)) - (1 << first) << section.first_loop

@@ -27,7 +27,7 @@ class LoopSensors:
 
     def __init__(self, network: Network) -> None:
         self.changed: set[Trip] = set()  # Trips that have begun, ended or been planned again.
-        self._half_beam_m = network.file.protection.beam_width_m / 2
+        self._half_beam_m = network.file.protection.detection_width_m / 2
         self._sample_time_s = network.file.protection.sample_time_s
         self._row_bytes = math.ceil(network.wired_loop_count / 8)
         self._block = range(0)

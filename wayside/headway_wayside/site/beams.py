@@ -18,7 +18,7 @@ def mask_where(members: NDArray[np.bool_]) -> int:
 
 def compile_beams(network: Network) -> Beams:
     """Raises InputError for a beam that is too wide for the loops."""
-    beam_m = network.file.protection.beam_width_m
+    beam_m = network.file.protection.detection_width_m
     overlaps: list[int] = []
     echoes = {}
     for section in network.sections:

@@ -2,6 +2,7 @@
 
 import contextlib
 import tomllib
+from collections.abc import Callable
 from typing import Any
 
 import tomlkit
@@ -11,18 +12,34 @@ from tomlkit.items import Array, Table
 _KEPT_LISTS = ("sections", "segments", "stations")  # Their entries are edited in place.
 
 
-def rewritten(text: str, document: dict[str, Any]) -> str:
+def rewritten(
+    text: str, document: dict[str, Any], respell: Callable[[dict[str, Any]], dict[str, Any]] = dict
+) -> str:
     """Returns a document as TOML, keeping the comments of its original text.
 
-    Where the two differ the document wins, even if the comments must go.
+    Where the two differ the document wins, even if the comments must go. `respell` does to the
+    text's values what was done to the document's, so that those it leaves alike stay as typed.
     """
     # tomlkit can garble an edit to an unusual layout, so its work is read back.
     with contextlib.suppress(TOMLKitError, ValueError, RecursionError):
         layout = tomlkit.parse(text)
-        _update(layout, layout.unwrap(), document)
-        if tomllib.loads(edited := layout.as_string()) == document:
+        typed = layout.unwrap()
+        wanted = _as_typed(document, typed, respell(typed))
+        _update(layout, typed, wanted)
+        if tomllib.loads(edited := layout.as_string()) == wanted:
             return edited
     return tomlkit.dumps(document)
+
+
+def _as_typed(new: Any, typed: Any, respelt: Any) -> Any:
+    if new == respelt:
+        return typed
+    if isinstance(new, dict) and isinstance(typed, dict):
+        both = {key: _as_typed(new[key], typed[key], respelt[key]) for key in new if key in typed}
+        return new | both
+    if isinstance(new, list) and isinstance(typed, list) and len(new) == len(typed):
+        return list(map(_as_typed, new, typed, respelt))
+    return new
 
 
 def _update(layout: Any, old: dict[str, Any], new: dict[str, Any]) -> None:

@@ -46,7 +46,7 @@ def steady_line(guideway: Network, speed_mps: float) -> Guideway:
         },
         "protection": {
             "interval": f"{guideway.interval_s} s",
-            "beam_width": f"{protection.beam_width_m} m",
+            "beam_width": f"{protection.detection_width_m} m",
             "sample_time": f"{protection.sample_time_s} s",
             "reaction_delay": f"{protection.reaction_delay_s} s",
             "safety_margin": f"{protection.safety_margin_m} m",

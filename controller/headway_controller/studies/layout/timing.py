@@ -114,9 +114,9 @@ class Timing:
             if place == ("guideway",) and not (stated.segments or is_slower):
                 edits[*place, "segments"] = None  # A line works them out again as it is read.
             elif not (is_own and stated.segments):
-                edits[*place, "segments"] = self.wording.segments(run)
                 if is_slower or not stated.segments:
                     edits[*place, "entry_speed"] = self.wording.speed(entry_mps)
+                edits[*place, "segments"] = self.wording.segments(run)
         return edits | self._pinned(runs)
 
     def _is_filed(self, number: int, run: Run) -> bool:

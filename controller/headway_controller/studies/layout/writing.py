@@ -40,7 +40,7 @@ class Wording:
 
     def length(self, length_m: float) -> str:
         name, size = self.length_unit
-        return f"{round(length_m / size, _LENGTH_DECIMALS):.15g} {name}"
+        return _quantity(round(length_m / size, _LENGTH_DECIMALS), name)
 
     def segments(self, run: Run) -> list[dict[str, str] | int]:
         """A number stands for the file's own segment, which is kept."""
@@ -67,7 +67,13 @@ class Wording:
 
     def _text(self, si_unit: str, value: float) -> str:
         name, size = _USUAL_UNITS.get(si_unit, self.speed_unit)
-        return self._texts.get((si_unit, value)) or f"{value / size:.12g} {name}"
+        return self._texts.get((si_unit, value)) or _quantity(value / size, name)
+
+
+def _quantity(number: float, unit: str) -> str:
+    """Never with three decimals, since some readers take 8.568 for thousands."""
+    numeral = f"{number:.12g}"
+    return f"{numeral}{'0' * (len(numeral.partition('.')[2]) == 3)} {unit}"
 
 
 def edited(document: Document, edits: Edits) -> Document:

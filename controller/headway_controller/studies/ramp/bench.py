@@ -121,11 +121,14 @@ class Bench:
     def whole(self, shape: Shape) -> Network:
         """The whole track with this ramp. Raises InputError if it cannot take it.
 
-        A section that leads on must keep its time, so its longest hold makes up the difference.
+        On a surveyed length the ramp ends where it did, so the hold before it gives way. Any other
+        section that leads on must keep its time, so its longest hold makes up the difference.
         """
         changes = {self.stretch.segment: shaped(self.written, shape)}
         line = self._section.line
-        if self._section.next:
+        if line.file.profile.length_m:
+            changes |= self._room_behind(self.alone(shape).length_m - self.stretch.length_m)
+        elif self._section.next:
             hold = longest_hold(line)
             hold_s = hold.duration_s + self.stretch.duration_s - self.alone(shape).duration_s
             if hold.segment is None or hold_s <= 0:
@@ -142,6 +145,16 @@ class Bench:
                     }
         document = with_segments(self.track.document, self._section.number, changes)
         return lay_out_track(document, self.track.source)
+
+    def _room_behind(self, longer_m: float) -> dict[int, dict[str, Any]]:
+        before = self.stretch.segment - 1
+        segments = self._section.line.file.profile.segments
+        hold_m = (segments[before].length_m or 0.0) if before >= 0 else 0.0
+        if abs(longer_m) < 1e-9:
+            return {}
+        if hold_m <= max(longer_m, 0.0):
+            raise InputError("the hold before the ramp is too short to give it room")
+        return {before: {"length": f"{hold_m - longer_m:.9g} m"}}
 
     def refusal(self, shape: Shape) -> str | None:
         """Why the whole track cannot take this ramp, which moves all that follows it."""

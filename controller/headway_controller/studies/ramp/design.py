@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs import units
 from headway_controller.inputs.documents import error_context
+from headway_controller.studies.layout.writing import edited
 from headway_controller.studies.ramp.bench import Bench, Shape, unit_of
 from headway_controller.studies.ramp.search import Search
 from headway_controller.studies.ramp.stretches import (
@@ -135,6 +136,7 @@ def design_ramp(
         ramps = ramps_among(track, section, segment)
     if track.file.phases.mode != "search":
         track = lay_out_track(track.document | {"phases": {"mode": "search"}}, track.source)
+    track = _with_stated_segments(track)
     table = compute_table(track)
     if table.stated_loops is not None and track.slot is None:  # Its geometry fits only this one.
         track = lay_out_track({"slot": f"{table.slot_loops} loops"} | track.document, track.source)
@@ -148,6 +150,19 @@ def design_ramp(
     with error_context(f"{track.source}: {key}"):
         _check_length(max_length, limit_m, bench.shortest_m)
         return _Designer(bench, limit_m, original, on_trial).design()
+
+
+def _with_stated_segments(track: Network) -> Network:
+    """Puts worked-out segments into the file, so that one of them can be given a shape."""
+    edits: dict[tuple[str | int, ...], object] = {}
+    for section in track.sections:
+        place: tuple[str | int, ...] = ("guideway",)
+        table = track.document.get("guideway") or track.document["sections"][section.number]
+        if "segments" not in table:
+            place = ("sections", section.number) if track.names_sections else place
+            own = section.line.document["guideway"]
+            edits |= {(*place, key): own[key] for key in ("entry_speed", "segments")}
+    return lay_out_track(edited(track.document, edits), track.source) if edits else track
 
 
 def _check_length(max_length: str, limit_m: float, shortest_m: float) -> None:

@@ -97,7 +97,7 @@ def _grades(rows: Rows, keys: SurveyFileKeys, notes: list[str]) -> Floats | None
     if not has_grades:
         return _grades_of_elevations(rows, curves_m, keys)
     grades = _filled(rows, "grade", notes)
-    grades = grades * _grade_sign(rows, grades, keys, has_elevations)
+    grades = grades * _grade_sign(rows, grades, keys, notes, has_elevations)
     if has_elevations:
         _check_elevations(rows, grades)
     if curves_m.any() and keys.vertical_curves_at is None:
@@ -143,7 +143,9 @@ def _grades_of_elevations(rows: Rows, curves_m: Floats, keys: SurveyFileKeys) ->
     return grade_profile(places_m, grades, reaches_m, lambda index: rows.name(kept[index]))
 
 
-def _grade_sign(rows: Rows, grades: Floats, keys: SurveyFileKeys, has_elevations: bool) -> int:
+def _grade_sign(
+    rows: Rows, grades: Floats, keys: SurveyFileKeys, notes: list[str], has_elevations: bool
+) -> int:
     """-1 if a positive grade climbs against the order of the rows."""
     if keys.grades_toward is not None:
         return rows.direction * (1 if keys.grades_toward == "rising chainage" else -1)
@@ -153,10 +155,12 @@ def _grade_sign(rows: Rows, grades: Floats, keys: SurveyFileKeys, has_elevations
         fitting = [sign for sign in (1, -1) if _misfit(rows, sign * grades) is None]
         if len(fitting) < 2:
             return fitting[0] if fitting else 1
-    raise InputError(
-        "its chainage falls, so a positive grade may climb down the sheet or up it; say which "
-        'with grades_toward = "falling chainage" (as the rows run) or "rising chainage"'
+    notes.append(
+        "Its chainage falls, and a positive grade is taken to climb as the rows run. If it climbs "
+        'toward higher chainage, every hill is the wrong way up: set grades_toward = "rising '
+        'chainage".'
     )
+    return 1
 
 
 def _misfit(rows: Rows, grades: Floats) -> tuple[int, int] | None:

@@ -15,6 +15,7 @@ class Corridor:
     offset_m: float
     correction_mps2: float
     bang_bang: bool
+    shortfall_m: float = 0.0  # A surveyed loop may end this much sooner than `offset_m` allows for.
 
     def half_width_m(self, nominal_speed_mps: ArrayLike) -> Floats:
         """How far a healthy car may be from its nominal place (III-38)."""

@@ -11,7 +11,7 @@ from headway_controller.inputs.units import GRAVITY_MPS2
 from headway_controller.track.guideway.passengers import CLASSES, UNSTATED_CLASS
 from headway_controller.track.guideway.schema import GuidewayFile
 from headway_controller.track.guideway.survey_keys import Curve
-from headway_controller.track.guideway.trajectory import Floats, Trajectory
+from headway_controller.track.guideway.trajectory import Trajectory
 
 _ROUNDING = 1e-9
 
@@ -70,8 +70,8 @@ def lay_curves(file: GuidewayFile, *nominals: Trajectory) -> tuple[LaidCurve, ..
     curves, passengers = file.profile.curves, file.car.passengers or UNSTATED_CLASS
     if not curves:
         return ()
-    spans_m = np.array([(curve.start_m, curve.start_m + curve.length_m) for curve in curves])
-    speeds_mps = np.max([_highest_speeds_mps(nominal, spans_m) for nominal in nominals], axis=0)
+    spans_m = np.array([(curve.start_m, curve.start_m + curve.length_m) for curve in curves]).T
+    speeds_mps = np.max([nominal.highest_speeds_mps(*spans_m) for nominal in nominals], axis=0)
     for index, (curve, speed_mps) in enumerate(zip(curves, speeds_mps.tolist(), strict=True)):
         try:
             if laid and curve.start_m < laid[-1].end_m * (1 - _ROUNDING):
@@ -104,20 +104,11 @@ def _lay(curve: Curve, passengers: str, speed_mps: float) -> LaidCurve:
         raise InputError(
             f"cars run at up to {speed_mps:.2f} m/s between {curve.start_m:.6g} m and "
             f"{end_m:.6g} m, and comfort ({passengers}) allows "
-            f"{math.floor(limit_mps * 100) / 100:.2f} m/s; slow to that, or give it {remedy}"
+            f"{math.floor(limit_mps * 100) / 100:.2f} m/s; `headway layout` slows them to that, "
+            f"or the curve would need {remedy}"
         )
     return LaidCurve(curve.start_m, end_m, speed_mps, limit_mps, min(spirals_m, default=spiral_m))
 
 
 def _up(length_m: float) -> str:
     return f"{math.ceil(length_m * 10) / 10:.1f}"
-
-
-def _highest_speeds_mps(nominal: Trajectory, spans_m: Floats) -> list[float]:
-    """Speed never turns round inside a piece, so it is highest at an end or between two."""
-    _, places_m, speeds_mps, _, _ = nominal.pieces.T
-    at_ends_mps = nominal.speed_mps(nominal.time_s(spans_m.ravel())).reshape(-1, 2).max(axis=1)
-    return [
-        float(speeds_mps[first:last].max(initial=end_mps))
-        for (first, last), end_mps in zip(places_m.searchsorted(spans_m), at_ends_mps, strict=True)
-    ]

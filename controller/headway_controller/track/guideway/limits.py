@@ -81,12 +81,6 @@ def quickest_within(
     return quickest([*limits, *ends], length_m)
 
 
-def stated_length_m(profile: Profile) -> float:
-    if profile.length_m is None:
-        raise InputError("guideway.alignment: a file can be named only as a guideway is loaded")
-    return profile.length_m
-
-
 def top_speed_notes(runs: Iterable[tuple[Profile, Trajectory]], car: Car) -> tuple[str, ...]:
     """Warns if worked-out segments run at the car's top speed."""
     flat_out = any(
@@ -103,7 +97,7 @@ def derived_keys(profile: Profile, car: Car) -> dict[str, Any]:
     """Returns the entry speed and the segments of a line that states only its length."""
     spans = *limit_spans(profile, car), *curve_spans(profile, car), *line_speed_spans(profile, car)
     limits, stated_mps = zones_of(spans, profile, car), profile.entry_speed_mps
-    holds = quickest_within(limits, stated_length_m(profile), stated_mps or math.inf)
+    holds = quickest_within(limits, profile.length_m or 0.0, stated_mps or math.inf)
     check_entry_speed(stated_mps, holds[0].speed_mps)
     return {"entry_speed": f"{holds[0].speed_mps!r} m/s", "segments": as_segments(holds)}
 

@@ -39,6 +39,7 @@ class Guideway:
     loop_count: int
     max_speed_mps: float
     speed: float = 1.0  # As a share of the file's speeds.
+    placing_errors_m: Floats | None = None  # Of each loop's two ends, if they are out of place.
 
     def __repr__(self) -> str:
         return f"<Guideway {self.source!r}: {self.loop_count} loops of {self.interval_s:.4g} s>"
@@ -75,6 +76,15 @@ class Guideway:
     def boundaries_m(self, loop_count: int) -> Floats:
         """The ends of that many loops (III-6). Loops past the last go on at the exit speed."""
         return self.nominal.position_m(np.arange(loop_count + 1) * self.interval_s)
+
+    def detection_m(self, loops: range) -> tuple[Floats, Floats]:
+        """Between which two places each of a section's loops detects a beacon, as it is built."""
+        edges_m = self.nominal.position_m(np.arange(loops.start, loops.stop + 1) * self.interval_s)
+        half_m = self.file.protection.beam_width_m / 2
+        errors_m = (
+            np.zeros((1, 2)) if self.placing_errors_m is None else self.placing_errors_m[loops]
+        )
+        return edges_m[:-1] - half_m + errors_m[:, 0], edges_m[1:] + half_m + errors_m[:, 1]
 
     def check_time_s(self, check: int) -> float:
         """When a car that entered at time 0 is due at the middle of loop `check`."""
@@ -189,7 +199,7 @@ def _corridor(file: GuidewayFile, interval_s: float, entry_mps: float) -> Corrid
             )
     return Corridor(
         lead_s=max(0.0, span_s / 2 - protection.sample_time_s),
-        offset_m=protection.beam_width_m / 2,
+        offset_m=protection.detection_width_m / 2,
         correction_mps2=file.car.correction_acceleration_mps2,
         bang_bang=file.car.deviation == "bang-bang",
     )

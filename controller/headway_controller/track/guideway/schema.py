@@ -1,9 +1,10 @@
 """The guideway file's form. Keys are the file's; attributes are SI and name their units."""
 
+import functools
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, StrictInt, model_validator
 
 from headway_controller.errors import InputError
 from headway_controller.inputs import units
@@ -16,6 +17,7 @@ from headway_controller.inputs.fields import (
     signed,
     spacing,
 )
+from headway_controller.inputs.sheets.grid import MAX_ROWS
 from headway_controller.track.guideway.passengers import CLASSES, with_presets
 from headway_controller.track.guideway.segments import MAX_MEASURED_POINTS, Segment
 from headway_controller.track.guideway.survey_keys import AlignmentKeys, Curve, Grade, Limit
@@ -24,9 +26,11 @@ from headway_controller.track.guideway.values import (
     Adhesion,
     Angle,
     Delay,
+    Distance,
     Jerk,
     Label,
     Length,
+    Place,
     Slope,
     Speed,
     StopDeceleration,
@@ -105,6 +109,14 @@ class Failure(Section):
     )
 
 
+class PlacingError(Section):
+    """How far a loop's ends lie beyond their designed places, in the direction of travel."""
+
+    loop: Annotated[StrictInt, Field(ge=0)] = Field(description="The loop's number")
+    start_m: Place = Field(alias="start", description="The error of its start; negative if early")
+    end_m: Place = Field(alias="end", description="The error of its end; negative if early")
+
+
 class Protection(Section):
     model_config = ConfigDict(
         json_schema_extra={"oneOf": [requirements("loop_length"), requirements("interval")]}
@@ -136,6 +148,33 @@ class Protection(Section):
         alias="corridor_length",
         description="Healthy cars stray no more than loops of this length would allow",
     )
+    placing_tolerance_m: Distance = Field(
+        0.0, alias="placing_tolerance", description="How far a loop's end may be from its place"
+    )
+    loop_ends: str | None = Field(
+        None, description="A CSV or XLSX file of the loops' surveyed ends, beside this file"
+    )
+    placing_errors: list[PlacingError] = Field(
+        [], max_length=MAX_ROWS, description="What loop_ends comes to: each loop's errors"
+    )
+
+    @functools.cached_property
+    def worst_placing_m(self) -> float:
+        errors_m = (abs(m) for each in self.placing_errors for m in (each.start_m, each.end_m))
+        return max([self.placing_tolerance_m, *errors_m])
+
+    @property
+    def detection_width_m(self) -> float:
+        """The beam that would let well-placed loops detect a car as far off as these may."""
+        return self.beam_width_m + 2 * self.worst_placing_m
+
+    @model_validator(mode="after")
+    def _lists_each_loop_once(self) -> Self:
+        if self.loop_ends is not None:
+            raise InputError("loop_ends is read as the file is loaded, so it cannot be varied")
+        if len({each.loop for each in self.placing_errors}) < len(self.placing_errors):
+            raise InputError("placing_errors lists a loop twice")
+        return self
 
     @model_validator(mode="after")
     def _sizes_its_loops_once(self) -> Self:

@@ -6,7 +6,8 @@ from pydantic import ConfigDict, Field, StrictInt, model_validator
 
 from headway_controller.errors import InputError
 from headway_controller.inputs import units
-from headway_controller.inputs.fields import Section, Written, lacks, requirements, signed
+from headway_controller.inputs.fields import Section, lacks, requirements, signed
+from headway_controller.track.guideway.survey_keys import Headings
 from headway_controller.track.guideway.values import Acceleration, Delay, Jerk, Length, Speed, Time
 
 MAX_SHAPE_POINTS = 200
@@ -27,15 +28,6 @@ FILE_KEYS = (
 MEASURED_KEYS = ("points", "smoothing", "ignore_columns", *FILE_KEYS)
 
 _Row = Annotated[StrictInt, Field(ge=1)]
-_TEXT = {"type": "string"}
-_Headings = Annotated[
-    list[str],
-    Written(
-        lambda headings: [headings] if isinstance(headings, str) else headings,
-        {"anyOf": [_TEXT, {"type": "array", "items": _TEXT}]},
-        free_text=True,
-    ),
-]
 
 
 class ShapePoint(Section):
@@ -113,7 +105,7 @@ class Segment(Section):
     speed_column: str | None = Field(None, description="The heading of the profile's speeds")
     time_column: str | None = Field(None, description="The heading of the profile's times")
     distance_column: str | None = Field(None, description="The heading of the profile's distances")
-    ignore_columns: _Headings = Field(
+    ignore_columns: Headings = Field(
         [], description="The headings of the profile's columns that are knowingly left unused"
     )
     first_row: _Row | None = Field(None, description="The profile's first row to use, from 1")

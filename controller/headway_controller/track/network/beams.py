@@ -22,7 +22,7 @@ def overlaps(network: Network, section: Section) -> list[NDArray[np.bool_]]:
 
     Raises InputError for a beam that is too wide for the wayside to follow cars.
     """
-    beam_m, count = network.file.protection.beam_width_m, len(section.loops)
+    beam_m, count = network.file.protection.detection_width_m, len(section.loops)
     _check_width(network, section, beam_m)
     boundaries_m = section.line.boundaries_m(count + _WIDEST_BEAM_LOOPS + 1)
     found: list[NDArray[np.bool_]] = []
@@ -31,7 +31,12 @@ def overlaps(network: Network, section: Section) -> list[NDArray[np.bool_]]:
         if not reaching.any():
             return found
         found.append(reaching)
-    raise InputError(f"protection.beam_width: the beam spans more than {_WIDEST_BEAM_LOOPS} loops")
+    raise InputError(f"{_key(network)}: the beam spans more than {_WIDEST_BEAM_LOOPS} loops")
+
+
+def _key(network: Network) -> str:
+    misplaced = bool(network.file.protection.worst_placing_m)
+    return "protection.beam_width" + ", with twice the loops' placing error" * misplaced
 
 
 def _check_width(network: Network, section: Section, beam_m: float) -> None:
@@ -42,8 +47,8 @@ def _check_width(network: Network, section: Section, beam_m: float) -> None:
     if (branches or not section.previous) and beam_m >= first_m:
         place = "the entry" if network.is_line else f"the start of {quoted(section.name)}"
         raise InputError(
-            f"protection.beam_width: the beam must be narrower than a loop at {place} "
+            f"{_key(network)}: the beam must be narrower than a loop at {place} "
             f"({first_m:.4g} m), or the wayside cannot tell when a car enters"
         )
     if section.previous and section.next and beam_m >= line.length_m:
-        raise InputError(f"protection.beam_width: is longer than {quoted(section.name)}")
+        raise InputError(f"{_key(network)}: is longer than {quoted(section.name)}")

@@ -20,6 +20,7 @@ from headway_controller.track.network import fitting
 from headway_controller.track.network.geometry import reached, with_geometry
 from headway_controller.track.network.joint_speeds import all_entered, derived_runs
 from headway_controller.track.network.model import Network, Section, Station, section_context
+from headway_controller.track.network.placing import with_placing
 from headway_controller.track.network.schema import NetworkFile, SectionKeys
 
 MOST_TICKS = 12
@@ -43,14 +44,15 @@ def lay_out_track(document: dict[str, Any], source: str, *, refit: bool = False)
     limits, and a section that takes no whole number of intervals is altered, with a note.
     """
     if "sections" in document:
-        return with_geometry(join_sections(document, source, refit=refit))
+        return with_placing(with_geometry(join_sections(document, source, refit=refit)))
     file = validate(document, GuidewayFile, FORMAT)
     if refit and file.profile.segments and file.profile.length_m:
         line = lay_out(_segments_alone(document), source)
     else:
         line = lay_out(document, source, file)
     notes = top_speed_notes([(file.profile, line.nominal)], file.car)
-    return replace(as_network(line), document=document, file=file, slot=file.slot, notes=notes)
+    track = replace(as_network(line), document=document, file=file, slot=file.slot, notes=notes)
+    return with_placing(track)
 
 
 def _segments_alone(document: dict[str, Any]) -> dict[str, Any]:
@@ -87,6 +89,9 @@ def join_sections(document: dict[str, Any], source: str, *, refit: bool = False)
         with section_context(number):
             division = _division(keys, interval_s)
             own = _laid_keys(document, number, speeds_mps[number], interval_s / division)
+            if file.protection.placing_errors:  # Or each section would read them all again.
+                del own["protection"]["placing_errors"]
+                own["protection"]["placing_tolerance"] = f"{file.protection.worst_placing_m!r} m"
             if number in derived:
                 check_entry_speed(keys.entry_speed_mps, speeds_mps[number])
                 own["guideway"]["segments"] = as_segments(derived[number])

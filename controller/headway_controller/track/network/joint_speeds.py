@@ -11,7 +11,6 @@ from headway_controller.track.guideway.limits import (
     limit_spans,
     line_speed_spans,
     quickest_within,
-    stated_length_m,
     zones_of,
 )
 from headway_controller.track.guideway.quickest import Zone
@@ -147,9 +146,7 @@ def derived_runs(profiles: Sequence[Profile], car: Car, nexts: Nexts) -> dict[in
         return {}
     known = entered(profiles, nexts, {}).items()
     lengths_m = {n: end_of(each, n).position_m for n, each in known if each.segments}
-    for number in surveyed:
-        with section_context(number):
-            lengths_m[number] = stated_length_m(profiles[number])
+    lengths_m |= {number: profiles[number].length_m or 0.0 for number in surveyed}
     spans = civil_spans(profiles, car, nexts, lengths_m)
 
     @functools.cache

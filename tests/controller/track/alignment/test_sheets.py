@@ -133,7 +133,6 @@ def test_a_formula_stored_as_zero_is_read_only_once_it_is_calculated():
         ("km,Radius (m),Cant (mm)\n0,300,50\n1,,\n", "give the key gauge"),
         ("km,Grade (%),VC (m)\n0,1,\n1,2,50\n2,2,\n", "vertical_curves_at"),
         ("km,Level (m),VC (m)\n0,0,\n1,5,900\n1.5,0,900\n3,0,\n", "need 400 m more"),
-        ("km,Grade (%)\n2,1\n1,2\n0,2\n", "grades_toward"),
     ],
     ids=lambda value: ascii(value[-20:]),
 )
@@ -161,6 +160,7 @@ def test_a_plus_under_km_parts_kilometres_from_metres():
     [
         ("km,Grade (%)\n3,1\n2,-2\n0,-2\n", {"grades_toward": "falling chainage"}, 1),
         ("km,Grade (%)\n3,1\n2,-2\n0,-2\n", {"grades_toward": "rising chainage"}, -1),
+        ("km,Grade (%)\n3,1\n2,-2\n0,-2\n", {}, 1),
         ("km,Level (m)\n3,0\n2,10\n0,-30\n", {}, 1),
         ("km,Grade (%),Level (m)\n3,1,0\n2,-2,-10\n0,-2,30\n", {}, -1),
     ],

@@ -55,7 +55,9 @@ def plot(result: Result, path: str | os.PathLike[str], *, units: str = "metric")
     check_plot_path(Path(path))
     if type(result) not in _PICTURES:
         raise TypeError(f"there is no picture for a {type(result).__name__}")
-    save(_PICTURES[type(result)](result, display_for(units)), path)
+    table = result.table if isinstance(result, Report) else result
+    display = display_for(units, table.guideway if isinstance(table, Table) else None)
+    save(_PICTURES[type(result)](result, display), path)
 
 
 def _draw_table(table: Table, display: Display) -> Figure:

@@ -61,16 +61,18 @@ class Output:
         *,
         findings: Iterable[str] = (),
         next_step: str | None = None,
+        display: Display | None = None,
     ) -> None:
         """Prints a result, and draws any plot.
 
         `findings` are what CSV must not hide. A list of lines is printed without wrapping.
+        `display` is for the notes, if the summary has other units than the options alone give.
         """
         from rich.console import Console
 
         from headway.render.notes import note_lines, print_aside
 
-        notes = getattr(result, "notes", ())
+        notes = (display or self.display).notes(getattr(result, "notes", ()))
         if self.plot is not None:
             from headway import plotting
 

@@ -67,6 +67,7 @@ def _remarks(network: Network) -> dict[int, str]:
 
 def cells(track: Network, layout: Layout | None, display: Display) -> Iterator[tuple[object, ...]]:
     """The headings, then each loop. A single line has no column of sections."""
+    display = display.for_columns
     length, speed = display.length_unit, display.speed_suffix
     units = {"start": length, "end": length, "length": length, "speed": speed}
     rest = slice(1 if track.names_sections else 2, None)

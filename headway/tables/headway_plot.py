@@ -34,7 +34,7 @@ def draw(table: Table, display: Display, loops: range | None = None) -> Figure:
     )
     if loops:
         headline += f"; loops {loops[0]} to {loops[-1]} are shown"
-    add_captions(figure, table.guideway.title, headline, table.notes)
+    add_captions(figure, table.guideway.title, headline, display.notes(table.notes))
     return figure
 
 

@@ -52,7 +52,7 @@ def draw(table: Table, display: Display) -> Figure:
         f"{network_facts.in_loops(table, table.required_loops)}, set by "
         f"{network_facts.governor(table)}"
     )
-    add_captions(figure, table.guideway.title, headline, table.notes)
+    add_captions(figure, table.guideway.title, headline, display.notes(table.notes))
     return figure
 
 

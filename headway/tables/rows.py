@@ -44,13 +44,13 @@ def write_text(table: Table, display: Display, out: TextIO) -> None:
 
 def cells(table: Table, display: Display) -> Iterator[tuple[Any, ...]]:
     """The headings, then each row."""
-    columns = _converted(_flat(table, detail=False), display)
+    columns = _converted(_flat(table, detail=False), display.for_columns)
     yield tuple(columns)
     yield from _rows(columns)
 
 
 def write_csv(table: Table, display: Display, out: TextIO, *, detail: bool) -> None:
-    columns = _converted(_flat(table, detail), display)
+    columns = _converted(_flat(table, detail), display.for_columns)
     if "section" in columns:
         columns["section"] = np.array([*map(functools.cache(csv_cell), columns["section"])], object)
     writer = csv.writer(out, lineterminator="\n")

@@ -100,7 +100,7 @@ def summary(campaign: Campaign, display: Display) -> RenderableType:
         if tally.counts["collided"]:
             gap += f". Cars collided in {counted(tally.counts['collided'], 'run')}"
         lines.append(Text(gap))
-    lines += note_lines(notes(campaign))
+    lines += note_lines(display.notes(notes(campaign)))
     return Group(*lines)
 
 

@@ -1,6 +1,7 @@
 """What a reader must know of a track before trusting its table."""
 
 from headway_controller.errors import quoted
+from headway_controller.notes import Note, Quantity, parts_of
 from headway_controller.track.guideway.condition_notes import condition_notes
 from headway_controller.track.guideway.model import HAZARDS, Guideway
 from headway_controller.track.guideway.trajectory import measured_notes
@@ -16,13 +17,17 @@ def track_notes(track: Network) -> tuple[str, ...]:
         for note in _notes_on(section.line):
             places.setdefault(note, []).append(section)
     notes = [
-        note
-        if len(sections) == len(track.sections)
-        else f"{', '.join(quoted(s.name) for s in sections)}: {note.replace('guideway.', '')}"
+        note if len(sections) == len(track.sections) else _only_in(sections, note)
         for note, sections in places.items()
     ]
     notes += [_NARROWED] * (track.file.protection.corridor_length_m is not None)
     return (*notes, *track.notes)
+
+
+def _only_in(sections: list[Section], note: str) -> Note:
+    first, *rest = parts_of(note)
+    first = first.removeprefix("guideway.") if isinstance(first, str) else first
+    return Note(f"{', '.join(quoted(section.name) for section in sections)}: ", first, *rest)
 
 
 def _notes_on(guideway: Guideway) -> tuple[str, ...]:
@@ -43,7 +48,11 @@ def _notes_on(guideway: Guideway) -> tuple[str, ...]:
         design_mps2 = guideway.design_failure_mps2(hazard)
         if design_mps2 > guideway.stated_failure_mps2(hazard) * (1 + 1e-9):
             notes.append(
-                f"failure.{key} is gentler than the steepest ramp. A car can fail by keeping "
-                f"that ramp's rate up, so {design_mps2:.3g} m/s^2 is used instead."
+                Note(
+                    f"failure.{key} is gentler than the steepest ramp. A car can fail by keeping "
+                    "that ramp's rate up, so ",
+                    Quantity(design_mps2, "m/s^2", ".3g"),
+                    " is used instead.",
+                )
             )
     return (*notes, *condition_notes(guideway))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from headway_controller.inputs.units import GRAVITY_MPS2
+from headway_controller.notes import Note, Quantity
 from headway_controller.track.guideway.model import Guideway
 from headway_controller.track.guideway.passengers import CLASSES
 from headway_controller.track.guideway.trajectory import Floats
@@ -35,8 +36,8 @@ def condition_notes(guideway: Guideway) -> Iterator[str]:
             break
 
 
-def _place(position_m: float) -> str:
-    return f"{position_m:,.0f} m ({position_m / 0.3048:,.0f} ft)"
+def _place(position_m: float) -> Quantity:
+    return Quantity(position_m, "m", ",.0f")
 
 
 def _felt_on_schedule_g(guideway: Guideway) -> tuple[Floats, Floats, Floats]:
@@ -64,18 +65,20 @@ def _grip_notes(guideway: Guideway) -> Iterator[str]:
     else:
         asked_g += tailwind_g - math.sin(math.atan(grade))
     if asked_g > conditions.adhesion * math.cos(math.atan(grade)) * _ROUNDING:
-        where = f", most at {_place(position_m)}" if grade < 0 else ""
-        yield (
-            f"An adhesion of {conditions.adhesion:g}{assumed} limits the emergency brake{where}. "
-            "The headways allow for it."
+        where = Note(", most at ", _place(position_m)) if grade < 0 else ""
+        yield Note(
+            f"An adhesion of {conditions.adhesion:g}{assumed} limits the emergency brake",
+            where,
+            ". The headways allow for it.",
         )
     places_m, _, felt_g = _felt_on_schedule_g(guideway)
     needed_g = np.abs(felt_g) + file.car.correction_acceleration_mps2 / GRAVITY_MPS2 + tailwind_g
     if needed_g.max() > conditions.adhesion * _ROUNDING:
-        yield (
-            f"At {_place(places_m[needed_g.argmax()])} a car needs an adhesion of "
-            f"{needed_g.max():.2f} to keep to its corridor, and has {conditions.adhesion:g}. "
-            "The headways assume that it does keep to it."
+        yield Note(
+            "At ",
+            _place(places_m[needed_g.argmax()]),
+            f" a car needs an adhesion of {needed_g.max():.2f} to keep to its corridor, and has "
+            f"{conditions.adhesion:g}. The headways assume that it does keep to it.",
         )
 
 
@@ -90,11 +93,13 @@ def _emergency_notes(guideway: Guideway, name: str) -> Iterator[str]:
         where = " in an empty car, into the wind" if conditions.drag_per_m else ""
     elif grade:
         felt_g -= math.sin(math.atan(grade))  # I-5, with its sign corrected.
-        where = f" on the grade of {grade * 100:.4g} % at {_place(position_m)}"
+        where = Note(f" on the grade of {grade * 100:.4g} % at ", _place(position_m))
     if felt_g > limits.perceived_emergency_g * _ROUNDING:
-        yield (
-            f"In an emergency stop{where}, passengers feel {felt_g:.3f} g. "
-            f"The limit for {name!r} is {limits.perceived_emergency_g:g} g."
+        yield Note(
+            "In an emergency stop",
+            where,
+            f", passengers feel {felt_g:.3f} g. "
+            f"The limit for {name!r} is {limits.perceived_emergency_g:g} g.",
         )
     if (jerk_gps := brake.jerk_mps3 / GRAVITY_MPS2) > limits.emergency_jerk_gps * _ROUNDING:
         yield (
@@ -108,13 +113,17 @@ def _ramp_notes(guideway: Guideway, name: str) -> Iterator[str]:
     places_m, rates_g, felt_g = _felt_on_schedule_g(guideway)
     on_ramps_g = np.where(np.abs(rates_g) > 1e-6, np.abs(felt_g), 0.0)
     if on_ramps_g.max() > limits.ramp_g * _ROUNDING:
-        yield (
-            f"On the ramp at {_place(places_m[on_ramps_g.argmax()])}, passengers feel "
-            f"{on_ramps_g.max():.3f} g. The limit for {name!r} is {limits.ramp_g:g} g."
+        yield Note(
+            "On the ramp at ",
+            _place(places_m[on_ramps_g.argmax()]),
+            f", passengers feel "
+            f"{on_ramps_g.max():.3f} g. The limit for {name!r} is {limits.ramp_g:g} g.",
         )
     _, starts_m, _, _, jerks_mps3 = np.abs(guideway.nominal.pieces).T
     if (jerk_gps := jerks_mps3.max() / GRAVITY_MPS2) > limits.ramp_jerk_gps * _ROUNDING:
-        yield (
-            f"The ramp at {_place(starts_m[jerks_mps3.argmax()])} has a jerk of {jerk_gps:.3f} "
-            f"g/s. The limit for {name!r} is {limits.ramp_jerk_gps:g} g/s."
+        yield Note(
+            "The ramp at ",
+            _place(starts_m[jerks_mps3.argmax()]),
+            f" has a jerk of {jerk_gps:.3f} "
+            f"g/s. The limit for {name!r} is {limits.ramp_jerk_gps:g} g/s.",
         )

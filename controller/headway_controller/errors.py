@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable
 
-_LONGEST_QUOTE = 60
+_LONGEST_QUOTE = 62  # The longest name of a section, with its quotes.
 
 
 class InputError(ValueError):

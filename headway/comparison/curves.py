@@ -52,7 +52,7 @@ def draw(result: Comparison, display: Display) -> Figure:
         loc="left",
         parse_math=False,
     )
-    add_notes(figure, result.notes)
+    add_notes(figure, display.notes(result.notes))
     return figure
 
 

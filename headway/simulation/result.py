@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from headway.simulation import story
 from headway.simulation.remarks import remarks_on
 from headway_controller.errors import InputError
+from headway_controller.notes import Note, Quantity
 from headway_controller.tables.table import Table
 from headway_controller.track.guideway.study_settings import study_settings
 from headway_controller.track.guideway.trajectory import Floats, Piece
@@ -132,16 +133,20 @@ def judge(
 
 def as_worst_case(run: Run, *, row_brakes_sooner: bool) -> Run:
     """Holds a replayed row against the kernel's gap, since a milder run proves nothing of it."""
-    doubts = []
+    doubts: list[str] = []
     if run.implied_gap_m is None or run.min_gap_m is None:
         doubts.append(
             "The cars are on two routes, so their gap cannot be held against the kernel's."
         )
     elif abs(spare_m := run.min_gap_m - run.implied_gap_m) > _SAME_CASE_M:
-        how = "stayed {:.2f} m further apart" if spare_m > 0 else "came {:.2f} m closer"
+        by = Quantity(abs(spare_m), "m", ".2f")
+        how = Note("stayed ", by, " further apart") if spare_m > 0 else Note("came ", by, " closer")
         doubts.append(
-            f"The cars {how.format(abs(spare_m))} than in the kernel's worst case. "
-            "`headway verify` tries other cases."
+            Note(
+                "The cars ",
+                how,
+                " than in the kernel's worst case. `headway verify` tries other cases.",
+            )
         )
     if row_brakes_sooner:
         doubts.append(

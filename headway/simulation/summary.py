@@ -87,7 +87,7 @@ def account(run: Run, display: Display, conditions: Sequence[Text] = ()) -> list
         )
     if run.restarted_s is not None:
         lines.append(Text(f"Traffic was back at speed at {run.restarted_s:.2f} s"))
-    lines += note_lines(run.notes)
+    lines += note_lines(display.notes(run.notes))
     return lines
 
 

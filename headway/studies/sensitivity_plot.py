@@ -26,7 +26,9 @@ def draw(study: Sensitivity, display: Display) -> Figure:
         figure = _draw_bars(study)
         if len(points) > _MOST_BARS:
             notes.insert(0, f"Only the first {_MOST_BARS} of {len(points):,} changes are drawn.")
-    add_captions(figure, study.guideway.title, "Sensitivity to one change at a time", notes)
+    add_captions(
+        figure, study.guideway.title, "Sensitivity to one change at a time", display.notes(notes)
+    )
     return figure
 
 

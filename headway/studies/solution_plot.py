@@ -40,5 +40,5 @@ def draw(solution: Solution, display: Display) -> Figure:
     axes.set_xlabel(clipped(wording.axis_label(key, unit), 70), parse_math=False)
     curves.add_legend(axes, {}, points, measure, "both")
     notes = [*wording.problems(points), *solution.notes]
-    add_captions(figure, solution.guideway.title, wording.verdict(solution), notes)
+    add_captions(figure, solution.guideway.title, wording.verdict(solution), display.notes(notes))
     return figure

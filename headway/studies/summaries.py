@@ -44,7 +44,7 @@ def sweep_lines(sweep: Sweep, display: Display) -> Iterator[Text]:
         where = " and ".join(best.settings.get(axis.key, UNCHANGED) for axis in sweep.axes)
         least_s = f"{best.headway_s[measure]:.2f} s"
         yield Text(printable(f"Least for {wording.MEASURES[measure]}: {least_s}, at {where}"))
-    yield from _notes(sweep.notes, sweep.points)
+    yield from _notes(sweep.notes, sweep.points, display)
 
 
 def sensitivity_lines(study: Sensitivity, display: Display) -> Iterator[Text]:
@@ -65,7 +65,7 @@ def sensitivity_lines(study: Sensitivity, display: Display) -> Iterator[Text]:
     yield from _table(groups, rows, study.notes, left_columns=2)
     if study.not_varied:
         yield Text(f"Not varied, being zero or unlimited: {', '.join(study.not_varied)}")
-    yield from _notes(study.notes, [point for _, point in rows])
+    yield from _notes(study.notes, [point for _, point in rows], display)
 
 
 def solution_lines(solution: Solution, display: Display) -> Iterator[Text]:
@@ -78,7 +78,7 @@ def solution_lines(solution: Solution, display: Display) -> Iterator[Text]:
     if solution.point:
         words = (f"--set {shlex.quote(f'{k}={v}')}" for k, v in solution.point.settings.items())
         yield Text(printable(f"To use it, add: {' '.join(words)}"))
-    yield from _notes(solution.notes, ())
+    yield from _notes(solution.notes, (), display)
 
 
 def changes(base: StudyPoint, point: StudyPoint, measure: str) -> list[str]:
@@ -110,11 +110,11 @@ def _local_notes(notes: Sequence[str], points: Sequence[StudyPoint]) -> dict[str
     return {note: number for number, note in enumerate(local, start=1)}
 
 
-def _notes(notes: Sequence[str], points: Sequence[StudyPoint]) -> Iterator[Text]:
+def _notes(notes: Sequence[str], points: Sequence[StudyPoint], display: Display) -> Iterator[Text]:
     numbers = _local_notes(notes, points)
     for note in notes:
         label = f"Note {numbers[note]}" if note in numbers else "Note"
-        yield Text(printable(f"{label}: {note}"), style="yellow")
+        yield Text(printable(f"{label}: {display.note(note)}"), style="yellow")
 
 
 def _table(

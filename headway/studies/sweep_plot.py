@@ -31,7 +31,7 @@ def draw(sweep: Sweep, display: Display) -> Figure:
     if followers:
         headline += clipped(f", with {', '.join(followers)} following", 150)
     notes = [*wording.problems(sweep.points), *wording.labelled_notes(sweep.notes, sweep.points)]
-    add_captions(figure, sweep.guideway.title, headline, notes)
+    add_captions(figure, sweep.guideway.title, headline, display.notes(notes))
     return figure
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from headway.render.display import counted, needed_s
+from headway_controller.notes import Note
 from headway_controller.studies.points import StudyPoint
 from headway_controller.studies.solve import Solution, least, reaches
 from headway_controller.studies.variation import UNCHANGED
@@ -49,7 +50,9 @@ def labelled_notes(notes: Sequence[str], points: Sequence[StudyPoint]) -> list[s
         having = [point for point in answered if note in point.notes]
         if 0 < len(having) < len(answered) and having[0].settings:
             more = f", and at {len(having) - 1:,} more" if len(having) > 1 else ""
-            note = f"At {next(iter(having[0].settings))} = {values_of(having[0])}{more}: {note}"
+            note = Note(
+                f"At {next(iter(having[0].settings))} = {values_of(having[0])}{more}: ", note
+            )
         labelled.append(note)
     return labelled
 

@@ -17,6 +17,7 @@ from typing import Literal
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs import units
 from headway_controller.inputs.documents import error_context
+from headway_controller.notes import Note
 from headway_controller.studies import points as study
 from headway_controller.studies.amounts import Amount
 from headway_controller.studies.grid import Progress, check_some_answer
@@ -189,7 +190,7 @@ class _Search:
             for note in self.tried[number].notes:
                 if _without_figures(note) not in kinds:
                     kinds.add(_without_figures(note))
-                    notes.append(f"At {self._text(number)}: {note}")
+                    notes.append(Note(f"At {self._text(number)}: ", note))
         return tuple(notes)
 
     def _ranges(self, numbers: Sequence[Decimal]) -> list[tuple[Decimal, Decimal]]:

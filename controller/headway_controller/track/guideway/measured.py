@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headway_controller.errors import InputError, quoted
+from headway_controller.notes import Note, Quantity
 from headway_controller.track.guideway.segments import Segment
 
 _Floats = NDArray[np.float64]
@@ -76,23 +77,30 @@ def distinct_points(
 def follow(segment: Segment, entry_mps: float) -> tuple[Stretch, list[str]]:
     """The stretch that starts at the entry speed, and the notes that its user should read."""
     by_time = segment.points[0].time_s is not None
-    axis, unit = ("time", "s") if by_time else ("distance", "m")
+    axis = "time" if by_time else "distance"
     places = np.array([point.time_s or point.distance_m or 0.0 for point in segment.points])
     speeds_mps = np.array([point.speed_mps for point in segment.points])
     kept = distinct_points(places, speeds_mps, axis, "points[{}]".format)
     places, speeds_mps = places[kept], speeds_mps[kept]
     raw = Stretch(places - places[0], speeds_mps) if by_time else _timed(places, speeds_mps)
 
-    notes = _unused_notes(segment.ignore_columns) + _gap_notes(places, unit)
+    notes = _unused_notes(segment.ignore_columns) + _gap_notes(places, by_time)
     if places[0] != 0:
-        notes.append(f"Its {axis}s count from its first point, at {places[0]:g} {unit}.")
+        notes.append(
+            Note(f"Its {axis}s count from its first point, at ", _place(places[0], by_time), ".")
+        )
     stretch = _smoothed(raw, segment.smoothing_s) if segment.smoothing_s else raw
     notes += _smoothing_notes(raw, stretch, segment.smoothing_s)
     first_mps = float(stretch.speeds_mps[0])
     if abs(first_mps - entry_mps) > _UNREMARKABLE_MPS:
         notes.append(
-            f"It starts at {first_mps:.2f} m/s and is entered at {entry_mps:.2f} m/s; the "
-            "difference is faded out over its first points."
+            Note(
+                "It starts at ",
+                Quantity(first_mps, "m/s", ".2f"),
+                " and is entered at ",
+                Quantity(entry_mps, "m/s", ".2f"),
+                "; the difference is faded out over its first points.",
+            )
         )
     stretch = _joined(stretch, entry_mps)
     if not by_time:  # Each speed stays at its place, and so the length is the measured one.
@@ -158,7 +166,11 @@ def _unused_notes(headings: list[str]) -> list[str]:
     ]
 
 
-def _gap_notes(places: _Floats, unit: str) -> list[str]:
+def _place(place: float, by_time: bool) -> str | Quantity:
+    return f"{place:g} s" if by_time else Quantity(place, "m", "g")
+
+
+def _gap_notes(places: _Floats, by_time: bool) -> list[str]:
     steps = np.diff(places)
     gaps = int((steps > _GAP_STEPS * np.median(steps)).sum())
     if not gaps or len(places) < _FEWEST_POINTS_OF_A_LOG:
@@ -166,8 +178,13 @@ def _gap_notes(places: _Floats, unit: str) -> list[str]:
     widest = int(steps.argmax())
     others = f", the widest of {gaps:,} gaps" if gaps > 1 else ""
     return [
-        f"It has no points from {places[widest]:g} to {places[widest + 1]:g} {unit}{others}; "
-        "the speed is taken to change evenly there."
+        Note(
+            "It has no points from ",
+            _place(places[widest], by_time),
+            " to ",
+            _place(places[widest + 1], by_time),
+            f"{others}; the speed is taken to change evenly there.",
+        )
     ]
 
 
@@ -175,9 +192,15 @@ def _smoothing_notes(raw: Stretch, used: Stretch, window_s: float) -> list[str]:
     if window_s:
         moved_mps = np.interp(raw.times_s, used.times_s, used.speeds_mps) - raw.speeds_mps
         return [
-            f"Smoothing over {window_s:g} s moved its speeds by up to "
-            f"{np.abs(moved_mps).max():.2f} m/s, and its steepest change from "
-            f"{raw.steepest_mps2:.3g} to {used.steepest_mps2:.3g} m/s^2."
+            Note(
+                f"Smoothing over {window_s:g} s moved its speeds by up to ",
+                Quantity(np.abs(moved_mps).max(), "m/s", ".2f"),
+                ", and its steepest change from ",
+                Quantity(raw.steepest_mps2, "m/s^2", ".3g"),
+                " to ",
+                Quantity(used.steepest_mps2, "m/s^2", ".3g"),
+                ".",
+            )
         ]
     if len(raw.times_s) < _FEWEST_POINTS_OF_A_LOG:
         return []
@@ -186,6 +209,11 @@ def _smoothing_notes(raw: Stretch, used: Stretch, window_s: float) -> list[str]:
     if raw.steepest_mps2 < 1.5 * calm_mps2 + 0.1:
         return []
     return [
-        f"It looks noisy: its steepest change is {raw.steepest_mps2:.3g} m/s^2, and would be "
-        f'{calm_mps2:.3g} with smoothing = "{trial_s:.2g} s".'
+        Note(
+            "It looks noisy: its steepest change is ",
+            Quantity(raw.steepest_mps2, "m/s^2", ".3g"),
+            ", and would be ",
+            Quantity(calm_mps2, "m/s^2", ".3g"),
+            f' with smoothing = "{trial_s:.2g} s".',
+        )
     ]

@@ -1,14 +1,16 @@
 """Settings that serve a design study, and under which no headway is known to keep cars apart."""
 
 from headway_controller.errors import InputError
+from headway_controller.notes import Note, Quantity
 from headway_controller.track.guideway.schema import SharedKeys
 
 
 def study_settings(file: SharedKeys) -> list[str]:
     """Returns a clause for each setting in the file that is only for studies, and never safe."""
-    found = []
+    found: list[str] = []
     if (margin_m := file.protection.safety_margin_m) < 0:
-        found.append(f"protection.safety_margin is {margin_m:.4g} m, which lets cars collide")
+        margin = Quantity(margin_m, "m", ".4g")
+        found.append(Note("protection.safety_margin is ", margin, ", which lets cars collide"))
     if file.phases.mode == "fixed":
         found.append('phases.mode is "fixed", which can miss the worst case')
     return found

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from headway_controller.bracketing import narrow
 from headway_controller.errors import InputError
 from headway_controller.inputs.documents import error_context
+from headway_controller.notes import Note
 from headway_controller.track.guideway.measured import Stretch, follow
 from headway_controller.track.guideway.schema import Profile
 from headway_controller.track.guideway.segments import Segment
@@ -130,7 +131,7 @@ def nominal_trajectory(profile: Profile) -> Trajectory:
 
 def measured_notes(profile: Profile) -> list[str]:
     """What was done to each measured segment's points, and what looks wrong with them."""
-    notes = []
+    notes: list[str] = []
     speed_mps = profile.entry_speed_mps
     for index, segment in enumerate(profile.segments):
         speed_mps = segment.speed_mps or speed_mps
@@ -138,7 +139,8 @@ def measured_notes(profile: Profile) -> list[str]:
             stretch, remarks = follow(segment, speed_mps)
             speed_mps = float(stretch.speeds_mps[-1])
             if remarks:
-                notes.append(" ".join([f"Segment {index} is measured.", *remarks]))
+                spaced = (Note(" ", remark) for remark in remarks)
+                notes.append(Note(f"Segment {index} is measured.", *spaced))
     return notes
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headway_controller.errors import InputError, quoted
+from headway_controller.notes import Note, Quantity
 from headway_controller.track.network.model import Network, Section
 
 _WIDEST_BEAM_LOOPS = 64
@@ -42,8 +43,11 @@ def _check_width(network: Network, section: Section, beam_m: float) -> None:
     if (branches or not section.previous) and beam_m >= first_m:
         place = "the entry" if network.is_line else f"the start of {quoted(section.name)}"
         raise InputError(
-            f"protection.beam_width: the beam must be narrower than a loop at {place} "
-            f"({first_m:.4g} m), or the wayside cannot tell when a car enters"
+            Note(
+                f"protection.beam_width: the beam must be narrower than a loop at {place} (",
+                Quantity(first_m, "m", ".4g"),
+                "), or the wayside cannot tell when a car enters",
+            )
         )
     if section.previous and section.next and beam_m >= line.length_m:
         raise InputError(f"protection.beam_width: is longer than {quoted(section.name)}")

@@ -8,6 +8,7 @@ from typing import Any
 
 from headway_controller.errors import InputError, quoted, suggestion
 from headway_controller.inputs.validation import validate
+from headway_controller.notes import Note, Quantity
 from headway_controller.track.guideway.conditions import USUAL_ADHESION
 from headway_controller.track.guideway.model import MAX_LOOPS, Guideway, lay_out, lay_out_straight
 from headway_controller.track.guideway.schema import FORMAT, Profile
@@ -190,8 +191,11 @@ def _order_notes(file: NetworkFile, speeds_mps: dict[int, float]) -> list[str]:
     if max(speeds_mps.values()) - min(speeds_mps.values()) <= _SAME_SPEED_MPS:
         return []
     return [
-        f"protection.{key} is taken at the {speeds_mps[0]:.4g} m/s of "
-        f"{quoted(file.sections[0].name)}, so keep that section first."
+        Note(
+            f"protection.{key} is taken at the ",
+            Quantity(speeds_mps[0], "m/s", ".4g"),
+            f" of {quoted(file.sections[0].name)}, so keep that section first.",
+        )
         for key, length_m in lengths_m.items()
         if length_m is not None
     ]
@@ -226,8 +230,12 @@ def _with_clearances(section: Section, keys: SectionKeys, notes: list[str]) -> S
         found.append(max(stated_m or _USUAL_CLEARANCE_S * speed_mps, line.file.car.length_m))
         if stated_m is None:
             notes.append(
-                f"Section {quoted(keys.name)} has no {kind}_clearance, so cars on its two tracks "
-                f"are taken to touch within {found[-1]:.1f} m of the switch. Measure it."
+                Note(
+                    f"Section {quoted(keys.name)} has no {kind}_clearance, so cars on its two "
+                    "tracks are taken to touch within ",
+                    Quantity(found[-1], "m", ".1f"),
+                    " of the switch. Measure it.",
+                )
             )
     return replace(section, diverge_clearance_m=found[0], merge_clearance_m=found[1])
 

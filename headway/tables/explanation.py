@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from headway.render.display import Display, counted, display_for, needed_s, printable
@@ -23,12 +24,28 @@ class _Row(NamedTuple):
     next_check_s: float
 
 
+class Passage(NamedTuple):
+    """A paragraph, and the steps under it. Each step has its time, and what happens."""
+
+    text: str
+    steps: Sequence[tuple[str, str]] = ()
+
+
 def explain(table: Table, loop: int, *, units: str = "metric") -> str:
     """Returns the text of `headway table --explain`: how one loop's headways come about.
 
     `units` is "metric" or "us". Raises InputError for a loop that has no row.
     """
-    display = display_for(units)
+    display = display_for(units, table.guideway)
+    notes = (Passage(f"Note: {note}") for note in display.notes(table.notes))
+    return "\n\n".join(
+        "\n".join([_paragraph(text), *(_step(*step) for step in steps)])
+        for text, steps in (*passages(table, loop, display), *notes)
+    )
+
+
+def passages(table: Table, loop: int, display: Display) -> list[Passage]:
+    """Where the loop is, and then each of its worst cases."""
     track = table.guideway
     section, at = track.row_of(loop)
     row = _Row(section.line, at, loop, table.next_check_s(section, at))
@@ -43,15 +60,14 @@ def explain(table: Table, loop: int, *, units: str = "metric") -> str:
     cases = (
         _case(table, case, row, display) for case in cases_at(table.requirement.rows, section, at)
     )
-    notes = (_paragraph(f"Note: {note}") for note in table.notes)
-    return "\n\n".join([_paragraph(opening), *cases, *notes])
+    return [Passage(opening), *cases]
 
 
 def _paragraph(text: str) -> str:
     return textwrap.fill(printable(text), _WIDTH)
 
 
-def _case(table: Table, case: Case, row: _Row, display: Display) -> str:
+def _case(table: Table, case: Case, row: _Row, display: Display) -> Passage:
     pairing = case.pairing
     other = "follower" if case.hazard == "stop" else "leader"
     title = _TITLES[case.hazard]
@@ -62,7 +78,7 @@ def _case(table: Table, case: Case, row: _Row, display: Display) -> str:
     heading = f"{title}: {_need(case.need_s, loops, table.interval_s)}"
     heading += f"; these cars keep {kept}" * table.guideway.names_sections
     if case.need_s >= case.rows.headway_s[case.row]:
-        return f"{_paragraph(heading)}\n{_steps(row, case.hazard, case.rows, display)}"
+        return Passage(heading, _steps(row, case.hazard, case.rows, display))
     zone = f"the {display.length(pairing.clearance_m, 1)} in which the two can touch"
     reason = (
         f"A leader that far ahead has cleared {zone} by this loop's check."
@@ -70,7 +86,7 @@ def _case(table: Table, case: Case, row: _Row, display: Display) -> str:
         else f"A follower that far behind can still stop short of {zone}."
     )
     shared = f"On one track they would need {needed_s(case.rows.headway_s[case.row])} s."
-    return f"{_paragraph(heading)}\n{_step('', f'{reason} {shared}')}"
+    return Passage(heading, [("", f"{reason} {shared}")])
 
 
 def _other_track(network: Network, case: Case) -> str:
@@ -112,7 +128,7 @@ def _onset_phase(guideway: Guideway, rows: HazardRows, at: int) -> str:
     return f"phase {rows.failed_phase_deg[at]:.0f} deg"
 
 
-def _steps(row: _Row, hazard: Hazard, rows: HazardRows, display: Display) -> str:
+def _steps(row: _Row, hazard: Hazard, rows: HazardRows, display: Display) -> list[tuple[str, str]]:
     guideway, at = row.line, row.at
     file = guideway.file
     strength_mps2 = rows.failure_mps2[at]
@@ -177,6 +193,4 @@ def _steps(row: _Row, hazard: Hazard, rows: HazardRows, display: Display) -> str
             f"In the worst conditions near here, the leader slows at up to {leader_g:.3g} g and "
             f"the follower at {follower_g:.3g} g. {steps[-1][1]}",
         )
-    return "\n".join(
-        _step("at rest" if time_s is None else f"{time_s:.2f} s", text) for time_s, text in steps
-    )
+    return [("at rest" if time_s is None else f"{time_s:.2f} s", text) for time_s, text in steps]

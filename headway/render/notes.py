@@ -6,10 +6,17 @@ from collections.abc import Iterable
 from rich.text import Text
 
 from headway.render.display import printable
+from headway_controller.tables.design_requirement import RequirementCheck
 
 
 def note_lines(notes: Iterable[str]) -> list[Text]:
     return [Text(f"Note: {printable(note)}", style="yellow") for note in notes]
+
+
+def requirement_lines(check: RequirementCheck, subject: str) -> list[Text]:
+    """A line on the file's requirement, if it has one. Red is kept for what is unsafe."""
+    sentence = check.sentence(subject)
+    return [Text(sentence, style="bold yellow" if check.missed else "green")] if sentence else []
 
 
 def print_aside(notes: Iterable[str], findings: Iterable[str] = ()) -> None:

@@ -1,7 +1,12 @@
 """The site that `headway site` proposes for a table."""
 
+from typing import NamedTuple
+
 from headway_controller.errors import InputError
+from headway_controller.tables.capacity import find_bottleneck
+from headway_controller.tables.headway_rule import headway_requirement
 from headway_controller.tables.table import Table
+from headway_wayside.core.layout import Layout
 from headway_wayside.site.draft import Draft, draft_site
 from headway_wayside.site.installation import running_headway_loops
 from headway_wayside.site.model import Site
@@ -13,6 +18,15 @@ _PORT_DEFAULTS: dict[str, dict[str, object]] = {
     "modbus-rtu": {"baud": 115_200, "latency": "16 ms", "release": "20 ms"},
     "modbus-tcp": {"latency": "4 ms", "release": "20 ms"},
 }
+
+
+class RealLinks(NamedTuple):
+    """A first site's figures. If the site is refused, it has at most the first."""
+
+    least_loops: int | None = None  # The required headway, over these links.
+    slot_s: float | None = None  # What the site runs.
+    cars_per_hour: int | None = None  # Through its bottleneck.
+    refusal: str | None = None
 
 
 def first_site(
@@ -27,10 +41,37 @@ def first_site(
     Raises InputError if such links cannot enforce the table's slot.
     """
     layout = derive_layout(table.guideway, table.slot_loops, sector_loops)
+    draft = _draft(table, layout, kind, ports, processors)
+    return _site(table, layout, draft), draft
+
+
+def over_real_links(table: Table, layout: Layout) -> RealLinks:
+    """Returns what the links that `headway site` drafts by default make of a table."""
+    track, least_loops = table.guideway, None
+    try:
+        draft = _draft(table, layout)
+        least_loops = headway_requirement(track, draft.budget, uneven_stops=True).allowed_loops
+        site = _site(table, layout, draft)
+    except InputError as error:
+        return RealLinks(least_loops, refusal=str(error))
+    flow = find_bottleneck(track, site.headway_loops, site.spacings).cars_per_hour
+    return RealLinks(least_loops, site.headway_s, flow)
+
+
+def _draft(
+    table: Table,
+    layout: Layout,
+    kind: str = "serial",
+    ports: int | None = None,
+    processors: int = 1,
+) -> Draft:
     port_keys = {"kind": kind, **_PORT_DEFAULTS[kind]}
-    draft = draft_site(table.guideway, layout, port_keys, port_count=ports, processors=processors)
+    return draft_site(table.guideway, layout, port_keys, port_count=ports, processors=processors)
+
+
+def _site(table: Table, layout: Layout, draft: Draft) -> Site:
     loops = running_headway_loops(table, draft.budget)
-    return build_site(table, layout, draft.budget, loops, uneven_stops=True), draft
+    return build_site(table, layout, draft.budget, loops, uneven_stops=True)
 
 
 def site_notes(table: Table) -> tuple[str, ...]:

@@ -26,12 +26,15 @@ def site(
 ) -> None:
     """Write a first site file for a guideway, with its keys.
 
+    Exits with 1 if the headway over these links does not meet the file's requirements. The site
+    is written all the same.
+
     Example: headway site example:baseline --link serial --out site.toml
     """
     from headway.render.display import as_argument, printable
     from headway.sites import site_files
 
-    made, notes = site_files.write_site(
+    made, notes, requirement = site_files.write_site(
         file,
         out,
         link=link,
@@ -47,6 +50,9 @@ def site(
     first = " --processor p0" * (processors > 1)
     probing = f"headway probe {as_argument(out)}{first}"
     print(printable(f"Put in your own ports and addresses, then try: {probing}"))
+    if sentence := requirement.sentence("this site's headway"):
+        print(sentence + " The site is written all the same." * requirement.missed)
+    raise typer.Exit(int(requirement.missed))
 
 
 def probe(

@@ -18,6 +18,7 @@ from headway_controller.inputs.fields import choose
 from headway_controller.inputs.notation.typography import folded
 from headway_controller.inputs.plausibility import check_plausible
 from headway_controller.inputs.validation import validate
+from headway_controller.tables.design_requirement import RequirementCheck, check_requirement
 from headway_controller.tables.table import Table
 from headway_controller.track.guideway.study_settings import check_fit_for_a_real_track
 from headway_wayside.links.mqtt.embedded import HOST
@@ -71,8 +72,8 @@ def write_site(
     ports: int | None,
     sector_loops: int | None,
     processors: int,
-) -> tuple[list[Path], tuple[str, ...]]:
-    """Writes a site file and its keys, and returns the files and notes.
+) -> tuple[list[Path], tuple[str, ...], RequirementCheck]:
+    """Writes a site file and its keys, and returns the files, notes and how its headway fares.
 
     It overwrites none, and keeps any key that it finds.
     """
@@ -115,13 +116,14 @@ def write_site(
         elif not os.path.lexists(path):
             read_key(key_path)  # A site is of no use with a key that cannot be read.
     _create_all(texts, path)
-    return list(texts), (*_assumptions(table), *table.stricter_rules(site.spacings))
+    notes = (*_assumptions(table), *table.stricter_rules(site.spacings))
+    return list(texts), notes, check_requirement(network, site.headway_s)
 
 
 def _assumptions(table: Table) -> tuple[str, ...]:
-    """The table's notes. Its refusal is for the stock budget, and a site has met its own."""
-    notes = tuple(note for note in table.notes if note != table.refusal)
     """What the headway rests on, which whoever runs a real track must know."""
+    # The table's refusal is for the stock budget, and a site has met its own.
+    notes = tuple(note for note in table.notes if note != table.refusal)
     if table.guideway.file.protection.safety_margin_m == 0:
         return (*notes, "The safety margin is zero: the worst case leaves no gap to spare.")
     return notes

@@ -8,6 +8,7 @@ import typer
 from headway.cli import options
 from headway.cli.options import option
 from headway.cli.output import Output
+from headway.render.display import display_for
 from headway_controller.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,7 +29,8 @@ def table(
     """Work out the safe headway at every loop.
 
     For a network it also gives the slot and each station's rule, and exits with 1 if the slot is
-    under the required headway or the wayside refuses it.
+    under the required headway or the wayside refuses it. It also exits with 1 if the file's
+    requirements are not met.
 
     Example: headway table example:baseline --set "ramp.speed=7 mph" --units us
     """
@@ -41,17 +43,20 @@ def table(
     if detail and not (output.as_csv or output.as_json):
         raise InputError("--detail goes with --csv or --json; --explain LOOP details one row")
     guideway = output.load(file, settings)
-    result, display = api.table(guideway, speed=speed), output.display
+    result, display = api.table(guideway, speed=speed), display_for(output.units, guideway)
+    check, subject = result.requirement_check, f"the {result.slot_word}"
     story = None if explain is None else explanation.explain(result, explain, units=output.units)
 
     def summary() -> "RenderableType | list[RenderableType]":
         from rich.text import Text
 
+        from headway.render.notes import requirement_lines
+
         if rows:
             table_rows.write_text(result, display, sys.stdout)
             print()
         if story:
-            return [Text(story)]
+            return [Text(story), *requirement_lines(check, subject)]
         if guideway.names_sections:
             return network_summary.summary(result, display)
         return table_summary.summary(result, display)
@@ -62,5 +67,7 @@ def table(
         summary,
         lambda stream: table_rows.write_json(result, stream, detail=detail, extra=extra),
         lambda stream: table_rows.write_csv(result, display, stream, detail=detail),
+        findings=filter(None, [check.sentence(subject)]),
+        display=display,
     )
-    raise typer.Exit(int(result.has_unsafe_slot))
+    raise typer.Exit(int(result.has_unsafe_slot or check.missed))

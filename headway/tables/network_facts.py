@@ -12,6 +12,7 @@ from headway_controller.track.network.model import Section
 
 _NUMBERS = ("two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 _MEETINGS = {"route": "", "diverge": " across a diverge", "merge": " across a merge"}
+_MOST_NAMED_PLACES = 3
 SECTION_HEADINGS = ("section", "leads to", "length", "loops", "needs", "set by", "cars keep")
 
 
@@ -67,6 +68,11 @@ def as_json(table: Table) -> dict[str, object]:
     }
 
 
+def capacity_as_json(table: Table) -> dict[str, object]:
+    bottleneck = table.tightest
+    return {"bottleneck_cars_per_hour": bottleneck.cars_per_hour, "bottlenecks": bottleneck.places}
+
+
 def section_rows(table: Table, display: Display) -> list[tuple[str, ...]]:
     """Returns each section's cells, in the order of SECTION_HEADINGS."""
     platforms = {station.arrival: station.name for station in table.guideway.stations}
@@ -110,6 +116,24 @@ def share_of_slots(every: int) -> str:
     if every == 1:
         return "every slot"
     return f"one slot in {_NUMBERS[every - 2] if every - 2 < len(_NUMBERS) else every}"
+
+
+def capacity(table: Table) -> str:
+    """The cars an hour that the bottleneck allows, where it is, and what that assumes."""
+    flow, every, places, on_every_trip = table.tightest
+    cars = f"{counted(flow, 'car')} an hour"
+    if not places:
+        return f"{cars}, with a car in every slot."
+    *others, last = places
+    if len(places) > _MOST_NAMED_PLACES:
+        others, last = [places[0]], f"{len(others)} other places"
+    where = f"each of {', '.join(others)} and {last}" if others else last
+    through = f"{cars} through {where}, which take{'' if others else 's'} {share_of_slots(every)}."
+    line = f"The main line has slots for {table.cars_per_hour:,}"
+    if on_every_trip:
+        return f"{through} Every trip uses {'both' if others else 'it'}. {line}."
+    one = "one of them is on every trip" if others else "every trip uses it"
+    return f"{through} That is the limit if {one}. {line}."
 
 
 def rules(table: Table, display: Display) -> list[tuple[str, str]]:

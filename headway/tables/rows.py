@@ -71,6 +71,8 @@ def write_json(table: Table, out: TextIO, *, detail: bool, extra: Mapping[str, o
         "slot_s": table.slot_s,
         "slot_loops": table.slot_loops,
         "safe": table.safe,
+        **network_facts.capacity_as_json(table),
+        **table.requirement_check.as_json(),
         **(
             network_facts.as_json(table)
             if table.guideway.names_sections

@@ -6,6 +6,7 @@ from rich.text import Text
 
 from headway.render.display import Display, counted, needed_s, printable
 from headway.render.grid import grid_of
+from headway.render.notes import requirement_lines
 from headway_controller.tables.hazard_rows import worst_loop
 from headway_controller.tables.table import Table
 from headway_controller.track.guideway.model import HAZARDS
@@ -32,6 +33,7 @@ def summary(table: Table, display: Display) -> RenderableType:
         Text(),
         headline,
         Text(f"Governed by {table.governing_hazard} at loop {loop}; --explain {loop} shows why."),
+        *requirement_lines(table.requirement_check, "the headway"),
         _hazards(table, display),
         *_curves(table, display),
         Text(

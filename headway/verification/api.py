@@ -14,6 +14,7 @@ from headway.tables.api import table_of
 from headway_controller.errors import InputError, quoted, suggestion
 from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.spacing import parse_speed
+from headway_controller.tables.design_requirement import RequirementCheck, check_requirement
 from headway_controller.track.guideway.model import titled
 from headway_controller.track.guideway.study_settings import study_settings
 from headway_hil.campaign import workers
@@ -108,6 +109,10 @@ class Campaign:
     @property
     def objections(self) -> list[str]:
         return headway_objections(self.system)
+
+    @property
+    def requirement_check(self) -> RequirementCheck:
+        return check_requirement(self.system.network, self.system.usual_site.headway_s)
 
     @property
     def omission(self) -> str | None:

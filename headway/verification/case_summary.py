@@ -9,10 +9,13 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from headway.render.display import Display, printable
+from headway.render.notes import requirement_lines
 from headway.simulation import summary as run_summary
 from headway.simulation.result import Run, judge
 from headway.verification.api import headway_objections
 from headway.verification.summary import CLAIMS, COUNT_KEYS
+from headway_controller.notes import Note, Quantity
+from headway_controller.tables.design_requirement import RequirementCheck, check_requirement
 from headway_hil.campaign.case import Case, CorridorState
 from headway_hil.campaign.case_generator import CaseGenerator
 from headway_hil.campaign.checkers import CHECKS, Verdict
@@ -33,6 +36,7 @@ class Replay(NamedTuple):
     run: Run
     verdict: Verdict
     objections: list[str]  # To the headway, whatever this case shows.
+    requirement: RequirementCheck
 
     @property
     def safe(self) -> bool:
@@ -44,7 +48,10 @@ def replayed(cases: CaseGenerator[Any], name: str) -> Replay:
     trace = cases.run(case := cases.named(name))
     verdict, conditions = cases.judge(trace), list(_conditions(case, trace))
     run = judge(cases.system.table, trace.record)
-    return Replay(case.name, conditions, run, verdict, headway_objections(cases.system))
+    requirement = check_requirement(cases.system.network, run.headway_s)
+    return Replay(
+        case.name, conditions, run, verdict, headway_objections(cases.system), requirement
+    )
 
 
 def _conditions(case: Case | NetworkCase, trace: Trace) -> Iterator[str]:
@@ -62,7 +69,8 @@ def _conditions(case: Case | NetworkCase, trace: Trace) -> Iterator[str]:
         )
     for fault, _ in record.injections:
         if isinstance(fault, Fault) and (rate := fault.strength_mps2):
-            yield f"The failure is {'a brick wall' if math.isinf(rate) else f'{rate:.3g} m/s^2'}"
+            strength = "a brick wall" if math.isinf(rate) else Quantity(rate, "m/s^2", ".3g")
+            yield Note("The failure is ", strength)
     every = mask_of(range(len(site.layout.sectors)))
     if link_fault := trace.link_fault:
         yield f"There is a {link_fault}, from {link_fault.from_s(site.network.interval_s):.2f} s"
@@ -84,24 +92,26 @@ def headline(replay: Replay) -> str:
 
 
 def summary(replay: Replay, display: Display) -> RenderableType:
-    _, conditions, run, verdict, objections = replay
-    lines = [Text(line, style="dim") for line in conditions]
+    _, conditions, run, verdict, objections, requirement = replay
+    lines = [Text(line, style="dim") for line in display.notes(conditions)]
     notes = (_OUTSIDE[verdict.reach],) if verdict.reach in _OUTSIDE else ()
     return Group(
         *run_summary.account(replace(run, notes=notes), display, lines),
         *(Text(f"Found: {breach.detail}") for breach in verdict.breaches),
-        *(Text(f"Found: {objection}") for objection in objections),
+        *(Text(f"Found: {display.note(objection)}") for objection in objections),
         Text(headline(replay), style="bold green" if replay.safe else "bold red"),
+        *requirement_lines(requirement, "the headway"),
     )
 
 
 def as_json(replay: Replay) -> dict[str, object]:
-    name, conditions, run, verdict, objections = replay
+    name, conditions, run, verdict, objections, requirement = replay
     broken = {breach.check for breach in verdict.breaches}
     return {
         "safe": replay.safe,
         "headway_safe": not objections,
         "objections": objections,
+        **requirement.as_json(),
         "runs": 1,
         "case": name,
         "headway_s": run.headway_s,

@@ -65,7 +65,8 @@ def verify(
     """Try to break the headway, with thousands of failures.
 
     Exits with 1 if any run breaks a check, and prints a command that replays it. A headway under
-    the required one fails whatever the runs find, and so do runs that test nothing.
+    the required one fails whatever the runs find, and so do runs that test nothing. It also
+    exits with 1 if the headway does not meet the file's requirements.
 
     Example: headway verify example:baseline --runs 10000 --junit verify.xml
     """
@@ -93,6 +94,7 @@ def _campaign(
 ) -> NoReturn:
     from rich.console import Console
 
+    from headway.render.notes import requirement_lines
     from headway.verification import api, summary
     from headway.verification.progress import campaign_progress
     from headway_hil.campaign.workers import WorkerLostError
@@ -115,14 +117,18 @@ def _campaign(
         Console().print(summary.summary(campaign, display))
         for line in summary.finding_lines(campaign):
             print(line)
-        Console().print(summary.verdict(campaign))
+        Console().print(
+            summary.verdict(campaign),
+            *requirement_lines(campaign.requirement_check, "the headway"),
+            sep="\n",
+        )
     unwritten = []
     if junit is not None:
         try:
             _finish_report(junit, summary.as_junit(campaign))
         except InputError as error:
             unwritten.append(str(error))
-    conclude(safe=campaign.safe, unwritten=unwritten)
+    conclude(safe=campaign.safe and not campaign.requirement_check.missed, unwritten=unwritten)
 
 
 def _start_report(path: Path) -> None:
@@ -167,4 +173,4 @@ def _replay(target: "Target", name: str, plot: Path | None, as_json: bool, units
         Console().print(case_summary.summary(replay, display))
         if plot is not None:
             print(f"Plot written to {printable(str(plot))}")
-    raise typer.Exit(0 if replay.safe else 1)
+    raise typer.Exit(0 if replay.safe and not replay.requirement.missed else 1)

@@ -30,6 +30,7 @@ COUNT_KEYS: dict[Check, str] = {
     "restart": "unsafe_restarts",
     "recovery": "failed_recoveries",
 }
+_REQUIREMENT_CLAIM = "The headway meets the requirement"
 _SHOWN_FINDINGS = 3  # For each check.
 
 
@@ -149,6 +150,7 @@ def as_json(campaign: Campaign) -> dict[str, object]:
         "required_loops": system.required_loops,
         "headway_safe": not campaign.objections,
         "objections": campaign.objections,
+        **campaign.requirement_check.as_json(),
         "omission": campaign.omission,
         "untried": [check for check in campaign.checks if not campaign.tried(check)],
         "collisions": tally.counts["collided"],
@@ -191,17 +193,18 @@ def _failure(campaign: Campaign, check: Check) -> str:
 
 
 def as_junit(campaign: Campaign) -> bytes:
-    """Returns a report with one test case for each check."""
+    """Returns a report with one test case for each check, and one for any requirement."""
     tally, system = campaign.tally, campaign.system
     failures = {check: why for check in campaign.checks if (why := _failure(campaign, check))}
     skipped = [c for c in campaign.checks if c not in failures and not campaign.tried(c)]
+    requirement = campaign.requirement_check
     suites = ElementTree.Element("testsuites")
     suite = ElementTree.SubElement(
         suites,
         "testsuite",
         name=printable(f"headway verify: {system.usual_site.network.name}"),
-        tests=str(len(campaign.checks)),
-        failures=str(len(failures)),
+        tests=str(len(campaign.checks) + (requirement.met is not None)),
+        failures=str(len(failures) + requirement.missed),
         errors="0",
         skipped=str(len(skipped)),
         time=f"{campaign.elapsed_s:.3f}",
@@ -210,16 +213,21 @@ def as_junit(campaign: Campaign) -> bytes:
     for name, value in as_json(campaign).items():
         if isinstance(value, int | float | str):
             ElementTree.SubElement(properties, "property", name=name, value=printable(str(value)))
+    group = f"headway.verify.{system.setup.mode}"
     for check in campaign.checks:
-        test = ElementTree.SubElement(
-            suite, "testcase", classname=f"headway.verify.{system.setup.mode}", name=CLAIMS[check]
-        )
+        test = ElementTree.SubElement(suite, "testcase", classname=group, name=CLAIMS[check])
         if check in skipped:
             ElementTree.SubElement(test, "skipped", message="no run could have broken it")
         elif message := failures.get(check):
             ElementTree.SubElement(test, "failure", message=message, type=check).text = "\n".join(
                 f"{found.detail}\n  {printable(campaign.target.replay_command(found.case))}"
                 for found in tally.findings.get(check, ())
+            )
+    if requirement.met is not None:
+        test = ElementTree.SubElement(suite, "testcase", classname=group, name=_REQUIREMENT_CLAIM)
+        if requirement.missed:
+            ElementTree.SubElement(
+                test, "failure", message=requirement.sentence(), type="requirement"
             )
     ElementTree.SubElement(suite, "system-out").text = "\n".join(notes(campaign))
     ElementTree.indent(suites)

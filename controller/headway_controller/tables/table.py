@@ -1,7 +1,6 @@
 """A track's table: every loop's requirement, the slot, and each station's rule."""
 
 import functools
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,7 +12,9 @@ from headway_controller.errors import InputError, quoted
 from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.spacing import parse_headway_loops
 from headway_controller.tables.budget import derive_budget
+from headway_controller.tables.capacity import Bottleneck, cars_per_hour, find_bottleneck
 from headway_controller.tables.cases import Worst, worst_for_chain, worst_rows
+from headway_controller.tables.design_requirement import RequirementCheck, check_requirement
 from headway_controller.tables.hazard_rows import HazardRows, frozen, known_hazard
 from headway_controller.tables.headway_rule import HeadwayRequirement, headway_requirement
 from headway_controller.tables.notes import track_notes
@@ -97,7 +98,7 @@ class Table:
         """Why the wayside would not run this slot with the stock delay budget, if so."""
         if self.slot_loops < self.required_loops:
             return (
-                f"The {self._slot_word} of {self.slot_loops} loops is unsafe: it is shorter than "
+                f"The {self.slot_word} of {self.slot_loops} loops is unsafe: it is shorter than "
                 f"the required {self.required_loops}."
             )
         try:
@@ -108,10 +109,10 @@ class Table:
             cause = refused.message
         except InputError as error:
             cause = str(error)
-        return f"The wayside cannot enforce this {self._slot_word}: {cause}."
+        return f"The wayside cannot enforce this {self.slot_word}: {cause}."
 
     @property
-    def _slot_word(self) -> str:
+    def slot_word(self) -> str:
         return "slot" if self.guideway.names_sections else "headway"
 
     @functools.cached_property
@@ -131,8 +132,26 @@ class Table:
 
     @property
     def cars_per_hour(self) -> int:
-        """The capacity at the slot, rounded down (Whitten I-2)."""
-        return math.floor(round(3600 / self.slot_s, 9))
+        """The main line's capacity, with a car in every slot."""
+        return cars_per_hour(self.slot_s)
+
+    @property
+    def bottleneck_cars_per_hour(self) -> int:
+        """The capacity of the tightest station or side track, or else of the main line."""
+        return self.tightest.cars_per_hour
+
+    @property
+    def tightest(self) -> Bottleneck:
+        return find_bottleneck(self.guideway, self.slot_loops, self.spacings)
+
+    @property
+    def requirement_met(self) -> bool | None:
+        """Whether the slot is as short as `[requirements]` asks, or None if it asks nothing."""
+        return self.requirement_check.met
+
+    @property
+    def requirement_check(self) -> RequirementCheck:
+        return check_requirement(self.guideway, self.slot_s)
 
     @property
     def governing_hazard(self) -> Hazard:

@@ -1,8 +1,10 @@
 """What every picture shares: its colours, and the way to a file."""
 
+import contextlib
 import io
 import os
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -51,7 +53,14 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
 
 def rendered(figure: Figure, **how: Any) -> bytes:
     content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # A name in another script.
+    with missing_glyphs_ignored():
         figure.savefig(content, **how)
     return content.getvalue()
+
+
+@contextlib.contextmanager
+def missing_glyphs_ignored() -> Iterator[None]:
+    """A name may be in a script that the font lacks."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield

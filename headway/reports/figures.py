@@ -10,12 +10,13 @@ from headway.render.display import Display
 from headway.render.pictures import rendered
 from headway.reports import speed_plot
 from headway.reports.contents import Report
-from headway.simulation import time_distance
+from headway.simulation import close_up
 from headway.studies import sensitivity_plot
 from headway.tables import headway_plot, network_plot
 from headway_controller.tables.table import Table
 
 NAMES = ("headways", "close-up", "speed", "worst-case", "sensitivity")
+_MARK = "Drawn by headway report, which may replace or remove it."
 _CLOSE_UP_LOOPS = 150  # To either side of the governing loop.
 
 
@@ -37,14 +38,18 @@ def draw_all(report: Report, display: Display) -> dict[str, Figure]:
     else:
         pictures = _of_a_line(report.table, display)
     if report.worst_case:
-        pictures["worst-case"] = time_distance.draw(report.worst_case, display)
+        pictures["worst-case"] = close_up.draw(report.worst_case, display)
     if report.sensitivity:
         pictures["sensitivity"] = sensitivity_plot.draw(report.sensitivity, display)
     return pictures
 
 
 def write(figure: Figure, kind: str, out: BinaryIO) -> None:
-    out.write(rendered(figure, format=kind, dpi=150))
+    out.write(rendered(figure, format=kind, dpi=150, metadata={"Description": _MARK}))
+
+
+def is_from_a_report(file: BinaryIO) -> bool:
+    return _MARK.encode() in file.read(2048)
 
 
 def inline_svg(figure: Figure, name: str) -> str:

@@ -7,6 +7,7 @@ from headway.render.captions import add_captions
 from headway.render.display import Display
 from headway.render.pictures import ALARM_COLOUR, COLOURS
 from headway.render.thinning import outline
+from headway.tables.limits_plot import draw_limits
 from headway_controller.inputs.units import GRAVITY_MPS2
 from headway_controller.track.network.model import Network
 
@@ -35,7 +36,9 @@ def draw(track: Network, display: Display) -> Figure:
         along, slowest, fastest, color=COLOURS[0], alpha=0.15, linewidth=0, label="healthy cars"
     )
     speed.set(ylabel=f"speed ({display.speed_unit})", ylim=(0, 1.08 * top))
-    speed.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False)
+    draw_limits(
+        speed, [(guideway, (0.0, guideway.length_m), lambda m: m / display.length_m)], display
+    )
     rate.plot(along, rates_mps2[kept] / GRAVITY_MPS2, color=COLOURS[0])
     rate.set(ylabel="acceleration (g)", xlabel=f"distance from the entry ({display.length_unit})")
     rate.ticklabel_format(axis="x", style="plain", useOffset=False)

@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from headway.render.display import Display, printable
+from headway.render.labels import LETTERING_PT, spread
 from headway.render.pictures import ALARM_COLOUR, COLOURS
+from headway.simulation import close_up
 from headway.simulation.result import Run, record_of
 from headway.simulation.summary import verdict
 from headway.simulation.unrolling import Unrolled
@@ -23,11 +25,15 @@ from headway_wayside.core.messages import Alarm, Cleared
 _POINTS = 1_500
 _LEAD_IN_S = 20.0
 _LONGEST_S = 240.0  # Of cars that come round.
+_NAME_ROW_IN = 0.2
 _DASHES = ("-", "--")
 _MARKERS = {"fault": "X", "brakes act": "v", "taken off": "o"}
 
 
 def draw(run: Run, display: Display, headline: str | None = None) -> Figure:
+    """A whole network would hide a worst case's two cars, so they are drawn from near by."""
+    if run.worst_case_reached is not None and not record_of(run).scenario.single_pass:
+        return close_up.draw(run, display, headline)
     return _Picture(run, display).draw(headline or verdict(run))
 
 
@@ -51,7 +57,8 @@ class _Picture:
     def draw(self, headline: str) -> Figure:
         run, trips, times_s = self._run, self._trips, self._times_s
         rows, height = (3, 7) if self._single_pass else (6, 8)
-        figure = Figure(figsize=(10, height), layout="constrained")
+        height_in = max(height, 2.5 + _NAME_ROW_IN * len(self._network.sections))
+        figure = Figure(figsize=(10, height_in), layout="constrained")
         track = figure.add_subplot(rows, 1, (1, rows - 1))
         below = figure.add_subplot(rows, 1, rows, sharex=track)
         name = textwrap.shorten(printable(self._network.title), 90)
@@ -179,12 +186,14 @@ class _Picture:
         spans = [self._span(section.loops) for section in sections]
         for edge in itertools.chain(*spans):
             axes.axhline(edge, color="0.8", linewidth=0.7, zorder=0)
-        names = [
-            f"{textwrap.shorten(printable(s.name), 24)}, {self._display.length(s.line.length_m, 0)}"
-            for s in sections
-        ]
-        axes.set_yticks([span.mean() for span in spans], names, parse_math=False)
-        axes.tick_params(axis="y", length=0, labelsize=9)
+        names = [f"{s.name}, {self._display.length(s.line.length_m, 0)}" for s in sections]
+        middles, (bottom, top) = np.mean(spans, axis=1), axes.get_ylim()
+        places = spread(middles, (top - bottom) / max(len(sections), 30), bottom, top)
+        axes.set_yticks(places, names, parse_math=False)
+        axes.tick_params(axis="y", length=0, pad=18, labelsize=LETTERING_PT)
+        for place, middle in zip(places, middles, strict=True):  # From each name to its section.
+            [leader] = axes.plot([-0.03, 0], [place, middle], c="0.6", lw=0.7, clip_on=False)
+            leader.set(transform=axes.get_yaxis_transform(), in_layout=False)
 
     def _name_sectors(self, axes: Axes) -> None:
         axes.set_ylabel(f"distance ({self._display.length_unit})")

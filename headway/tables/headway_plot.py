@@ -6,8 +6,9 @@ from matplotlib.figure import Figure
 
 from headway.render.captions import add_captions
 from headway.render.display import Display, counted
-from headway.render.pictures import ALARM_COLOUR, COLOURS
+from headway.render.pictures import COLOURS
 from headway.render.thinning import outline
+from headway.tables.limits_plot import draw_limits
 from headway_controller.tables.table import Table
 from headway_controller.track.guideway.model import HAZARDS
 
@@ -81,23 +82,8 @@ def _draw_speed(axes: Axes, table: Table, shown: slice, display: Display) -> Non
     kept = outline(speeds)
     axes.plot(middles[kept], speeds[kept], color=COLOURS[-1], marker="o" if len(kept) == 1 else "")
     axes.set(ylabel=f"speed ({display.speed_unit})", ylim=(0, 1.15 * speeds.max()))
-    limits = [
-        np.array([(curve.start_m, curve.limit_mps), (curve.end_m, curve.limit_mps), (np.nan,) * 2])
-        for curve in table.guideway.line.curves
-        if table.start_m[shown][0] < curve.end_m and curve.start_m < table.start_m[shown][-1]
-    ]
-    if limits:
-        places_m, limits_mps = np.vstack(limits).T
-        ends_m = table.start_m[shown][[0, -1]]
-        axes.plot(
-            places_m.clip(*ends_m) / display.length_m,
-            limits_mps / display.speed_mps,
-            color=ALARM_COLOUR,
-            label="a curve's limit",
-        )
-        highest = min(np.nanmax(limits_mps) / display.speed_mps, 2 * speeds.max())
-        axes.set_ylim(0, 1.15 * highest)
-        axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False)
+    shown_m = table.start_m[shown][0], table.start_m[shown][-1] + table.length_m[shown][-1]
+    draw_limits(axes, [(table.guideway.line, shown_m, lambda m: m / display.length_m)], display)
 
 
 def _draw_grade(axes: Axes, table: Table, shown: slice, display: Display) -> None:

@@ -1,42 +1,53 @@
 """A network's plan, and both hazards' needs along each of its sections."""
 
+import functools
 import itertools
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from headway.render.captions import add_captions, clipped
+from headway.render.captions import add_captions
 from headway.render.display import Display
-from headway.render.pictures import ALARM_COLOUR, COLOURS
-from headway.render.schematic import plan_of, point_along
+from headway.render.labels import LETTERING_PT
+from headway.render.pictures import ALARM_COLOUR, COLOURS, missing_glyphs_ignored
+from headway.render.schematic import plan_of
 from headway.render.thinning import outline
-from headway.tables import network_facts
+from headway.tables import network_facts, plan_plot
+from headway.tables.limits_plot import draw_limits
 from headway_controller.tables.table import Table
 from headway_controller.track.guideway.model import HAZARDS
 from headway_controller.track.guideway.trajectory import Floats
 
 _WIDTH_IN = 10
-_LONGEST_LABEL = 18
-_MOST_NAMED_SECTIONS = 40
-_MOST_TOLD_RULES = 4
-_LEAST_NAMED_SHARE = 0.015
-_LETTERS_ACROSS = 85
-_MAIN, _SIDE = "black", COLOURS[2]
+_AXIS_PT = 500  # The panels' width, beside their legends.
+_LETTER_PT = 5.5
+_LEAST_SHARE = 0.04  # Of the axis, so that a short ramp can be seen beside kilometres of line.
 
 
 def draw(table: Table, display: Display) -> Figure:
+    """Sections go by name where all the names find room, and else by number, with a key."""
+    if plan_plot.has_short_names(table.guideway):
+        figure, all_labelled = _draw(table, display, named=True)
+        if all_labelled:
+            return figure
+    return _draw(table, display, named=False)[0]
+
+
+def _draw(table: Table, display: Display, *, named: bool) -> tuple[Figure, bool]:
     plan = plan_of(table.guideway)
-    plan_in = float(np.clip(7 * plan.height / plan.width + 0.8, 1.2, 4.2))
     level = not any(s.line.conditions.grade_points[:, 1].any() for s in table.guideway.sections)
-    heights_in = [3.4, 1.1] if level else [3.4, 1.1, 1.1]
-    figure = Figure(figsize=(_WIDTH_IN, plan_in + sum(heights_in) + 1.6), layout="constrained")
-    grid = figure.add_gridspec(2, height_ratios=[plan_in, sum(heights_in) + 1])
-    above, below = (figure.add_subfigure(grid[row]) for row in range(2))
-    _draw_plan(above.subplots(), table)
-    panels = below.subplots(len(heights_in), sharex=True, height_ratios=heights_in)
-    lengths_m = [section.line.length_m for section in table.guideway.sections]
-    edges = np.cumsum([0.0, *lengths_m]) / display.length_m
+    panels_in = [2.8, 1.1] if level else [2.8, 1.1, 0.9]
+    parts_in = [float(np.clip(7 * plan.height / plan.width + 0.8, 1.2, 4.2)), sum(panels_in) + 1]
+    key = [] if named else plan_plot.key_columns(table.guideway)
+    parts_in += [plan_plot.KEY_ROW_IN * (len(column) + 0.5) for column in key[:1]]
+    figure = Figure(figsize=(_WIDTH_IN, sum(parts_in) + 0.8), layout="constrained")
+    grid = figure.add_gridspec(len(parts_in), height_ratios=parts_in)
+    above, below, *under = (figure.add_subfigure(grid[row]) for row in range(len(parts_in)))
+    plan_plot.draw_plan(plan_axes := above.subplots(), table)
+    panels = below.subplots(len(panels_in), sharex=True, height_ratios=panels_in)
+    edges = _edges(table)
     _draw_sections(panels, table, edges, display)
     _draw_spacings(panels[0], table, edges)
     for axes in panels:
@@ -45,7 +56,11 @@ def draw(table: Table, display: Display) -> Figure:
         axes.tick_params(axis="x", which="minor", length=0)
         axes.grid(color="0.92")
         axes.grid(axis="x", color="0.6")
-    _name_sections(panels[-1], table, edges, display)
+    all_named = _name_sections(panels[-1], table, edges, named=named)
+    length = display.length(table.guideway.length_m, 0)
+    panels[-1].set_xlabel(f"each section from its start, {length} in all; short ones are stretched")
+    for part in under:
+        plan_plot.draw_key(part, key)
     headline = (
         f"{'Slot' if table.safe else 'UNSAFE slot'} "
         f"{network_facts.in_loops(table, table.slot_loops)}; required headway "
@@ -53,52 +68,17 @@ def draw(table: Table, display: Display) -> Figure:
         f"{network_facts.governor(table)}"
     )
     add_captions(figure, table.guideway.title, headline, display.notes(table.notes))
-    return figure
+    with missing_glyphs_ignored():
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine("none")  # The labels are fitted to this layout.
+        return figure, plan_plot.label_plan(plan_axes, above, table, named=named) and all_named
 
 
-def _draw_plan(axes: Axes, table: Table) -> None:
-    network, plan = table.guideway, plan_of(table.guideway)
-    for section, line in zip(network.sections, plan.sections, strict=True):
-        colour = _SIDE if network.chain_of(section.number).side else _MAIN
-        axes.plot(*line.T, color=colour, marker="o", markersize=3, markevery=[0, -1])
-        place, ahead = plan.point(section.number, 0.5), plan.heading(section.number, 0.5)
-        arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
-        axes.annotate("", tuple(place + 6 * ahead), tuple(place), arrowprops=arrow)
-        if len(network.sections) <= _MOST_NAMED_SECTIONS:
-            _label(axes, clipped(section.name, _LONGEST_LABEL), place, -_right_of(ahead), colour)
-    for rule, line in zip(table.stations, plan.platforms, strict=True):
-        axes.plot(*line.T, color="0.6", linewidth=7, solid_capstyle="butt")
-        before, place, after = point_along(line, [0.4, 0.5, 0.6])
-        share = network_facts.share_of_slots(rule.enter_every)
-        text = clipped(rule.name, _LONGEST_LABEL)
-        text += f": {share} may enter" * (len(table.stations) <= _MOST_TOLD_RULES)
-        if len(network.sections) <= _MOST_NAMED_SECTIONS:
-            _label(axes, text, place, _right_of(after - before), _MAIN)
-    section, row = network.row_of(table.governing_loop)
-    share_along = section.line.nominal.at(section.line.check_time_s(row)).position_m
-    axes.plot(*plan.point(section.number, share_along / section.line.length_m), "D", color=_MAIN)
-    room = plan.width / 25
-    axes.set(xlim=(-room, plan.width + room), ylim=(-room, plan.height + room), aspect="equal")
-    axes.set_axis_off()
-
-
-def _right_of(ahead: Floats) -> Floats:
-    return np.asarray(np.array([ahead[1], -ahead[0]]) / np.linalg.norm(ahead))
-
-
-def _label(axes: Axes, text: str, place: Floats, side: Floats, colour: str) -> None:
-    across, up = np.round(side * 0.9).astype(int) + 1
-    axes.annotate(
-        text,
-        tuple(place),
-        tuple(6 * side),
-        textcoords="offset points",
-        ha=("right", "center", "left")[across],
-        va=("top", "center", "bottom")[up],
-        color=colour,
-        fontsize=9,
-        parse_math=False,
-    )
+def _edges(table: Table) -> Floats:
+    """Where each section starts on the axis, which runs from 0 to 1."""
+    shares = np.array([s.line.length_m for s in table.guideway.sections]) / table.guideway.length_m
+    least = min(_LEAST_SHARE, 0.7 / len(shares))
+    return np.cumsum([0.0, *(least + shares * (1 - least * len(shares)))])
 
 
 def _draw_sections(panels: list[Axes], table: Table, edges: Floats, display: Display) -> None:
@@ -106,7 +86,11 @@ def _draw_sections(panels: list[Axes], table: Table, edges: Floats, display: Dis
     counts = [section.line.loop_count for section in sections]
     parts = list(itertools.starmap(slice, itertools.pairwise(np.cumsum([0, *counts]))))
     middles_m = table.start_m + table.length_m / 2
-    along = middles_m / display.length_m + np.repeat(edges[:-1], counts)
+    onto_axis = [
+        functools.partial(np.interp, xp=[0, s.line.length_m], fp=edges[s.number : s.number + 2])
+        for s in sections
+    ]
+    along = np.concatenate([onto_axis[n](middles_m[part]) for n, part in enumerate(parts)])
 
     def trace(axes: Axes, values: Floats, **style: object) -> None:
         """One line, broken between sections."""
@@ -127,10 +111,12 @@ def _draw_sections(panels: list[Axes], table: Table, edges: Floats, display: Dis
             )
     at = int(table.loop.searchsorted(table.governing_loop))
     label, need_s = f"loop {table.governing_loop}", table.governing.need_s
-    panels[0].plot(along[at], need_s, "D", color=_MAIN, label=label, clip_on=False)
+    panels[0].plot(along[at], need_s, "D", color=plan_plot.MAIN_COLOUR, label=label, clip_on=False)
     speeds = table.speed_mps / display.speed_mps
     trace(panels[1], speeds, color=COLOURS[-1])
     panels[1].set(ylabel=f"speed ({display.speed_unit})", ylim=(0, 1.15 * speeds.max()))
+    stretches = ((s.line, (0.0, s.line.length_m), onto_axis[s.number]) for s in sections)
+    draw_limits(panels[1], stretches, display)
     for axes in panels[2:]:
         pairs = zip(sections, parts, strict=True)
         grades = np.concatenate([s.line.conditions.grade_at(middles_m[part]) for s, part in pairs])
@@ -142,26 +128,22 @@ def _draw_spacings(axes: Axes, table: Table, edges: Floats) -> None:
     network = table.guideway
     loops = [table.spacings[network.chain_of(s.number).number] for s in network.sections]
     kept_s = np.array(loops) * table.interval_s
-    colour = _MAIN if table.safe else ALARM_COLOUR
+    colour = plan_plot.MAIN_COLOUR if table.safe else ALARM_COLOUR
     axes.hlines(kept_s, edges[:-1], edges[1:], colour, "dashed", linewidth=1, label="cars keep")
     highest_s = max(kept_s.max(), *(table.rows(hazard).headway_s.max() for hazard in HAZARDS))
     axes.set(ylabel="headway (s)", ylim=(0, 1.08 * highest_s))
     axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False)
 
 
-def _name_sections(axes: Axes, table: Table, edges: Floats, display: Display) -> None:
-    shares = np.diff(edges) / edges[-1]
-    wide = shares >= _LEAST_NAMED_SHARE
-    names = [clipped(s.name, _LONGEST_LABEL) for s in table.guideway.sections if wide[s.number]]
-    crowded = (np.array([*map(len, names)]) > _LETTERS_ACROSS * shares[wide]).any()
-    axes.set_xticks(
-        ((edges[:-1] + edges[1:]) / 2)[wide],
-        names,
-        minor=True,
-        rotation=90 if crowded else 0,
-        fontsize=9,
-        parse_math=False,
-    )
-    axes.set_xlabel(
-        f"each section from its start, {display.length(table.guideway.length_m, 0)} in all"
-    )
+def _name_sections(axes: Axes, table: Table, edges: Floats, *, named: bool) -> bool:
+    """Labels as many as have room, and returns whether that is all."""
+    labels = [plan_plot.section_label(s, named=named) for s in table.guideway.sections]
+    widths_pt = _LETTER_PT * (np.array([*map(len, labels)]) + 0.5)
+    crowded = (widths_pt > _AXIS_PT * np.diff(edges)).any()
+    kept: dict[float, str] = {}
+    for middle, label in zip((edges[:-1] + edges[1:]) / 2, labels, strict=True):
+        if (middle - max(kept, default=-1)) * _AXIS_PT > LETTERING_PT:
+            kept[middle] = label
+    style = {"rotation": 90 if crowded else 0, "fontsize": LETTERING_PT, "parse_math": False}
+    axes.set_xticks(list(kept), list(kept.values()), minor=True, **style)
+    return len(kept) == len(labels)

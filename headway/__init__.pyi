@@ -23,6 +23,8 @@ from .ramps.api import Ramp as Ramp
 from .ramps.api import ramp as ramp
 from .reports.api import report as report
 from .reports.contents import Report as Report
+from .revisions.api import diff as diff
+from .revisions.contents import Diff as Diff
 from .simulation.api import simulate as simulate
 from .simulation.result import Run as Run
 from .studies.api import Sensitivity as Sensitivity

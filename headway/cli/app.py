@@ -20,6 +20,7 @@ from headway.rail.run_times.command import runtime
 from headway.ramps.command import ramp
 from headway.render.display import printable
 from headway.reports.command import report
+from headway.revisions.command import diff
 from headway.simulation.commands import hil, sim
 from headway.sites.control_command import control
 from headway.sites.run_command import run
@@ -46,7 +47,7 @@ app = typer.Typer(
 )
 for command in (
     *(table, report, sweep, sensitivity, solve, ramp, compare, transfer, sim, verify, hil, replay),
-    *(site, probe, run, control, runtime, line, examples, schema),
+    *(diff, site, probe, run, control, runtime, line, examples, schema),
 ):
     app.command(cls=Command)(with_option_groups(command))
 app.add_typer(blocks)

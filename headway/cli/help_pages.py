@@ -10,7 +10,7 @@ from typer.core import TyperCommand, TyperGroup
 from headway_controller.errors import InputWarning
 
 GROUPS = {
-    "Design a guideway": "table report sweep sensitivity solve ramp compare transfer",
+    "Design a guideway": "table report diff sweep sensitivity solve ramp compare transfer",
     "Simulate it": "sim verify hil replay",
     "Protect a test track": "site probe run control",
     "Trains and fixed blocks": "runtime blocks line",

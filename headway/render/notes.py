@@ -13,10 +13,10 @@ def note_lines(notes: Iterable[str]) -> list[Text]:
     return [Text(f"Note: {printable(note)}", style="yellow") for note in notes]
 
 
-def requirement_lines(check: RequirementCheck, subject: str) -> list[Text]:
+def requirement_lines(check: RequirementCheck) -> list[Text]:
     """A line on the file's requirement, if it has one. Red is kept for what is unsafe."""
-    sentence = check.sentence(subject)
-    return [Text(sentence, style="bold yellow" if check.missed else "green")] if sentence else []
+    style = "bold yellow" if check.missed else "green"
+    return [Text(check.sentence, style=style)] if check.sentence else []
 
 
 def print_aside(notes: Iterable[str], findings: Iterable[str] = ()) -> None:

@@ -83,21 +83,31 @@ def write_report(
     units: str,
     progress: Progress | None = None,
 ) -> tuple[Report, list[Path]]:
-    display, guideway = display_for(units), table.guideway
+    display, guideway = display_for(units, table.guideway), table.guideway
     with folder_for_output(folder):
         _check_destinations(guideway, out, xlsx, folder)
         result = review(with_site_notes(table), sector_loops, progress)
         writers = _writers(result, display, out, xlsx, folder)
+        pictures = [] if folder is None else _picture_paths(folder)
+        for path in filter(writers.__contains__, pictures):
+            check_plot_path(path, guideway)
         # No file takes its place until all are whole, or a page could lie beside an older table.
         with contextlib.ExitStack() as drafts:
             for path, write in writers.items():
                 with drafts.enter_context(replacing(path)) as file:
                     write(file)
-    pictures = [] if folder is None else _picture_paths(folder)
-    if stale := [path.name for path in pictures if path not in writers and path.exists()]:
-        note = f"{folder} also holds {', '.join(stale)}, which this report did not write"
+    if kept := [path.name for path in pictures if path not in writers and not _cleared(path)]:
+        note = f"{folder} also holds {', '.join(kept)}, which this report did not write"
         warnings.warn(note, InputWarning, stacklevel=1)
     return result, list(writers)
+
+
+def _cleared(picture: Path) -> bool:
+    """Removes a picture if an earlier report drew it. Returns whether nothing is left there."""
+    with contextlib.suppress(OSError):
+        if picture.is_file() and figures.is_from_a_report(picture):
+            picture.unlink()
+    return not picture.exists()
 
 
 def _writers(
@@ -153,8 +163,6 @@ def _check_destinations(
     for path, is_own in documents:
         check_destination(path, guideway)
         check_own(path, "headway report", is_own)
-    for path in pictures:
-        check_plot_path(path, guideway)
 
 
 def _is_a_loop_table(file: BinaryIO) -> bool:

@@ -9,7 +9,7 @@ import typer
 
 from headway.cli import options
 from headway.cli.options import option
-from headway.render.display import counted, display_for, printable
+from headway.render.display import display_for, printable
 from headway_controller.errors import InputError
 
 
@@ -35,7 +35,8 @@ def report(
     """Write one HTML page for a design review.
 
     Exits with 1 if the worst case, replayed in the simulator, breaks the margin; if a
-    network's slot is too short; or if the margin is negative or the phases are fixed.
+    network's slot is too short; if the margin is negative or the phases are fixed; or if the
+    file's requirements are not met.
 
     Example: headway report example:baseline --out review.html --xlsx loops.xlsx --units us
     """
@@ -43,20 +44,24 @@ def report(
     from rich.text import Text
 
     from headway.files import sources
-    from headway.render.notes import note_lines, print_aside
+    from headway.render.notes import note_lines, print_aside, requirement_lines
     from headway.render.progress import progress_bar
     from headway.reports import contents, schedule
     from headway.tables.api import table_of, with_site_notes
+    from headway.tables.network_facts import capacity, in_loops
 
     if as_csv and (as_json or out or xlsx or files):
         raise InputError("--csv only prints the schedule; --files writes it beside a report")
-    display, track = display_for(units), sources.load(file, options.parse_settings(settings))
+    track = sources.load(file, options.parse_settings(settings))
+    display = display_for(units, track)
     if as_csv:
         table = with_site_notes(table_of(track))
         layout, remarks = contents.lay_out_site(table, sector_loops)
-        print_aside((*table.notes, *remarks))
+        check = table.requirement_check
+        findings = filter(None, [check.sentence])
+        print_aside(display.notes((*table.notes, *remarks)), findings)
         schedule.write_csv(track, layout, display, sys.stdout)
-        raise typer.Exit(0 if table.safe else 1)
+        raise typer.Exit(0 if table.safe and not check.missed else 1)
     from headway.reports import api  # It loads matplotlib and openpyxl, which CSV does not need.
 
     with progress_bar("Writing the report") as progress:
@@ -64,27 +69,33 @@ def report(
             table_of(track), out or Path("report.html"), xlsx, files, sector_loops, units, progress
         )
     table, run, name = result.table, result.worst_case, result.table.guideway.name
-    spacings = {"Slot": table.slot_loops} if table.guideway.names_sections else {}
-    spacings["Required headway"] = table.required_loops
     if as_json:
-        names = "required_headway_s required_loops cars_per_hour governing_hazard governing_loop"
-        names += " slot_s slot_loops"
-        facts = {"name": name} | {n: getattr(table, n) for n in names.split()}
-        rest = {"safe": result.safe, "worst_case_safe": run and run.safe, "notes": result.notes}
-        rest["worst_case_reached"] = run and run.worst_case_reached
-        print(json.dumps({**facts, **rest, "files": [str(path) for path in written]}))
+        replay = {
+            "worst_case_safe": run and run.safe,
+            "worst_case_reached": run and run.worst_case_reached,
+        }
+        rest = {"notes": result.notes, "files": [str(path) for path in written]}
+        print(json.dumps({"name": name, **result.headline(), **replay, **rest}))
     else:
         places = [str(path) for path in written[: 2 if xlsx else 1]]
         if files is not None:
             places.append(f"{len(written) - len(places)} files in {files}")
+        spacings = {
+            "Slot": table.stated_loops,
+            "Required headway": table.required_loops,
+            "Over real links": result.links.least_loops,
+        }
         Console().print(
             Text(printable(name), style="bold"),
+            *[Text(f"Capacity: {capacity(table)}")] * table.safe,
             *(
-                Text(f"{what}: {loops * table.interval_s:.2f} s ({counted(loops, 'loop')})")
+                Text(f"{what}: {in_loops(table, loops)}")
                 for what, loops in spacings.items()
+                if loops
             ),
-            *note_lines(result.notes),
+            *requirement_lines(table.requirement_check),
+            *note_lines(display.notes(result.notes)),
             sep="\n",
         )
         print(printable(f"Wrote {', '.join(places)}"))
-    raise typer.Exit(0 if result.safe else 1)
+    raise typer.Exit(0 if result.safe and not table.requirement_check.missed else 1)

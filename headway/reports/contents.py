@@ -2,13 +2,18 @@
 
 from dataclasses import dataclass, field
 
+from headway.revisions.stamp import Stamp, stamp_of
 from headway.simulation.api import Request
 from headway.simulation.result import Run
 from headway.simulation.summary import verdict
+from headway.sites.first_site import RealLinks, over_real_links
+from headway.tables import network_facts
 from headway_controller.errors import InputError
 from headway_controller.inputs.documents import error_context
+from headway_controller.notes import Note
 from headway_controller.studies.grid import Progress
 from headway_controller.studies.sensitivity import Sensitivity, run_sensitivity
+from headway_controller.tables.design_requirement import check_requirement
 from headway_controller.tables.table import Table
 from headway_controller.track.guideway.study_settings import study_settings
 from headway_wayside.core.layout import Layout
@@ -30,11 +35,33 @@ class Report:
     sensitivity: Sensitivity | None = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     layout: Layout | None = field(repr=False)
+    links: RealLinks = field(repr=False)
 
     @property
     def safe(self) -> bool:
         """Whether the table vouches for the headway, and the replay kept the margin."""
         return self.table.safe and (self.worst_case is None or self.worst_case.safe)
+
+    @property
+    def stamp(self) -> Stamp:
+        return stamp_of(self.table.guideway.document, self.table.guideway.file)
+
+    def headline(self) -> dict[str, object]:
+        """The figures that JSON and the workbook's summary have in common."""
+        table, least = self.table, self.links.least_loops
+        names = "required_headway_s required_loops interval_s cars_per_hour governing_hazard"
+        names += " governing_loop slot_s slot_loops"
+        return {
+            **self.stamp._asdict(),
+            "safe": self.safe,
+            **table.requirement_check.as_json(),
+            **network_facts.capacity_as_json(table),
+            **{name: getattr(table, name) for name in names.split()},
+            "real_link_headway_s": least and least * table.interval_s,
+            "real_link_loops": least,
+            "real_link_cars_per_hour": self.links.cars_per_hour,
+            "real_link_refusal": self.links.refusal,
+        }
 
 
 def lay_out_site(table: Table, sector_loops: int | None) -> tuple[Layout | None, list[str]]:
@@ -44,13 +71,21 @@ def lay_out_site(table: Table, sector_loops: int | None) -> tuple[Layout | None,
     try:
         return derive_layout(table.guideway, table.slot_loops, sector_loops), []
     except InputError as error:
-        return None, [f"The wayside cannot protect this guideway: {error}."]
+        return None, [Note("The wayside cannot protect this guideway: ", error.args[0], ".")]
 
 
 def review(table: Table, sector_loops: int | None, progress: Progress | None = None) -> Report:
     track = table.guideway
     with error_context(track.source):
         layout, remarks = lay_out_site(table, sector_loops)
+    links = (
+        over_real_links(table, layout) if layout else RealLinks(refusal="its loops cannot be wired")
+    )
+    if links.slot_s and table.requirement_met and check_requirement(track, links.slot_s).missed:
+        remarks.append(
+            f"Over real links the headway is {links.slot_s:.2f} s, which does not meet "
+            "requirements.headway, so `headway site` exits with 1."
+        )
     run = sensitivity = None
     case = f"{table.governing_hazard}:{table.governing_loop}"
     if track.wired_loop_count - 1 > MOST_STUDIED_LOOPS:
@@ -67,8 +102,8 @@ def review(table: Table, sector_loops: int | None, progress: Progress | None = N
         except InputError as error:
             cause = str(error).removeprefix(f"{track.source}: ")
             remarks.append(f"The worst case could not be replayed: {cause}.")
-    remarks[:0] = [f"UNSAFE: {setting}." for setting in study_settings(track.file)]
+    remarks[:0] = [Note("UNSAFE: ", setting, ".") for setting in study_settings(track.file)]
     if run and not run.safe:
         remarks.insert(0, f"{verdict(run)} when the worst case was replayed.")
     notes = dict.fromkeys([*table.notes, *remarks, *(run.notes if run else ())])
-    return Report(table, run, sensitivity, tuple(notes), layout)
+    return Report(table, run, sensitivity, tuple(notes), layout, links)

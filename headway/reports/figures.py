@@ -1,6 +1,7 @@
 """A report's pictures, for files and for the page."""
 
 import re
+from pathlib import Path
 from typing import BinaryIO
 
 import matplotlib
@@ -17,6 +18,7 @@ from headway_controller.tables.table import Table
 
 NAMES = ("headways", "close-up", "speed", "worst-case", "sensitivity")
 _MARK = "Drawn by headway report, which may replace or remove it."
+_HEAD_BYTES = 2048
 _CLOSE_UP_LOOPS = 150  # To either side of the governing loop.
 
 
@@ -48,8 +50,9 @@ def write(figure: Figure, kind: str, out: BinaryIO) -> None:
     out.write(rendered(figure, format=kind, dpi=150, metadata={"Description": _MARK}))
 
 
-def is_from_a_report(file: BinaryIO) -> bool:
-    return _MARK.encode() in file.read(2048)
+def is_from_a_report(picture: Path) -> bool:
+    with picture.open("rb") as file:
+        return _MARK.encode() in file.read(_HEAD_BYTES)
 
 
 def inline_svg(figure: Figure, name: str) -> str:

@@ -1,28 +1,26 @@
 """The report as one HTML page that needs nothing else."""
 
-import datetime
 import itertools
 from collections.abc import Iterator, Mapping
-from importlib import metadata
 from typing import BinaryIO
 
-import jinja2
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from headway.render.captions import clipped
-from headway.render.display import Display, counted, needed_s, printable
+from headway.render.display import Display, counted
+from headway.render.pages import render_page
 from headway.reports import figures, inputs, schedule
 from headway.reports.contents import Report
+from headway.revisions.stamp import made_by
 from headway.simulation.summary import verdict
 from headway.studies import summaries, wording
 from headway.tables import network_facts
-from headway.tables.explanation import explain
+from headway.tables.explanation import passages
 from headway_controller.tables.hazard_rows import worst_loop
 from headway_controller.tables.table import Table
 from headway_controller.track.guideway.model import HAZARDS
 
-NOT_CERTIFIED = "headway is a design and test-track tool. It is not certified to carry passengers."
 _MOST_INPUT_ROWS = 32
 _MOST_SCHEDULE_ROWS = 300
 _EXCERPT_LOOPS = 20
@@ -34,53 +32,51 @@ def is_a_report(file: BinaryIO) -> bool:
 
 
 def render(report: Report, pictures: Mapping[str, Figure], display: Display) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("headway.reports", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=_without_control_codes,
-    )
-    environment.filters |= {"counted": counted, "needed": needed_s}
     table, guideway, run = report.table, report.table.guideway, report.worst_case
     sections = guideway.names_sections
-    units = "us" if display.length_unit == "ft" else "metric"
-    return environment.get_template(f"{'network' if sections else 'page'}.html.jinja").render(
+    return render_page(
+        f"reports/{'network' if sections else 'page'}.html.jinja",
         sections=sections,
         facts=network_facts,
         table=table,
         guideway=guideway,
         display=display,
         name=clipped(guideway.name, 200),
-        notes=report.notes,
+        notes=display.notes(report.notes),
         overrides=guideway.overrides,
         layout=report.layout,
-        not_certified=NOT_CERTIFIED,
+        stamp=report.stamp,
+        links=report.links,
+        over_real_links=_over_real_links(report),
+        requirement=table.requirement_check,
         made=made_by(),
         pictures={name: Markup(figures.inline_svg(f, name)) for name, f in pictures.items()},
         hazards=list(_hazards(table)),
         last_onset_m=max(0.0, min(table.rows(h).onset_position_m[-1] for h in HAZARDS)),
-        explanation=explain(table, table.governing_loop, units=units).splitlines(),
+        explanation=passages(table, table.governing_loop, display),
         run=run,
         verdict=run and verdict(run),
         most_log_lines=_MOST_LOG_LINES,
         study=report.sensitivity,
         wording=wording,
         changes=summaries.changes,
-        settings=inputs.settings(guideway, display),
-        lists=inputs.lists(guideway, _MOST_INPUT_ROWS),
+        listings=inputs.listings(guideway, display, _MOST_INPUT_ROWS),
         wired_loops=guideway.wired_loop_count,
         excerpts=[list(schedule.loops(guideway, report.layout, display, r)) for r in _runs(table)],
     )
 
 
-def made_by() -> str:
-    return f"Made by headway {metadata.version('headway-protection')} on {datetime.date.today()}"
-
-
-def _without_control_codes(value: object) -> object:
-    return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+def _over_real_links(report: Report) -> str:
+    """What the first site makes of the table's ideal timing."""
+    table, links = report.table, report.links
+    drafted = "The figure for real links is for the serial links of a first site file"
+    if links.slot_s is None or links.cars_per_hour is None:
+        return f"{drafted}. They cannot serve this design: {links.refusal}."
+    return (
+        f"{drafted}, whose readings come late and whose carriers drop unevenly. That site runs a "
+        f"{table.slot_word} of {links.slot_s:.2f} s, and {counted(links.cars_per_hour, 'car')} "
+        "an hour."
+    )
 
 
 def _hazards(table: Table) -> Iterator[tuple[str, str, int]]:

@@ -15,9 +15,10 @@ from openpyxl.utils import get_column_letter
 
 from headway.render.captions import clipped
 from headway.render.display import Display, needed_s
+from headway.render.pages import NOT_CERTIFIED
 from headway.reports import inputs, schedule
 from headway.reports.contents import Report
-from headway.reports.page import NOT_CERTIFIED, made_by
+from headway.revisions.stamp import made_by
 from headway.tables import network_facts
 from headway.tables import rows as table_rows
 from headway_controller.tables.table import Table
@@ -31,6 +32,10 @@ _SHEETS = {b"Summary", b"Sections", b"Loop schedule", b"Table", b"Inputs"}
 _HEAD_BYTES = 2**20
 
 Row = Sequence[object]
+
+
+class _Headings(tuple[str, ...]):
+    """A row that is set in bold, as a sheet's first is."""
 
 
 def is_a_report(file: BinaryIO) -> bool:
@@ -73,7 +78,7 @@ def _abandon(book: Workbook) -> None:
 def _fill(book: Workbook, report: Report, display: Display) -> None:
     table, track = report.table, report.table.guideway
     named = [18] if track.names_sections else []
-    _add_sheet(book, "Summary", [24, 90], _summary(report, display))
+    _add_sheet(book, "Summary", [26, 90], _summary(report, display))
     if track.names_sections:
         sections = [network_facts.SECTION_HEADINGS, *network_facts.section_rows(table, display)]
         _add_sheet(book, "Sections", [18] * len(sections[0]), sections)
@@ -91,7 +96,8 @@ def _add_sheet(book: Workbook, title: str, widths: Sequence[int], rows: Iterable
     for column, width in enumerate(widths, start=1):
         sheet.column_dimensions[get_column_letter(column)].width = width
     for number, row in enumerate(rows):
-        sheet.append([_text(sheet, c, number == 0) if isinstance(c, str) else c for c in row])
+        bold = number == 0 or isinstance(row, _Headings)
+        sheet.append([_text(sheet, c, bold) if isinstance(c, str) else c for c in row])
     sheet.close()
 
 
@@ -109,13 +115,16 @@ def _summary(report: Report, display: Display) -> Iterator[Row]:
     table, track = report.table, report.table.guideway
     yield "name", track.name
     yield "warning", NOT_CERTIFIED
-    yield from (("note", note) for note in report.notes)
-    yield "required_headway_s", table.required_headway_s
-    for name in ("required_loops", "interval_s", "cars_per_hour", "governing_hazard"):
-        yield name, getattr(table, name)
-    yield "governing_loop", table.governing_loop
+    yield from (("note", note) for note in display.notes(report.notes))
+    if sentence := table.requirement_check.sentence:
+        yield "requirement", sentence
+    yield "capacity", network_facts.capacity(table)
+    for name, value in report.headline().items():
+        if isinstance(value, tuple):
+            value = ", ".join(value)
+        if value not in (None, ""):
+            yield name, ("yes" if value else "NO") if isinstance(value, bool) else value
     if track.names_sections:
-        yield from (("slot_s", table.slot_s), ("slot_loops", table.slot_loops))
         yield from (("rule", ": ".join(rule)) for rule in network_facts.rules(table, display))
     yield "file", track.source
     yield from (("override", override) for override in track.overrides)
@@ -136,10 +145,8 @@ def _rounded(cell: object, heading: str) -> object:
 
 
 def _inputs(track: Network, display: Display) -> Iterator[Row]:
-    settings = inputs.settings(track, display)
-    yield settings.headings
-    yield from settings.rows
-    for listing in inputs.lists(track, _MOST_INPUT_ROWS):
-        yield ()
-        yield listing.title, *listing.headings[1:]
+    for number, listing in enumerate(inputs.listings(track, display, _MOST_INPUT_ROWS)):
+        if number:
+            yield ()
+        yield _Headings((listing.title if number else listing.headings[0], *listing.headings[1:]))
         yield from listing.rows

@@ -50,7 +50,7 @@ def site(
     first = " --processor p0" * (processors > 1)
     probing = f"headway probe {as_argument(out)}{first}"
     print(printable(f"Put in your own ports and addresses, then try: {probing}"))
-    if sentence := requirement.sentence("this site's headway"):
+    if sentence := requirement.sentence:
         print(sentence + " The site is written all the same." * requirement.missed)
     raise typer.Exit(int(requirement.missed))
 

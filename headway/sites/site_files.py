@@ -117,7 +117,7 @@ def write_site(
             read_key(key_path)  # A site is of no use with a key that cannot be read.
     _create_all(texts, path)
     notes = (*_assumptions(table), *table.stricter_rules(site.spacings))
-    return list(texts), notes, check_requirement(network, site.headway_s)
+    return list(texts), notes, check_requirement(network, site.headway_s, "this site's headway")
 
 
 def _assumptions(table: Table) -> tuple[str, ...]:

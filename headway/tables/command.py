@@ -44,7 +44,7 @@ def table(
         raise InputError("--detail goes with --csv or --json; --explain LOOP details one row")
     guideway = output.load(file, settings)
     result, display = api.table(guideway, speed=speed), display_for(output.units, guideway)
-    check, subject = result.requirement_check, f"the {result.slot_word}"
+    check = result.requirement_check
     story = None if explain is None else explanation.explain(result, explain, units=output.units)
 
     def summary() -> "RenderableType | list[RenderableType]":
@@ -56,7 +56,7 @@ def table(
             table_rows.write_text(result, display, sys.stdout)
             print()
         if story:
-            return [Text(story), *requirement_lines(check, subject)]
+            return [Text(story), *requirement_lines(check)]
         if guideway.names_sections:
             return network_summary.summary(result, display)
         return table_summary.summary(result, display)
@@ -67,7 +67,7 @@ def table(
         summary,
         lambda stream: table_rows.write_json(result, stream, detail=detail, extra=extra),
         lambda stream: table_rows.write_csv(result, display, stream, detail=detail),
-        findings=filter(None, [check.sentence(subject)]),
+        findings=filter(None, [check.sentence]),
         display=display,
     )
     raise typer.Exit(int(result.has_unsafe_slot or check.missed))

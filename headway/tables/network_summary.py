@@ -23,7 +23,7 @@ def summary(table: Table, display: Display) -> RenderableType:
             f"Governed by {network_facts.governor(table)}; "
             f"--explain {table.governing_loop} shows why."
         ),
-        *requirement_lines(table.requirement_check, "the slot"),
+        *requirement_lines(table.requirement_check),
         grid_of(network_facts.SECTION_HEADINGS, sections, (0, 1, 5), pad_edge=False),
         *_rules(table, display),
     )

@@ -33,7 +33,7 @@ def summary(table: Table, display: Display) -> RenderableType:
         Text(),
         headline,
         Text(f"Governed by {table.governing_hazard} at loop {loop}; --explain {loop} shows why."),
-        *requirement_lines(table.requirement_check, "the headway"),
+        *requirement_lines(table.requirement_check),
         _hazards(table, display),
         *_curves(table, display),
         Text(

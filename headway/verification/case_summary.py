@@ -100,7 +100,7 @@ def summary(replay: Replay, display: Display) -> RenderableType:
         *(Text(f"Found: {breach.detail}") for breach in verdict.breaches),
         *(Text(f"Found: {display.note(objection)}") for objection in objections),
         Text(headline(replay), style="bold green" if replay.safe else "bold red"),
-        *requirement_lines(requirement, "the headway"),
+        *requirement_lines(requirement),
     )
 
 

@@ -119,7 +119,7 @@ def _campaign(
             print(line)
         Console().print(
             summary.verdict(campaign),
-            *requirement_lines(campaign.requirement_check, "the headway"),
+            *requirement_lines(campaign.requirement_check),
             sep="\n",
         )
     unwritten = []

@@ -227,7 +227,7 @@ def as_junit(campaign: Campaign) -> bytes:
         test = ElementTree.SubElement(suite, "testcase", classname=group, name=_REQUIREMENT_CLAIM)
         if requirement.missed:
             ElementTree.SubElement(
-                test, "failure", message=requirement.sentence(), type="requirement"
+                test, "failure", message=requirement.sentence, type="requirement"
             )
     ElementTree.SubElement(suite, "system-out").text = "\n".join(notes(campaign))
     ElementTree.indent(suites)

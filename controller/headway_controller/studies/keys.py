@@ -4,10 +4,12 @@ It follows the file's form rather than a list of its own, so a new key needs no 
 """
 
 import contextlib
+import dataclasses
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel
 
@@ -22,6 +24,14 @@ from headway_controller.track.network.model import Network
 _SLOPES = ("entry_grade", "grade", "superelevation")
 
 Varied = Network | Railway
+Origin = Literal["given", "preset", "default", "inherited", "derived"]
+
+
+class Resolved(NamedTuple):
+    """A value that is known only once the track is laid out."""
+
+    value: Any
+    origin: Origin
 
 
 @dataclass(frozen=True)
@@ -31,17 +41,14 @@ class Entry:
     si_unit: str
     given: Any
     written: Any  # What was given, or else a preset's text.
-    is_default: bool = False
+    origin: Origin = "given"
+    resolved: Mapping[str, Resolved] = dataclasses.field(
+        default_factory=dict, repr=False
+    )  # By key.
 
     @property
     def name(self) -> str:
         return self.key.rpartition(".")[2]
-
-    @property
-    def origin(self) -> Literal["given", "preset", "default"]:
-        if self.is_default:
-            return "default"
-        return "preset" if self.given is None and self.written is not None else "given"
 
     @property
     def amount(self) -> Amount | None:
@@ -58,30 +65,35 @@ class Entry:
         if not isinstance(self.value, BaseModel):
             return []
         entries = []
-        for attribute, field in type(self.value).model_fields.items():
-            name = field.alias or attribute
-            entries.append(
-                Entry(
-                    f"{self.key}.{name}".removeprefix("."),
-                    getattr(self.value, attribute),
-                    SI_UNITS.get(attribute.rpartition("_")[2], ""),
-                    _part(self.given, name),
-                    _part(self.written, name),
-                    attribute not in self.value.model_fields_set,
-                )
-            )
+        for attribute, form in type(self.value).model_fields.items():
+            name = form.alias or attribute
+            key, value = f"{self.key}.{name}".removeprefix("."), getattr(self.value, attribute)
+            given, written = _part(self.given, name), _part(self.written, name)
+            origin: Origin = "preset" if given is None and written is not None else "given"
+            if attribute not in self.value.model_fields_set:
+                origin = "default"
+            elif self.origin == "derived":
+                origin = "derived"
+            value, origin = self.resolved.get(key, (value, origin))
+            unit = SI_UNITS.get(attribute.rpartition("_")[2], "")
+            entries.append(Entry(key, value, unit, given, written, origin, self.resolved))
         return entries
 
     def item(self, index: int) -> "Entry":
         given, written = _part(self.given, index), _part(self.written, index)
-        return Entry(f"{self.key}[{index}]", self.value[index], self.si_unit, given, written)
+        key, value = f"{self.key}[{index}]", self.value[index]
+        return Entry(key, value, self.si_unit, given, written, self.origin, self.resolved)
 
     def field(self, name: str) -> "Entry | None":
         return next((entry for entry in self.fields() if entry.name == name), None)
 
 
 def whole_file(guideway: Varied) -> Entry:
-    return Entry("", guideway.file, "", guideway.document, with_presets(guideway.document))
+    return file_as_written(guideway.file, guideway.document)
+
+
+def file_as_written(file: BaseModel, document: Mapping[str, Any]) -> Entry:
+    return Entry("", file, "", document, with_presets(document))
 
 
 def full_key(guideway: Varied, key: str) -> str:

@@ -40,7 +40,7 @@ def usual_changes(guideway: Network, fraction: Decimal) -> tuple[dict[str, Varia
         entry
         for section in whole_file(guideway).fields()
         for entry in section.fields()
-        if section.key != "phases" and isinstance(entry.value, float) and not entry.is_default
+        if section.key != "phases" and isinstance(entry.value, float) and entry.origin != "default"
     ]
     groups = {entry.key: [entry] for entry in plain if entry.name != "entry_speed"}
     groups |= {label: _in_each(guideway, *place) for label, place in _LISTED.items()}

@@ -15,6 +15,7 @@ class RequirementCheck:
 
     headway_s: float
     limit_s: float | None
+    subject: str  # What the headway is called in a sentence.
 
     @property
     def excess_s(self) -> float:
@@ -31,17 +32,18 @@ class RequirementCheck:
         """None if the file requires nothing."""
         return None if self.limit_s is None else not self.missed
 
-    def sentence(self, subject: str = "the headway") -> str:
+    @property
+    def sentence(self) -> str:
         """The outcome in words, or nothing if the file requires nothing."""
         if self.limit_s is None:
             return ""
         limit = f"the {self.limit_s:.10g} s of requirements.headway"
         if not self.missed:
-            return f"Requirement met: {subject} of {self.headway_s:.2f} s is within {limit}."
+            return f"Requirement met: {self.subject} of {self.headway_s:.2f} s is within {limit}."
         # Enough decimals that a near miss does not read as zero.
         digits = max(2, -math.floor(math.log10(self.excess_s) + _ROUNDING))
         return (
-            f"Requirement NOT MET: {subject} of {self.headway_s:.{digits}f} s is "
+            f"Requirement NOT MET: {self.subject} of {self.headway_s:.{digits}f} s is "
             f"{self.excess_s:.{digits}f} s over {limit}."
         )
 
@@ -53,6 +55,7 @@ class RequirementCheck:
         }
 
 
-def check_requirement(track: Network, headway_s: float) -> RequirementCheck:
+def check_requirement(track: Network, headway_s: float, subject: str = "") -> RequirementCheck:
     """Judges the headway that a command runs or states. On a network, that is the slot."""
-    return RequirementCheck(headway_s, track.file.requirements.headway_s)
+    subject = subject or ("the slot" if track.names_sections else "the headway")
+    return RequirementCheck(headway_s, track.file.requirements.headway_s, subject)

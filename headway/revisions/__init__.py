@@ -1,0 +1,1 @@
+"""`headway diff`, and what tells one revision of a design from another."""

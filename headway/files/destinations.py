@@ -10,6 +10,7 @@ from typing import BinaryIO
 from headway_controller.errors import InputError
 from headway_controller.rail.railway import Railway
 from headway_controller.track.network.model import Network
+from headway_controller.track.reading import Filed
 
 
 def check_suffix(path: Path, *suffixes: str) -> None:
@@ -17,7 +18,7 @@ def check_suffix(path: Path, *suffixes: str) -> None:
         raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}")
 
 
-def check_destination(path: Path, subject: Network | Railway | None) -> None:
+def check_destination(path: Path, subject: Network | Filed | Railway | None) -> None:
     with refusing(path):
         if not path.parent.is_dir():
             raise InputError(f"{path}: there is no folder {path.parent}")
@@ -103,7 +104,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             draft.unlink(missing_ok=True)
 
 
-def _inputs(subject: Network | Railway) -> list[Path]:
+def _inputs(subject: Network | Filed | Railway) -> list[Path]:
     if isinstance(subject, Railway):
         return [Path(name) for name in subject.files]
     source = Path(subject.source)

@@ -11,7 +11,7 @@ from headway.files.mistaken_files import naming_its_kind
 from headway_controller.errors import InputError as InputError
 from headway_controller.inputs.documents import as_text, read_bytes
 from headway_controller.track.network.model import Network
-from headway_controller.track.reading import parse_track
+from headway_controller.track.reading import Filed, laid_out, read_filed
 
 Guideway = Network  # Its public name.
 Source = str | os.PathLike[str]
@@ -24,6 +24,11 @@ def load(source: Source, overrides: Mapping[str, object] | None = None) -> Netwo
     `source` is a path or "example:NAME". `overrides` has the keys and values of `--set`, as in
     {"car.length": "10 ft"}. Raises InputError for a file that cannot be read or is not valid.
     """
+    return laid_out(read(source, overrides))
+
+
+def read(source: Source, overrides: Mapping[str, object] | None = None) -> Filed:
+    """Reads a guideway and its data files, without laying it out."""
     if isinstance(source, str) and bundled.is_example(source):
         content, folder = bundled.example_text(source).encode(), Path()
     else:
@@ -34,7 +39,7 @@ def load(source: Source, overrides: Mapping[str, object] | None = None) -> Netwo
         return bundled.data_bytes(name) if bundled.is_example(name) else read_bytes(folder / name)
 
     with naming_its_kind(source, content):
-        return parse_track(content, str(source), overrides or {}, read_named)
+        return read_filed(content, str(source), overrides or {}, read_named)
 
 
 def loaded(guideway: Network | Source) -> Network:

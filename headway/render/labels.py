@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.text import Annotation
-from matplotlib.transforms import Bbox
+from matplotlib.transforms import Bbox, BboxBase
 
 from headway_controller.track.guideway.trajectory import Floats
 
@@ -24,7 +23,7 @@ class Label(NamedTuple):
     colour: str
 
 
-def place_labels(axes: Axes, labels: Sequence[Label], lines: Floats, room: Bbox) -> int:
+def place_labels(axes: Axes, labels: Sequence[Label], lines: Floats, room: BboxBase) -> int:
     """Puts each label at the nearest free spot, and returns how many found none.
 
     The figure must be laid out already. `lines` are points of the drawing to keep clear of, in
@@ -56,9 +55,9 @@ def _size_px(axes: Axes, text: str) -> Floats:
     return size
 
 
-def _annotate(axes: Axes, label: Label, offset_pt: Floats, *, leader: bool) -> Annotation:
+def _annotate(axes: Axes, label: Label, offset_pt: Floats, *, leader: bool) -> None:
     line = {"arrowstyle": "-", "color": "0.6", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 1}
-    return axes.annotate(
+    axes.annotate(
         label.text,
         tuple(label.place),
         tuple(offset_pt),

@@ -36,7 +36,7 @@ def text_of(entry: Entry, display: Display) -> str:
     if (amount := entry.amount) is None:
         return "unlimited" if entry.value == math.inf else str(entry.value)
     unit, size = display.unit_for(amount.unit)
-    return f"{float(amount.number) / size:z.7g} {unit}".rstrip()
+    return f"{float(amount.number) / size:z.6g} {unit}".rstrip()
 
 
 def _resolved(track: Network) -> _Values:

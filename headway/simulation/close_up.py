@@ -12,7 +12,9 @@ from headway.render.display import Display
 from headway.render.pictures import ALARM_COLOUR, COLOURS
 from headway.simulation.result import Run, record_of
 from headway.simulation.summary import verdict
+from headway_vehicle_sim.cars.faults import Fault
 from headway_vehicle_sim.cars.motion import outcome_time_s
+from headway_vehicle_sim.track.gaps import least_gap_among
 from headway_vehicle_sim.track.path import Passage
 from headway_vehicle_sim.track.trip import Trip
 
@@ -33,15 +35,18 @@ class _CloseUp:
         record = self._record = record_of(run)
         self._run, self._display, self._network = run, display, record.site.network
         self._car_m = self._network.file.car.length_m
-        self._fault = record.scenario.faults[0]
+        [self._fault] = (fault for fault in record.scenario.faults if isinstance(fault, Fault))
         self._trips = [
             min((t for t in record.world.all_trips if t.car == car), key=lambda t: t.from_s)
             for car in (0, 1)
         ]
-        self._passages = _shared_track(*self._trips, self._fault.time_s)
+        self._passages = _shared_track(self._trips[0], self._trips[1], self._fault.time_s)
         moments_s = [self._fault.time_s, *(t.brake_s for t in self._trips if t.brake_s < math.inf)]
         moments_s.append(min(outcome_time_s(*(t.motion for t in self._trips)), record.now_s))
-        self._least = record.least_gap
+        self._least, self._least_words = record.least_gap, "least"
+        if self._least and self._least.time_s < self._fault.time_s:  # As when they left a platform.
+            self._least = least_gap_among(self._trips, self._fault.time_s, record.now_s)
+            self._least_words = "least since the fault"
         moments_s += [self._least.time_s] if self._least else []
         from_s = max(min(moments_s) - _BORDER_S, record.start_s)
         self._times_s = np.union1d(
@@ -125,7 +130,7 @@ class _CloseUp:
         label = f"margin {display.gap(margin_m)}"
         axes.axhline(margin_m / display.length_m, color="black", ls="--", lw=1, label=label)
         if least := self._least:
-            label = f"least {display.gap(least.gap_m)}"
+            label = f"{self._least_words}\n{display.gap(least.gap_m)}"
             axes.scatter(
                 least.time_s, least.gap_m / display.length_m, 30, "black", label=label, zorder=3
             )
@@ -144,7 +149,7 @@ class _CloseUp:
         room = (abs(gap) + 2 * car) / 20
         axes.set(xlim=(min(-car, gap) - room, max(gap + car, 0) + room), ylim=(0, 1.8), yticks=[])
         axes.set_xlabel(
-            f"to scale at {self._least.time_s:.2f} s, when the gap is least: "
+            f"to scale at {self._least.time_s:.2f} s, when the gap is {self._least_words}: "
             f"{display.gap(self._least.gap_m)} from the follower's nose"
         )
         axes.spines[["left", "right", "top"]].set_visible(False)

@@ -2,14 +2,14 @@
 
 import itertools
 import math
-import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from headway.render.display import Display, printable
+from headway.render.captions import add_captions
+from headway.render.display import Display
 from headway.render.labels import LETTERING_PT, spread
 from headway.render.pictures import ALARM_COLOUR, COLOURS
 from headway.simulation import close_up
@@ -61,11 +61,10 @@ class _Picture:
         figure = Figure(figsize=(10, height_in), layout="constrained")
         track = figure.add_subplot(rows, 1, (1, rows - 1))
         below = figure.add_subplot(rows, 1, rows, sharex=track)
-        name = textwrap.shorten(printable(self._network.title), 90)
         spacing = f"{'headway' if self._network.is_line else 'slots of'} {run.headway_s:.2f} s"
         if self._single_pass and len(trips) < run.cars:
             spacing += f", cars {trips[0].car} to {trips[-1].car} of {run.cars:,}"
-        track.set_title(f"{name}\n{headline} ({spacing})", loc="left", parse_math=False)
+        add_captions(figure, self._network.title, f"{headline} ({spacing})")
         self._draw_cars(track)
         self._draw_marks(track)
         track.set_ylim(*(place_m / self._unit_m for place_m in self._shown_m()))

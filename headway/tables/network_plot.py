@@ -2,6 +2,8 @@
 
 import functools
 import itertools
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -86,7 +88,7 @@ def _draw_sections(panels: list[Axes], table: Table, edges: Floats, display: Dis
     counts = [section.line.loop_count for section in sections]
     parts = list(itertools.starmap(slice, itertools.pairwise(np.cumsum([0, *counts]))))
     middles_m = table.start_m + table.length_m / 2
-    onto_axis = [
+    onto_axis: list[Callable[..., Any]] = [
         functools.partial(np.interp, xp=[0, s.line.length_m], fp=edges[s.number : s.number + 2])
         for s in sections
     ]

@@ -40,7 +40,8 @@ def usual_changes(guideway: Network, fraction: Decimal) -> tuple[dict[str, Varia
         entry
         for section in whole_file(guideway).fields()
         for entry in section.fields()
-        if section.key != "phases" and isinstance(entry.value, float) and entry.origin != "default"
+        if section.key not in ("phases", "requirements") and entry.key != "guideway.length"
+        if isinstance(entry.value, float) and entry.origin != "default"
     ]
     groups = {entry.key: [entry] for entry in plain if entry.name != "entry_speed"}
     groups |= {label: _in_each(guideway, *place) for label, place in _LISTED.items()}
@@ -50,8 +51,8 @@ def usual_changes(guideway: Network, fraction: Decimal) -> tuple[dict[str, Varia
     groups["every upgrade"] = [entry for entry in grades if entry.value > 0]
     stated = (find(guideway, f"{section.key}.entry_speed") for section in guideway.sections)
     speeds = [entry for entry in stated if entry and entry.value is not None]
-    speeds += _in_each(guideway, "segments", "speed")
-    lowest, highest = min(e.value for e in speeds), max(e.value for e in speeds)
+    speeds += _in_each(guideway, "segments", "speed") + _in_each(guideway, "limits", "speed")
+    lowest, highest = (extreme((e.value for e in speeds), default=0.0) for extreme in (min, max))
     [top] = groups[_TOP_SPEED]
     if not any(entry.value for entry in _in_each(guideway, "segments", "points")):  # A log's stay.
         fastest = [e for e in speeds if math.isclose(e.value, highest)]

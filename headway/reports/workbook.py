@@ -2,7 +2,9 @@
 
 import contextlib
 import io
+import itertools
 import re
+import textwrap
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -28,6 +30,8 @@ MOST_LOOPS = 2**20 - 2  # A sheet's rows, less the headings and the exit loop.
 _LONGEST_TEXT = 32_767
 _MOST_INPUT_ROWS = 2_000
 _PLACES = 4
+_LINE_PT, _TALLEST_ROW_PT = 15, 409
+_PORTRAIT_LETTERS = 125
 _SHEETS = {b"Summary", b"Sections", b"Loop schedule", b"Table", b"Inputs"}
 _HEAD_BYTES = 2**20
 
@@ -77,37 +81,58 @@ def _abandon(book: Workbook) -> None:
 
 def _fill(book: Workbook, report: Report, display: Display) -> None:
     table, track = report.table, report.table.guideway
-    named = [18] if track.names_sections else []
-    _add_sheet(book, "Summary", [26, 90], _summary(report, display))
+    name_width = max(12, *(len(section.name) + 3 for section in track.sections))
+    named = [name_width] * track.names_sections
+    _add_sheet(book, "Summary", [28, 90], _summary(report, display))
     if track.names_sections:
         sections = [network_facts.SECTION_HEADINGS, *network_facts.section_rows(table, display)]
-        _add_sheet(book, "Sections", [18] * len(sections[0]), sections)
+        _add_sheet(book, "Sections", [*named, *named, 14, 16, 12, 20, 12], sections)
     loops = schedule.cells(track, report.layout, display)
     rounded = ([round(c, _PLACES) if isinstance(c, float) else c for c in loop] for loop in loops)
-    _add_sheet(book, "Loop schedule", [12, *named, *[12] * 7, 16], rounded)
-    _add_sheet(book, "Table", [12, *named, *[12] * 3, *[25] * 6], _table(table, display))
-    _add_sheet(book, "Inputs", [34] + [22] * 7, _inputs(track, display))
+    _add_sheet(book, "Loop schedule", [9, *named, *[12] * 7, 18], rounded)
+    _add_sheet(book, "Table", [9, *named, *[12] * 3, *[26] * 6], _table(table, display))
+    _add_sheet(book, "Inputs", [38, 30, *[22] * 7], _inputs(track, display))
 
 
 def _add_sheet(book: Workbook, title: str, widths: Sequence[int], rows: Iterable[Row]) -> None:
     sheet: Any = book.create_sheet(title)
     sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
     sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
+    sheet.page_setup.orientation = "landscape" if sum(widths) > _PORTRAIT_LETTERS else "portrait"
     for column, width in enumerate(widths, start=1):
         sheet.column_dimensions[get_column_letter(column)].width = width
-    for number, row in enumerate(rows):
-        bold = number == 0 or isinstance(row, _Headings)
-        sheet.append([_text(sheet, c, bold) if isinstance(c, str) else c for c in row])
+    first, second = itertools.islice(rows := iter(rows), 2)
+    for number, row in enumerate(itertools.chain([first, second], rows), start=1):
+        # LibreOffice does not fit a row to its wrapped text, which would then print over the next.
+        if (lines := max(map(_line_count, row, widths), default=1)) > 1:
+            sheet.row_dimensions[number].height = min(lines * _LINE_PT, _TALLEST_ROW_PT)
+        bold = number == 1 or isinstance(row, _Headings)
+        # The summary's numbers are set to the left with its words, to be near their names.
+        plain = () if title == "Summary" else (int, float)
+        cells = [c if isinstance(c, plain) else _cell(sheet, c, bold) for c in row]
+        for heading, below in zip(cells, second, strict=False) if number == 1 else ():
+            if not isinstance(below, str):
+                heading.alignment = Alignment(horizontal="right")
+        sheet.append(cells)
     sheet.close()
 
 
-def _text(sheet: Any, text: str, bold: bool) -> Any:
-    if not text:
+def _line_count(value: object, width: int) -> int:
+    if not isinstance(value, str) or len(value) <= width - 2:
+        return 1
+    return len(textwrap.wrap(value[:_LONGEST_TEXT], width - 2))
+
+
+def _cell(sheet: Any, value: Any, bold: bool) -> Any:
+    if value in (None, ""):
         return None
-    cell: Any = WriteOnlyCell(sheet, clipped(text, _LONGEST_TEXT))
+    is_text = isinstance(value, str)
+    cell: Any = WriteOnlyCell(sheet, clipped(value, _LONGEST_TEXT) if is_text else value)
     # openpyxl takes a leading "=" for a formula, and so would Excel once the cell is edited.
-    cell.data_type, cell.quotePrefix = "s", True
-    cell.font, cell.alignment = Font(name="Calibri", size=11, bold=bold), Alignment(wrap_text=True)
+    if is_text:
+        cell.data_type, cell.quotePrefix = "s", True
+    cell.font = Font(name="Calibri", size=11, bold=bold)
+    cell.alignment = Alignment(horizontal="left", indent=1, vertical="top", wrap_text=True)
     return cell
 
 

@@ -31,10 +31,11 @@ def input_changes(
     before: Entry | None, after: Entry | None, key: str = ""
 ) -> Iterator[InputChange]:
     before, after = (entry if entry and is_set(entry) else None for entry in (before, after))
-    if all(entry is None or entry.origin in _WORKED_OUT for entry in (before, after)):
-        return  # What follows from other inputs is an effect of their changes.
     if before is None or after is None:
-        yield InputChange(key, before, after)
+        if before or after:
+            yield InputChange(key, before, after)
+    elif before.origin in _WORKED_OUT and after.origin in _WORKED_OUT:
+        return  # What follows from other inputs is an effect of their changes.
     elif isinstance(before.value, BaseModel):
         old, new = ({field.name: field for field in each.fields()} for each in (before, after))
         for name in old | new:

@@ -123,7 +123,7 @@ def capacity(table: Table) -> str:
     flow, every, places, on_every_trip = table.tightest
     cars = f"{counted(flow, 'car')} an hour"
     if not places:
-        return f"{cars}, with a car in every slot."
+        return f"{cars}, with cars one {table.slot_word} apart."
     *others, last = places
     if len(places) > _MOST_NAMED_PLACES:
         others, last = [places[0]], f"{len(others)} other places"

@@ -78,7 +78,8 @@ def key_path(document: dict[str, Any], key: str) -> list[str]:
         return parts
     if "sections" in document:
         raise InputError(f"{quoted(key)}: name a section, as in sections.NAME.segments[1].speed")
-    segments = _descend(_descend(document, "guideway", key), "segments", key)
+    line = document.get("guideway")
+    segments = line.get("segments") if isinstance(line, dict) else None
     ramps = _having(segments, "speed") or _having(segments, "profile", "points")
     if len(ramps) != 1:
         raise InputError(

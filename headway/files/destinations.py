@@ -66,7 +66,7 @@ def written_by(command: str) -> str:
     return f"# Written by headway {command}. It may replace this file while this line heads it.\n"
 
 
-def check_replaceable(path: Path, subject: Network | Railway, command: str) -> None:
+def check_replaceable(path: Path, subject: Network | Filed | Railway, command: str) -> None:
     """Raises InputError for a file that this command did not write."""
     check_destination(path, subject)
     mark = written_by(command).rstrip().encode()

@@ -39,7 +39,7 @@ class Revision:
 
 def read_revision(guideway: Network | sources.Source) -> Revision:
     """Raises InputError only for a file whose keys cannot be read."""
-    filed = guideway if isinstance(guideway, Network) else sources.read(guideway)
+    filed = guideway if isinstance(guideway, Network) else sources.read_guideway(guideway, None)
     track = None
     try:
         track = filed if isinstance(filed, Network) else laid_out(filed)

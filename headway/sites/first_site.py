@@ -3,13 +3,19 @@
 from typing import NamedTuple
 
 from headway_controller.errors import InputError
+from headway_controller.inputs.documents import error_context
+from headway_controller.inputs.fields import choose
+from headway_controller.inputs.notation.typography import folded
+from headway_controller.tables.budget import DelayBudget
 from headway_controller.tables.capacity import find_bottleneck
 from headway_controller.tables.headway_rule import headway_requirement
 from headway_controller.tables.table import Table
+from headway_controller.track.network.model import Network
 from headway_wayside.core.layout import Layout
 from headway_wayside.site.draft import Draft, draft_site
 from headway_wayside.site.installation import running_headway_loops
 from headway_wayside.site.model import Site
+from headway_wayside.site.schema import PORT_KINDS
 from headway_wayside.site.validation import build_site, derive_layout
 
 _PORT_DEFAULTS: dict[str, dict[str, object]] = {
@@ -29,6 +35,21 @@ class RealLinks(NamedTuple):
     refusal: str | None = None
 
 
+def link_kind(link: str) -> str:
+    with error_context("link"):
+        return "modbus-tcp" if folded(link) == "modbus" else choose(link, PORT_KINDS)
+
+
+def first_budget(kind: str, track: Network, slot_loops: int) -> DelayBudget:
+    """The delay budget of the site that would be drafted. Raises InputError if none fits."""
+    return _draft(track, derive_layout(track, slot_loops, None), kind, None, 1).budget
+
+
+def _draft(track: Network, layout: Layout, kind: str, ports: int | None, processors: int) -> Draft:
+    port_keys = {"kind": kind, **_PORT_DEFAULTS[kind]}
+    return draft_site(track, layout, port_keys, port_count=ports, processors=processors)
+
+
 def first_site(
     table: Table,
     kind: str = "serial",
@@ -41,7 +62,7 @@ def first_site(
     Raises InputError if such links cannot enforce the table's slot.
     """
     layout = derive_layout(table.guideway, table.slot_loops, sector_loops)
-    draft = _draft(table, layout, kind, ports, processors)
+    draft = _draft(table.guideway, layout, kind, ports, processors)
     return _site(table, layout, draft), draft
 
 
@@ -49,24 +70,13 @@ def over_real_links(table: Table, layout: Layout) -> RealLinks:
     """Returns what the links that `headway site` drafts by default make of a table."""
     track, least_loops = table.guideway, None
     try:
-        draft = _draft(table, layout)
+        draft = _draft(track, layout, "serial", None, 1)
         least_loops = headway_requirement(track, draft.budget, uneven_stops=True).allowed_loops
         site = _site(table, layout, draft)
     except InputError as error:
         return RealLinks(least_loops, refusal=str(error))
     flow = find_bottleneck(track, site.headway_loops, site.spacings).cars_per_hour
     return RealLinks(least_loops, site.headway_s, flow)
-
-
-def _draft(
-    table: Table,
-    layout: Layout,
-    kind: str = "serial",
-    ports: int | None = None,
-    processors: int = 1,
-) -> Draft:
-    port_keys = {"kind": kind, **_PORT_DEFAULTS[kind]}
-    return draft_site(table.guideway, layout, port_keys, port_count=ports, processors=processors)
 
 
 def _site(table: Table, layout: Layout, draft: Draft) -> Site:

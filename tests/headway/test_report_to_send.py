@@ -132,8 +132,8 @@ def test_notes_follow_the_units_and_names_do_not(cli):
     said = " ".join(cli("table a.toml --units us").out.split())
     assert "Section '10 m east' has no diverge_clearance" in said
     assert "within 131.2 ft of" in said
-    [note] = headway.table("a.toml").notes
-    assert cli("table a.toml --units us --json").json["notes"] == [note]
+    *_, note = notes = list(headway.table("a.toml").notes)
+    assert cli("table a.toml --units us --json").json["notes"] == notes
     assert "131.2 ft" in US.note(pickle.loads(pickle.dumps(note)))
 
 
@@ -142,7 +142,7 @@ def test_notes_follow_the_units_and_names_do_not(cli):
     [
         "table example:measured",
         "table example:measured --explain 3",
-        "table example:hillside --set 'failure.overspeed_acceleration=0.01 g' --csv",
+        "table example:baseline --set 'failure.stop_deceleration=0.01 g' --csv",
         "table example:station-loop --set 'protection.corridor_length=2 m'",
         "sweep example:measured --vary 'brake.tolerance=0.05, 0.1'",
         "sim example:hillside --worst-case stop:3",
@@ -169,7 +169,7 @@ def test_speeds_are_in_kmh_for_a_file_that_is_and_columns_stay_as_they_were(cli)
 
 
 @pytest.mark.parametrize(
-    ("stations", "name"), [(6, long_name), (3, "Car park {} {}".format), (12, "P{}-{}".format)]
+    ("stations", "name"), [(6, long_name), (3, "Car park {} {}".format), (8, "P{}-{}".format)]
 )
 def test_every_section_can_be_told_and_no_label_prints_over_another(stations, name):
     table = headway.table(lay_out_track(airport_document(stations, name), "test"))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from headway_controller.errors import InputError, quoted
 from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.spacing import parse_headway_loops
+from headway_controller.notes import Note
 from headway_controller.tables.budget import derive_budget
 from headway_controller.tables.capacity import Bottleneck, cars_per_hour, find_bottleneck
 from headway_controller.tables.cases import Worst, worst_for_chain, worst_rows
@@ -108,8 +109,8 @@ class Table:
                 return None
             cause = refused.message
         except InputError as error:
-            cause = str(error)
-        return f"The wayside cannot enforce this {self.slot_word}: {cause}."
+            cause = error.args[0]
+        return Note(f"The wayside cannot enforce this {self.slot_word}: ", cause, ".")
 
     @property
     def slot_word(self) -> str:

@@ -88,14 +88,12 @@ def write_report(
         _check_destinations(guideway, out, xlsx, folder)
         result = review(with_site_notes(table), sector_loops, progress)
         writers = _writers(result, display, out, xlsx, folder)
-        pictures = [] if folder is None else _picture_paths(folder)
-        for path in filter(writers.__contains__, pictures):
-            check_plot_path(path, guideway)
         # No file takes its place until all are whole, or a page could lie beside an older table.
         with contextlib.ExitStack() as drafts:
             for path, write in writers.items():
                 with drafts.enter_context(replacing(path)) as file:
                     write(file)
+    pictures = [] if folder is None else _picture_paths(folder)
     if kept := [path.name for path in pictures if path not in writers and not _cleared(path)]:
         note = f"{folder} also holds {', '.join(kept)}, which this report did not write"
         warnings.warn(note, InputWarning, stacklevel=1)
@@ -163,6 +161,8 @@ def _check_destinations(
     for path, is_own in documents:
         check_destination(path, guideway)
         check_own(path, "headway report", is_own)
+    for path in pictures:
+        check_plot_path(path, guideway)
 
 
 def _is_a_loop_table(file: BinaryIO) -> bool:

@@ -83,7 +83,7 @@ def report(
         spacings = {
             "Slot": table.stated_loops,
             "Required headway": table.required_loops,
-            "Required over real links": result.links.least_loops,
+            "Required over real links": result.real_links.least_loops,
         }
         Console().print(
             Text(printable(name), style="bold"),

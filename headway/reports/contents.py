@@ -35,7 +35,7 @@ class Report:
     sensitivity: Sensitivity | None = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     layout: Layout | None = field(repr=False)
-    links: RealLinks = field(repr=False)
+    real_links: RealLinks = field(repr=False)
 
     @property
     def safe(self) -> bool:
@@ -48,7 +48,7 @@ class Report:
 
     def headline(self) -> dict[str, object]:
         """The figures that JSON and the workbook's summary have in common."""
-        table, least = self.table, self.links.least_loops
+        table, least = self.table, self.real_links.least_loops
         names = "required_headway_s required_loops interval_s cars_per_hour governing_hazard"
         names += " governing_loop slot_s slot_loops"
         return {
@@ -59,8 +59,8 @@ class Report:
             **{name: getattr(table, name) for name in names.split()},
             "real_link_headway_s": least and least * table.interval_s,
             "real_link_loops": least,
-            "real_link_cars_per_hour": self.links.cars_per_hour,
-            "real_link_refusal": self.links.refusal,
+            "real_link_cars_per_hour": self.real_links.cars_per_hour,
+            "real_link_refusal": self.real_links.refusal,
         }
 
 

@@ -79,10 +79,10 @@ def _sections(entry: Entry, display: Display, most_rows: int) -> Iterator[Listin
         title = f"{section.key}: {section.value.name}"
         yield _single_values(title, leaves, display, f"{section.key}.")
         for inner in filter(is_list, leaves):
-            yield from _rows(inner, display, most_rows // 2)
+            yield from _rows(inner, display, most_rows // 2, f", of {section.value.name}")
 
 
-def _rows(entry: Entry, display: Display, most_rows: int) -> Iterator[Listing]:
+def _rows(entry: Entry, display: Display, most_rows: int, whose: str = "") -> Iterator[Listing]:
     first, last = _shown(len(entry.value), most_rows)
     items = {n: {leaf.name: leaf for leaf in _leaves(entry.item(n))} for n in (*first, *last)}
     for cells in items.values():
@@ -96,10 +96,11 @@ def _rows(entry: Entry, display: Display, most_rows: int) -> Iterator[Listing]:
     ]
     if last:
         rows.insert(len(first), _left_out(entry, most_rows))
-    yield Listing(entry.key + " (derived)" * (entry.origin == "derived"), ["", *names], rows)
+    title = entry.key + whose + " (derived)" * (entry.origin == "derived")
+    yield Listing(title, ["", *names], rows)
     inner = [each for cells in items.values() for each in cells.values() if is_list(each)]
     for each in inner[:_MOST_INNER_LISTS]:
-        yield from _rows(each, display, most_rows // 2)
+        yield from _rows(each, display, most_rows // 2, whose)
 
 
 def _cell(entry: Entry | None, within: Entry, display: Display) -> str:

@@ -46,7 +46,7 @@ def render(report: Report, pictures: Mapping[str, Figure], display: Display) -> 
         overrides=guideway.overrides,
         layout=report.layout,
         stamp=report.stamp,
-        links=report.links,
+        links=report.real_links,
         over_real_links=_over_real_links(report),
         requirement=table.requirement_check,
         made=made_by(),
@@ -68,7 +68,7 @@ def render(report: Report, pictures: Mapping[str, Figure], display: Display) -> 
 
 def _over_real_links(report: Report) -> str:
     """What the first site makes of the table's ideal timing."""
-    table, links = report.table, report.links
+    table, links = report.table, report.real_links
     drafted = "The figure for real links is for the serial links of a first site file"
     if links.slot_s is None or links.cars_per_hour is None:
         return f"{drafted}. They cannot serve this design: {links.refusal}."

@@ -109,7 +109,7 @@ def _add_sheet(book: Workbook, title: str, widths: Sequence[int], rows: Iterable
         bold = number == 1 or isinstance(row, _Headings)
         # The summary's numbers are set to the left with its words, to be near their names.
         plain = () if title == "Summary" else (int, float)
-        cells = [c if isinstance(c, plain) else _cell(sheet, c, bold) for c in row]
+        cells: list[Any] = [c if isinstance(c, plain) else _cell(sheet, c, bold) for c in row]
         for heading, below in zip(cells, second, strict=False) if number == 1 else ():
             if not isinstance(below, str):
                 heading.alignment = Alignment(horizontal="right")

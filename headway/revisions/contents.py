@@ -35,7 +35,7 @@ class Diff:
     new: Revision
 
     def __repr__(self) -> str:
-        return f"<Diff from {self.old.title!r} to {self.new.title!r}: {len(self.inputs)} changed>"
+        return f"<Diff from {self.old.title!r} to {self.new.title!r}>"
 
     @functools.cached_property
     def changes(self) -> tuple[Change, ...]:
@@ -43,7 +43,7 @@ class Diff:
         si = display_for("metric")
         return tuple(
             Change(key, *(entry and _as_data(entry, si) for entry in (before, after)))
-            for key, before, after in self.inputs
+            for key, before, after in self.changed_entries
         )
 
     @functools.cached_property
@@ -66,7 +66,7 @@ class Diff:
         return tuple(self._notes())
 
     @functools.cached_property
-    def inputs(self) -> tuple[InputChange, ...]:
+    def changed_entries(self) -> tuple[InputChange, ...]:
         old, new = self.old, self.new
         if old.track and new.track:
             found = input_changes(values_in_force(old.track), values_in_force(new.track))

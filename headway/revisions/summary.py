@@ -46,7 +46,9 @@ class Row(NamedTuple):
 
 
 def input_rows(diff: Diff, display: Display) -> list[Row]:
-    return [Row(key, *(_value(e, display) for e in entries)) for key, *entries in diff.inputs]
+    return [
+        Row(key, *(_value(e, display) for e in entries)) for key, *entries in diff.changed_entries
+    ]
 
 
 def _value(entry: Entry | None, display: Display) -> str:

@@ -67,8 +67,11 @@ def test_a_change_comes_with_its_effects_and_the_loops_that_moved(cli):
     [
         (LINE, {"guideway.entry_speed": "48.28032 km/h", "brake.tolerance": "5 %"}),
         (LINE, {"protection.interval": f"{10 / 44} s", "brake.kind": "Controlled"}),
-        (LOOP, {"slot": "4.8 s", "sections.north-in.interval": "0.1 s"}),
-        (LOOP, {"sections.north.entry_speed": "36 km/h", "brake.deceleration": "0.4 g"}),
+        (
+            LOOP,
+            {"slot": "4.8 s", "sections.north-in.interval": "0.1 s"}
+            | {"sections.north.entry_speed": "36 km/h", "brake.deceleration": "0.4 g"},
+        ),
     ],
 )
 def test_another_spelling_of_the_value_in_force_is_no_change(source, spellings):

@@ -36,7 +36,8 @@ def test_the_summary_gives_the_slot_and_each_rule(cli):
     result = cli(f"table {EXAMPLE}")
     assert result.status == 0
     for text in (
-        "Slot: 4.80 s (16 loops), 750 cars an hour",
+        "Slot: 4.80 s (16 loops) Capacity: 375 cars an hour through each of North and South",
+        "Every trip uses both. The main line has slots for 750.",
         "Required headway: 3.30 s (11 loops)",
         "Governed by stop at loop 0, in east",
         "north-in (North) 48.0 m 160-244 8.693 s overspeed 189 9.60 s",

@@ -52,9 +52,9 @@ def test_without_a_requirement_nothing_is_said(cli, baseline):
 
 
 def test_a_network_is_judged_by_its_slot_at_the_speed_that_it_runs(cli):
-    assert cli(f"table {requiring('4.8 s', 'station-loop')}").status == 0
-    slower = cli("table design.toml --speed 96% --json").json
-    assert slower["requirement_excess_s"] == pytest.approx(0.2)
+    assert headway.table(requiring("4.8 s", "station-loop")).requirement_met
+    slower = headway.table("design.toml", speed="96 %")
+    assert slower.requirement_check.excess_s == pytest.approx(0.2)
     result = cli(f"table {requiring('4 s', 'station-loop')}")  # Its need is only 3.3 s.
     assert (result.status, "the slot of 4.80 s is 0.80 s over" in result.out) == (1, True)
 
@@ -72,16 +72,14 @@ def test_verify_judges_the_headway_that_it_runs(cli):
 
 @pytest.mark.usefixtures("bare_report")
 def test_a_site_is_judged_over_real_links_and_the_report_warns_of_it(cli):
-    path = Path(requiring("15.7 s"))  # At this speed the table needs 69 loops, and only just.
-    path.write_text(path.read_text("utf-8").replace('"5 mph"', '"5.29 mph"'), encoding="utf-8")
-    result = cli("site design.toml")
+    result = cli(f"site {requiring('6.7 s', 'hillside')}")  # 33 loops of 0.2 s, or 34 over links.
     assert (result.status, Path("site.toml").exists()) == (1, True)
-    assert f"{IDEAL_S:.2f} s is {IDEAL_S - 15.7:.2f} s over" in result.out
+    assert "6.80 s is 0.10 s over" in result.out
     assert "written all the same" in result.out
     report = cli("report design.toml --json")
-    assert (report.status, report.json["real_link_headway_s"]) == (0, pytest.approx(IDEAL_S))
+    assert (report.status, report.json["real_link_headway_s"]) == (0, pytest.approx(6.8))
     assert any("does not meet requirements.headway" in note for note in report.json["notes"])
-    assert cli(f"site {requiring('16 s')} --out other.toml").status == 0
+    assert cli(f"site {requiring('6.8 s', 'hillside')} --out other.toml").status == 0
 
 
 def test_the_limit_itself_passes_and_a_near_miss_shows():

@@ -26,7 +26,7 @@ INNER = {
     "Network": "after before conditions file line notes overrides sections slot source speed "
     "stations",
     "Ramp": "design",
-    "Report": "layout",
+    "Report": "layout stamp",
     "Table": "refusal spacings",
     "Transfer": "service",
 }

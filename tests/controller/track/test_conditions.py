@@ -77,7 +77,7 @@ def test_the_baseline_is_the_middle_class_and_its_own_values_win(baseline):
                     {"start": "31 m", "grade": "0 %"},
                 ],
             },
-            "on the grade of -8 % at 30 m (98 ft), passengers feel 0.330 g",
+            "on the grade of -8 % at 30 m, passengers feel 0.330 g",
         ),
         ({"car.passengers": "standing with support", "guideway.entry_grade": "-2 %"}, "0.120 g"),
         (

@@ -113,7 +113,7 @@ def test_smoothing_and_joining_keep_a_measured_length(measured):
 def test_gaps_and_origins_are_noted(measured):
     assert notes(measured(log(range(20), [10] * 20))) == ""
     remarks = notes(measured(log([*range(3, 13), *range(30, 40)], [10] * 20)))
-    assert "no points from 12 to 30 s" in remarks
+    assert "no points from 12 s to 30 s" in remarks
     assert "count from its first point, at 3 s" in remarks
 
 

@@ -12,6 +12,8 @@ from headway.cli.options import option
 from headway.render.display import display_for, printable
 from headway_controller.errors import InputError
 
+_NO_SITE = "Required over real links: no figure, and the page says why"
+
 
 def report(
     file: options.File,
@@ -93,6 +95,7 @@ def report(
                 for what, loops in spacings.items()
                 if loops
             ),
+            *[Text(_NO_SITE)] * (result.real_links.least_loops is None),
             *requirement_lines(table.requirement_check),
             *note_lines(display.notes(result.notes)),
             sep="\n",

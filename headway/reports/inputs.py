@@ -88,7 +88,7 @@ def _rows(entry: Entry, display: Display, most_rows: int, whose: str = "") -> It
     for cells in items.values():
         if "points" not in cells:  # Only a measured segment is smoothed.
             cells.pop("smoothing", None)
-    used = {name for cells in items.values() for name in cells}
+    used = {n for cells in items.values() for n, cell in cells.items() if cell.value is not False}
     names = [field.name for field in entry.item(0).fields() if field.name in used]
     rows = [
         [str(number), *(_cell(cells.get(name), entry, display) for name in names)]

@@ -31,6 +31,8 @@ def text_of(entry: Entry, display: Display) -> str:
     """A single value as it was written, or else in the reader's units."""
     if isinstance(entry.value, list):
         return ", ".join(entry.value)
+    if isinstance(entry.value, bool):
+        return str(entry.value).lower()
     if entry.written is not None:
         return str(entry.written)
     if (amount := entry.amount) is None:

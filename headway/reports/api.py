@@ -83,7 +83,7 @@ def write_report(
     units: str,
     progress: Progress | None = None,
 ) -> tuple[Report, list[Path]]:
-    display, guideway = display_for(units), table.guideway
+    display, guideway = display_for(units, table.guideway), table.guideway
     with folder_for_output(folder):
         _check_destinations(guideway, out, xlsx, folder)
         result = review(with_site_notes(table), sector_loops, progress)
@@ -94,10 +94,18 @@ def write_report(
                 with drafts.enter_context(replacing(path)) as file:
                     write(file)
     pictures = [] if folder is None else _picture_paths(folder)
-    if stale := [path.name for path in pictures if path not in writers and path.exists()]:
-        note = f"{folder} also holds {', '.join(stale)}, which this report did not write"
+    if kept := [path.name for path in pictures if path not in writers and not _cleared(path)]:
+        note = f"{folder} also holds {', '.join(kept)}, which this report did not write"
         warnings.warn(note, InputWarning, stacklevel=1)
     return result, list(writers)
+
+
+def _cleared(picture: Path) -> bool:
+    """Removes a picture if an earlier report drew it. Returns whether nothing is left there."""
+    with contextlib.suppress(OSError):
+        if picture.is_file() and figures.is_from_a_report(picture):
+            picture.unlink()
+    return not picture.exists()
 
 
 def _writers(

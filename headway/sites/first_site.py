@@ -1,10 +1,14 @@
 """The site that `headway site` proposes for a table."""
 
+from typing import NamedTuple
+
 from headway_controller.errors import InputError
 from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.fields import choose
 from headway_controller.inputs.notation.typography import folded
 from headway_controller.tables.budget import DelayBudget
+from headway_controller.tables.capacity import find_bottleneck
+from headway_controller.tables.headway_rule import headway_requirement
 from headway_controller.tables.table import Table
 from headway_controller.track.network.model import Network
 from headway_wayside.core.layout import Layout
@@ -20,6 +24,15 @@ _PORT_DEFAULTS: dict[str, dict[str, object]] = {
     "modbus-rtu": {"baud": 115_200, "latency": "16 ms", "release": "20 ms"},
     "modbus-tcp": {"latency": "4 ms", "release": "20 ms"},
 }
+
+
+class RealLinks(NamedTuple):
+    """A first site's figures. If the site is refused, it has at most the first."""
+
+    least_loops: int | None = None  # The required headway, over these links.
+    slot_s: float | None = None  # What the site runs.
+    cars_per_hour: int | None = None  # Through its bottleneck.
+    refusal: str | None = None
 
 
 def link_kind(link: str) -> str:
@@ -50,8 +63,25 @@ def first_site(
     """
     layout = derive_layout(table.guideway, table.slot_loops, sector_loops)
     draft = _draft(table.guideway, layout, kind, ports, processors)
+    return _site(table, layout, draft), draft
+
+
+def over_real_links(table: Table, layout: Layout) -> RealLinks:
+    """Returns what the links that `headway site` drafts by default make of a table."""
+    track, least_loops = table.guideway, None
+    try:
+        draft = _draft(track, layout, "serial", None, 1)
+        least_loops = headway_requirement(track, draft.budget, uneven_stops=True).allowed_loops
+        site = _site(table, layout, draft)
+    except InputError as error:
+        return RealLinks(least_loops, refusal=str(error))
+    flow = find_bottleneck(track, site.headway_loops, site.spacings).cars_per_hour
+    return RealLinks(least_loops, site.headway_s, flow)
+
+
+def _site(table: Table, layout: Layout, draft: Draft) -> Site:
     loops = running_headway_loops(table, draft.budget)
-    return build_site(table, layout, draft.budget, loops, uneven_stops=True), draft
+    return build_site(table, layout, draft.budget, loops, uneven_stops=True)
 
 
 def site_notes(table: Table) -> tuple[str, ...]:

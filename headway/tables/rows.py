@@ -44,13 +44,13 @@ def write_text(table: Table, display: Display, out: TextIO) -> None:
 
 def cells(table: Table, display: Display) -> Iterator[tuple[Any, ...]]:
     """The headings, then each row."""
-    columns = _converted(_flat(table, detail=False), display)
+    columns = _converted(_flat(table, detail=False), display.for_columns)
     yield tuple(columns)
     yield from _rows(columns)
 
 
 def write_csv(table: Table, display: Display, out: TextIO, *, detail: bool) -> None:
-    columns = _converted(_flat(table, detail), display)
+    columns = _converted(_flat(table, detail), display.for_columns)
     if "section" in columns:
         columns["section"] = np.array([*map(functools.cache(csv_cell), columns["section"])], object)
     writer = csv.writer(out, lineterminator="\n")
@@ -71,6 +71,8 @@ def write_json(table: Table, out: TextIO, *, detail: bool, extra: Mapping[str, o
         "slot_s": table.slot_s,
         "slot_loops": table.slot_loops,
         "safe": table.safe,
+        **network_facts.capacity_as_json(table),
+        **table.requirement_check.as_json(),
         **(
             network_facts.as_json(table)
             if table.guideway.names_sections

@@ -27,7 +27,7 @@ def layout(
     Lengths, grades and curves stay where they are. Exits with 1 if nothing fits, or if the slot
     does not meet the file's requirements.
 
-    Example: headway layout example:airport --link serial --out built.toml
+    Example: headway layout example:hillside --link serial --out built.toml
     """
     import itertools
     import json
@@ -39,7 +39,7 @@ def layout(
     from headway.render.display import display_for
     from headway.render.progress import progress_bar
 
-    display = display_for(units)
+    display_for(units)
     filed = read_guideway(file, options.parse_settings(settings))
     with progress_bar("Trying slots") as progress:
         tried = itertools.count(1)
@@ -49,5 +49,6 @@ def layout(
     if as_json:
         print(json.dumps(summary.as_json(result), allow_nan=False))
     else:
+        display = display_for(units, result.table and result.table.guideway)
         Console().print(summary.summary(result, display, out))
-    raise typer.Exit(int(result.table is None))
+    raise typer.Exit(int(result.table is None or result.table.requirement_check.missed))

@@ -9,7 +9,7 @@ from rich.text import Text
 from headway.layouts.api import Layout
 from headway.render.display import Display, as_argument, counted, printable
 from headway.render.grid import grid_of
-from headway.render.notes import note_lines
+from headway.render.notes import note_lines, requirement_lines
 from headway.tables.network_facts import in_loops
 from headway_controller.tables.table import Table
 
@@ -28,7 +28,7 @@ def as_json(layout: Layout) -> dict[str, object]:
         "sections": [asdict(each) | {"lost_s": each.lost_s} for each in layout.sections],
         "obstacles": list(map(asdict, layout.obstacles)),
         "notes": layout.notes,
-    }
+    } | (table.requirement_check.as_json() if table else {})
 
 
 def summary(layout: Layout, display: Display, out: Path | None) -> RenderableType:
@@ -45,8 +45,9 @@ def summary(layout: Layout, display: Display, out: Path | None) -> RenderableTyp
         Text.assemble("Slot: ", (in_loops(table, table.slot_loops), "bold green")),
         Text(f"The table alone requires {in_loops(table, table.required_loops)}."),
         Text(_restart(layout, table)),
+        *requirement_lines(table.requirement_check),
         *_changes(layout, display),
-        *note_lines(layout.notes),
+        *note_lines(display.notes(layout.notes)),
         Text(printable(last)),
     )
 

@@ -62,6 +62,7 @@ def render(report: Report, pictures: Mapping[str, Figure], display: Display) -> 
         changes=summaries.changes,
         listings=inputs.listings(guideway, display, _MOST_INPUT_ROWS),
         wired_loops=guideway.wired_loop_count,
+        has_chainage=schedule.has_chainage(guideway),
         excerpts=[list(schedule.loops(guideway, report.layout, display, r)) for r in _runs(table)],
     )
 

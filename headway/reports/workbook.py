@@ -89,7 +89,7 @@ def _fill(book: Workbook, report: Report, display: Display) -> None:
         _add_sheet(book, "Sections", [*named, *named, 14, 16, 12, 20, 12], sections)
     loops = schedule.cells(track, report.layout, display)
     rounded = ([round(c, _PLACES) if isinstance(c, float) else c for c in loop] for loop in loops)
-    _add_sheet(book, "Loop schedule", [9, *named, *[12] * 7, 18], rounded)
+    _add_sheet(book, "Loop schedule", [9, *named, *[12] * 7, 18, 18, 18], rounded)
     _add_sheet(book, "Table", [9, *named, *[12] * 3, *[26] * 6], _table(table, display))
     _add_sheet(book, "Inputs", [38, 30, *[22] * 7], _inputs(track, display))
 

@@ -10,11 +10,10 @@ from matplotlib.patches import Rectangle
 from headway.render.captions import add_captions
 from headway.render.display import Display
 from headway.render.pictures import ALARM_COLOUR, COLOURS
-from headway.simulation.result import Run, record_of
+from headway.simulation.result import Run, gap_since_fault, record_of
 from headway.simulation.summary import verdict
 from headway_vehicle_sim.cars.faults import Fault
 from headway_vehicle_sim.cars.motion import outcome_time_s
-from headway_vehicle_sim.track.gaps import least_gap_among
 from headway_vehicle_sim.track.path import Passage
 from headway_vehicle_sim.track.trip import Trip
 
@@ -43,10 +42,8 @@ class _CloseUp:
         self._passages = _shared_track(self._trips[0], self._trips[1], self._fault.time_s)
         moments_s = [self._fault.time_s, *(t.brake_s for t in self._trips if t.brake_s < math.inf)]
         moments_s.append(min(outcome_time_s(*(t.motion for t in self._trips)), record.now_s))
-        self._least, self._least_words = record.least_gap, "least"
-        if self._least and self._least.time_s < self._fault.time_s:  # As when they left a platform.
-            self._least = least_gap_among(self._trips, self._fault.time_s, record.now_s)
-            self._least_words = "least since the fault"
+        self._least = gap_since_fault(record)
+        self._least_words = "least" if self._least is record.least_gap else "least since the fault"
         moments_s += [self._least.time_s] if self._least else []
         from_s = max(min(moments_s) - _BORDER_S, record.start_s)
         self._times_s = np.union1d(

@@ -14,6 +14,8 @@ from headway_controller.tables.table import Table
 from headway_controller.track.guideway.study_settings import study_settings
 from headway_controller.track.guideway.trajectory import Floats, Piece
 from headway_hil.rig.record import Record
+from headway_vehicle_sim.cars.faults import Fault
+from headway_vehicle_sim.track.gaps import Gap, least_gap_among
 from headway_wayside.core.messages import Cleared, Paced
 
 # Far below anything physical; it only keeps rounding from deciding a gap that is exactly met.
@@ -131,14 +133,23 @@ def judge(
     )
 
 
+def gap_since_fault(record: Record) -> Gap | None:
+    """A worst case's least gap. Its cars may have been closer before, as they left a platform."""
+    [fault] = (each for each in record.scenario.faults if isinstance(each, Fault))
+    if record.least_gap is None or record.least_gap.time_s >= fault.time_s:
+        return record.least_gap
+    return least_gap_among(list(record.world.all_trips), fault.time_s, record.now_s)
+
+
 def as_worst_case(run: Run, *, row_brakes_sooner: bool) -> Run:
     """Holds a replayed row against the kernel's gap, since a milder run proves nothing of it."""
     doubts: list[str] = []
-    if run.implied_gap_m is None or run.min_gap_m is None:
+    gap = gap_since_fault(record_of(run))
+    if run.implied_gap_m is None or gap is None:
         doubts.append(
             "The cars are on two routes, so their gap cannot be held against the kernel's."
         )
-    elif abs(spare_m := run.min_gap_m - run.implied_gap_m) > _SAME_CASE_M:
+    elif abs(spare_m := gap.gap_m - run.implied_gap_m) > _SAME_CASE_M:
         by = Quantity(abs(spare_m), "m", ".2f")
         how = Note("stayed ", by, " further apart") if spare_m > 0 else Note("came ", by, " closer")
         doubts.append(

@@ -10,11 +10,10 @@ from pathlib import Path
 from headway.files import bundled
 from headway.files.destinations import refusing
 from headway.files.mistaken_files import naming_its_kind
-from headway.sites.first_site import first_site
+from headway.sites.first_site import first_site, link_kind
 from headway.tables.api import table_of
 from headway_controller.errors import InputError, InputWarning
 from headway_controller.inputs.documents import error_context, parse_form, read_bytes
-from headway_controller.inputs.fields import choose
 from headway_controller.inputs.notation.typography import folded
 from headway_controller.inputs.plausibility import check_plausible
 from headway_controller.inputs.validation import validate
@@ -25,7 +24,7 @@ from headway_wayside.links.mqtt.embedded import HOST
 from headway_wayside.links.protocol.frames import KEY_BYTES
 from headway_wayside.site.draft import site_text
 from headway_wayside.site.installation import Installation, install, read_key
-from headway_wayside.site.schema import FORMAT, PORT_KINDS, SiteFile
+from headway_wayside.site.schema import FORMAT, SiteFile
 
 _CONTROL_PORT = 18830
 _SHARED_BROKER = "mqtt://localhost:1883"
@@ -77,8 +76,7 @@ def write_site(
 
     It overwrites none, and keeps any key that it finds.
     """
-    with error_context("link"):
-        kind = "modbus-tcp" if folded(link) == "modbus" else choose(link, PORT_KINDS)
+    kind = link_kind(link)
     table = table_of(source, speed, headway)
     network = table.guideway
     with error_context(source):

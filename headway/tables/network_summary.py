@@ -17,7 +17,7 @@ def summary(table: Table, display: Display) -> RenderableType:
         Text(printable(table.guideway.title), style="bold"),
         Text(network_facts.extent(table, display)),
         Text(),
-        *_slot(table),
+        *slot_lines(table),
         Text(f"Required headway: {network_facts.in_loops(table, table.required_loops)}"),
         Text(
             f"Governed by {network_facts.governor(table)}; "
@@ -29,7 +29,7 @@ def summary(table: Table, display: Display) -> RenderableType:
     )
 
 
-def _slot(table: Table) -> list[Text]:
+def slot_lines(table: Table) -> list[Text]:
     slot = network_facts.in_loops(table, table.slot_loops)
     if not table.safe:
         return [Text.assemble("Slot: ", (f"{slot}, which is UNSAFE", "bold red"))]

@@ -7,6 +7,7 @@ from rich.text import Text
 from headway.render.display import Display, counted, needed_s, printable
 from headway.render.grid import grid_of
 from headway.render.notes import requirement_lines
+from headway.tables.network_summary import slot_lines
 from headway_controller.tables.hazard_rows import worst_loop
 from headway_controller.tables.table import Table
 from headway_controller.track.guideway.model import HAZARDS
@@ -21,8 +22,8 @@ def summary(table: Table, display: Display) -> RenderableType:
     headline = Text.assemble(
         "Required headway: ",
         (f"{table.required_headway_s:.2f} s", "bold green"),
-        f" ({counted(table.required_loops, 'loop')}), ",
-        f"{counted(table.cars_per_hour, 'car')} an hour",
+        f" ({counted(table.required_loops, 'loop')})",
+        f", {counted(table.cars_per_hour, 'car')} an hour" * (table.stated_loops is None),
     )
     return Group(
         Text(printable(guideway.title), style="bold"),
@@ -31,6 +32,7 @@ def summary(table: Table, display: Display) -> RenderableType:
             f"{counted(guideway.loop_count, 'loop')} of {table.interval_s:.3f} s"
         ),
         Text(),
+        *(slot_lines(table) if table.stated_loops is not None else ()),
         headline,
         Text(f"Governed by {table.governing_hazard} at loop {loop}; --explain {loop} shows why."),
         *requirement_lines(table.requirement_check),

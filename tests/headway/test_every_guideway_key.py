@@ -8,14 +8,14 @@ import pytest
 
 import headway
 from headway.files import sources
+from headway.render.display import display_for
+from headway.reports import schedule
 from headway.tables import api as tables
 from headway_controller.errors import InputWarning
 from headway_controller.track.guideway.model import HAZARDS
-from headway_controller.track.guideway.profile_files import inline_profiles
 from headway_controller.track.guideway.schema import GuidewayFile
-from headway_controller.track.network.joining import lay_out_track
 from headway_controller.track.network.schema import NetworkFile
-from headway_controller.track.reading import _inline_sections
+from tests.controller.track.tracks import saved
 from tests.every_key import ABSENT, Change, NoEffect, check_key, keys_to_test, with_values
 
 SHARED = """
@@ -73,6 +73,20 @@ LOG = """time (s),clock2 (s),place (m),place2 (m),speed (m/s),other (m/s)
 4,6,36,50,8,7
 6,9,52,70,8,7
 """
+_ALIGNMENT = """<Alignment name="{name}" length="{metres}" staStart="0">
+<CoordGeom><Line length="{metres}"/></CoordGeom><Profile>
+<ProfAlign name="level"><PVI>0 0</PVI><PVI>{metres} 0</PVI></ProfAlign>
+<ProfAlign name="falling"><PVI>0 9</PVI><PVI>{metres} 0</PVI></ProfAlign></Profile></Alignment>"""
+SURVEYS = {
+    "plan.csv": "chainage (m),grade (%),radius (m),cant (%),limit (m/s),a (m),b (%),c (m/s)\n"
+    "0,0,,,10,10,1,9\n60,-8,30,2,10,40,6,9\n120,0,,,10,200,1,9\n180,0,,,10,300,1,9\n",
+    "levels.csv": "chainage (m),level (m),a (m)\n0,0,9\n90,0,0\n",
+    "cant.csv": "chainage (m),radius (m),cant (mm)\n0,20,100\n90,,\n",
+    "bends.csv": "chainage (m),grade (%),VC (m)\n0,0,\n60,-9,40\n120,-9,\n",
+    "plan.xml": '<LandXML><Units><Metric linearUnit="meter"/></Units><Alignments>'
+    + "".join(_ALIGNMENT.format(name=name, metres=m) for name, m in (("a", 90), ("b", 120)))
+    + "</Alignments></LandXML>",
+}
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -81,20 +95,23 @@ def _profiles(tmp_path_factory):
         patch.chdir(tmp_path_factory.mktemp("profiles"))
         Path("a.csv").write_text(LOG)
         Path("b.csv").write_text(LOG.replace("9.8", "9.9"))
+        Path("ends.csv").write_text("loop,end (m)\n0,3.05\n")
+        for name, text in SURVEYS.items():
+            Path(name).write_text(text)
         book = openpyxl.Workbook()
         for name, last_mps in (("one", 9), ("two", 8)):
             sheet = book.create_sheet(name)
             for row in (("time (s)", "speed (m/s)"), (0, 10), (3, last_mps)):
+                sheet.append(row)
+            sheet = book.create_sheet(f"survey {name}")
+            for row in (("chainage (m)", "limit (m/s)"), (0, last_mps), (90, last_mps)):
                 sheet.append(row)
         book.save("a.xlsx")
         yield
 
 
 def table_of(document):
-    document = with_values(document, {})
-    inline = _inline_sections if "sections" in document else inline_profiles
-    inline(document, lambda name: Path(name).read_bytes())
-    return tables.table_of(lay_out_track(document, "file.toml"))
+    return tables.table_of(sources.load(saved(document)))
 
 
 def figures(document):
@@ -121,6 +138,11 @@ def curve_limits(document):
     return table_of(document).guideway.sections[0].line.curves
 
 
+def chainages(document):
+    track = table_of(document).guideway
+    return [loop.start_chainage for loop in schedule.loops(track, None, display_for("metric"))]
+
+
 def station_ramps(document):
     return table_of(document).stations
 
@@ -135,9 +157,20 @@ def shared_changes():
     drag = mass | {"car.drag_area": "3 m^2"}
     clamp = {"brake.kind": "clamp"}
     fixed = {"phases.mode": "fixed"}
+    misplaced = {"protection.placing_errors": [{"loop": 1, "start": "1 cm", "end": "2 cm"}]}
     return {
         "format": NoEffect("it has only one value"),
         "name": Change("Another", outputs=names),
+        "revision": Change(
+            "B", outputs=lambda d: headway.diff(*[table_of(d).guideway] * 2).before.revision
+        ),
+        "slot": Change("30 loops", outputs=lambda document: table_of(document).slot_loops),
+        "requirements.headway": Change("1 s", outputs=lambda d: table_of(d).requirement_met),
+        "protection.placing_tolerance": Change("5 cm"),
+        "protection.loop_ends": Change("ends.csv", {"protection.placing_tolerance": "1 cm"}),
+        "protection.placing_errors[].loop": Change(2, misplaced, outputs=notes),
+        "protection.placing_errors[].start": Change("9 cm", misplaced),
+        "protection.placing_errors[].end": Change("9 cm", misplaced),
         "car.length": Change("4 m"),
         "car.correction_acceleration": Change("0.05 g"),
         "car.max_speed": Change("10.5 m/s"),
@@ -188,7 +221,56 @@ def track_changes(table):
     log = {"profile": "a.csv"}
     grade = {f"{table}.grades": [{"start": "10 m", "grade": "-8 %"}]}
     curve = {f"{table}.curves": [{"start": "5 m", "length": "40 m", "radius": "90 m"}]}
+    limits = [{"start": "0 m", "speed": "10 m/s"}, {"start": "150 m", "speed": "5 m/s"}]
+    unstated = {f"{table}.{key}": ABSENT for key in ("segments", "entry_speed")}
+    limited = unstated | {f"{table}.length": "200 m", f"{table}.limits": limits}
+    equation = {"at": "10 m", "ahead": "50 m"}
+    jumping = {f"{table}.chainage": {"origin": "5 m", "equations": [equation]}}
+    tight = {"start": "90 m", "length": "6 m", "radius": "20 m", "superelevation": "3 %"}
+
+    def in_curve(value):
+        return Change(value, limited | {f"{table}.curves": [tight]}, outputs=curve_limits)
+
+    def surveyed(value, file="plan.csv", **keys):
+        given = {f"{table}.{key}": each for key, each in (keys | {"alignment": file}).items()}
+        return Change(value, unstated | given | {"brake.kind": "clamp"})
+
+    spare = {"ignore_columns": ["a", "b", "c"]}
     changes = {
+        "length": Change("250 m", limited),
+        "limits[].start": Change("160 m", limited, entry=1),
+        "limits[].speed": Change("4 m/s", limited, entry=1),
+        "acceleration": Change("1 m/s^2", limited),
+        "jerk": Change("1 m/s^3", limited),
+        "alignment": surveyed("levels.csv"),
+        "from_chainage": surveyed("30 m"),
+        "to_chainage": surveyed("150 m"),
+        "gauge": surveyed("1 m", "cant.csv", gauge="1.5 m"),
+        "alignment_name": surveyed("b", "plan.xml", alignment_name="a", profile_name="level"),
+        "profile_name": surveyed("falling", "plan.xml", alignment_name="a", profile_name="level"),
+        "sheet": surveyed("survey two", "a.xlsx", sheet="survey one"),
+        "chainage_column": surveyed("a", chainage_column="chainage", ignore_columns=["b"]),
+        "grade_column": surveyed("b", ignore_columns=["cant"]),
+        "elevation_column": surveyed("a", "levels.csv"),
+        "radius_column": surveyed("a"),
+        "cant_column": surveyed("b"),
+        "limit_column": surveyed("c"),
+        "ignore_columns": surveyed(["grade"], **spare),
+        "grades_toward": surveyed("falling chainage"),
+        "vertical_curves_at": surveyed("start", "bends.csv", vertical_curves_at="middle"),
+        "chainage.origin": Change("9 m", jumping, outputs=chainages),
+        "chainage.direction": Change("falling", jumping, outputs=chainages),
+        "chainage.equations[].at": Change("20 m", jumping, outputs=chainages),
+        "chainage.equations[].ahead": Change("60 m", jumping, outputs=chainages),
+        "chainage.equations[].direction": Change("falling", jumping, outputs=chainages),
+        "curves[].entry_spiral": in_curve("1 m"),
+        "curves[].exit_spiral": in_curve("1 m"),
+        "curves[].entry_radius": in_curve("20 m"),
+        "curves[].exit_radius": in_curve("20 m"),
+        "curves[].adverse": Change(
+            True, curve | {f"{table}.curves[0].superelevation": "1 %"}, outputs=curve_limits
+        ),
+        "curves[].whole_length": in_curve("30 m"),
         "entry_speed": Change("9 m/s"),
         "segments[].length": Change("40 m"),
         "segments[].duration": segment("4 s", {"duration": "3 s"}),
@@ -231,7 +313,6 @@ NETWORK_CHANGES = (
     shared_changes()
     | track_changes("sections[0]")
     | {
-        "slot": Change("30 loops"),
         "sections[].name": Change("other", outputs=names),
         "sections[].next": Change("spare", {"sections[5].entry_speed": "10 m/s"}, 4, SPARE_TRACKS),
         "sections[].interval": Change("1/3"),
@@ -275,7 +356,7 @@ def test_a_key_that_the_others_leave_without_effect_is_noted(example, changes, n
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    "example", ["advanced", "baseline", "hillside", "measured", "station-loop"]
+    "example", ["advanced", "airport", "baseline", "hillside", "measured", "station-loop"]
 )
 def test_no_example_has_such_a_key(example):
     assert sources.load(f"example:{example}").name

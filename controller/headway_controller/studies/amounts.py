@@ -74,7 +74,8 @@ def parse_amount(text: object) -> Amount | None:
     try:
         words = str(in_one_unit(str(text).strip()))
         match = _AMOUNT.fullmatch(words)
-        if not (match and unit_size(match[2] or "")) and (slope := written_slope(words)):
+        is_known = (match and unit_size(match[2] or "")) or re.fullmatch(r"[0-9 /]+", words)
+        if not is_known and (slope := written_slope(words)):  # "1/3" may be a section's interval.
             return Amount(decimal(slope * 100), "%")
     except InputError:  # Setting the key says what is wrong with it.
         return None

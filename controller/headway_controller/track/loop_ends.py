@@ -39,23 +39,23 @@ def placing_errors(content: bytes, track: Network) -> list[dict[str, object]]:
     """
     table = read_table(content, [[_LOOP], list(_COLUMNS)])
     given = [wanted for wanted in _COLUMNS if table.has(wanted)]
-    table = table.without_blanks(*given)
-    loops = _loops(table, track)
     errors_m = np.full((track.wired_loop_count, 2), np.nan)
     for wanted in given:
-        end, is_chainage = _COLUMNS[wanted]
+        if not (filled := table.without_blanks(wanted)).rows:
+            continue
+        loops, (end, is_chainage) = _loops(filled, track), _COLUMNS[wanted]
         designed_m, signs = _designed(track, end, is_chainage=is_chainage)
-        found_m = (table.values(wanted) - designed_m[loops]) * signs[loops]
+        found_m = (filled.values(wanted) - designed_m[loops]) * signs[loops]
         greater = ~(np.abs(errors_m[loops, end]) > np.abs(found_m))
         errors_m[loops[greater], end] = found_m[greater]
+    _check_coverage(errors_m, track)
     _share_ends(errors_m, track)
-    _check_coverage(loops, track)
     # Rounded away from zero, to a tenth of a millimetre.
     rounded = np.sign(errors_m) * np.ceil(np.abs(errors_m) * 1e4 - 1e-3) / 1e4
     tolerance_m = track.file.protection.placing_tolerance_m
-    filled = np.where(np.isnan(rounded), (-tolerance_m, tolerance_m), rounded)
+    ends_m = np.where(np.isnan(rounded), (-tolerance_m, tolerance_m), rounded)
     return [
-        {"loop": loop, "start": f"{filled[loop, 0]:z.4f} m", "end": f"{filled[loop, 1]:z.4f} m"}
+        {"loop": loop, "start": f"{ends_m[loop, 0]:z.4f} m", "end": f"{ends_m[loop, 1]:z.4f} m"}
         for loop in np.flatnonzero(~np.isnan(errors_m).all(axis=1)).tolist()
     ]
 
@@ -70,8 +70,6 @@ def _loops(table: DataTable, track: Network) -> NDArray[np.intp]:
             raise InputError(f"the loops count from 0 to {track.wired_loop_count - 1}")
         return loop
 
-    if not table.rows:
-        raise InputError("has no rows below its headings")
     loops = table.read(_LOOP, number).astype(np.intp)
     _, firsts = np.unique(loops, return_index=True)
     for row in np.setdiff1d(np.arange(len(loops)), firsts)[:1].tolist():
@@ -102,10 +100,13 @@ def _share_ends(errors_m: Floats, track: Network) -> None:
             own_m[:-1, 1] = own_m[1:, 0]
 
 
-def _check_coverage(loops: NDArray[np.intp], track: Network) -> None:
-    missing = np.setdiff1d(np.arange(track.wired_loop_count), loops)
+def _check_coverage(errors_m: Floats, track: Network) -> None:
+    unknown = np.isnan(errors_m)
+    if unknown.all():
+        raise InputError("has no places below its headings")
+    missing = np.flatnonzero(unknown[:, ~unknown.all(axis=0)].any(axis=1))
     if len(missing) and "placing_tolerance_m" not in track.file.protection.model_fields_set:
         raise InputError(
-            f"it lacks {len(missing):,} of the {track.wired_loop_count:,} loops, first loop "
+            f"it lacks a place for {len(missing):,} of the {track.wired_loop_count:,} loops, first loop "
             f"{missing[0]}; add them, or give protection.placing_tolerance for those"
         )

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from headway_controller.errors import InputError
+from headway_controller.notes import Note, Quantity
 from headway_controller.track.guideway.trajectory import Floats
 from headway_controller.track.network.model import Network, Section
 
@@ -72,9 +73,14 @@ def _notes(network: Network, errors_m: Floats, insets_m: Floats, spare_m: float)
     worst_m, tolerance_m = protection.worst_placing_m, protection.placing_tolerance_m
     beyond = np.abs(errors_m).max(axis=1) > tolerance_m
     worst = f", as loop {np.abs(errors_m).max(axis=1).argmax()} is" * bool(beyond.any())
-    notes = [
-        f"The headways allow for every loop to be {worst_m:.3f} m out of place{worst}. On the "
-        f"tightest loop, a car that strays by {spare_m:.3f} m can cause a needless stop."
+    notes: list[str] = [
+        Note(
+            "The headways allow for every loop to be ",
+            Quantity(worst_m, "m", ".3f"),
+            f" out of place{worst}. On the tightest loop, a car that strays by ",
+            Quantity(spare_m, "m", ".3f"),
+            " can cause a needless stop.",
+        )
     ]
     if tolerance_m and beyond.any():
         notes.append(f"Surveyed loops outside protection.placing_tolerance: {beyond.sum():,}.")

@@ -1,0 +1,112 @@
+"""Loops that lie out of place are charged in the table, the simulator and the campaign."""
+
+import csv
+import io
+import random
+from pathlib import Path
+
+import pytest
+
+import headway
+from headway_vehicle_sim.track.path import Path as Way
+
+TOLERANCE = "protection.placing_tolerance"
+SURVEY = {"protection.loop_ends": "ends.csv"}
+
+
+def surveyed(cli, example, error_m, columns=("start_m", "end_m")):
+    """Writes the loop schedule back as a survey. `error_m` gives each end's error."""
+    rows = list(csv.DictReader(io.StringIO(cli(f"report example:{example} --csv").out)))
+    for row in rows:
+        for column in columns:
+            row[column] = f"{float(row[column]) + error_m(int(row['loop']), column):.4f}"
+    with Path("ends.csv").open("w", newline="") as file:
+        writer = csv.DictWriter(file, ["loop", *columns], extrasaction="ignore")
+        writer.writeheader()
+        writer.writerows(rows)
+    return headway.load(f"example:{example}", SURVEY)
+
+
+def test_six_centimetres_cost_a_loop(baseline):
+    table = headway.table(headway.load("example:baseline", {TOLERANCE: "6 cm"}))
+    assert table.required_loops > baseline.required_loops
+    assert (table.stop.headway_s > baseline.stop.headway_s).all()
+
+
+def test_the_simulator_breaks_the_plain_headway_on_such_loops_and_not_their_own(baseline):
+    track = headway.load("example:baseline", {TOLERANCE: "6 cm"})
+    case = f"overspeed:{headway.table(track).governing_loop}"
+    own = headway.simulate(track, worst_case=case)
+    assert (own.safe, own.worst_case_reached) == (True, True)
+    plain = f"{baseline.required_loops} loops"
+    assert not headway.simulate(track, worst_case=case, headway=plain, allow_unsafe=True).safe
+
+
+def test_a_survey_is_charged_as_its_worst_error(cli):
+    track = surveyed(cli, "baseline", lambda loop, column: 0.06 * (loop == 47))
+    table, charged = headway.table(track), headway.load("example:baseline", {TOLERANCE: "6 cm"})
+    assert table.stop.headway_s == pytest.approx(headway.table(charged).stop.headway_s, abs=1e-3)
+    assert any("as loop 47 is" in note for note in table.notes)
+    assert "loop_ends" not in track.document["protection"]
+
+
+def test_simulated_loops_lie_where_they_were_surveyed(cli):
+    track = surveyed(cli, "station-loop", lambda loop, _: 0.4 * (loop == 4), ["end_m"])
+    way = Way(track, (track.chains[0],))
+    assert [way.loops_under(m) for m in (15.3, 15.4, 15.5)] == [1 << 4, 3 << 4, 1 << 5]
+    assert way.checks.front_m[3:6] == pytest.approx([12.05, 15.45, 18.05], abs=2e-4)
+
+
+def test_a_survey_may_be_by_chainage(cli):
+    track = surveyed(cli, "airport", lambda *_: 0.0, ["start_m", "end_m"])
+    loop = track.sections[1].first_loop
+    Path("ends.csv").write_text(f"Loop,Start chainage (m)\n{loop},0+612.75\n")
+    [first, *_] = headway.load("example:airport", SURVEY).file.protection.placing_errors
+    assert (first.loop, first.start_m) == (loop, pytest.approx(0.05))
+
+
+@pytest.mark.parametrize(("example", "runs"), [("baseline", 300), ("station-loop", 40)])
+@pytest.mark.slow
+def test_the_campaign_breaks_nothing_on_surveyed_loops(cli, example, runs):
+    draw = random.Random(1)
+    surveyed(cli, example, lambda *_: draw.uniform(-0.04, 0.04))
+    ended = cli(f"verify example:{example} --set protection.loop_ends=ends.csv --runs {runs}")
+    assert ended.status == 0, ended.out
+
+
+def test_a_journal_needs_no_survey_file(cli):
+    track = surveyed(cli, "baseline", lambda loop, _: 0.02 * (-1) ** loop)
+    headway.simulate(track, faults=["stop:0@5s"], journal="run.mcap")
+    Path("ends.csv").unlink()
+    assert cli("replay run.mcap").status == 0
+
+
+def test_a_gap_wider_than_the_beam_is_noted():
+    for tolerance, noted in (("4 cm", False), ("6 cm", True)):
+        notes = headway.load("example:station-loop", {TOLERANCE: tolerance}).notes
+        assert any("leave a gap" in note for note in notes) == noted
+
+
+@pytest.mark.parametrize(
+    ("sheet", "cause"),
+    [
+        ("loop,end (ft)\n0,10.1\n", "lacks a place for 101 of the 102 loops, first loop 1"),
+        ("loop,end (ft)\n0,10\n0,10\n", "row 3: loop 0 is listed twice"),
+        ("loop,end (ft)\n900,10\n", "the loops count from 0 to 101"),
+        ("loop,end (ft)\n1.5,10\n", "is not the number of a loop"),
+        ("loop,end\n0,10\n", "has no unit"),
+        ("loop,end (ft)\n", "has no places"),
+    ],
+)
+def test_a_bad_survey_is_refused(cli, sheet, cause):
+    Path("ends.csv").write_text(sheet)
+    ended = cli("table example:baseline --set protection.loop_ends=ends.csv")
+    assert (ended.status, cause in ended.err) == (2, True), ended.err
+
+
+def test_loops_that_would_miss_a_car_on_time_are_refused(cli):
+    with pytest.raises(headway.InputError, match="miss a car that is on time"):
+        headway.load("example:baseline", {TOLERANCE: "40 cm"})
+    surveyed(cli, "baseline", lambda *_: 0.0)
+    with pytest.raises(headway.InputError, match="for this design"):
+        headway.load("example:baseline", SURVEY | {"protection.loop_length": "10.3 ft"})

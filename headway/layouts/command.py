@@ -49,6 +49,6 @@ def layout(
     if as_json:
         print(json.dumps(summary.as_json(result), allow_nan=False))
     else:
-        display = display_for(units, result.table and result.table.guideway)
+        display = display_for(units, result.table.guideway if result.table else None)
         Console().print(summary.summary(result, display, out))
     raise typer.Exit(int(result.table is None or result.table.requirement_check.missed))

@@ -21,14 +21,15 @@ def as_json(layout: Layout) -> dict[str, object]:
     return {
         "name": layout.name,
         "slot_s": layout.slot_s,
-        "slot_loops": table and table.slot_loops,
-        "required_headway_s": table and table.required_headway_s,
+        "slot_loops": table.slot_loops if table else None,
+        "required_headway_s": table.required_headway_s if table else None,
         "restart_cost_s": layout.restart_cost_s,
         "time_lost_s": layout.time_lost_s,
         "sections": [asdict(each) | {"lost_s": each.lost_s} for each in layout.sections],
         "obstacles": list(map(asdict, layout.obstacles)),
         "notes": layout.notes,
-    } | (table.requirement_check.as_json() if table else {})
+        **(table.requirement_check.as_json() if table else {}),
+    }
 
 
 def summary(layout: Layout, display: Display, out: Path | None) -> RenderableType:

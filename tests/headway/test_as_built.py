@@ -90,9 +90,9 @@ def test_a_gap_wider_than_the_beam_is_noted():
 @pytest.mark.parametrize(
     ("sheet", "cause"),
     [
-        ("loop,end (ft)\n0,10.1\n", "lacks a place for 101 of the 102 loops, first loop 1"),
+        ("loop,end (ft)\n0,10.1\n", "lacks a place for 110 of the 111 loops, first loop 1"),
         ("loop,end (ft)\n0,10\n0,10\n", "row 3: loop 0 is listed twice"),
-        ("loop,end (ft)\n900,10\n", "the loops count from 0 to 101"),
+        ("loop,end (ft)\n900,10\n", "the loops count from 0 to 110"),
         ("loop,end (ft)\n1.5,10\n", "is not the number of a loop"),
         ("loop,end\n0,10\n", "has no unit"),
         ("loop,end (ft)\n", "has no places"),
@@ -108,5 +108,6 @@ def test_loops_that_would_miss_a_car_on_time_are_refused(cli):
     with pytest.raises(headway.InputError, match="miss a car that is on time"):
         headway.load("example:baseline", {TOLERANCE: "40 cm"})
     surveyed(cli, "baseline", lambda *_: 0.0)
+    moved = {TOLERANCE: "0 m", "protection.loop_length": "9.8 ft"}
     with pytest.raises(headway.InputError, match="for this design"):
-        headway.load("example:baseline", SURVEY | {"protection.loop_length": "10.3 ft"})
+        headway.load("example:baseline", SURVEY | moved)

@@ -10,6 +10,7 @@ import headway
 from headway.files import sources
 from headway.render.display import display_for
 from headway.reports import schedule
+from headway.revisions.stamp import stamp_of
 from headway.tables import api as tables
 from headway_controller.errors import InputWarning
 from headway_controller.track.guideway.model import HAZARDS
@@ -78,8 +79,9 @@ _ALIGNMENT = """<Alignment name="{name}" length="{metres}" staStart="0">
 <ProfAlign name="level"><PVI>0 0</PVI><PVI>{metres} 0</PVI></ProfAlign>
 <ProfAlign name="falling"><PVI>0 9</PVI><PVI>{metres} 0</PVI></ProfAlign></Profile></Alignment>"""
 SURVEYS = {
-    "plan.csv": "chainage (m),grade (%),radius (m),cant (%),limit (m/s),a (m),b (%),c (m/s)\n"
-    "0,0,,,10,10,1,9\n60,-8,30,2,10,40,6,9\n120,0,,,10,200,1,9\n180,0,,,10,300,1,9\n",
+    "plan.csv": "chainage (m),grade (%),radius (m),cant (%),limit (m/s),a (m),b,c\n"
+    "0,0,,,10,900,1 %,9 m/s\n60,-8,30,2,10,940,6 %,9 m/s\n120,0,,,10,990,1 %,9 m/s\n"
+    "180,0,,,10,999,1 %,9 m/s\n",
     "levels.csv": "chainage (m),level (m),a (m)\n0,0,9\n90,0,0\n",
     "cant.csv": "chainage (m),radius (m),cant (mm)\n0,20,100\n90,,\n",
     "bends.csv": "chainage (m),grade (%),VC (m)\n0,0,\n60,-9,40\n120,-9,\n",
@@ -143,6 +145,11 @@ def chainages(document):
     return [loop.start_chainage for loop in schedule.loops(track, None, display_for("metric"))]
 
 
+def revision(document):
+    track = table_of(document).guideway
+    return stamp_of({}, track.file).revision
+
+
 def station_ramps(document):
     return table_of(document).stations
 
@@ -161,9 +168,7 @@ def shared_changes():
     return {
         "format": NoEffect("it has only one value"),
         "name": Change("Another", outputs=names),
-        "revision": Change(
-            "B", outputs=lambda d: headway.diff(*[table_of(d).guideway] * 2).before.revision
-        ),
+        "revision": Change("B", outputs=revision),
         "slot": Change("30 loops", outputs=lambda document: table_of(document).slot_loops),
         "requirements.headway": Change("1 s", outputs=lambda d: table_of(d).requirement_met),
         "protection.placing_tolerance": Change("5 cm"),
@@ -235,7 +240,9 @@ def track_changes(table):
         given = {f"{table}.{key}": each for key, each in (keys | {"alignment": file}).items()}
         return Change(value, unstated | given | {"brake.kind": "clamp"})
 
-    spare = {"ignore_columns": ["a", "b", "c"]}
+    def instead(heading, usual):
+        return surveyed(heading, ignore_columns=[usual])
+
     changes = {
         "length": Change("250 m", limited),
         "limits[].start": Change("160 m", limited, entry=1),
@@ -249,13 +256,13 @@ def track_changes(table):
         "alignment_name": surveyed("b", "plan.xml", alignment_name="a", profile_name="level"),
         "profile_name": surveyed("falling", "plan.xml", alignment_name="a", profile_name="level"),
         "sheet": surveyed("survey two", "a.xlsx", sheet="survey one"),
-        "chainage_column": surveyed("a", chainage_column="chainage", ignore_columns=["b"]),
-        "grade_column": surveyed("b", ignore_columns=["cant"]),
+        "chainage_column": surveyed("a"),
+        "grade_column": instead("b", "grade"),
         "elevation_column": surveyed("a", "levels.csv"),
-        "radius_column": surveyed("a"),
-        "cant_column": surveyed("b"),
-        "limit_column": surveyed("c"),
-        "ignore_columns": surveyed(["grade"], **spare),
+        "radius_column": instead("a", "radius"),
+        "cant_column": instead("b", "cant"),
+        "limit_column": instead("c", "limit"),
+        "ignore_columns": surveyed(["grade"]),
         "grades_toward": surveyed("falling chainage"),
         "vertical_curves_at": surveyed("start", "bends.csv", vertical_curves_at="middle"),
         "chainage.origin": Change("9 m", jumping, outputs=chainages),

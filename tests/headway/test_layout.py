@@ -16,7 +16,7 @@ from headway_controller.studies.layout.timing import Timing
 from headway_controller.track.network.joining import join_sections
 from tests import generated_surveys
 from tests.controller.track.test_fitting import CASES, bypass, merge
-from tests.controller.track.tracks import change, document, saved, section
+from tests.controller.track.tracks import SHARED, change, document, hold, saved, section
 
 CASES_FOLDER = Path(__file__).parents[1] / "cases"
 RING = section("a", "b", 301.7), section("b", "a", 40, change(6), 20, change(10), 55.5)
@@ -102,7 +102,8 @@ def test_a_second_run_changes_nothing(cli):
 
 
 def test_room_for_a_restart_is_left_and_its_cost_is_told(cli):
-    line = "example:baseline --set 'ramp.speed=25 mph'"
+    line = saved(SHARED | {"guideway": {"entry_speed": "10 m/s", "segments": [hold(300)]}})
+    line += " --set 'protection.reaction_delay=0.6 s'"
     roomy = cli(f"layout {line} --out roomy.toml --json").json
     tight = cli(f"layout {line} --out tight.toml --json --no-restart").json
     assert roomy["restart_cost_s"] == pytest.approx(roomy["slot_s"] - tight["slot_s"])
@@ -193,11 +194,12 @@ def test_a_car_that_cannot_start_from_rest_is_told_to_do_without(cli):
         ("--out other.toml", "was not written by headway layout"),
         ("--link smoke", "link: 'smoke' is not known"),
         ("--set phases.mode=fixed", "for design studies"),
-        ("--set protection.loop_ends=other.toml", "a new layout would move them"),
+        ("--set protection.loop_ends=ends.csv", "a new layout would move them"),
     ],
 )
 def test_bad_options_are_refused(cli, options, cause):
     Path("other.toml").write_text("mine")
+    Path("ends.csv").touch()
     ended = cli(f"layout {saved(document(*RING))} --no-restart {options}")
     assert (ended.status, cause in ended.err) == (2, True)
 

@@ -203,3 +203,9 @@ def test_bad_options(cli, options, message):
     result = cli(f"verify example:baseline {options}")
     assert (result.status, message in result.err) == (2, True), result.err
     assert Path("precious.toml").read_text() == "format = 1"
+
+
+def test_a_healthy_car_keeps_out_of_an_entry_at_a_slow_clock(cli):
+    """At 43 % of the clock's rate, this case's sample is nearer to its check than at full speed."""
+    ended = cli("verify example:station-loop --headway '11 loops' --replay 988")
+    assert "broke no check" in ended.out

@@ -107,6 +107,6 @@ def _check_coverage(errors_m: Floats, track: Network) -> None:
     missing = np.flatnonzero(unknown[:, ~unknown.all(axis=0)].any(axis=1))
     if len(missing) and "placing_tolerance_m" not in track.file.protection.model_fields_set:
         raise InputError(
-            f"it lacks a place for {len(missing):,} of the {track.wired_loop_count:,} loops, first loop "
-            f"{missing[0]}; add them, or give protection.placing_tolerance for those"
+            f"it lacks a place for {len(missing):,} of the {track.wired_loop_count:,} loops, first "
+            f"loop {missing[0]}; add them, or give protection.placing_tolerance for those"
         )

@@ -67,9 +67,9 @@ def read_filed(
             names.append(name)
             return read_named(name)
 
+        loop_ends = _loop_ends(document, read_and_note)
         notes = tuple(_inline_alignments(document, read_and_note))
         (_inline_sections if form is NetworkFile else inline_profiles)(document, read_and_note)
-        loop_ends = _loop_ends(document, read_and_note)
     changes = tuple(f"{key} = {value}" for key, value in overrides.items())
     return Filed(source, written, document, changes, tuple(dict.fromkeys(names)), notes, loop_ends)
 

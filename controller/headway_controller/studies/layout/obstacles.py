@@ -59,7 +59,8 @@ def fit_or_obstacles(
             return [Obstacle(causes[key][0], remedies[key].words) for key in causes] or fit
         for key, miss in misses.items():
             if key not in causes or miss.kind == "slot":
-                causes[key] = _cause(miss, timing), _remedies(miss, timing, document, aims)
+                lacks_m = search.lacks_m.get(miss.section or 0, 0.0) * (miss.kind == "leg")
+                causes[key] = _cause(miss, timing), _remedies(miss, timing, document, aims, lacks_m)
         stronger = {key: remedy for key in misses if (remedy := next(causes[key][1], None))}
         if len(stronger) < len(misses):
             break
@@ -89,7 +90,9 @@ def _cause(miss: Miss, timing: Timing) -> str:
     }[miss.kind]
 
 
-def _remedies(miss: Miss, timing: Timing, document: Document, aims: Aims) -> Iterator[_Remedy]:
+def _remedies(
+    miss: Miss, timing: Timing, document: Document, aims: Aims, lacks_m: float
+) -> Iterator[_Remedy]:
     """From the mildest on. Moving the track comes last."""
     if miss.kind == "slot":
         yield _setting({("slot",): f"{miss.loops} loops"})
@@ -109,7 +112,7 @@ def _remedies(miss: Miss, timing: Timing, document: Document, aims: Aims) -> Ite
                 )
         elif aims.restart and miss.kind == "leg":
             yield _NO_RESTART
-        yield from _longer(miss.section, timing, document, short.lacks_m if short else 0.0)
+        yield from _longer(miss.section, timing, document, short.lacks_m if short else lacks_m)
 
 
 def _setting(edits: Edits) -> _Remedy:

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 from headway_controller.errors import InputError
 from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.spacing import parse_headway_loops
+from headway_controller.kernel.binding import MAX_HEADWAY_LOOPS
 from headway_controller.studies.layout.timing import Timing
 from headway_controller.studies.layout.writing import Document, Edits, edited
 from headway_controller.tables import rules
@@ -20,6 +21,7 @@ from headway_controller.track.network.joining import lay_out_track
 from headway_controller.track.network.model import Network
 
 _MOST_LEG_ROUNDS = 12
+_SLOWEST_LEG = 4  # Times its filed time.
 _MERGE_SHARES = (0.8, 0.6, 0.4)  # Of the file's speed at a merge.
 _LONGEST_SLOT = 4  # Times the first that is tried.
 _SLOTS_IN_TURN = 4  # Before the strides grow. A slot can fail by its phases alone.
@@ -62,6 +64,8 @@ class SlotSearch:
     source: str
     aims: Aims
     on_trial: Callable[[], None]
+    # How much longer each short leg would have to be, to need no slowing at the first slot.
+    lacks_m: dict[int, float] = field(default_factory=dict, init=False)
     _side: frozenset[int] = field(default=frozenset(), init=False)
     _chain_ends: dict[int, int] = field(default_factory=dict, init=False)
     _running: set[int] = field(default_factory=set, init=False)  # Slots that fit but for restarts.
@@ -149,7 +153,18 @@ class SlotSearch:
                 edits = {**edits, **rules_edits}
                 return Fit(self.timing, edits, track, slot_loops, slot_loops)
             least |= missing
+            for number, intervals in missing.items():
+                section = track.sections[number]
+                end_mps = float(self.timing.filed_nominals[number].pieces[-1, 2])
+                lacks_m = (intervals - section.intervals) * track.interval_s * end_mps
+                self.lacks_m.setdefault(number, lacks_m)
+            if crawling := [n for n in missing if least[n] > self._slowest_intervals(n)]:
+                raise MissError(*(Miss("leg", n, loops=MAX_HEADWAY_LOOPS) for n in crawling))
         raise MissError(*(Miss("leg", number) for number in missing))
+
+    def _slowest_intervals(self, number: int) -> float:
+        filed_s = float(self.timing.filed_nominals[number].starts_s[-1])
+        return _SLOWEST_LEG * filed_s / self.timing.interval_s
 
     def _laid(
         self, slot_loops: int, least: dict[int, int], end_shares: dict[int, float]

@@ -78,13 +78,14 @@ class Guideway:
         return self.nominal.position_m(np.arange(loop_count + 1) * self.interval_s)
 
     def detection_m(self, loops: range) -> tuple[Floats, Floats]:
-        """Between which two places each of a section's loops detects a beacon, as it is built."""
+        """Between which two places each loop detects a beacon. A route has its worst errors."""
         edges_m = self.nominal.position_m(np.arange(loops.start, loops.stop + 1) * self.interval_s)
-        half_m = self.file.protection.beam_width_m / 2
-        errors_m = (
-            np.zeros((1, 2)) if self.placing_errors_m is None else self.placing_errors_m[loops]
-        )
-        return edges_m[:-1] - half_m + errors_m[:, 0], edges_m[1:] + half_m + errors_m[:, 1]
+        protection = self.file.protection
+        if self.placing_errors_m is None:
+            half_m = protection.detection_width_m / 2
+            return edges_m[:-1] - half_m, edges_m[1:] + half_m
+        half_m, (starts_m, ends_m) = protection.beam_width_m / 2, self.placing_errors_m[loops].T
+        return edges_m[:-1] - half_m + starts_m, edges_m[1:] + half_m + ends_m
 
     def check_time_s(self, check: int) -> float:
         """When a car that entered at time 0 is due at the middle of loop `check`."""

@@ -63,6 +63,7 @@ class Route:
             corridor=max((s.line.corridor for s in self.sections), key=lambda c: c.lead_s),
             conditions=replace(first.conditions, grade_points=grade_points),
             max_speed_mps=max(section.line.max_speed_mps for section in self.sections),
+            placing_errors_m=None,
         )
 
 

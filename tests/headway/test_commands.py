@@ -66,6 +66,7 @@ def test_set(cli):
 def test_a_printed_example_is_a_working_file(cli):
     assert re.findall(r"example:[\w-]+", cli("examples").out) == [
         "example:advanced",
+        "example:airport",
         "example:baseline",
         "example:dipped-line",
         "example:hillside",

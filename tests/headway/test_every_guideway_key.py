@@ -80,8 +80,8 @@ _ALIGNMENT = """<Alignment name="{name}" length="{metres}" staStart="0">
 <ProfAlign name="falling"><PVI>0 9</PVI><PVI>{metres} 0</PVI></ProfAlign></Profile></Alignment>"""
 SURVEYS = {
     "plan.csv": "chainage (m),grade (%),radius (m),cant (%),limit (m/s),a (m),b,c\n"
-    "0,0,,,10,900,1 %,9 m/s\n60,-8,30,2,10,940,6 %,9 m/s\n120,0,,,10,990,1 %,9 m/s\n"
-    "180,0,,,10,999,1 %,9 m/s\n",
+    "0,0,,,10,20,1 %,9 m/s\n60,-8,30,2,10,60,6 %,9 m/s\n120,0,,,10,90,1 %,9 m/s\n"
+    "180,0,,,10,99,1 %,9 m/s\n",
     "levels.csv": "chainage (m),level (m),a (m)\n0,0,9\n90,0,0\n",
     "cant.csv": "chainage (m),radius (m),cant (mm)\n0,20,100\n90,,\n",
     "bends.csv": "chainage (m),grade (%),VC (m)\n0,0,\n60,-9,40\n120,-9,\n",

@@ -244,7 +244,7 @@ def test_a_network_keeps_in_step_with_the_headway_of_its_site(cli):
         installation.check_timing()
         assert installation.site.headway_loops == slot_loops
     path.write_text(text.replace("16 loops", "21 loops"))
-    assert "would fit at" in cli("probe site.toml").err
+    assert "`headway layout` fits" in cli("probe site.toml").err
 
 
 @pytest.mark.parametrize(("link", "paced"), [("serial", True), ("modbus-tcp", False)])

@@ -88,7 +88,7 @@ def test_the_live_view_has_a_row_for_each_section():
         (f"{EXAMPLE} --duration 9e6s", "the limit is 20,000,000"),
         (f"{EXAMPLE} --duration soon", "duration"),
         (f"{EXAMPLE} --speed 150%", "from 1 % to 100 %"),
-        (f"{EXAMPLE} --headway '15 loops'", "would fit at"),
+        (f"{EXAMPLE} --headway '15 loops'", "`headway layout` fits"),
         (f"{EXAMPLE} --headway '10 loops'", "shorter than the required"),
         (f"{EXAMPLE} --worst-case stop:999", "there is no loop 999"),
         (f"{EXAMPLE} --worst-case stop:244", "the exit loop"),

@@ -161,7 +161,7 @@ def test_a_curve_on_a_ramp_is_judged_where_cars_enter_it():
     ("keys", "said"),
     [
         ({"radius": "35 m"}, r"curves\[0\]: .*13.41 m/s .* allows 9.26 m/s.* radius of 73.4 m"),
-        ({"spiral": "2 m"}, "allows 9.93 m/s; slow to that, or give it two spirals of 5.0 m"),
+        ({"spiral": "2 m"}, "allows 9.93 m/s; .* or the curve would need two spirals of 5.0 m"),
         ({"spiral": "31 m"}, "both of its spirals"),
         ({"superelevation": "-3 deg"}, "not negative"),
     ],

@@ -41,6 +41,9 @@ from headway_controller.track.guideway.values import (
 FORMAT = 1
 MAX_SEGMENTS = 10_000
 
+_NEEDS_ENTRY_SPEED: dict[str, Any] = {
+    "allOf": [{"properties": {"guideway": {"dependencies": {"segments": ["entry_speed"]}}}}]
+}
 _CAR_PRESETS = ("correction_acceleration",)
 _BRAKE_PRESETS = ("deceleration", "jerk")
 
@@ -334,7 +337,7 @@ class SharedKeys(Section):
 
 
 class GuidewayFile(SharedKeys):
-    model_config = ConfigDict(json_schema_extra=allow_for_presets("guideway"))
+    model_config = ConfigDict(json_schema_extra=allow_for_presets("guideway") | _NEEDS_ENTRY_SPEED)
 
     profile: Profile = Field(
         alias="guideway", description="The line: its speeds, grades and curves"

@@ -83,7 +83,7 @@ def test_a_single_line_can_be_verified_at_a_lower_speed(cli):
         ("--mode restarts", "no car can restart here: cars that start from rest need"),
         ("--replay stop-9999-0", "not the name of a case"),
         ("--speed 2", "not a share"),
-        ("--headway '9000 loops'", "leg is too short"),
+        ("--headway '9000 loops'", "too short for the merge"),
     ],
 )
 def test_bad_input(cli, options, words):

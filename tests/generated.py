@@ -95,6 +95,48 @@ def exposed_document(seed, *, even=False):
     return made
 
 
+# Each is a run of grades, as shares of the steepest.
+SHAPES = {
+    "dip": (-1, 0),
+    "hump": (1, -1, 0),
+    "sag": (-1, 1, 0),
+    "crest": (1, 1, 1, 1, -1, -1, -1, -1),
+    "steps": (-0.3, -1, 0.3, 1),
+    "sawtooth": (1, -1) * 12,
+}
+
+
+def rugged_document(seed):
+    """With short, sharp changes of grade that are nearly more than the brake can hold."""
+    made, draw = exposed_document(seed), random.Random(f"rugged {seed}")
+    line = lay_out(made, "")
+    conditions, brake = line.conditions, line.file.brake
+    holds_mps2 = 0.95 * 9.8 * conditions.adhesion
+    if brake.kind == "clamp":
+        full_mps2 = brake.deceleration_mps2 * (1 - brake.tolerance) / conditions.load_ratio
+        holds_mps2 = min(holds_mps2, full_mps2)
+    spare_g = (holds_mps2 - conditions.drag_per_m * conditions.wind_mps**2) / 9.81
+    steepest = min(spare_g * draw.uniform(0.5, 0.95), 0.25)
+    shares = list(SHAPES.values())[seed % len(SHAPES)]
+    step_m = min(2 * 20 ** draw.random(), line.length_m / len(shares))
+    first_m = draw.uniform(0, line.length_m - step_m * len(shares))
+    curve_m = step_m * draw.choice([0, draw.random()])
+    made["guideway"]["entry_grade"] = "0 %"
+    made["guideway"]["grades"] = [
+        {
+            "start": f"{first_m + number * step_m} m",
+            "grade": f"{100 * share * steepest:.3f} %",
+            "vertical_curve": f"{curve_m} m",
+        }
+        for number, share in enumerate(shares)
+    ]
+    return made
+
+
+def rugged_guideway(seed):
+    return lay_out(rugged_document(seed), f"rugged {seed}")
+
+
 def exposed_guideway(seed, **options):
     return lay_out(exposed_document(seed, **options), f"exposed {seed}")
 

@@ -81,6 +81,7 @@ class Kernel:
     ) -> None:
         self._guideway = guideway
         other = other or guideway
+        self._ideal = guideway.conditions.ideal and other.conditions.ideal
         # The struct only points at the pieces and the grades, so they are kept alive here.
         self._grades = ffi.from_buffer("hw_grade_point[]", guideway.conditions.grade_points)
         self._other_grades = ffi.from_buffer("hw_grade_point[]", other.conditions.grade_points)
@@ -155,6 +156,7 @@ class Kernel:
 
     def _workspace(self) -> tuple[Any, int]:
         count = lib.HW_CELLS_PER_PIECE * len(self._others)
+        count += 0 if self._ideal else lib.HW_TRACE_CELLS
         return ffi.new("hw_cell[]", count), count
 
     def _check(self, status: int) -> None:

@@ -171,7 +171,7 @@ def test_rows_and_strings_set_their_own_scenes(internal, hazard):
     else:
         for opened in (found, level):
             internal.fail_at(
-                ffi.new("car_pair *", internal.pair_for(opened.model, opened.model, hazard)), 100
+                ffi.new("hw_pair *", internal.pair_for(opened.model, opened.model, hazard)), 100
             )
         scene = [100 * 3.048, 2.5 * 10 / 44 + 0.2, hazard == 0]
     internal.hw_assume_stretch(wanted.model, scene)

@@ -282,7 +282,7 @@ def brake_search(internal, hazard, early_s, levels_after_s, value):
     failure = {"sample_s": 10.0, "strength_mps2": 2.0, "speed_mps": 9.0}
     failure["limit_mps"] = 9.0 + 2 * levels_after_s * (-1 if hazard == "HW_STOP" else 1)
     pair = {"model": opened.model, "hazard": getattr(internal, hazard), "failure": failure}
-    pair = ffi.new("car_pair *", pair | {"first_s": 10.0, "deadline_s": 11.0})
+    pair = ffi.new("hw_pair *", pair | {"first_s": 10.0, "deadline_s": 11.0})
 
     @ffi.callback("double(void *, double)")
     def function(_, at_s):

@@ -6,7 +6,7 @@
  */
 #include "internal.h"
 
-enum { SLICES_PER_INTERVAL = 4, CHASE_STEPS = 64, RUN_ON_STEPS = 32 };
+enum { CHASE_STEPS = 64, RUN_ON_STEPS = 32, LEADER_CELLS = 2 };
 
 typedef struct {
     hw_model *model;
@@ -40,8 +40,12 @@ static double slice_delay(const car_string *cars, double from_s, double to_s, do
     const double offset_s = cars->headway_s - to_s;
     const double stop_m = hw_min(hw_reach_at(&cars->leader_stopping, from_s).reach_m,
                                  hw_reach_at(&cars->leader_stopping, to_s).reach_m);
-    const double delay_s =
+    double delay_s =
         hw_min(most_s, offset_s + hw_reach_time(&cars->follower_stopping, stop_m - model->spacing_m));
+    if (model->forces_vary && (delay_s < most_s) && hw_is_headway(model, most_s - delay_s)) {
+        const double limit_m = hw_traced_reach(&cars->leader_stopping, from_s, to_s) - model->spacing_m;
+        delay_s = hw_min(most_s, offset_s + hw_traced_time(&cars->follower_stopping, limit_m));
+    }
     /* Until it brakes, the follower is safe as far as the place that the leader last reached. */
     const hw_state leader = corner(model, -1.0, from_s, to_s);
     double clear_s = 0.0;
@@ -91,7 +95,7 @@ hw_status hw_string(const hw_guideway *guideway, double headway_s, hw_cell *work
     if ((workspace == NULL) || (limits == NULL) || !hw_is_headway(&model, headway_s)) {
         return HW_BAD_ARGUMENT;
     }
-    if ((cell_count / (size_t)HW_CELLS_PER_PIECE) < other.model.piece_count) {
+    if (!hw_is_workspace(&model, &other.model, cell_count)) {
         return HW_SMALL_WORKSPACE;
     }
     car_string cars = {
@@ -102,14 +106,19 @@ hw_status hw_string(const hw_guideway *guideway, double headway_s, hw_cell *work
         .follower_running = {.model = &other.model, .side = 1.0, .braking = false},
     };
     hw_cell *const cells = hw_reach_index(&cars.follower_running, workspace);
-    (void)hw_reach_index(&cars.follower_stopping, cells);
+    hw_cell *const spare = hw_reach_index(&cars.follower_stopping, cells);
+    hw_cell few[LEADER_CELLS];
+    if (model.forces_vary) {
+        hw_reach_remember(&cars.follower_stopping, spare, (size_t)HW_TRACE_CELLS);
+        hw_reach_remember(&cars.leader_stopping, few, (size_t)LEADER_CELLS);
+    }
     const double interval_s = model.parameters->interval_s;
-    const double slice_s = interval_s / (double)SLICES_PER_INTERVAL;
+    const double slice_s = interval_s / (double)HW_SLICES_PER_INTERVAL;
     /* From the leader's entry until the follower has passed the exit loop. */
     const double headway_loops = headway_s / interval_s;
     const int64_t intervals = (int64_t)guideway->loop_count + (int64_t)headway_loops + 2;
     *limits = (hw_string_limits){headway_s, true};
-    for (int64_t slice = -1; slice < (intervals * SLICES_PER_INTERVAL); slice++) {
+    for (int64_t slice = -1; slice < (intervals * HW_SLICES_PER_INTERVAL); slice++) {
         const double from_s = slice_s * (double)slice;
         const double to_s = from_s + slice_s;
         if (hw_grade_changes(&model)) {

@@ -1,10 +1,9 @@
 /* What grades, wind, load and adhesion make of the brakes and the failures (I-3, I-4, 2.4).
  *
- * Each takes its worst value anywhere on the stretch that a pair can cover, and keeps it
- * throughout. Both cars share the stretch, so the leader's brake is still the stronger.
+ * A model holds the worst of each anywhere on the stretch that a pair can cover. That bounds every
+ * stop there in closed form, and is exact on an even grade without air. tracing.c does better
+ * elsewhere.
  */
-#include <float.h>
-
 #include "internal.h"
 
 static const double GRAVITY_MPS2 = 9.80665;
@@ -13,61 +12,85 @@ static const double CREEP_MPS2 = 0.01;
 
 static double cosine(double grade) { return 1.0 / HW_SQRT(1.0 + (grade * grade)); }
 
-static double failure_rate(const hw_model *model, hw_hazard hazard, double level_mps2,
-                           double added_mps2)
+hw_footing hw_footing_on(const hw_parameters *p, hw_range grades)
 {
-    const double ratio = hw_rate_ratio(model->parameters); /* Ramps steepen with its square. */
-    const double ramp_mps2 = model->steepest_mps2[hazard] * ratio * ratio;
-    const double least_mps2 = hw_max(ramp_mps2, hw_min(level_mps2, CREEP_MPS2));
-    return hw_max(level_mps2 + added_mps2, least_mps2);
+    const double low = cosine(grades.low);
+    const double high = cosine(grades.high);
+    return (hw_footing){{GRAVITY_MPS2 * grades.low * low, GRAVITY_MPS2 * grades.high * high},
+                        p->adhesion * GRAVITY_MPS2 * hw_min(low, high)};
 }
 
-/* The least and the most that a coasting car slows. Air acts hardest on an empty one. */
-static hw_range coasting(const hw_parameters *p, hw_range grades)
+/* Air acts hardest on an empty car, and least on a full one. */
+double hw_least_coasting(const hw_parameters *p, hw_footing footing, double speed_mps)
 {
-    const double headwind_mps = p->max_speed_mps + p->wind_mps;
-    return (hw_range){(GRAVITY_MPS2 * grades.low * cosine(grades.low)) -
-                          (p->drag_per_m * p->wind_mps * p->wind_mps),
-                      (GRAVITY_MPS2 * grades.high * cosine(grades.high)) +
-                          (p->drag_per_m * headwind_mps * headwind_mps)};
+    const double air_mps = speed_mps - p->wind_mps;
+    const double drag_per_m = (air_mps > 0.0) ? (p->drag_per_m / p->load_ratio) : -p->drag_per_m;
+    return footing.slope_mps2.low + (drag_per_m * air_mps * air_mps);
 }
 
-void hw_assume_failure_grades(hw_model *model, hw_range grades)
+double hw_most_coasting(const hw_parameters *p, hw_footing footing, double speed_mps)
+{
+    const double air_mps = speed_mps + p->wind_mps;
+    return footing.slope_mps2.high + (p->drag_per_m * air_mps * air_mps);
+}
+
+double hw_failure_rate(const hw_model *model, hw_hazard hazard, double coasting_mps2)
 {
     const hw_parameters *const p = model->parameters;
-    const hw_range slows_mps2 = coasting(p, grades);
+    const bool stops = hazard == HW_STOP;
+    const double level_mps2 = stops ? p->stop_deceleration_mps2 : p->overspeed_acceleration_mps2;
+    const double ratio = hw_rate_ratio(p); /* Ramps steepen with its square. */
+    const double ramp_mps2 = model->steepest_mps2[hazard] * ratio * ratio;
+    const double least_mps2 = hw_max(ramp_mps2, hw_min(level_mps2, CREEP_MPS2));
+    return hw_max(level_mps2 + (stops ? coasting_mps2 : -coasting_mps2), least_mps2);
+}
+
+/* III-32, III-33, III-62, III-63. Only a clamp's fixed force feels the load. */
+hw_brake hw_weak_brake(const hw_parameters *p, double grip_mps2, double coasting_mps2)
+{
+    const double share = (1.0 - p->brake_tolerance) / (p->clamp_brake ? p->load_ratio : 1.0);
+    const double own_mps2 = p->brake_deceleration_mps2 * share;
+    const double jerk_mps3 = p->brake_jerk_mps3 * share;
+    if (p->clamp_brake) {
+        return (hw_brake){hw_min(own_mps2, grip_mps2) + coasting_mps2, jerk_mps3, 0.0,
+                          coasting_mps2, true};
+    }
+    /* It makes up for everything that the tyres allow. */
+    return (hw_brake){hw_min(own_mps2, grip_mps2 + coasting_mps2), jerk_mps3, 0.0, 0.0, false};
+}
+
+hw_brake hw_strong_brake(const hw_parameters *p, double coasting_mps2)
+{
+    const double share = 1.0 + p->brake_tolerance;
+    const double own_mps2 = p->brake_deceleration_mps2 * share;
+    const double jerk_mps3 = p->brake_jerk_mps3 * share;
+    const double slows_mps2 = hw_max(coasting_mps2, 0.0);
+    if (p->clamp_brake) {
+        /* A leader need not roll on while its clamp closes: one at rest may well stay there. */
+        return (hw_brake){own_mps2 + coasting_mps2, jerk_mps3, 0.0, slows_mps2, true};
+    }
+    /* It cannot push. */
+    return (hw_brake){hw_max(own_mps2, coasting_mps2), jerk_mps3, slows_mps2, 0.0, false};
+}
+
+void hw_assume_failures(hw_model *model, hw_range grades, hw_range speeds_mps)
+{
+    const hw_parameters *const p = model->parameters;
+    const hw_footing footing = hw_footing_on(p, grades);
     model->failure_mps2[HW_STOP] =
-        failure_rate(model, HW_STOP, p->stop_deceleration_mps2, slows_mps2.high);
+        hw_failure_rate(model, HW_STOP, hw_most_coasting(p, footing, speeds_mps.high));
     model->failure_mps2[HW_OVERSPEED] =
-        failure_rate(model, HW_OVERSPEED, p->overspeed_acceleration_mps2, -slows_mps2.low);
+        hw_failure_rate(model, HW_OVERSPEED, hw_least_coasting(p, footing, speeds_mps.low));
 }
 
 void hw_assume_grades(hw_model *model, hw_range grades)
 {
     const hw_parameters *const p = model->parameters;
-    const hw_range slows_mps2 = coasting(p, grades);
-    const double least_mps2 = slows_mps2.low;
-    const double most_mps2 = slows_mps2.high;
-    const double grip_mps2 =
-        p->adhesion * GRAVITY_MPS2 * hw_min(cosine(grades.low), cosine(grades.high));
-    /* III-32, III-33, III-62, III-63. Only a clamp's fixed force feels the load. */
-    const double weak = (1.0 - p->brake_tolerance) / (p->clamp_brake ? p->load_ratio : 1.0);
-    const double strong = 1.0 + p->brake_tolerance;
-    const double weak_mps2 = p->brake_deceleration_mps2 * weak;
-    const double strong_mps2 = p->brake_deceleration_mps2 * strong;
-    if (p->clamp_brake) {
-        model->weak_brake = (hw_brake){hw_min(weak_mps2, grip_mps2) + least_mps2,
-                                       p->brake_jerk_mps3 * weak, 0.0, least_mps2, true};
-        /* A leader need not roll on while its clamp closes: one at rest may well stay there. */
-        model->strong_brake = (hw_brake){strong_mps2 + most_mps2, p->brake_jerk_mps3 * strong, 0.0,
-                                         hw_max(most_mps2, 0.0), true};
-    } else { /* It makes up for everything that the tyres allow, but it cannot push. */
-        model->weak_brake = (hw_brake){hw_min(weak_mps2, grip_mps2 + least_mps2),
-                                       p->brake_jerk_mps3 * weak, 0.0, 0.0, false};
-        model->strong_brake = (hw_brake){hw_max(strong_mps2, most_mps2), p->brake_jerk_mps3 * strong,
-                                         hw_max(most_mps2, 0.0), 0.0, false};
-    }
-    hw_assume_failure_grades(model, grades);
+    const hw_footing footing = hw_footing_on(p, grades);
+    model->weak_brake = hw_weak_brake(p, footing.grip_mps2, hw_least_coasting(p, footing, 0.0));
+    model->strong_brake = hw_strong_brake(p, hw_most_coasting(p, footing, p->max_speed_mps));
+    model->forces_vary = (grades.low < grades.high) || (p->drag_per_m > 0.0);
+    hw_assume_failures(model, grades, (hw_range){0.0, p->max_speed_mps});
 }
 
 bool hw_brake_holds(hw_model *model)
@@ -77,83 +100,6 @@ bool hw_brake_holds(hw_model *model)
     const bool uphill = model->weak_brake.deceleration_mps2 > 0.0;
     hw_assume_grades(model, model->all_grades);
     return uphill && (model->weak_brake.deceleration_mps2 > 0.0);
-}
-
-/* The first point past a place, or their count. */
-static size_t point_past(hw_grade_line line, double position_m)
-{
-    size_t low = 0U;
-    size_t high = line.count;
-    while (low < high) {
-        const size_t middle = low + ((high - low) / 2U);
-        if (line.points[middle].position_m <= position_m) {
-            low = middle + 1U;
-        } else {
-            high = middle;
-        }
-    }
-    return low;
-}
-
-static double grade_before(hw_grade_line line, size_t point, double position_m)
-{
-    if ((point == 0U) || (point == line.count)) {
-        return line.points[(point == 0U) ? 0U : (point - 1U)].grade;
-    }
-    const hw_grade_point from = line.points[point - 1U];
-    const hw_grade_point to = line.points[point];
-    const double share = (position_m - from.position_m) / (to.position_m - from.position_m);
-    return from.grade + (share * (to.grade - from.grade));
-}
-
-static hw_range grades_along(hw_grade_line line, hw_range stretch_m)
-{
-    if (line.count == 0U) {
-        return (hw_range){0.0, 0.0};
-    }
-    const size_t first = point_past(line, stretch_m.low);
-    const size_t beyond = point_past(line, stretch_m.high);
-    const double at_start = grade_before(line, first, stretch_m.low);
-    const double at_end = grade_before(line, beyond, stretch_m.high);
-    hw_range grades = {hw_min(at_start, at_end), hw_max(at_start, at_end)};
-    for (size_t point = first; point < beyond; point++) {
-        grades.low = hw_min(grades.low, line.points[point].grade);
-        grades.high = hw_max(grades.high, line.points[point].grade);
-    }
-    return grades;
-}
-
-hw_range hw_grades_on(const hw_model *model, hw_range stretch_m)
-{
-    const hw_range own = grades_along(model->grades, stretch_m);
-    if (model->other_grades.count == 0U) {
-        return own;
-    }
-    const hw_range other = grades_along(model->other_grades, stretch_m);
-    return (hw_range){hw_min(own.low, other.low), hw_max(own.high, other.high)};
-}
-
-static double even_behind(hw_grade_line line, double place_m)
-{
-    size_t point = point_past(line, place_m);
-    if (point == 0U) {
-        return DBL_MAX;
-    }
-    const double grade = grade_before(line, point, place_m);
-    double from_m = place_m;
-    while ((point > 0U) && !(hw_abs(line.points[point - 1U].grade - grade) > 0.0)) {
-        point--;
-        from_m = line.points[point].position_m;
-    }
-    if (point == 0U) {
-        return DBL_MAX;
-    }
-    return place_m - from_m;
-}
-
-double hw_even_grade_behind(const hw_model *model, double place_m)
-{
-    return hw_min(even_behind(model->grades, place_m), even_behind(model->other_grades, place_m));
 }
 
 /* No car that starts to brake further back gets to the scene, and none from it goes further. */

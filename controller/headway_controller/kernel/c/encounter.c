@@ -1,8 +1,8 @@
 /* A failed car and the car next to it: the headway that they need, or the gap that they keep.
  *
- * Once both brake, a leader that is the slower stays the slower, since its brake is the
- * stronger. So the cars are closest either at rest or before the brakes start. Times before a
- * loop's sample belong to the rows before it.
+ * The leader's brake is taken to be the stronger wherever the two could meet. So a follower that
+ * broke the margin in mid-stop would have broken it at rest too, and it is enough to look there
+ * and before the brakes start. Times before a loop's sample belong to the rows before it.
  *
  * A quick link or another stop may brake the cars at any time after the sample. That is worse
  * than the whole delay where the leader's stopping place moves on faster than the follower's.
@@ -14,30 +14,18 @@
 
 #include "internal.h"
 
-enum { SMOOTH_PARTS = 3 };
+enum { SMOOTH_PARTS = 3, FEW_CELLS = 4 };
 
 /* Gaps or headways that differ by less count as equal. */
 static const double TIE = 1e-9;
 static const double ALLOWANCE_S = 1e-6 * (double)HW_ALLOWANCE_US;
 
-typedef struct {
-    hw_model *model;
-    hw_hazard hazard;
-    int32_t loop;
-    hw_reach stopping; /* The other car. */
-    hw_reach running;
-    hw_failure failure;
-    double first_s; /* The brakes act at some time from this to the deadline. */
-    double deadline_s;
-    double headway_s;
-} car_pair;
-
-static car_pair pair_for(hw_model *model, hw_model *other, hw_hazard hazard)
+static hw_pair pair_for(hw_model *model, hw_model *other, hw_hazard hazard)
 {
     const hw_parameters *const p = model->parameters;
     const hw_phase *const fixed = p->search_phases ? NULL : &p->other_phase[hazard];
     const double side = (hazard == HW_STOP) ? 1.0 : -1.0;
-    return (car_pair){
+    return (hw_pair){
         .model = model,
         .hazard = hazard,
         .stopping = {.model = other, .side = side, .braking = true, .fixed = fixed},
@@ -45,7 +33,7 @@ static car_pair pair_for(hw_model *model, hw_model *other, hw_hazard hazard)
     };
 }
 
-static void fail_at(car_pair *pair, int32_t loop)
+static void fail_at(hw_pair *pair, int32_t loop)
 {
     const hw_parameters *const p = pair->model->parameters;
     const bool stops = pair->hazard == HW_STOP;
@@ -76,16 +64,16 @@ static double headway_for(const hw_reach *other, double time_s, double position_
 
 static double running_headway(void *context, double time_s)
 {
-    const car_pair *const pair = context;
+    const hw_pair *const pair = context;
     return headway_for(&pair->running, time_s, hw_failure_state(&pair->failure, time_s).position_m);
 }
 
-static hw_extreme other_car(const car_pair *pair, const hw_reach *other, double time_s)
+static hw_extreme other_car(const hw_pair *pair, const hw_reach *other, double time_s)
 {
     return hw_reach_at(other, time_s - (other->side * pair->headway_s));
 }
 
-static double gap_for(const car_pair *pair, const hw_reach *other, double time_s, double position_m)
+static double gap_for(const hw_pair *pair, const hw_reach *other, double time_s, double position_m)
 {
     return (other->side * (position_m - other_car(pair, other, time_s).reach_m)) -
            pair->model->parameters->car_length_m;
@@ -93,7 +81,7 @@ static double gap_for(const car_pair *pair, const hw_reach *other, double time_s
 
 static double running_closeness(void *context, double time_s)
 {
-    const car_pair *const pair = context;
+    const hw_pair *const pair = context;
     return -gap_for(pair, &pair->running, time_s,
                     hw_failure_state(&pair->failure, time_s).position_m);
 }
@@ -104,7 +92,7 @@ typedef struct {
     double other_s;
 } brake_times;
 
-static brake_times earliest_leader(const car_pair *pair, double brake_s)
+static brake_times earliest_leader(const hw_pair *pair, double brake_s)
 {
     /* A stop before the sample would have withheld this check's permit: the row before has it. */
     const double early_s =
@@ -115,7 +103,7 @@ static brake_times earliest_leader(const car_pair *pair, double brake_s)
 
 static double resting_headway(void *context, double brake_s)
 {
-    const car_pair *const pair = context;
+    const hw_pair *const pair = context;
     const brake_times times = earliest_leader(pair, brake_s);
     return headway_for(&pair->stopping, times.other_s,
                        hw_failure_stop(pair->model, &pair->failure, times.failed_s));
@@ -123,7 +111,7 @@ static double resting_headway(void *context, double brake_s)
 
 static double resting_closeness(void *context, double brake_s)
 {
-    const car_pair *const pair = context;
+    const hw_pair *const pair = context;
     const brake_times times = earliest_leader(pair, brake_s);
     const double stop_m = hw_failure_stop(pair->model, &pair->failure, times.failed_s);
     const double gap_m = gap_for(pair, &pair->stopping, times.other_s, stop_m);
@@ -137,7 +125,7 @@ static double resting_closeness(void *context, double brake_s)
  * A scan could miss a narrow top at a corner, so each side of one is searched apart. There is a
  * corner where the leader's time starts to move, and one where the failure levels out.
  */
-static hw_point worst_brakes(hw_function f, car_pair *pair)
+static hw_point worst_brakes(hw_function f, hw_pair *pair)
 {
     const hw_parameters *const p = pair->model->parameters;
     const hw_point last = {pair->deadline_s, f(pair, pair->deadline_s)};
@@ -171,7 +159,7 @@ static int32_t in_loops(const hw_parameters *p, double headway_s)
     return whole + (((double)whole < intervals) ? 1 : 0);
 }
 
-static hw_row describe(const car_pair *pair, double gap_m, bool at_rest, double closest_s)
+static hw_row describe(const hw_pair *pair, double gap_m, bool at_rest, double closest_s)
 {
     const double brake_s = at_rest ? closest_s : pair->deadline_s;
     const hw_parameters *const p = pair->model->parameters;
@@ -183,7 +171,11 @@ static hw_row describe(const car_pair *pair, double gap_m, bool at_rest, double 
     if (!at_rest && (stopping.fixed == NULL)) {
         stopping.fixed = &at_edge;
     }
-    const hw_extreme other = other_car(pair, &stopping, brake_s);
+    hw_extreme other = other_car(pair, &stopping, brake_s);
+    if (pair->model->forces_vary) {
+        const double own_s = brake_s - (stopping.side * pair->headway_s);
+        other.reach_m = hw_traced_reach(&pair->stopping, own_s, own_s);
+    }
     return (hw_row){
         .headway_s = pair->headway_s,
         .gap_m = gap_m,
@@ -196,7 +188,7 @@ static hw_row describe(const car_pair *pair, double gap_m, bool at_rest, double 
         .brake_time_s = brake_s,
         .failed_brake_position_m = braking.position_m,
         .failed_brake_speed_mps = braking.speed_mps,
-        .failed_stop_m = hw_failure_stop(pair->model, failure, brake_s),
+        .failed_stop_m = hw_traced_failure_stop(pair, brake_s),
         .other_brake_position_m = other.position_m,
         .other_brake_speed_mps = other.speed_mps,
         .other_stop_m = other.reach_m,
@@ -212,7 +204,7 @@ static hw_row describe(const car_pair *pair, double gap_m, bool at_rest, double 
 
 /* Sooner brakes are seldom worse, and a gap costs far less to find than a headway. So their
  * headways are sought only if they would break the margin at the headway of the whole delay. */
-static hw_point resting_need(car_pair *pair)
+static hw_point resting_need(hw_pair *pair)
 {
     const hw_point last = {pair->deadline_s, resting_headway(pair, pair->deadline_s)};
     if (hw_failure_stop(pair->model, &pair->failure, pair->first_s) >
@@ -232,7 +224,7 @@ static hw_point resting_need(car_pair *pair)
 }
 
 /* The worst place met at the worst time bounds the running need, and mostly rules it out. */
-static bool may_need_more_running(const car_pair *pair, double headway_s)
+static bool may_need_more_running(const hw_pair *pair, double headway_s)
 {
     const hw_reach *const other = &pair->running;
     const bool stops = pair->hazard == HW_STOP;
@@ -243,10 +235,16 @@ static bool may_need_more_running(const car_pair *pair, double headway_s)
            ((other->side * (time_s - hw_reach_time(other, limit_m))) > headway_s);
 }
 
-static void solve_headway(car_pair *pair, hw_row *row)
+/* Of two bounds. */
+static hw_point lesser(hw_point a, hw_point b) { return (b.value < a.value) ? b : a; }
+
+static void solve_headway(hw_pair *pair, hw_row *row)
 {
     hw_model *const model = pair->model;
-    const hw_point resting = resting_need(pair);
+    hw_point resting = resting_need(pair);
+    if (model->forces_vary && hw_is_headway(model, resting.value)) {
+        resting = lesser(resting, hw_traced_need(pair));
+    }
     hw_point running = resting;
     if (may_need_more_running(pair, resting.value)) {
         running = hw_greatest(running_headway, pair, pair->failure.sample_s, pair->deadline_s);
@@ -265,9 +263,12 @@ static void solve_headway(car_pair *pair, hw_row *row)
     }
 }
 
-static hw_row solve_gap(car_pair *pair)
+static hw_row solve_gap(hw_pair *pair)
 {
-    const hw_point resting = worst_brakes(resting_closeness, pair);
+    hw_point resting = worst_brakes(resting_closeness, pair);
+    if (pair->model->forces_vary) {
+        resting = lesser(resting, hw_traced_closeness(pair));
+    }
     const hw_point running = hw_greatest(running_closeness, pair, pair->first_s, pair->deadline_s);
     const bool at_rest = !(running.value > resting.value);
     const hw_point worst = at_rest ? resting : running;
@@ -277,10 +278,13 @@ static hw_row solve_gap(car_pair *pair)
 static void fill_rows(hw_model *model, hw_model *other, hw_hazard hazard, hw_cell *workspace,
                       hw_row *rows, int32_t loop_count)
 {
-    car_pair pair = pair_for(model, other, hazard);
+    hw_pair pair = pair_for(model, other, hazard);
     other->stretch_m = (hw_range){-DBL_MAX, DBL_MAX};
     hw_cell *const cells = hw_reach_index(&pair.running, workspace);
-    (void)hw_reach_index(&pair.stopping, cells);
+    hw_cell *const spare = hw_reach_index(&pair.stopping, cells);
+    if (hw_grade_changes(model) || model->forces_vary) {
+        hw_reach_remember(&pair.stopping, spare, (size_t)HW_TRACE_CELLS);
+    }
     for (int32_t loop = 0; (loop < loop_count) && (model->status == HW_OK); loop++) {
         fail_at(&pair, loop);
         if (hw_grade_changes(model)) {
@@ -302,7 +306,7 @@ hw_status hw_table(const hw_guideway *guideway, hw_cell *workspace, size_t cell_
     if ((workspace == NULL) || (stop_rows == NULL) || (overspeed_rows == NULL)) {
         return HW_BAD_ARGUMENT;
     }
-    if ((cell_count / (size_t)HW_CELLS_PER_PIECE) < other.model.piece_count) {
+    if (!hw_is_workspace(&model, &other.model, cell_count)) {
         return HW_SMALL_WORKSPACE;
     }
     fill_rows(&model, &other.model, HW_STOP, workspace, stop_rows, guideway->loop_count);
@@ -310,7 +314,7 @@ hw_status hw_table(const hw_guideway *guideway, hw_cell *workspace, size_t cell_
     return hw_models_status(&model, &other.model);
 }
 
-static bool open_pair(car_pair *pair, hw_model *model, hw_model *other, hw_hazard hazard,
+static bool open_pair(hw_pair *pair, hw_model *model, hw_model *other, hw_hazard hazard,
                       int32_t loop, int32_t loop_count, double headway_s)
 {
     const bool valid = ((hazard == HW_STOP) || (hazard == HW_OVERSPEED)) && (loop >= 0) &&
@@ -325,7 +329,7 @@ static bool open_pair(car_pair *pair, hw_model *model, hw_model *other, hw_hazar
 
 /* A row's stretch settles whether the margin is kept. But with room to spare, the other car may
  * brake beyond it, and how much room is left depends on the grades there too. */
-static hw_row solve_wide_gap(car_pair *pair)
+static hw_row solve_wide_gap(hw_pair *pair)
 {
     hw_model *const model = pair->model;
     const hw_parameters *const p = model->parameters;
@@ -349,7 +353,7 @@ hw_status hw_encounter(const hw_guideway *guideway, hw_hazard hazard, int32_t lo
 {
     hw_model model;
     hw_other other;
-    car_pair pair;
+    hw_pair pair;
     const hw_status status = hw_models_open(&model, &other, guideway);
     if (status != HW_OK) {
         return status;
@@ -358,15 +362,18 @@ hw_status hw_encounter(const hw_guideway *guideway, hw_hazard hazard, int32_t lo
         !open_pair(&pair, &model, &other.model, hazard, loop, guideway->loop_count, headway_s)) {
         return HW_BAD_ARGUMENT;
     }
+    hw_cell cells[FEW_CELLS];
+    hw_reach_remember(&pair.stopping, cells, (size_t)FEW_CELLS);
     *row = solve_wide_gap(&pair);
     return hw_models_status(&model, &other.model);
 }
 
 /* For how many more intervals, up to `most`, the margin is kept; -1 if it is broken already. */
-static int32_t longest_wait(car_pair *pair, int32_t most)
+static int32_t longest_wait(hw_pair *pair, hw_cell *cells, int32_t most)
 {
     const hw_parameters *const p = pair->model->parameters;
     int32_t kept = -1;
+    hw_reach_remember(&pair->stopping, cells, (size_t)FEW_CELLS);
     pair->headway_s -= ALLOWANCE_S;
     /* Every shorter wait must be safe too, because another alarm can end a deferral early. */
     while ((kept < most) && (solve_gap(pair).gap_m >= p->safety_margin_m)) {
@@ -386,7 +393,7 @@ hw_status hw_longest_deferral(const hw_guideway *guideway, int32_t loop, double 
 {
     hw_model model;
     hw_other other;
-    car_pair pair;
+    hw_pair pair;
     const hw_status status = hw_models_open(&model, &other, guideway);
     if (status != HW_OK) {
         return status;
@@ -395,12 +402,13 @@ hw_status hw_longest_deferral(const hw_guideway *guideway, int32_t loop, double 
         !open_pair(&pair, &model, &other.model, HW_STOP, loop, guideway->loop_count, follower_s)) {
         return HW_BAD_ARGUMENT;
     }
-    const int32_t behind = longest_wait(&pair, wanted_intervals);
+    hw_cell cells[FEW_CELLS];
+    const int32_t behind = longest_wait(&pair, cells, wanted_intervals);
     if (!open_pair(&pair, &model, &other.model, HW_OVERSPEED, loop, guideway->loop_count,
                    leader_s)) {
         return HW_BAD_ARGUMENT;
     }
-    const int32_t both = longest_wait(&pair, behind);
+    const int32_t both = longest_wait(&pair, cells, behind);
     *intervals = (both > 0) ? both : 0;
     return hw_models_status(&model, &other.model);
 }

@@ -282,7 +282,7 @@ double hw_failure_stop(const hw_model *model, const hw_failure *failure, double 
     }
     /* The failed car gets the stop too, and its brake may slow it harder than its failure does. */
     hw_brake brake = model->strong_brake;
-    brake.floor_mps2 = hw_max(brake.floor_mps2, failure->strength_mps2);
+    brake.floor_mps2 = hw_max(brake.floor_mps2, model->failure_mps2[HW_STOP]);
     return state.position_m + hw_brake_stopping(&brake, state.speed_mps).distance_m;
 }
 

@@ -6,8 +6,8 @@
  * constants are enumerators rather than macros.
  *
  * Times are on the failed car's clock, which reads 0 when that car is due at the entry.
- * Where the grade changes, each loop, slice or interval below also costs as much as the pieces
- * and grade points within a stopping distance of it.
+ * With drag, or where the grade changes, each loop, slice or interval below also costs as much as
+ * the loops, pieces and grade points within a stopping distance of it.
  * On any status but HW_OK the outputs mean nothing.
  */
 #ifndef HEADWAY_KERNEL_H
@@ -23,14 +23,16 @@ typedef enum {
     HW_BAD_PARAMETER,      /* A member of hw_parameters breaks its stated range. */
     HW_BAD_TRAJECTORY,     /* The pieces break the rules given at hw_piece. */
     HW_FAILURE_TOO_GENTLE, /* A failure is weaker than a ramp in the same direction. */
-    HW_SMALL_WORKSPACE,    /* Under HW_CELLS_PER_PIECE cells for each of the other car's pieces. */
+    HW_SMALL_WORKSPACE,    /* Fewer cells than stated below. */
     HW_NO_CONVERGENCE,     /* A solver reached its bound on iterations. */
     HW_NO_SAFE_HEADWAY,    /* No headway of up to HW_MAX_HEADWAY_LOOPS keeps the margin. */
     HW_BAD_GRADES,         /* The points break the rules given at hw_grade_point. */
     HW_BRAKE_CANNOT_HOLD   /* Somewhere the weakest brake would not stop its car, or hold it. */
 } hw_status;
 
-enum { HW_CELLS_PER_PIECE = 32, HW_MAX_HEADWAY_LOOPS = 10000000 };
+/* A workspace has HW_CELLS_PER_PIECE cells for each of the other car's pieces. With drag, or more
+ * than one grade, it has HW_TRACE_CELLS more. */
+enum { HW_CELLS_PER_PIECE = 32, HW_TRACE_CELLS = 8192, HW_MAX_HEADWAY_LOOPS = 10000000 };
 
 /* Every headway errs long by this, since the search for the worst failure can stop just short. */
 enum { HW_ALLOWANCE_US = 500 };
@@ -110,7 +112,7 @@ typedef struct {
     size_t other_piece_count;
     const hw_grade_point *grades; /* May be null if there are none: the line is level. */
     size_t grade_count;
-    const hw_grade_point *other_grades; /* The other route's. Both cars take the worse of the two. */
+    const hw_grade_point *other_grades; /* The other route's. */
     size_t other_grade_count;           /* 0 if they are the same. */
     int32_t loop_count; /* > 0 */
 } hw_guideway;
@@ -143,9 +145,9 @@ typedef struct {
     double other_brake_speed_mps;
     double other_stop_m;
     hw_phase other_phase;
-    double failure_mps2; /* This and the next two are the rates in the row's worst conditions. */
-    double leader_brake_mps2;
-    double follower_brake_mps2;
+    double failure_mps2;        /* The hardest that it can be until the brakes act. */
+    double leader_brake_mps2;   /* The most, and the least, that a full brake gives near the row. */
+    double follower_brake_mps2; /* The stops may be tighter than these alone would make them. */
     double phase_time_s;  /* When other_phase holds: the brake time, or the closest approach. */
     int32_t loops;        /* headway_s in intervals, rounded up; at least 1. */
     bool closest_at_rest; /* Otherwise the cars are closest before the brakes start. */

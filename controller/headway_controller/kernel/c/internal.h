@@ -88,10 +88,11 @@ typedef struct {
     size_t piece_count;
     size_t recent_piece; /* Searches start from these two, which change no answer. */
     size_t recent_cell;
-    hw_grade_line grades;
-    hw_grade_line other_grades;
+    hw_grade_line grades;       /* This car's route. */
+    hw_grade_line other_grades; /* The other car's, unless they are the same. */
     hw_range all_grades;
-    hw_range stretch_m; /* The next three hold for this much of the line. */
+    hw_range stretch_m; /* The next four hold for this much of the line. */
+    bool forces_vary;   /* With the place or the speed, so that a traced stop may be tighter. */
     hw_brake weak_brake;
     hw_brake strong_brake;
     double failure_mps2[2]; /* By hazard. */
@@ -130,8 +131,11 @@ hw_status hw_models_open(hw_model *model, hw_other *other, const hw_guideway *gu
  * is weakened further, so that it slides as far as it could under a faster clock. */
 void hw_share_conditions(const hw_model *model, hw_model *other);
 hw_status hw_models_status(const hw_model *model, const hw_model *other);
+bool hw_is_workspace(const hw_model *model, const hw_model *other, size_t cell_count);
 bool hw_is_headway(const hw_model *model, double headway_s);
 hw_state hw_nominal(hw_model *model, double time_s);
+/* The least and the greatest nominal speed between two times. */
+hw_range hw_speeds_between(hw_model *model, double from_s, double to_s);
 /* How far a time is from the nearest one at which two pieces meet. */
 double hw_to_nearest_joint(hw_model *model, double time_s);
 hw_corridor hw_corridor_at(const hw_model *model, double speed_mps);
@@ -139,6 +143,28 @@ hw_corridor hw_corridor_at(const hw_model *model, double speed_mps);
 double hw_corridor_speed_slope(const hw_model *model, hw_corridor corridor);
 /* The greatest position fraction that goes with a speed fraction. */
 double hw_corridor_rim(const hw_model *model, double speed_fraction);
+
+/* grades.c */
+
+/* Follows a stretch whose ends only move forward, without searching the whole route again. */
+typedef struct {
+    hw_grade_line line;
+    size_t first; /* The first points past its two ends. */
+    size_t beyond;
+} hw_grade_walk;
+
+static inline bool hw_grade_changes(const hw_model *model)
+{
+    return model->all_grades.low < model->all_grades.high;
+}
+
+hw_grade_walk hw_walk_from(hw_grade_line line, double place_m);
+/* Each gives the least and the greatest grade on a stretch. The last takes in both routes. */
+hw_range hw_walk_on(hw_grade_walk *walk, hw_range stretch_m);
+hw_range hw_grades_along(hw_grade_line line, hw_range stretch_m);
+hw_range hw_grades_on(const hw_model *model, hw_range stretch_m);
+/* For how far back from a place both routes' grades are even. DBL_MAX if they always have been. */
+double hw_even_grade_behind(const hw_model *model, double place_m);
 
 /* conditions.c */
 
@@ -149,21 +175,42 @@ typedef struct {
     bool leader_fails; /* It is stopping by itself, and so gets less far. */
 } hw_scene;
 
-static inline bool hw_grade_changes(const hw_model *model)
-{
-    return model->all_grades.low < model->all_grades.high;
-}
+/* How much some grades slow a car, and the least that its tyres can on them. */
+typedef struct {
+    hw_range slope_mps2;
+    double grip_mps2;
+} hw_footing;
 
-hw_range hw_grades_on(const hw_model *model, hw_range stretch_m);
-/* For how far back from a place both routes' grades are even. DBL_MAX if they always have been. */
-double hw_even_grade_behind(const hw_model *model, double place_m);
-/* The first sets the failures' rates, and the second the brakes too. */
-void hw_assume_failure_grades(hw_model *model, hw_range grades);
+hw_footing hw_footing_on(const hw_parameters *p, hw_range grades);
+/* The least and the most that a coasting car slows. Both grow with the speed. */
+double hw_least_coasting(const hw_parameters *p, hw_footing footing, double speed_mps);
+double hw_most_coasting(const hw_parameters *p, hw_footing footing, double speed_mps);
+double hw_failure_rate(const hw_model *model, hw_hazard hazard, double coasting_mps2);
+hw_brake hw_weak_brake(const hw_parameters *p, double grip_mps2, double coasting_mps2);
+hw_brake hw_strong_brake(const hw_parameters *p, double coasting_mps2);
+/* The first sets the failures' rates. The second sets the brakes too, and all for any speed. */
+void hw_assume_failures(hw_model *model, hw_range grades, hw_range speeds_mps);
 void hw_assume_grades(hw_model *model, hw_range grades);
 /* Whether the weakest brake holds a car everywhere, both ways. Leaves the line's worst grades. */
 bool hw_brake_holds(hw_model *model);
 /* Sets the stretch that a scene covers, and takes the worst grades of that. */
 void hw_assume_stretch(hw_model *model, hw_scene scene);
+
+/* tracing.c */
+
+/* A car whose brake starts, and the grid of steps on which its stop is traced. */
+typedef struct {
+    double side; /* +1 for a follower, -1 for a leader. */
+    bool skids;  /* A leader that has failed. */
+    double position_m;
+    double speed_mps;
+    double origin_m; /* Where the steps start: at or behind the car. */
+    double loop_m;   /* The length of a loop there, which sets theirs. */
+} hw_trace;
+
+/* No follower that starts here or behind, and no faster, stops beyond this place. No leader that
+ * starts here or ahead, and no slower, stops short of it. */
+double hw_traced_stop(hw_model *model, const hw_trace *car);
 
 /* failure.c */
 
@@ -204,6 +251,8 @@ typedef struct {
     size_t cell_count;
     size_t first_piece; /* The cells cover the pieces between this and the last. */
     size_t last_piece;
+    hw_cell *slices; /* These two are set by hw_reach_remember. */
+    size_t slice_count;
 } hw_reach;
 
 typedef struct {
@@ -225,5 +274,37 @@ hw_cell *hw_reach_index(hw_reach *reach, hw_cell *cells);
 double hw_reach_time(const hw_reach *reach, double position_m);
 /* The same or a time that needs a larger headway, from the index alone. */
 double hw_reach_time_bound(const hw_reach *reach, double position_m);
+
+/* traced_reach.c */
+
+enum { HW_SLICES_PER_INTERVAL = 4 };
+
+/* Lends the next two some cells to keep their traces in. The count is a power of two. */
+void hw_reach_remember(hw_reach *reach, hw_cell *cells, size_t count);
+/* The worst stopping place of a car that brakes between two times. */
+double hw_traced_reach(const hw_reach *reach, double from_s, double to_s);
+/* As hw_reach_time for a stopping place, and never needs a larger headway. */
+double hw_traced_time(const hw_reach *reach, double position_m);
+
+/* traced_pair.c */
+
+/* A failed car and the car next to it. */
+typedef struct {
+    hw_model *model;
+    hw_hazard hazard;
+    int32_t loop;
+    hw_reach stopping; /* The other car. */
+    hw_reach running;
+    hw_failure failure;
+    double first_s; /* The brakes act at some time from this to the deadline. */
+    double deadline_s;
+    double headway_s;
+} hw_pair;
+
+double hw_traced_failure_stop(const hw_pair *pair, double brake_s);
+/* The worst brake time, with the headway that leaves the margin at rest. */
+hw_point hw_traced_need(const hw_pair *pair);
+/* The worst brake time, with minus the gap at rest that the pair's headway leaves. */
+hw_point hw_traced_closeness(const hw_pair *pair);
 
 #endif

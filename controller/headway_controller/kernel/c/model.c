@@ -142,6 +142,12 @@ hw_status hw_models_open(hw_model *model, hw_other *other, const hw_guideway *gu
             route.pieces = route.other_pieces;
             route.piece_count = route.other_piece_count;
         }
+        if (route.other_grade_count > 0U) {
+            route.grades = guideway->other_grades;
+            route.grade_count = guideway->other_grade_count;
+            route.other_grades = guideway->grades;
+            route.other_grade_count = guideway->grade_count;
+        }
         status = hw_model_open(&other->model, &route);
         other->parameters = *p;
         other->model.parameters = &other->parameters;
@@ -153,6 +159,7 @@ hw_status hw_models_open(hw_model *model, hw_other *other, const hw_guideway *gu
 void hw_share_conditions(const hw_model *model, hw_model *other)
 {
     other->stretch_m = model->stretch_m;
+    other->forces_vary = model->forces_vary;
     const double ratio = hw_rate_ratio(model->parameters);
     const double share = 1.0 / (ratio * ratio);
     hw_brake *const weak = &other->weak_brake;
@@ -166,6 +173,13 @@ void hw_share_conditions(const hw_model *model, hw_model *other)
 hw_status hw_models_status(const hw_model *model, const hw_model *other)
 {
     return (model->status == HW_OK) ? other->status : model->status;
+}
+
+bool hw_is_workspace(const hw_model *model, const hw_model *other, size_t cell_count)
+{
+    const size_t traces = model->forces_vary ? (size_t)HW_TRACE_CELLS : 0U;
+    return (cell_count >= traces) &&
+           (((cell_count - traces) / (size_t)HW_CELLS_PER_PIECE) >= other->piece_count);
 }
 
 bool hw_is_headway(const hw_model *model, double headway_s)
@@ -213,6 +227,19 @@ static const hw_piece *piece_for(hw_model *model, double time_s)
 hw_state hw_nominal(hw_model *model, double time_s)
 {
     return piece_state(piece_for(model, time_s), time_s);
+}
+
+hw_range hw_speeds_between(hw_model *model, double from_s, double to_s)
+{
+    const double first_mps = hw_nominal(model, from_s).speed_mps;
+    const size_t first = model->recent_piece;
+    const double last_mps = hw_nominal(model, to_s).speed_mps;
+    hw_range speeds_mps = {hw_min(first_mps, last_mps), hw_max(first_mps, last_mps)};
+    for (size_t piece = first + 1U; piece <= model->recent_piece; piece++) {
+        speeds_mps.low = hw_min(speeds_mps.low, model->pieces[piece].speed_mps);
+        speeds_mps.high = hw_max(speeds_mps.high, model->pieces[piece].speed_mps);
+    }
+    return speeds_mps;
 }
 
 double hw_to_nearest_joint(hw_model *model, double time_s)

@@ -159,40 +159,54 @@ static hw_failure steady_or_drifted(hw_model *model, hw_hazard hazard, int32_t l
                     hw_clamp(drifted_mps, due.speed_mps - most_mps, due.speed_mps + most_mps));
 }
 
-/* From where on the grades can have driven a failure that is checked at a place.
+/* Sets the failures' rates for a stretch, and for the speeds of any corridor between two times.
+ * Returns whether the grade changes there. */
+static bool assume_run(hw_model *model, hw_range stretch_m, double from_s, double to_s)
+{
+    const hw_parameters *const p = model->parameters;
+    const hw_range grades = hw_grades_along(model->grades, stretch_m);
+    const hw_range due_mps = hw_speeds_between(model, from_s, to_s);
+    const double swing_mps = hw_corridor_at(model, due_mps.high).speed_mps;
+    hw_assume_failures(model, grades,
+                       (hw_range){hw_max(due_mps.low - swing_mps, 0.0),
+                                  hw_min(due_mps.high + swing_mps, p->max_speed_mps)});
+    return grades.low < grades.high;
+}
+
+/* From when on the grade and the air can have driven a failure that a loop checks.
  *
  * What a car gained before twice the worst failure's run would have taken it off its loops since.
  * No margin, delay, tolerance or length plays a part, so that more of one never gives less here.
  */
-static double approach_start(hw_model *model, hw_hazard hazard, int32_t loop, double place_m)
+static double approach_start(hw_model *model, hw_hazard hazard, int32_t loop)
 {
-    const hw_parameters *const p = model->parameters;
-    const double near_m =
-        place_m - ((0.5 * p->max_speed_mps * p->max_speed_mps) / p->brake_deceleration_mps2);
-    hw_assume_failure_grades(model, hw_grades_on(model, (hw_range){near_m, place_m}));
-    const hw_failure steady = hw_worst_failure(model, hazard, loop);
-    if (has_levelled(&steady)) {
-        return near_m; /* No harder failure could be worse. */
-    }
+    const double start_s = (double)loop * model->parameters->interval_s;
+    const double place_m = hw_nominal(model, start_s).position_m;
+    (void)assume_run(model, (hw_range){place_m, place_m}, start_s, start_s);
     const hw_failure straying = straying_failure(model, hazard, loop);
-    return hw_min(near_m, place_m - (2.0 * (straying.edge_m - straying.onset.position_m)));
+    return start_s - (2.0 * (straying.sample_s - straying.onset_s));
 }
 
 hw_failure hw_row_failure(hw_model *model, hw_hazard hazard, int32_t loop, double deadline_s)
 {
-    if (!hw_grade_changes(model)) {
+    const hw_parameters *const p = model->parameters;
+    if (!hw_grade_changes(model) && !model->forces_vary) {
         return steady_or_drifted(model, hazard, loop);
     }
-    const hw_parameters *const p = model->parameters;
     const double start_s = (double)loop * p->interval_s;
     /* The extra interval is for a car at the loop's far end. */
     const hw_scene scene = {hw_nominal(model, start_s).position_m,
                             (deadline_s - start_s) + p->interval_s, hazard == HW_STOP};
-    const double tail_m = approach_start(model, hazard, loop, scene.place_m) - p->car_length_m;
-    hw_assume_stretch(model, scene);
-    const hw_range driven_m = {hw_min(tail_m, model->stretch_m.low), model->stretch_m.high};
-    const hw_range grades = hw_grades_on(model, driven_m);
-    hw_assume_failure_grades(model, grades);
-    return (grades.low < grades.high) ? straying_failure(model, hazard, loop)
-                                      : steady_or_drifted(model, hazard, loop);
+    const double from_s = approach_start(model, hazard, loop);
+    const hw_range run_m = {hw_nominal(model, from_s).position_m - p->car_length_m - p->beam_width_m,
+                            scene.place_m + (p->max_speed_mps * scene.run_s) + p->beam_width_m};
+    const hw_failure failure = assume_run(model, run_m, from_s, start_s + p->interval_s)
+                                   ? straying_failure(model, hazard, loop)
+                                   : steady_or_drifted(model, hazard, loop);
+    if (hw_grade_changes(model)) {
+        hw_assume_stretch(model, scene);
+    } else {
+        hw_assume_grades(model, model->all_grades);
+    }
+    return failure;
 }

@@ -119,7 +119,7 @@ def rugged_document(seed):
     steepest = min(spare_g * draw.uniform(0.5, 0.95), 0.25)
     shares = list(SHAPES.values())[seed % len(SHAPES)]
     step_m = min(2 * 20 ** draw.random(), line.length_m / len(shares))
-    first_m = draw.uniform(0, line.length_m - step_m * len(shares))
+    first_m = round(draw.uniform(0, line.length_m - step_m * len(shares)), 3)
     curve_m = step_m * draw.choice([0, draw.random()])
     made["guideway"]["entry_grade"] = "0 %"
     made["guideway"]["grades"] = [

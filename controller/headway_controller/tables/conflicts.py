@@ -1,5 +1,6 @@
 """Every way in which two cars can meet: on one route, or on two that part or join."""
 
+import bisect
 import functools
 import math
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ Meeting = Literal["route", "diverge", "merge"]
 
 _MOST_CRAWL_POLLS = 64
 _LEAST_CRAWL_POLLS = 3
+_SAME_PLACE_M = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +138,8 @@ class ConflictAnalysis:
         chain = self.network.chain_of(section.number)
         if chain not in self._routes:
             reach_m = 0.0 if self.network.is_line else self.reach_m
-            self._routes[chain] = routes_through(self.network, chain, reach_m)
+            routes = routes_through(self.network, chain, reach_m)
+            self._routes[chain] = routes + list(_graded_ways_on(routes, chain, reach_m))
         return [(route, at + chain.sections.index(section)) for route, at in self._routes[chain]]
 
     def _of(self, section: Section) -> Iterator[Pairing]:
@@ -160,6 +163,38 @@ class ConflictAnalysis:
                     for leg, last in self.routes(sibling.sections[-1]):
                         other = leg, last + 1
                         yield _pairing("merge", trunk, (route, at), at + beyond, other, clearance_m)
+
+
+def _graded_ways_on(
+    routes: list[tuple[Route, int]], chain: Chain, reach_m: float
+) -> Iterator[tuple[Route, int]]:
+    """Yields more routes, until each way to a chain meets all the grades that lie beyond it.
+
+    On a short chain, one failure can begin before its start and come to rest past its end.
+    """
+    if len(routes) < 2 or chain.length_m >= reach_m:
+        return
+    ways_in: dict[tuple[Section, ...], set[tuple[Section, ...]]] = {}
+    ways_on: dict[tuple[Section, ...], tuple[Section, ...]] = {}
+    for route, at in routes:
+        end = at + len(chain.sections)
+        near = _changing_grades(route, end, route.starts_m[at] + reach_m)
+        ways_in.setdefault(route.sections[:at], set()).add(near)
+        ways_on.setdefault(near, route.sections[end:])
+    for before, met in ways_in.items():
+        for near, after in ways_on.items():
+            if near not in met:
+                yield Route(routes[0][0].network, (*before, *chain.sections, *after)), len(before)
+
+
+def _changing_grades(route: Route, first: int, end_m: float) -> tuple[Section, ...]:
+    """Returns the sections from a visit on to a place, or none if the grade holds all that way."""
+    conditions, start_m = route.line.conditions, route.starts_m[first]
+    places_m, grades = conditions.grade_points.T
+    within = grades[(places_m >= start_m - _SAME_PLACE_M) & (places_m <= end_m)]
+    if (within == conditions.grade_at(end_m)).all():
+        return ()
+    return route.sections[first : bisect.bisect_left(route.starts_m, end_m)]
 
 
 def _pairing(

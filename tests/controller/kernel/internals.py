@@ -18,7 +18,7 @@ for header in ("headway_kernel.h", "internal.h"):
     ffi.cdef(re.sub(r"^#.*$|^static inline[^}]*}", "", text, flags=re.MULTILINE))
 for source in _OPENED:
     text = source.read_text(encoding="utf-8")
-    ffi.cdef("".join(re.findall(r"^typedef struct {[^}]*} \w+;", text, flags=re.MULTILINE)))
+    ffi.cdef("".join(re.findall(r"^typedef (?:struct {[^}]*})?[^;]*;", text, flags=re.MULTILINE)))
     ffi.cdef("".join(f"{head};" for head in re.findall(r"\nstatic ([^=;{]+\))\s*{", text)))
 ffi.cdef("typedef void (*watcher)(hw_tangent_function, void *, double, double, double, double);")
 ffi.cdef("extern watcher root_watcher;")
@@ -45,4 +45,5 @@ class Opened:
         address = int(shipped_ffi.cast("uintptr_t", self.kernel.struct))
         self.struct, self.model = ffi.cast("hw_guideway *", address), ffi.new("hw_model *")
         assert internal.hw_model_open(self.model, self.struct) == internal.HW_OK
-        self.cells = ffi.new("hw_cell[]", internal.HW_CELLS_PER_PIECE * self.struct.piece_count)
+        count = internal.HW_CELLS_PER_PIECE * self.struct.piece_count
+        self.cells = ffi.new("hw_cell[]", count + internal.HW_TRACE_CELLS * self.model.forces_vary)

@@ -1,7 +1,8 @@
 """A car that gravity, the air and its tyres act on, moved in short steps.
 
-The forces are read half way through each step and held for all of it. Within a step the motion is
-exact, so an even grade in still air needs no steps at all.
+The forces are read half way through each step and held for all of it, and a step ends where the
+grade starts or stops changing. Within a step the motion is exact, so an even grade in still air
+needs no steps at all.
 """
 
 import bisect
@@ -16,6 +17,7 @@ from headway_controller.track.guideway.trajectory import Piece
 _STEP_S = 0.1
 _STEP_SHARE = 0.02  # Of the time so far, so that a very long manoeuvre takes few steps too.
 _SHORTEST_S = 1e-9
+_REACHED_M = 1e-3
 _SAME = 1e-10  # Of two speeds or two rates.
 _CREEP_MPS2 = 0.01  # What is left of a failure that the grade cancels.
 
@@ -116,6 +118,7 @@ class ExposedBody:
             closing = sign * rate + math.sqrt(max(rate**2 + 2 * growth * to_go_mps, 0.0))
             ends_s = 2 * to_go_mps / closing if closing > 0 else math.inf
             step_s = math.inf if self._steady else max(_STEP_S, _STEP_SHARE * elapsed_s)
+            step_s = min(step_s, self._to_next_grade_s(position_m, speed_mps, rate))
             piece = Piece(start.start_s + elapsed_s, position_m, speed_mps, -rate, -growth)
             return piece, min(ends_s, max(lasts_s, _SHORTEST_S), step_s)
 
@@ -127,6 +130,16 @@ class ExposedBody:
             pieces.append(piece)
             elapsed_s, (_, position_m, speed_mps, _, _) = elapsed_s + step_s, piece.after(step_s)
         return [*pieces, Piece(start.start_s + elapsed_s, position_m, final_mps)]
+
+    def _to_next_grade_s(self, position_m: float, speed_mps: float, rate_mps2: float) -> float:
+        """Returns about how long the car's middle takes to reach the next point of the grades."""
+        middle_m = position_m - self._middle_m
+        after = bisect.bisect_right(self._places_m, middle_m + _REACHED_M)
+        if self._steady or after == len(self._places_m):
+            return math.inf
+        to_go_m = float(self._places_m[after]) - middle_m
+        squared = speed_mps**2 - 2 * rate_mps2 * to_go_m
+        return 2 * to_go_m / (speed_mps + math.sqrt(squared)) if squared > 0 else math.inf
 
     def _forces(self, state: Piece) -> _Forces:
         angle = math.atan(self._grade(state.position_m - self._middle_m))

@@ -39,7 +39,7 @@ from headway_wayside.wording import in_words
 FORMAT = 1
 # The edition of the decision rules. Raise it in any release that decides otherwise on the same
 # inputs. A journal that names none was written under edition 1.
-RULES = 2
+RULES = 3
 CONFIGURATION = "/configuration"
 DECISIONS = "/decisions"
 REMARKS = "/remarks"

@@ -263,10 +263,11 @@ static void solve_headway(hw_pair *pair, hw_row *row)
     }
 }
 
-static hw_row solve_gap(hw_pair *pair)
+/* A gap of enough_m or more may be given as less than it is, though never as less than that. */
+static hw_row solve_gap(hw_pair *pair, double enough_m)
 {
     hw_point resting = worst_brakes(resting_closeness, pair);
-    if (pair->model->forces_vary) {
+    if (pair->model->forces_vary && (-resting.value < enough_m)) {
         resting = lesser(resting, hw_traced_closeness(pair));
     }
     const hw_point running = hw_greatest(running_closeness, pair, pair->first_s, pair->deadline_s);
@@ -282,7 +283,7 @@ static void fill_rows(hw_model *model, hw_model *other, hw_hazard hazard, hw_cel
     other->stretch_m = (hw_range){-DBL_MAX, DBL_MAX};
     hw_cell *const cells = hw_reach_index(&pair.running, workspace);
     hw_cell *const spare = hw_reach_index(&pair.stopping, cells);
-    if (hw_grade_changes(model) || model->forces_vary) {
+    if (hw_forces_ever_vary(model)) {
         hw_reach_remember(&pair.stopping, spare, (size_t)HW_TRACE_CELLS);
     }
     for (int32_t loop = 0; (loop < loop_count) && (model->status == HW_OK); loop++) {
@@ -333,7 +334,7 @@ static hw_row solve_wide_gap(hw_pair *pair)
 {
     hw_model *const model = pair->model;
     const hw_parameters *const p = model->parameters;
-    hw_row row = solve_gap(pair);
+    hw_row row = solve_gap(pair, DBL_MAX);
     if (hw_grade_changes(model) && (row.gap_m > p->safety_margin_m)) {
         const double stray_m = (2.0 * hw_corridor_at(model, model->highest_speed_mps).position_m) +
                                (p->max_speed_mps * (pair->deadline_s - pair->first_s)) +
@@ -342,7 +343,7 @@ static hw_row solve_wide_gap(hw_pair *pair)
                                  hw_max(model->stretch_m.high, row.other_stop_m + stray_m)};
         hw_assume_grades(model, hw_grades_on(model, wide_m));
         hw_share_conditions(model, pair->stopping.model);
-        row = solve_gap(pair);
+        row = solve_gap(pair, DBL_MAX);
         row.gap_m = hw_max(row.gap_m, p->safety_margin_m);
     }
     return row;
@@ -376,7 +377,7 @@ static int32_t longest_wait(hw_pair *pair, hw_cell *cells, int32_t most)
     hw_reach_remember(&pair->stopping, cells, (size_t)FEW_CELLS);
     pair->headway_s -= ALLOWANCE_S;
     /* Every shorter wait must be safe too, because another alarm can end a deferral early. */
-    while ((kept < most) && (solve_gap(pair).gap_m >= p->safety_margin_m)) {
+    while ((kept < most) && (solve_gap(pair, p->safety_margin_m).gap_m >= p->safety_margin_m)) {
         kept++;
         pair->first_s = pair->deadline_s;
         pair->deadline_s += p->interval_s;

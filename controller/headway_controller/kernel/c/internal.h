@@ -158,6 +158,11 @@ static inline bool hw_grade_changes(const hw_model *model)
     return model->all_grades.low < model->all_grades.high;
 }
 
+static inline bool hw_forces_ever_vary(const hw_model *model)
+{
+    return hw_grade_changes(model) || (model->parameters->drag_per_m > 0.0);
+}
+
 hw_grade_walk hw_walk_from(hw_grade_line line, double place_m);
 /* Each gives the least and the greatest grade on a stretch. The last takes in both routes. */
 hw_range hw_walk_on(hw_grade_walk *walk, hw_range stretch_m);

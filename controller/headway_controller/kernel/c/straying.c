@@ -8,6 +8,9 @@
 
 #include "internal.h"
 
+/* A car that crosses its loop more slowly than in this many checks gains no speed that matters. */
+enum { LOOK_BACK_CHECKS = 4096 };
+
 /* A failure as gentle as this gains no speed that matters, however far it has drifted. */
 static const double FAINT_MPS2 = 1e-3;
 
@@ -159,13 +162,12 @@ static hw_failure steady_or_drifted(hw_model *model, hw_hazard hazard, int32_t l
                     hw_clamp(drifted_mps, due.speed_mps - most_mps, due.speed_mps + most_mps));
 }
 
-/* Sets the failures' rates for a stretch, and for the speeds of any corridor between two times.
+/* Sets the failures' rates for a stretch, and for the corridors about some nominal speeds.
  * Returns whether the grade changes there. */
-static bool assume_run(hw_model *model, hw_range stretch_m, double from_s, double to_s)
+static bool assume_run(hw_model *model, hw_range stretch_m, hw_range due_mps)
 {
     const hw_parameters *const p = model->parameters;
     const hw_range grades = hw_grades_along(model->grades, stretch_m);
-    const hw_range due_mps = hw_speeds_between(model, from_s, to_s);
     const double swing_mps = hw_corridor_at(model, due_mps.high).speed_mps;
     hw_assume_failures(model, grades,
                        (hw_range){hw_max(due_mps.low - swing_mps, 0.0),
@@ -173,37 +175,90 @@ static bool assume_run(hw_model *model, hw_range stretch_m, double from_s, doubl
     return grades.low < grades.high;
 }
 
-/* From when on the grade and the air can have driven a failure that a loop checks.
+/* How long before the sample the grade and the air can matter.
  *
- * What a car gained before twice the worst failure's run would have taken it off its loops since.
- * No margin, delay, tolerance or length plays a part, so that more of one never gives less here.
+ * Run backwards at its own rate, a straying failure is soon off its loop at some check. Any car
+ * that is worse at the sample, and had no harder a rate since then, was further off and was caught.
  */
-static double approach_start(hw_model *model, hw_hazard hazard, int32_t loop)
+static double look_back(hw_model *model, const hw_failure *failure, int32_t loop)
 {
-    const double start_s = (double)loop * model->parameters->interval_s;
-    const double place_m = hw_nominal(model, start_s).position_m;
-    (void)assume_run(model, (hw_range){place_m, place_m}, start_s, start_s);
-    const hw_failure straying = straying_failure(model, hazard, loop);
-    return start_s - (2.0 * (straying.sample_s - straying.onset_s));
+    const hw_parameters *const p = model->parameters;
+    const double direction = failure->direction;
+    const double late_s = (direction > 0.0) ? p->late_sample_s : 0.0;
+    /* No car is worse than one that has levelled out, and fixed phases leave the others out. */
+    const bool may_turn = has_levelled(failure) || !p->search_phases;
+    double age_s = 0.0;
+    bool unseen = true;
+    for (int32_t back = 1; unseen && (back <= LOOK_BACK_CHECKS); back++) {
+        const double check_s = (((double)loop + 0.5) - (double)back) * p->interval_s;
+        age_s = failure->sample_s - ((check_s - p->sample_time_s) + late_s);
+        const double gained_mps = direction * failure->strength_mps2 * age_s;
+        const double place_m = failure->edge_m - ((failure->speed_mps - (0.5 * gained_mps)) * age_s);
+        const hw_state end = hw_nominal(model, check_s - (direction * half_loop(p)));
+        const bool turned = (direction * ((failure->speed_mps - gained_mps) - end.speed_mps)) <= 0.0;
+        unseen = ((direction * (place_m - end.position_m)) >= (-0.5 * p->beam_width_m)) &&
+                 !(may_turn && turned);
+    }
+    return age_s + ((2.0 * half_loop(p)) - p->interval_s); /* Longer loops are checked less often. */
+}
+
+/* The stretch before the sample is lengthened until it holds all that can matter at its own rate.
+ * Each time it is made twice what is needed, for a car that had first to turn round in its loop. */
+static hw_failure failure_in_conditions(hw_model *model, hw_hazard hazard, int32_t loop,
+                                        double deadline_s)
+{
+    const hw_parameters *const p = model->parameters;
+    const double end_s = ((double)loop + 1.0) * p->interval_s;
+    const hw_state end = hw_nominal(model, end_s);
+    hw_range due_mps = {end.speed_mps, end.speed_mps};
+    hw_range run_m = {end.position_m, end.position_m};
+    (void)assume_run(model, run_m, due_mps);
+    hw_failure failure = straying_failure(model, hazard, loop);
+    double needed_s = look_back(model, &failure, loop);
+    run_m.high += p->beam_width_m;
+    bool uneven;
+    double span_s;
+    do { /* The span at least doubles, and what is needed has a limit. */
+        span_s = 2.0 * needed_s;
+        const double from_s = failure.sample_s - span_s;
+        due_mps = hw_speeds_between(model, from_s, end_s);
+        run_m.low = hw_nominal(model, from_s - half_loop(p)).position_m - p->beam_width_m -
+                    p->car_length_m;
+        uneven = assume_run(model, run_m, due_mps);
+        if (model->failure_mps2[hazard] > failure.strength_mps2) {
+            failure = straying_failure(model, hazard, loop);
+            needed_s = look_back(model, &failure, loop);
+        }
+    } while (needed_s > span_s);
+    if (!uneven) {
+        failure = steady_or_drifted(model, hazard, loop);
+    }
+    /* From then on it may meet more. The top speed gives a first stretch, and its rate a shorter. */
+    const double wait_s = deadline_s - failure.sample_s;
+    const double steady_m = run_m.high + (hw_max(failure.speed_mps, due_mps.high) * wait_s);
+    hw_failure fastest = failure;
+    fastest.speed_mps = hw_min(failure.speed_mps * hw_rate_ratio(p), p->max_speed_mps);
+    run_m.high += p->max_speed_mps * wait_s;
+    (void)assume_run(model, run_m, due_mps);
+    fastest.strength_mps2 = model->failure_mps2[hazard];
+    run_m.high = hw_max(steady_m, hw_failure_state(&fastest, deadline_s).position_m);
+    (void)assume_run(model, run_m, due_mps);
+    failure.strength_mps2 = model->failure_mps2[hazard];
+    return failure;
 }
 
 hw_failure hw_row_failure(hw_model *model, hw_hazard hazard, int32_t loop, double deadline_s)
 {
     const hw_parameters *const p = model->parameters;
-    if (!hw_grade_changes(model) && !model->forces_vary) {
+    if (!hw_forces_ever_vary(model)) {
         return steady_or_drifted(model, hazard, loop);
     }
-    const double start_s = (double)loop * p->interval_s;
-    /* The extra interval is for a car at the loop's far end. */
-    const hw_scene scene = {hw_nominal(model, start_s).position_m,
-                            (deadline_s - start_s) + p->interval_s, hazard == HW_STOP};
-    const double from_s = approach_start(model, hazard, loop);
-    const hw_range run_m = {hw_nominal(model, from_s).position_m - p->car_length_m - p->beam_width_m,
-                            scene.place_m + (p->max_speed_mps * scene.run_s) + p->beam_width_m};
-    const hw_failure failure = assume_run(model, run_m, from_s, start_s + p->interval_s)
-                                   ? straying_failure(model, hazard, loop)
-                                   : steady_or_drifted(model, hazard, loop);
+    const hw_failure failure = failure_in_conditions(model, hazard, loop, deadline_s);
     if (hw_grade_changes(model)) {
+        const double start_s = (double)loop * p->interval_s;
+        /* The extra interval is for a car at the loop's far end. */
+        const hw_scene scene = {hw_nominal(model, start_s).position_m,
+                                (deadline_s - start_s) + p->interval_s, hazard == HW_STOP};
         hw_assume_stretch(model, scene);
     } else {
         hw_assume_grades(model, model->all_grades);

@@ -1,0 +1,86 @@
+"""Compares the table's headway on graded lines with the least that `verify` cannot break."""
+
+import argparse
+import json
+import statistics
+from collections.abc import Iterator
+from pathlib import Path
+
+import headway
+from headway_controller.errors import InputError
+from headway_controller.track.guideway.model import Guideway
+from headway_hil.campaign.jobs import generator_for
+from headway_hil.campaign.schedule import run_campaign
+from headway_hil.campaign.system_under_test import Setup
+from headway_hil.campaign.tally import Tally
+from headway_hil.campaign.workers import Workers
+from tests import generated
+from tests.lines import table_of_line
+
+SHARE, LOOPS = 0.15, 2  # The aim: the table is within either of these.
+SHORT_DIP = Path(__file__).parents[1] / "tests/cases/short-dip.toml"
+
+
+class _MarginBrokenError(Exception):
+    """Ends a campaign at its first finding."""
+
+
+def breaks(line: Guideway, loops: int, runs: int) -> bool:
+    def watch(_: str, tally: Tally) -> None:
+        if tally.breaches["margin"]:
+            raise _MarginBrokenError
+
+    setup = Setup(json.dumps(line.document), line.source, "cars", 0, loops, None)
+    try:
+        run_campaign(generator_for(setup), runs, Workers(None, 1), watch)
+    except _MarginBrokenError:
+        return True
+    except InputError:  # The loops could not tell two cars so close from one.
+        return True
+    return False
+
+
+def least_unbroken(line: Guideway, required: int, runs: int) -> int:
+    """Returns one loop more than the longest headway that is broken, trying longer ones first."""
+    held, step = required + 1, max(required // 50, 1)
+    while held > step and not breaks(line, held - step, runs):
+        held, step = held - step, 2 * step
+    broken = max(held - step, 0)
+    while held - broken > 1:
+        middle = (held + broken) // 2
+        broken, held = (middle, held) if breaks(line, middle, runs) else (broken, middle)
+    return held
+
+
+def lines(count: int) -> Iterator[Guideway]:
+    yield headway.load(SHORT_DIP).line
+    yield headway.load("example:hillside").line
+    for seed in range(count):
+        yield generated.exposed_guideway(seed)
+        yield generated.rugged_guideway(seed)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=20, help="each gives two lines")
+    parser.add_argument("--runs", type=int, default=300, help="at each headway that is tried")
+    options = parser.parse_args()
+    excesses, misses = [], 0
+    print(f"{'line':20}  table  unbroken  excess")
+    for line in lines(options.seeds):
+        required = table_of_line(line).required_loops
+        least = least_unbroken(line, required, options.runs)
+        missed = required - least > max(SHARE * least, LOOPS)
+        note = "UNSAFE" if least > required else "missed" * missed
+        excesses.append(required / least - 1)
+        misses += missed
+        name = Path(line.source).name
+        print(f"{name:20}{required:7}{least:10}{excesses[-1]:8.1%}  {note}", flush=True)
+    print(
+        f"median {statistics.median(excesses):.1%}, greatest {max(excesses):.1%}; "
+        f"{misses} of {len(excesses)} beyond {SHARE:.0%} and {LOOPS} loops"
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,6 +1,7 @@
 """Compares the table's headway on graded lines with the least that `verify` cannot break."""
 
 import argparse
+import functools
 import json
 import statistics
 from collections.abc import Iterator
@@ -9,13 +10,13 @@ from pathlib import Path
 import headway
 from headway_controller.errors import InputError
 from headway_controller.track.guideway.model import Guideway
+from headway_controller.track.network.joining import as_network
 from headway_hil.campaign.jobs import generator_for
 from headway_hil.campaign.schedule import run_campaign
 from headway_hil.campaign.system_under_test import Setup
 from headway_hil.campaign.tally import Tally
 from headway_hil.campaign.workers import Workers
 from tests import generated
-from tests.lines import table_of_line
 
 SHARE, LOOPS = 0.15, 2  # The aim: the table is within either of these.
 SHORT_DIP = Path(__file__).parents[1] / "tests/cases/short-dip.toml"
@@ -25,7 +26,7 @@ class _MarginBrokenError(Exception):
     """Ends a campaign at its first finding."""
 
 
-def breaks(line: Guideway, loops: int, runs: int) -> bool:
+def breaks(line: Guideway, required: int, runs: int, loops: int) -> bool:
     def watch(_: str, tally: Tally) -> None:
         if tally.breaches["margin"]:
             raise _MarginBrokenError
@@ -35,20 +36,21 @@ def breaks(line: Guideway, loops: int, runs: int) -> bool:
         run_campaign(generator_for(setup), runs, Workers(None, 1), watch)
     except _MarginBrokenError:
         return True
-    except InputError:  # The loops could not tell two cars so close from one.
-        return True
+    except InputError:  # No site can run it. Under the table's headway, cars would share a loop.
+        return loops < required
     return False
 
 
 def least_unbroken(line: Guideway, required: int, runs: int) -> int:
     """Returns one loop more than the longest headway that is broken, trying longer ones first."""
-    held, step = required + 1, max(required // 50, 1)
-    while held > step and not breaks(line, held - step, runs):
+    is_broken = functools.partial(breaks, line, required, runs)
+    held, step = required + 1, 1
+    while held > step and not is_broken(held - step):
         held, step = held - step, 2 * step
     broken = max(held - step, 0)
     while held - broken > 1:
         middle = (held + broken) // 2
-        broken, held = (middle, held) if breaks(line, middle, runs) else (broken, middle)
+        broken, held = (middle, held) if is_broken(middle) else (broken, middle)
     return held
 
 
@@ -68,7 +70,7 @@ def main() -> None:
     excesses, misses = [], 0
     print(f"{'line':20}  table  unbroken  excess")
     for line in lines(options.seeds):
-        required = table_of_line(line).required_loops
+        required = headway.table(as_network(line)).required_loops
         least = least_unbroken(line, required, options.runs)
         missed = required - least > max(SHARE * least, LOOPS)
         note = "UNSAFE" if least > required else "missed" * missed

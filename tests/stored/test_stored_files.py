@@ -19,7 +19,7 @@ def _format_1(cli):
 
 @pytest.mark.parametrize(
     ("file", "rows", "interval_s", "required_loops"),
-    [("guideway.toml", 247, 0.2, 33), ("network.toml", 404, 0.3, 11)],
+    [("guideway.toml", 247, 0.2, 30), ("network.toml", 404, 0.3, 11)],
 )
 def test_a_guideway_gives_the_same_table(cli, file, rows, interval_s, required_loops):
     table = cli(f"table {file} --json").json
@@ -59,8 +59,11 @@ def test_a_journal_replays_whole(cli, file, samples, trip_time_s, told):
     assert any(told in line["text"] for line in replay["log"])
 
 
-def test_a_line_journal_gives_the_same_decisions(cli):
-    assert cli("replay line.mcap --json").json["matches"]
+@pytest.mark.parametrize("file", ["line.mcap", "line-rules-2.mcap"])
+def test_a_graded_lines_journal_says_that_its_stop_may_now_wait_longer(cli, file):
+    replay = cli(f"replay {file} --json").json
+    assert (replay["earlier_rules"], replay["complete"]) == (True, True)
+    assert "until_s in the deferred event was" in replay["mismatch"]
 
 
 @pytest.mark.parametrize("corrected", [False, True])

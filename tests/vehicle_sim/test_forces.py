@@ -91,3 +91,14 @@ def test_a_failure_that_the_grade_cancels_creeps_on_in_few_steps():
     )
     pieces = body_of(guideway, EXPOSURE, 1.0).skid(Piece(0.0, 0.0, 11.0), 0.1)
     assert (pieces[-1].start_s, len(pieces) < 400) == (pytest.approx(1100), True)
+
+
+@pytest.mark.parametrize("start_m", [0.0, 0.7, 1.4])
+def test_a_dip_that_is_shorter_than_a_step_takes_just_its_height(start_m):
+    dip = [{"start": "30 m", "grade": "-10 %"}, {"start": "31 m", "grade": "0 %"}]
+    bodies = (
+        ExposedBody(load_line("example:baseline", {"guideway.grades": grades}), EXPOSURE, 1.0)
+        for grades in (dip, [])
+    )
+    dipped_m, level_m = (body.skid(Piece(0, start_m, 20.0), 2.0)[-1].position_m for body in bodies)
+    assert dipped_m - level_m == pytest.approx(G * math.sin(math.atan(0.1)) / 2.0, abs=1e-3)

@@ -84,6 +84,31 @@ def stepped(place_m, speed_mps, step_s, acceleration, top_mps=np.inf):
     return place_m + (last_mps - change_mps * share / 2) * step_s, last_mps
 
 
+def braked(line, cars, place_m, speed_mps, step_s, skid_mps2=None):
+    """Yields the places and speeds step by step, for ever. A long stop takes longer steps."""
+    braked_s = 0 * step_s
+
+    def acceleration(into_s, place_m, speed_mps):
+        rate_mps2 = braking_mps2(line, cars, braked_s + into_s, place_m, speed_mps, skid_mps2)
+        return np.where(speed_mps > 0, -rate_mps2, 0.0)
+
+    while True:
+        yield place_m, speed_mps
+        place_m, speed_mps = stepped(place_m, speed_mps, step_s, acceleration)
+        speed_mps = np.where(speed_mps > 1e-4, speed_mps, 0.0)
+        braked_s = braked_s + step_s
+        step_s = np.maximum(step_s, braked_s / STEPS)
+
+
+def stops_m(line, places_m, speed_mps, *, leads):
+    """For each place at which the brakes start, the worst at which a car comes to rest."""
+    cars = builds(line, np.random.default_rng(0), leads)
+    places_m = np.asarray(places_m)[:, None] + np.zeros(CARS)
+    states = braked(line, cars, places_m, speed_mps + 0 * places_m, 0.02)
+    rest_m = next(place_m for place_m, speed_mps in states if not speed_mps.any())
+    return rest_m.min(axis=1) if leads else rest_m.max(axis=1)
+
+
 def is_healthy(line, time_s, place_m, speed_mps):
     due_mps = line.nominal.speed_mps(time_s)
     position = (place_m - line.nominal.position_m(time_s)) / line.corridor.half_width_m(due_mps)
@@ -91,7 +116,12 @@ def is_healthy(line, time_s, place_m, speed_mps):
     return (abs(position) if line.corridor.bang_bang else position**2) + speed**2 <= 1
 
 
-def worst_speeds_mps(line, side, cars, strengths_mps2, loops, edge_m):
+def edges_m(line, side, loops):
+    due_m = line.nominal.position_m((loops + (side > 0)) * line.interval_s)
+    return due_m + side * line.corridor.offset_m
+
+
+def worst_speeds_mps(line, side, cars, strengths_mps2, loops):
     """At the sample, for failures on the loop's edge. NaN for a car that has no such failure.
 
     Each speed is run backwards. It counts if the car was healthy once, and on its loops since.
@@ -105,7 +135,7 @@ def worst_speeds_mps(line, side, cars, strengths_mps2, loops, edge_m):
     shares = np.linspace(0, 1, 40)[:, None, None, None]
     sampled_mps = np.clip(due_mps + side * shares * widest_mps, 0, top_mps)
     sampled_mps[-1] = limit_mps
-    place_m, speed_mps = edge_m + 0 * sampled_mps, sampled_mps
+    place_m, speed_mps = edges_m(line, side, loops) + 0 * sampled_mps, sampled_mps
     unseen, found = np.ones(place_m.shape, bool), np.zeros(place_m.shape, bool)
     parts = int(np.clip(STEPS * interval_s / 6, 4, 20))
 
@@ -118,7 +148,8 @@ def worst_speeds_mps(line, side, cars, strengths_mps2, loops, edge_m):
         unseen &= (speed_mps > 0) & (speed_mps <= top_mps)
         if step % parts == 0:
             rear_m, front_m = (
-                line.nominal.position_m((loops - step // parts + end) * interval_s) for end in (0, 1)
+                line.nominal.position_m((loops - step // parts + end) * interval_s)
+                for end in (0, 1)
             )
             half_m = (front_m - rear_m) / 2 + line.corridor.offset_m
             unseen &= abs(place_m - (rear_m + front_m) / 2) <= half_m
@@ -139,9 +170,7 @@ def least_gaps_m(line, hazard, loops, headways_s, seed=0):
     failed, other = builds(line, draw, side < 0), builds(line, draw, side > 0)
     strengths_mps2 = min(line.design_failure_mps2(hazard), 200) * np.ones(CARS)
     strengths_mps2[1::4] *= draw.uniform(0.05, 1, 2)
-    edge_m = line.nominal.position_m((loops + (side > 0)) * line.interval_s)
-    edge_m = edge_m + side * line.corridor.offset_m
-    speed_mps = worst_speeds_mps(line, side, failed, strengths_mps2, loops, edge_m)
+    speed_mps = worst_speeds_mps(line, side, failed, strengths_mps2, loops)
     exists, speed_mps = ~np.isnan(speed_mps), np.nan_to_num(speed_mps)
 
     def failing(_, place_m, speed_mps):
@@ -149,7 +178,7 @@ def least_gaps_m(line, hazard, loops, headways_s, seed=0):
         return side * failing_mps2(side, strengths_mps2, coasting_mps2)
 
     longest_s = line.interval_s + file.protection.sample_time_s + file.protection.reaction_delay_s
-    wait_s, place_m = longest_s * BRAKE_SHARES[:, None], edge_m
+    wait_s, place_m = longest_s * BRAKE_SHARES[:, None], edges_m(line, side, loops)
     for _ in range(50):
         place_m, speed_mps = stepped(place_m, speed_mps, wait_s / 50, failing, line.max_speed_mps)
 
@@ -161,39 +190,46 @@ def least_gaps_m(line, hazard, loops, headways_s, seed=0):
     other_mps = due_mps - side * share * line.corridor.speed_deviation_mps(due_mps)
     other_mps = np.clip(other_mps, 0, line.max_speed_mps)
 
-    states = [(place_m, speed_mps), (other_m, other_mps)]
-    skids_mps2 = strengths_mps2 if side < 0 else None, None
     closing_s = file.brake.deceleration_mps2 / file.brake.jerk_mps3
     fastest_mps = np.maximum(speed_mps, other_mps).max(axis=(1, 2), keepdims=True)
     step_s = (fastest_mps / file.brake.deceleration_mps2 + closing_s) / STEPS
-    least_m, braked_s = np.inf, 0 * step_s
-    while True:
-        (failed_m, failed_mps), (other_m, other_mps) = states
+    failed_states = braked(
+        line, failed, place_m, speed_mps, step_s, strengths_mps2 if side < 0 else None
+    )
+    least_m = np.inf
+    for other_state in braked(line, other, other_m, other_mps, step_s):
+        (failed_m, failed_mps), (other_m, other_mps) = next(failed_states), other_state
         worst_m = np.where(exists, side * failed_m, -np.inf).max(axis=2)
         least_m = np.minimum(least_m, ((side * other_m).min(axis=2) - worst_m).min(axis=1))
-        if braked_s.any() and not (failed_mps.any() or other_mps.any()):
-            return least_m - file.car.length_m
-        for n, (cars, skid_mps2) in enumerate(zip((failed, other), skids_mps2, strict=True)):
-
-            def braking(into_s, place_m, speed_mps, cars=cars, skid_mps2=skid_mps2, s=braked_s):
-                rate_mps2 = braking_mps2(line, cars, s + into_s, place_m, speed_mps, skid_mps2)
-                return np.where(speed_mps > 0, -rate_mps2, 0.0)
-
-            place_m, speed_mps = stepped(*states[n], step_s, braking)
-            states[n] = place_m, np.where(speed_mps > 1e-4, speed_mps, 0.0)
-        braked_s = braked_s + step_s
-        step_s = np.maximum(step_s, braked_s / STEPS)
+        if not (failed_mps.any() or other_mps.any()):
+            break
+    return least_m - file.car.length_m
 
 
-def room_left_m(line, row_count, kernel=None):
+def room_left_m(line, row_count):
     """Over the margin, at each row's own headway or a longer one, for some rows of each hazard."""
     draw, found = np.random.default_rng(line.loop_count), []
-    for hazard, rows in (kernel or Kernel(line)).table().items():
+    for hazard, rows in Kernel(line).table().items():
         loops = np.append(draw.integers(0, line.loop_count, row_count), rows["headway_s"].argmax())
         longer = 1 + (np.arange(len(loops), 0, -1) % 4 == 0) * draw.random(len(loops)) / 4
         gaps_m = least_gaps_m(line, hazard, loops, rows["headway_s"][loops] * longer)
         found.append(gaps_m - line.file.protection.safety_margin_m)
     return dict(zip(HAZARDS, found, strict=True))
+
+
+def speeds_beaten_mps(line, hazard, loops):
+    """By how much any failure is worse at the sample than each row's."""
+    side, loops = -1 if hazard == "stop" else 1, np.asarray(loops)
+    cars = builds(line, np.random.default_rng(0), side < 0)
+    shares = np.outer([1, 0.6, 0.2], np.ones(CARS))
+    strengths_mps2 = min(line.design_failure_mps2(hazard), 200) * shares
+    found_mps = side * worst_speeds_mps(line, side, cars, strengths_mps2, loops[:, None, None])
+    rows = Kernel(line).table()[hazard][loops]
+    levelled = rows["catch_speed_mps"] == line.max_speed_mps * (side > 0)
+    since_mps = np.where(levelled, 0, rows["failure_mps2"]) * line.file.protection.sample_time_s
+    return np.nanmax(found_mps, axis=(1, 2), initial=-np.inf) - (
+        side * rows["catch_speed_mps"] - since_mps
+    )
 
 
 if __name__ == "__main__":

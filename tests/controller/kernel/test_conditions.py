@@ -20,7 +20,8 @@ G = 9.80665
 TOP_MPS = 33 * 0.44704
 CAR = {"car.empty_mass": "2000 kg", "car.payload": "500 kg", "car.drag_area": "4 m^2"}
 WINDY = CAR | {"conditions.wind": "10 m/s"}
-TAIL_MPS2, HEAD_MPS2 = (1.225 / 2 * 4 / 2000 * speed**2 for speed in (10, 10 + TOP_MPS))
+DRAG_PER_M = 1.225 / 2 * 4 / 2000
+TAIL_MPS2, HEAD_MPS2 = (DRAG_PER_M * speed**2 for speed in (10, 10 + TOP_MPS))
 CLAMP = {"brake.kind": "clamp"}
 LONG = {"ramp.speed": "30 mph", "guideway.segments[0].length": "1500 m"}
 DIP = [
@@ -42,11 +43,14 @@ def rates(changes):
 
 @pytest.mark.parametrize("percent", [-5, 5])
 def test_failures_follow_whittens_i3_and_i4_and_a_clamp_feels_everything(percent):
+    """The air slows a stop as at the corridor's top speed, and a full runaway as at its lowest."""
     slope_mps2 = G * math.sin(math.atan(percent / 100))
+    swing_mps = math.sqrt(0.1 * G * 4.81 * 0.3048)
+    fastest_mps, slowest_mps = min(44 * 0.3048 + swing_mps, TOP_MPS), 44 * 0.3048 - swing_mps
     assert rates(WINDY | CLAMP | {"guideway.entry_grade": f"{percent} %"}) == pytest.approx(
         [
-            G + slope_mps2 + HEAD_MPS2,
-            0.25 * G - slope_mps2 + TAIL_MPS2,
+            G + slope_mps2 + DRAG_PER_M * (fastest_mps + 10) ** 2,
+            0.25 * G - slope_mps2 - DRAG_PER_M / 1.25 * (slowest_mps - 10) ** 2,
             0.25 * G * 1.05 + slope_mps2 + HEAD_MPS2,
             0.25 * G * 0.95 / 1.25 + slope_mps2 - TAIL_MPS2,
         ]
@@ -100,7 +104,7 @@ def test_a_row_takes_only_the_grades_that_its_cars_can_meet(hazard):
     far, deep = (at_m < 300) | (at_m > 1000), (at_m > 560) & (at_m < 790)
     np.testing.assert_allclose(needs_s[far], level[far], atol=1e-6)
     np.testing.assert_allclose(needs_s[deep], falling[deep], atol=1e-6)
-    assert needs_s[(at_m > 450) & (at_m < 950)].min() >= falling[0] - 1e-6 > level[0] + 0.5
+    assert falling[0] > level[0] + 0.5
 
 
 @pytest.mark.parametrize("leader_fails", [False, True])
@@ -239,15 +243,15 @@ def test_a_brick_wall_strays_by_no_more_than_a_loop():
     assert lead_m == pytest.approx((5.44 + 0.25 + 11) * 0.3048)
 
 
-def test_a_slow_failure_takes_the_worst_grade_of_twice_its_run():
+def test_a_slow_failure_takes_the_worst_grade_of_twice_the_time_that_it_can_go_unseen():
     slow = {"failure.overspeed_acceleration": "0.02 m/s^2", "car.correction_acceleration": "0 g"}
     grades = [{"start": "10 m", "grade": "-0.1 %"}, {"start": "20 m", "grade": "0 %"}]
     table = table_of_line(line(LONG | slow | {"guideway.grades": grades}))
     rows, last = table.overspeed, int(np.flatnonzero(table.overspeed.failure_mps2 > 0.02)[-1])
-    assert rows.failure_mps2[: last + 1] == pytest.approx(0.02 + 0.001 * G, rel=1e-4)
-    # A level failure begins 250 m back, which is far beyond the stretch.
+    assert rows.failure_mps2[1 : last + 1] == pytest.approx(0.02 + 0.001 * G, rel=1e-4)
+    # From the back of its loop, a level failure takes 250 m, which is far beyond the stretch.
     run_m = rows.catch_position_m[-1] - rows.onset_position_m[-1]
-    assert 2 * run_m < table.start_m[last] - 20 < 2.2 * run_m
+    assert 1.5 * run_m < table.start_m[last] - 20 < 2 * run_m
     assert (rows.follower_brake_mps2[40:] == rows.follower_brake_mps2[-1]).all()
     levelled = LONG | slow | {"guideway.grades": grades, "car.max_speed": "30.1 mph"}
     assert table_of_line(line(levelled)).overspeed.failure_mps2[-1] == 0.02
@@ -275,12 +279,11 @@ def test_a_distant_other_car_brakes_on_its_own_grade(hazard, loop, side):
         return flat["gap_m"] - hill["gap_m"]
 
     assert lost_m(40) > 5
-    # It counts from where any phase and any brake time could put the car, and its own length.
+    # The loss comes by degrees, as more of its stop lies on that grade.
     row, edge_m = level.encounter(hazard, loop, 10), {"stop": 900, "overspeed": 400}[hazard]
     nearest_m = row["other_stop_m" if side > 0 else "other_brake_position_m"]
-    stray_m = (2 * 4.81 + 15) * 0.3048 + TOP_MPS * (10 / 44 + 0.21)
-    touches_s = 10 + (side * (edge_m - nearest_m) - stray_m) / (44 * 0.3048)
-    assert (lost_m(touches_s - 0.01), lost_m(touches_s + 0.01) > 5) == (0, True)
+    touches_s = 10 + side * (edge_m - nearest_m) / (44 * 0.3048)
+    assert lost_m(touches_s - 2) == 0 < lost_m(touches_s + 0.5) < lost_m(touches_s + 3)
 
 
 def test_a_climb_beyond_a_rows_stretch_cannot_take_its_margin_away():

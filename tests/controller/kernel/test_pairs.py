@@ -159,14 +159,16 @@ def test_a_check_is_at_most_an_interval_early():
 
 
 @pytest.mark.parametrize("hazard", HAZARDS)
-def test_both_cars_take_the_worse_of_two_routes_grades(hazard):
-    """Each route has one even grade, which is as bad as both grades at every place."""
+def test_a_follower_keeps_to_its_own_routes_grades_and_a_leader_takes_the_higher(hazard):
     falling, climbing = (line(guideway__entry_grade=f"{n} %", brake__kind="clamp") for n in (-5, 4))
-    teeth = np.array([[place_m, grade] for place_m in range(-300, 600) for grade in (-0.05, 0.04)])
-    both = replace(falling, conditions=replace(falling.conditions, grade_points=teeth))
-    for own, other in ((falling, climbing), (climbing, falling)):
-        close(needs_s(Kernel(own, other=other), hazard), needs_s(Kernel(both), hazard))
-        assert (needs_s(Kernel(both), hazard) > needs_s(Kernel(own), hazard)).all()
+
+    def need_s(leaders, followers):
+        failed, other = (leaders, followers) if hazard == "stop" else (followers, leaders)
+        return needs_s(Kernel(failed, other=other), hazard)[0]
+
+    # A follower on the climb could otherwise come closest in mid-stop.
+    assert 0 < need_s(falling, climbing) - need_s(climbing, climbing) < falling.interval_s
+    assert need_s(climbing, falling) > need_s(falling, falling) > need_s(falling, climbing) + 0.3
 
 
 def test_the_other_routes_grades_are_checked_too():

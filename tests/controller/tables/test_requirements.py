@@ -6,7 +6,10 @@ import pytest
 import headway
 from headway.tables.api import table_of
 from headway_controller.errors import InputError
+from headway_controller.tables.conflicts import ConflictAnalysis
+from headway_controller.tables.requirements import Requirements
 from headway_controller.track.guideway.model import HAZARDS
+from headway_controller.track.network.joining import lay_out_track
 from tests import generated_networks
 from tests.controller.track.tracks import (
     EXAMPLE,
@@ -276,3 +279,23 @@ def test_every_row_of_a_generated_network_is_met_by_a_spacing(seed):
     for hazard in HAZARDS:
         assert (result.headway_s(hazard) <= np.array(kept) * result.interval_s).all()
         assert result.headway_s(hazard, other_branch=True).max() <= result.slot_s
+
+
+@pytest.mark.parametrize("leg", ["north", "south"])
+@pytest.mark.parametrize("branch", ["east", "west"])
+def test_one_stop_can_meet_a_fall_before_a_short_trunk_and_another_after_it(leg, branch):
+    def fall(start_m):
+        return [
+            {"start": f"{start_m} m", "grade": "-8 %"},
+            {"start": f"{start_m + 8} m", "grade": "0 %"},
+        ]
+
+    grades = {leg: fall(141), branch: fall(1)}
+    ways = {"north": "trunk", "south": "trunk", "east": "", "west": ""}
+    sections = [section(n, to, 150, grades=grades.get(n, [])) for n, to in ways.items()]
+    clamp = {"brake": SHARED["brake"] | {"kind": "clamp"}}
+    network = lay_out_track(document(*sections, section("trunk", "east west", 6), **clamp), "")
+    [trunk] = (each for each in network.sections if each.name == "trunk")
+    whole = line_table(306, grades=fall(141) + fall(157), shared=SHARED | clamp)
+    stops_m = Requirements(ConflictAnalysis(network)).furthest_stops_m(trunk)
+    close(stops_m + 150, whole.overspeed.failed_stop_m[50:52])

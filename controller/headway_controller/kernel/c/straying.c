@@ -38,7 +38,8 @@ static double beyond_lead(const hw_model *model, double strength_mps2, double le
     return between_m + (0.5 * ramps_mps2 * lead_s * lead_s);
 }
 
-/* The worst that starts from a corridor of this lead, and from what lies unseen beyond it. */
+/* The worst that starts from a corridor of this lead, and from what lies unseen beyond it. One that
+ * crosses from the far edge overtakes every older one, so it ends with more speed. */
 static hw_failure failure_from(hw_model *model, hw_hazard hazard, int32_t loop, double lead_s)
 {
     const hw_parameters *const p = model->parameters;
@@ -48,7 +49,9 @@ static hw_failure failure_from(hw_model *model, hw_hazard hazard, int32_t loop, 
     /* A wider beam gives half of that at the start and half at the edge, which is then put back. */
     loose.beam_width_m += beyond_m;
     model->parameters = &loose;
+    model->young_only = true;
     hw_failure failure = hw_worst_failure(model, hazard, loop);
+    model->young_only = false;
     model->parameters = p;
     failure.edge_m -= 0.5 * failure.direction * beyond_m;
     failure.onset.position_m -= 0.5 * failure.direction * beyond_m;
@@ -151,12 +154,9 @@ static hw_failure steady_or_drifted(hw_model *model, hw_hazard hazard, int32_t l
         (most_mps <= (steady.direction * (steady.speed_mps - due.speed_mps)))) {
         return steady;
     }
-    /* One that crosses from the far edge overtakes every older one, so it ends with more speed. */
-    model->young_only = true;
     model->failure_mps2[hazard] = rate_mps2;
     const double drifted_mps = failure_from(model, hazard, loop, lead_s).speed_mps;
     model->failure_mps2[hazard] = steady.strength_mps2;
-    model->young_only = false;
     /* The search knows only this check. A car that has gained more was caught at an earlier one. */
     return worsened(steady,
                     hw_clamp(drifted_mps, due.speed_mps - most_mps, due.speed_mps + most_mps));
@@ -230,8 +230,9 @@ static hw_failure failure_in_conditions(hw_model *model, hw_hazard hazard, int32
             needed_s = look_back(model, &failure, loop);
         }
     } while (needed_s > span_s);
-    if (!uneven) {
-        failure = steady_or_drifted(model, hazard, loop);
+    if (!uneven) { /* Either is a bound. */
+        const hw_failure steady = steady_or_drifted(model, hazard, loop);
+        failure = ((steady.direction * (steady.speed_mps - failure.speed_mps)) > 0.0) ? failure : steady;
     }
     /* From then on it may meet more. The top speed gives a first stretch, and its rate a shorter. */
     const double wait_s = deadline_s - failure.sample_s;

@@ -1,0 +1,171 @@
+"""Stops that are traced along changing grades, against hand sums and the true equations."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from headway_controller.kernel._native import ffi as shipped_ffi
+from headway_controller.kernel._native import lib
+from headway_controller.kernel.binding import Kernel
+from headway_controller.track.guideway.model import HAZARDS
+from tests import generated
+from tests.controller.kernel import brute_force
+from tests.controller.kernel.internals import Opened, ffi
+from tests.lines import load_line, table_of_line
+
+G = 9.80665
+SHORT_DIP = Path(__file__).parents[2] / "cases/short-dip.toml"
+FULL_CLAMP_MPS2 = 0.2 * G * 0.95 * 900 / 1300
+INTEGRATION_M = 1e-3  # The brute force's own error.
+
+
+def short_dip(grades=None, **changes):
+    keys = {key.replace("__", "."): value for key, value in changes.items()}
+    if grades is not None:
+        keys["guideway.grades"] = [{"start": f"{m} m", "grade": f"{n} %"} for m, n in grades]
+    return load_line(SHORT_DIP, keys)
+
+
+def traced_m(internal, guideway, side, place_m, speed_mps, *, skids=False, loop_m=0.01):
+    opened = Opened(internal, guideway)
+    car = ffi.new("hw_trace *", [side, skids, place_m, speed_mps, place_m, loop_m])
+    return internal.hw_traced_stop(opened.model, car) - place_m
+
+
+def test_a_short_dip_costs_about_the_height_that_it_loses():
+    line = short_dip()
+    table, level = table_of_line(line), table_of_line(short_dip([]))
+    assert table.required_loops == 26
+    height_s = G * 1.0 / FULL_CLAMP_MPS2 / 10
+    assert height_s < table.stop.headway_s.max() - level.stop.headway_s.max() < 2 * height_s
+    worst = [table.stop.headway_s.argmax()]
+    kept_m, broken_m = (brute_force.least_gaps_m(line, "stop", worst, [n * 0.3]) for n in (26, 22))
+    assert broken_m < 1.5 < kept_m
+
+
+@given(generated.seeds, st.floats(0, 1), st.sampled_from([1e-3, 1, 1e3]))
+def test_on_an_even_grade_a_trace_is_the_closed_form(internal, seed, share, loop_m):
+    line = generated.exposed_guideway(seed, even=True)
+    opened, speed_mps = Opened(internal, line), share**3 * line.max_speed_mps + 1e-3
+    weak, strong = opened.model.weak_brake, opened.model.strong_brake
+    skidding = ffi.new("hw_brake *", strong)
+    skidding.floor_mps2 = max(strong.floor_mps2, min(opened.model.failure_mps2[0], 1e300))
+    # On a fall, a follower has from the start the speed that its clamp lets it gain.
+    early_m = max(-weak.pull_mps2, 0) ** 3 / (6 * weak.jerk_mps3**2)
+    cases = [(1, weak, False, early_m), (-1, strong, False, 0), (-1, skidding[0], True, 0)]
+    for side, brake, skids, more_m in cases[: 2 + math.isfinite(opened.model.failure_mps2[0])]:
+        closed_m = internal.hw_brake_stopping(ffi.new("hw_brake *", brake), speed_mps).distance_m
+        found_m = traced_m(internal, line, side, 0.0, speed_mps, skids=skids, loop_m=loop_m)
+        assert found_m == pytest.approx(closed_m + more_m, abs=1e-6)
+
+
+def test_a_car_that_stops_in_a_dip_gets_no_credit_for_the_climb_after_it(internal):
+    falling, dipped = short_dip([(20, -5)]), short_dip([(20, -5), (90, 12)])
+    assert 20 < (stop_m := traced_m(internal, falling, 1, 0.0, 10.0)) < 80
+    assert traced_m(internal, dipped, 1, 0.0, 10.0) == stop_m
+    assert traced_m(internal, dipped, 1, 40.0, 10.0) < traced_m(internal, falling, 1, 40.0, 10.0)
+
+
+def test_the_mass_may_lie_anywhere_along_a_car_and_a_leader_also_takes_the_margin(internal):
+    """A step is a sixteenth of the way so far, and one may lie across each end of the 5 m."""
+    rise_mps2 = G * math.sin(math.atan(0.1))
+    for side, brake_mps2, behind_m in ((1, FULL_CLAMP_MPS2, 3), (-1, 0.2 * G * 1.05, 4.5)):
+        line = short_dip([(16, -10 * side), (21, 0)], brake__jerk="10 g/s")
+        plain_m = traced_m(internal, short_dip([], brake__jerk="10 g/s"), side, 0.0, 14.0)
+        lost_m = side * (traced_m(internal, line, side, 0.0, 14.0) - plain_m) * brake_mps2
+        assert 5 + behind_m < lost_m / rise_mps2 < 5 + behind_m + (16 + 21 + behind_m) / 16
+
+
+def test_a_stop_that_never_ends_has_no_safe_headway(internal):
+    opened = Opened(internal, short_dip())
+    internal.hw_traced_stop(opened.model, ffi.new("hw_trace *", [1, False, 0, 10, 0, 1e-30]))
+    assert opened.model.status == internal.HW_NO_SAFE_HEADWAY
+
+
+@pytest.mark.parametrize("seed", generated.some_seeds(12))
+def test_the_true_equations_never_need_more_than_a_row(seed):
+    for left_m in brute_force.room_left_m(generated.rugged_guideway(seed), 7).values():
+        assert -INTEGRATION_M < left_m.min() < math.inf
+
+
+def test_they_catch_a_kernel_that_takes_a_dip_for_less_than_it_is():
+    line = short_dip()
+    kernel = Kernel(short_dip([(150, -5), (160, 0)]))
+    worst = [table_of_line(line).stop.headway_s.argmax()]
+    assert (
+        brute_force.least_gaps_m(line, "stop", worst, kernel.table()["stop"]["headway_s"][worst])
+        < 1.5
+    )
+
+
+@pytest.mark.parametrize("hazard", HAZARDS)
+def test_cars_astride_a_crest_keep_the_margin_in_mid_stop(hazard):
+    """The follower is on the climb and the leader on the fall, and their brakes are alike."""
+    alike = {"brake__tolerance": 0, "car__payload": "0 kg", "protection__safety_margin": "25 m"}
+    alike |= {"failure__stop_deceleration": "0.05 g", "protection__interval": "0.1 s"}
+    line = short_dip([(0, 15), (150, -15)], brake__jerk="5 g/s", **alike)
+    loops = np.arange(120, 180, 3)
+    headways_s = Kernel(line).table()[hazard]["headway_s"][loops]
+    assert brute_force.least_gaps_m(line, hazard, loops, headways_s).min() > 25 - INTEGRATION_M
+
+
+def test_no_follower_that_starts_further_back_outruns_the_trace(internal):
+    """On a fall it gains speed while its slow clamp closes, and then meets a climb."""
+    line = short_dip([(0, -12), (100, 12)], brake__jerk="0.05 g/s")
+    starts_m = np.arange(80.0, 112.0)
+    stops_m = brute_force.stops_m(line, starts_m, 1.0, leads=False)
+    furthest_m = np.maximum.accumulate(stops_m)
+    assert (furthest_m > stops_m + 0.5).any()
+    traces_m = starts_m + [traced_m(internal, line, 1, start_m, 1.0) for start_m in starts_m]
+    assert (traces_m > furthest_m).all()
+
+
+@pytest.mark.parametrize(("seed", "loop"), [(4, 23), (34, 162), (39, 73), (50, 27)])
+def test_a_runaway_that_only_matches_a_ramp_keeps_what_a_grade_behind_gave_it(seed, loop):
+    line = generated.rugged_guideway(seed)
+    assert -3 < brute_force.speeds_beaten_mps(line, "overspeed", [loop, loop + 1]).max() <= 0
+
+
+def test_strings_deferrals_and_spans_of_rates_see_a_short_dip_for_what_it_is():
+    """Each answer lies much nearer the level line's than that of a fall that goes on."""
+
+    def answers(line):
+        kernel, span = Kernel(line), Kernel(line.at_speed(0.9), rate_ratio=1.1).table()
+        return np.array(
+            [
+                kernel.string_limits(9.0).upstream_delay_s,
+                min(kernel.longest_deferral(loop, 12, 12, 99) for loop in range(30, 90, 4)),
+                -span["stop"]["headway_s"].max(),
+            ]
+        )
+
+    level, dipped, falling = map(answers, (short_dip([]), short_dip(), short_dip([(150, -10)])))
+    assert (level > dipped).all()
+    assert (dipped - falling > 2 * (level - dipped)).all()
+
+
+def test_a_strings_delay_is_one_that_the_true_equations_bear():
+    line = short_dip()
+    delay_s = Kernel(line).string_limits(9.0).upstream_delay_s
+    back_m, swing_mps = line.corridor.half_width_m(10), line.corridor.speed_deviation_mps(10)
+    due_m, lead_m = np.arange(130.0, 230.0, 2), 10 * (9.0 - delay_s)
+    ahead_m = brute_force.stops_m(line, due_m - 0.28 * back_m, 10 - 0.96 * swing_mps, leads=True)
+    behind_m = brute_force.stops_m(line, due_m - lead_m + 0.5 * back_m, 11.0, leads=False)
+    assert 4.5 < (ahead_m - behind_m).min() < 4.5 + 3 * 3  # Within three loops.
+
+
+def test_fixed_phases_are_traced_as_they_are():
+    searched, fixed = (table_of_line(short_dip(phases__mode=mode)) for mode in ("search", "fixed"))
+    assert searched.required_loops - 3 <= fixed.required_loops <= searched.required_loops
+
+
+def test_traces_need_cells_of_their_own():
+    kernel = Kernel(short_dip())
+    enough = lib.HW_CELLS_PER_PIECE * kernel.struct.piece_count + lib.HW_TRACE_CELLS
+    cells, limits = shipped_ffi.new("hw_cell[]", enough), shipped_ffi.new("hw_string_limits *")
+    statuses = [lib.hw_string(kernel.struct, 9, cells, n, limits) for n in (enough, enough - 1, 99)]
+    assert statuses == [lib.HW_OK, lib.HW_SMALL_WORKSPACE, lib.HW_SMALL_WORKSPACE]

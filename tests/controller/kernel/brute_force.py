@@ -73,7 +73,7 @@ def braking_mps2(line, cars, braked_s, place_m, speed_mps, skid_mps2):
 
 
 def stepped(place_m, speed_mps, step_s, acceleration, top_mps=np.inf):
-    """By the midpoint rule. `acceleration` takes the time into the step, the place and the speed."""
+    """By the midpoint rule. `acceleration` takes the time into the step, a place and a speed."""
     first_mps2 = acceleration(0.0, place_m, speed_mps)
     half_mps = np.clip(speed_mps + first_mps2 * step_s / 2, speed_mps / 2, top_mps)
     rate_mps2 = acceleration(step_s / 2, place_m + speed_mps * step_s / 2, half_mps)

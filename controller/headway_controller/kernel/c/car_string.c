@@ -6,7 +6,7 @@
  */
 #include "internal.h"
 
-enum { CHASE_STEPS = 64, RUN_ON_STEPS = 32, LEADER_CELLS = 2 };
+enum { CHASE_STEPS = 64, RUN_ON_STEPS = 32 };
 
 typedef struct {
     hw_model *model;
@@ -43,7 +43,8 @@ static double slice_delay(const car_string *cars, double from_s, double to_s, do
     double delay_s =
         hw_min(most_s, offset_s + hw_reach_time(&cars->follower_stopping, stop_m - model->spacing_m));
     if (model->forces_vary && (delay_s < most_s) && hw_is_headway(model, most_s - delay_s)) {
-        const double limit_m = hw_traced_reach(&cars->leader_stopping, from_s, to_s) - model->spacing_m;
+        const double limit_m =
+            hw_traced_reach(&cars->leader_stopping, from_s, to_s) - model->spacing_m;
         delay_s = hw_min(most_s, offset_s + hw_traced_time(&cars->follower_stopping, limit_m));
     }
     /* Until it brakes, the follower is safe as far as the place that the leader last reached. */
@@ -107,10 +108,10 @@ hw_status hw_string(const hw_guideway *guideway, double headway_s, hw_cell *work
     };
     hw_cell *const cells = hw_reach_index(&cars.follower_running, workspace);
     hw_cell *const spare = hw_reach_index(&cars.follower_stopping, cells);
-    hw_cell few[LEADER_CELLS];
-    if (model.forces_vary) {
+    hw_cell few[HW_FEW_CELLS];
+    hw_reach_remember(&cars.leader_stopping, few, (size_t)HW_FEW_CELLS);
+    if (hw_forces_ever_vary(&model)) {
         hw_reach_remember(&cars.follower_stopping, spare, (size_t)HW_TRACE_CELLS);
-        hw_reach_remember(&cars.leader_stopping, few, (size_t)LEADER_CELLS);
     }
     const double interval_s = model.parameters->interval_s;
     const double slice_s = interval_s / (double)HW_SLICES_PER_INTERVAL;

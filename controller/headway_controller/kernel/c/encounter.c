@@ -14,7 +14,7 @@
 
 #include "internal.h"
 
-enum { SMOOTH_PARTS = 3, FEW_CELLS = 4 };
+enum { SMOOTH_PARTS = 3 };
 
 /* Gaps or headways that differ by less count as equal. */
 static const double TIE = 1e-9;
@@ -363,8 +363,8 @@ hw_status hw_encounter(const hw_guideway *guideway, hw_hazard hazard, int32_t lo
         !open_pair(&pair, &model, &other.model, hazard, loop, guideway->loop_count, headway_s)) {
         return HW_BAD_ARGUMENT;
     }
-    hw_cell cells[FEW_CELLS];
-    hw_reach_remember(&pair.stopping, cells, (size_t)FEW_CELLS);
+    hw_cell cells[HW_FEW_CELLS];
+    hw_reach_remember(&pair.stopping, cells, (size_t)HW_FEW_CELLS);
     *row = solve_wide_gap(&pair);
     return hw_models_status(&model, &other.model);
 }
@@ -374,7 +374,7 @@ static int32_t longest_wait(hw_pair *pair, hw_cell *cells, int32_t most)
 {
     const hw_parameters *const p = pair->model->parameters;
     int32_t kept = -1;
-    hw_reach_remember(&pair->stopping, cells, (size_t)FEW_CELLS);
+    hw_reach_remember(&pair->stopping, cells, (size_t)HW_FEW_CELLS);
     pair->headway_s -= ALLOWANCE_S;
     /* Every shorter wait must be safe too, because another alarm can end a deferral early. */
     while ((kept < most) && (solve_gap(pair, p->safety_margin_m).gap_m >= p->safety_margin_m)) {
@@ -403,7 +403,7 @@ hw_status hw_longest_deferral(const hw_guideway *guideway, int32_t loop, double 
         !open_pair(&pair, &model, &other.model, HW_STOP, loop, guideway->loop_count, follower_s)) {
         return HW_BAD_ARGUMENT;
     }
-    hw_cell cells[FEW_CELLS];
+    hw_cell cells[HW_FEW_CELLS];
     const int32_t behind = longest_wait(&pair, cells, wanted_intervals);
     if (!open_pair(&pair, &model, &other.model, HW_OVERSPEED, loop, guideway->loop_count,
                    leader_s)) {

@@ -283,6 +283,7 @@ double hw_reach_time_bound(const hw_reach *reach, double position_m);
 /* traced_reach.c */
 
 enum { HW_SLICES_PER_INTERVAL = 4 };
+enum { HW_FEW_CELLS = 4 }; /* Enough where only neighbouring slices are asked for again. */
 
 /* Lends the next two some cells to keep their traces in. The count is a power of two. */
 void hw_reach_remember(hw_reach *reach, hw_cell *cells, size_t count);

@@ -177,7 +177,7 @@ hw_status hw_models_status(const hw_model *model, const hw_model *other)
 
 bool hw_is_workspace(const hw_model *model, const hw_model *other, size_t cell_count)
 {
-    const size_t traces = model->forces_vary ? (size_t)HW_TRACE_CELLS : 0U;
+    const size_t traces = hw_forces_ever_vary(model) ? (size_t)HW_TRACE_CELLS : 0U;
     return (cell_count >= traces) &&
            (((cell_count - traces) / (size_t)HW_CELLS_PER_PIECE) >= other->piece_count);
 }

@@ -216,10 +216,10 @@ static hw_failure failure_in_conditions(hw_model *model, hw_hazard hazard, int32
     hw_failure failure = straying_failure(model, hazard, loop);
     double needed_s = look_back(model, &failure, loop);
     run_m.high += p->beam_width_m;
-    bool uneven;
-    double span_s;
-    do { /* The span at least doubles, and what is needed has a limit. */
-        span_s = 2.0 * needed_s;
+    bool uneven = false;
+    bool enough = false;
+    while (!enough) { /* The span at least doubles, and what is needed has a limit. */
+        const double span_s = 2.0 * needed_s;
         const double from_s = failure.sample_s - span_s;
         due_mps = hw_speeds_between(model, from_s, end_s);
         run_m.low = hw_nominal(model, from_s - half_loop(p)).position_m - p->beam_width_m -
@@ -229,10 +229,12 @@ static hw_failure failure_in_conditions(hw_model *model, hw_hazard hazard, int32
             failure = straying_failure(model, hazard, loop);
             needed_s = look_back(model, &failure, loop);
         }
-    } while (needed_s > span_s);
+        enough = !(needed_s > span_s);
+    }
     if (!uneven) { /* Either is a bound. */
         const hw_failure steady = steady_or_drifted(model, hazard, loop);
-        failure = ((steady.direction * (steady.speed_mps - failure.speed_mps)) > 0.0) ? failure : steady;
+        const bool worse = (steady.direction * (steady.speed_mps - failure.speed_mps)) > 0.0;
+        failure = worse ? failure : steady;
     }
     /* From then on it may meet more. The top speed gives a first stretch, and its rate a shorter. */
     const double wait_s = deadline_s - failure.sample_s;

@@ -56,11 +56,11 @@ static hw_point worst_slice(slice_function f, const hw_pair *pair, double per_s)
     double width_s = 0.0;
     double latest = 0.0;
     bool more = true;
-    for (int slice = 1; more; slice++) {
+    for (int slice = 1; more && (slice <= MOST_SLICES); slice++) {
         width_s = hw_max(p->interval_s / (double)HW_SLICES_PER_INTERVAL,
                          WAIT_SHARE * (from_s - pair->first_s));
-        more = (slice < MOST_SLICES) && ((from_s + width_s) < last_s);
-        const double to_s = more ? (from_s + width_s) : last_s;
+        const double to_s = (slice < MOST_SLICES) ? hw_min(from_s + width_s, last_s) : last_s;
+        more = to_s < last_s;
         latest = over_slice(f, pair, from_s, to_s);
         worst = (latest > worst.value) ? (hw_point){to_s, latest} : worst;
         from_s = to_s;
@@ -87,6 +87,7 @@ hw_point hw_traced_need(const hw_pair *pair) { return worst_slice(slice_need, pa
 
 hw_point hw_traced_closeness(const hw_pair *pair)
 {
-    const double own_s = pair->deadline_s - (pair->stopping.side * pair->headway_s);
-    return worst_slice(slice_closeness, pair, hw_nominal(pair->stopping.model, own_s).speed_mps);
+    hw_model *const other = pair->stopping.model;
+    const hw_state due = hw_nominal(other, pair->deadline_s - (pair->stopping.side * pair->headway_s));
+    return worst_slice(slice_closeness, pair, due.speed_mps);
 }

@@ -106,6 +106,7 @@ double hw_traced_time(const hw_reach *reach, double position_m)
     double own = slice_reach(reach, slice);
     double share = 0.0;
     /* To give up early only errs long. */
+    /* cppcheck-suppress misra-c2012-14.1 ; Only tried counts; the reach just ends it early. */
     for (size_t tried = 1U; (tried < reach->slice_count) && (own < target); tried++) {
         const double next = slice_reach(reach, slice + 1);
         if (next >= target) {

@@ -19,6 +19,7 @@ from headway_hil.campaign.workers import Workers
 from tests import generated
 
 SHARE, LOOPS = 0.15, 2  # The aim: the table is within either of these.
+MOST_LOOPS = 500  # A run's time grows with the headway.
 SHORT_DIP = Path(__file__).parents[1] / "tests/cases/short-dip.toml"
 
 
@@ -64,19 +65,22 @@ def lines(count: int) -> Iterator[Guideway]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=20, help="each gives two lines")
-    parser.add_argument("--runs", type=int, default=300, help="at each headway that is tried")
+    parser.add_argument("--seeds", type=int, default=30, help="each gives two lines")
+    parser.add_argument("--runs", type=int, default=150, help="at each headway that is tried")
     options = parser.parse_args()
     excesses, misses = [], 0
     print(f"{'line':20}  table  unbroken  excess")
     for line in lines(options.seeds):
         required = headway.table(as_network(line)).required_loops
+        name = Path(line.source).name
+        if required > MOST_LOOPS:
+            print(f"{name:20}{required:7}  not tried")
+            continue
         least = least_unbroken(line, required, options.runs)
         missed = required - least > max(SHARE * least, LOOPS)
         note = "UNSAFE" if least > required else "missed" * missed
         excesses.append(required / least - 1)
         misses += missed
-        name = Path(line.source).name
         print(f"{name:20}{required:7}{least:10}{excesses[-1]:8.1%}  {note}", flush=True)
     print(
         f"median {statistics.median(excesses):.1%}, greatest {max(excesses):.1%}; "

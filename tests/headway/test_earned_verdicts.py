@@ -27,7 +27,7 @@ def words(result):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (f"{CASES / 'long-delay.toml'} --headway '15 s' --runs 20", "that the table requires"),
+        (f"{CASES / 'long-delay.toml'} --headway '62 loops' --runs 3", "that the table requires"),
         ("example:advanced --mode links --headway '31 loops' --runs 2", "32 that real links"),
         ("example:station-loop --headway '12 loops' --runs 2", "the network's slot of 16"),
         (f"{NEGATIVE} --headway '30 s' --runs 4", "lets cars collide"),

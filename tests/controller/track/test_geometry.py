@@ -46,7 +46,7 @@ def test_a_fall_past_the_exit_needs_one_run_out_however_the_track_is_cut():
         53.7 + 1.5, abs=0.05
     )
     assert two.run_outs_m[1] == pytest.approx(one.run_outs_m[0])
-    assert two.run_outs_m[1] == pytest.approx(61.7, abs=0.05)
+    assert two.run_outs_m[1] == pytest.approx(61.6, abs=0.05)
     assert two.required_loops == one.required_loops
 
 

@@ -116,7 +116,8 @@ def _steps(row: _Row, hazard: Hazard, rows: HazardRows, display: Display) -> str
     guideway, at = row.line, row.at
     file = guideway.file
     strength_mps2 = rows.failure_mps2[at]
-    rate = f"{strength_mps2 / GRAVITY_MPS2:.3g} g"
+    ideal = guideway.conditions.ideal
+    rate = f"{'' if ideal else 'up to '}{strength_mps2 / GRAVITY_MPS2:.3g} g"
     if hazard == "stop":
         failed, other, edge = "leader", "follower", "rear"
         failure = "stops dead" if math.isinf(strength_mps2) else f"starts to slow at {rate}"
@@ -130,7 +131,8 @@ def _steps(row: _Row, hazard: Hazard, rows: HazardRows, display: Display) -> str
 
     margin = display.length(file.protection.safety_margin_m)
     closest = (
-        f"That leaves the {display.length(file.car.length_m)} car and the {margin} margin."
+        f"That leaves {'' if ideal else 'at least '}the {display.length(file.car.length_m)} car "
+        f"and the {margin} margin."
         if rows.closest_at_rest[at]
         else f"They are closest before the brakes act, with just the {margin} margin left."
     )
@@ -168,14 +170,15 @@ def _steps(row: _Row, hazard: Hazard, rows: HazardRows, display: Display) -> str
             f"{closest}",
         ),
     ]
-    if not guideway.conditions.ideal:
+    if not ideal:
         leader_g, follower_g = (
             rates[at] / GRAVITY_MPS2 for rates in (rows.leader_brake_mps2, rows.follower_brake_mps2)
         )
         steps[-1] = (
             None,
             f"In the worst conditions near here, the leader slows at up to {leader_g:.3g} g and "
-            f"the follower at {follower_g:.3g} g. {steps[-1][1]}",
+            f"the follower at as little as {follower_g:.3g} g. Each stop follows the grades and "
+            f"the air that its car meets. {steps[-1][1]}",
         )
     return "\n".join(
         _step("at rest" if time_s is None else f"{time_s:.2f} s", text) for time_s, text in steps

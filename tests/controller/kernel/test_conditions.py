@@ -243,7 +243,7 @@ def test_a_brick_wall_strays_by_no_more_than_a_loop():
     assert lead_m == pytest.approx((5.44 + 0.25 + 11) * 0.3048)
 
 
-def test_a_slow_failure_takes_the_worst_grade_of_twice_the_time_that_it_can_go_unseen():
+def test_a_slow_failure_takes_the_worst_grade_of_the_time_that_it_can_go_unseen():
     slow = {"failure.overspeed_acceleration": "0.02 m/s^2", "car.correction_acceleration": "0 g"}
     grades = [{"start": "10 m", "grade": "-0.1 %"}, {"start": "20 m", "grade": "0 %"}]
     table = table_of_line(line(LONG | slow | {"guideway.grades": grades}))
@@ -251,7 +251,7 @@ def test_a_slow_failure_takes_the_worst_grade_of_twice_the_time_that_it_can_go_u
     assert rows.failure_mps2[1 : last + 1] == pytest.approx(0.02 + 0.001 * G, rel=1e-4)
     # From the back of its loop, a level failure takes 250 m, which is far beyond the stretch.
     run_m = rows.catch_position_m[-1] - rows.onset_position_m[-1]
-    assert 1.5 * run_m < table.start_m[last] - 20 < 2 * run_m
+    assert 0.75 * run_m < table.start_m[last] - 20 < run_m
     assert (rows.follower_brake_mps2[40:] == rows.follower_brake_mps2[-1]).all()
     levelled = LONG | slow | {"guideway.grades": grades, "car.max_speed": "30.1 mph"}
     assert table_of_line(line(levelled)).overspeed.failure_mps2[-1] == 0.02

@@ -39,11 +39,11 @@ def traced_m(internal, guideway, side, place_m, speed_mps, *, skids=False, loop_
 def test_a_short_dip_costs_about_the_height_that_it_loses():
     line = short_dip()
     table, level = table_of_line(line), table_of_line(short_dip([]))
-    assert table.required_loops == 26
+    assert table.required_loops == 25
     height_s = G * 1.0 / FULL_CLAMP_MPS2 / 10
     assert height_s < table.stop.headway_s.max() - level.stop.headway_s.max() < 2 * height_s
     worst = [table.stop.headway_s.argmax()]
-    kept_m, broken_m = (brute_force.least_gaps_m(line, "stop", worst, [n * 0.3]) for n in (26, 22))
+    kept_m, broken_m = (brute_force.least_gaps_m(line, "stop", worst, [n * 0.3]) for n in (25, 22))
     assert broken_m < 1.5 < kept_m
 
 
@@ -92,14 +92,10 @@ def test_the_true_equations_never_need_more_than_a_row(seed):
         assert -INTEGRATION_M < left_m.min() < math.inf
 
 
-def test_they_catch_a_kernel_that_takes_a_dip_for_less_than_it_is():
-    line = short_dip()
-    kernel = Kernel(short_dip([(150, -5), (160, 0)]))
-    worst = [table_of_line(line).stop.headway_s.argmax()]
-    assert (
-        brute_force.least_gaps_m(line, "stop", worst, kernel.table()["stop"]["headway_s"][worst])
-        < 1.5
-    )
+def test_they_catch_a_kernel_that_takes_a_dip_for_half_of_what_it_is():
+    loops = np.arange(48, 72, 2)
+    headways_s = Kernel(short_dip([(150, -5), (160, 0)])).table()["stop"]["headway_s"][loops]
+    assert brute_force.least_gaps_m(short_dip(), "stop", loops, headways_s).min() < 1.5
 
 
 @pytest.mark.parametrize("hazard", HAZARDS)

@@ -193,7 +193,7 @@ static hw_row describe(const hw_pair *pair, double gap_m, bool at_rest, double c
         .other_brake_speed_mps = other.speed_mps,
         .other_stop_m = other.reach_m,
         .other_phase = other.phase,
-        .failure_mps2 = failure->strength_mps2,
+        .failure_mps2 = hw_max(failure->strength_mps2, failure->earlier_mps2),
         .leader_brake_mps2 = pair->model->strong_brake.deceleration_mps2,
         .follower_brake_mps2 = pair->model->weak_brake.deceleration_mps2,
         .phase_time_s = closest_s,

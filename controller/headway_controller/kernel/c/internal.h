@@ -223,6 +223,7 @@ typedef struct {
     hw_hazard hazard;
     double direction;    /* +1 for overspeed, -1 for a stop. */
     double strength_mps2;
+    double earlier_mps2; /* Its strength before the sample, if conditions make that another. */
     double limit_mps;    /* The speed at which the failure levels out. */
     double sample_s;     /* The instant that the loop's check looks at. */
     double edge_m;       /* Where the car is then. */

@@ -162,9 +162,8 @@ static hw_failure steady_or_drifted(hw_model *model, hw_hazard hazard, int32_t l
                     hw_clamp(drifted_mps, due.speed_mps - most_mps, due.speed_mps + most_mps));
 }
 
-/* Sets the failures' rates for a stretch, and for the corridors about some nominal speeds.
- * Returns whether the grade changes there. */
-static bool assume_run(hw_model *model, hw_range stretch_m, hw_range due_mps)
+/* Sets the failures' rates for a stretch, and for the corridors about some nominal speeds. */
+static void assume_run(hw_model *model, hw_range stretch_m, hw_range due_mps)
 {
     const hw_parameters *const p = model->parameters;
     const hw_range grades = hw_grades_along(model->grades, stretch_m);
@@ -172,7 +171,6 @@ static bool assume_run(hw_model *model, hw_range stretch_m, hw_range due_mps)
     hw_assume_failures(model, grades,
                        (hw_range){hw_max(due_mps.low - swing_mps, 0.0),
                                   hw_min(due_mps.high + swing_mps, p->max_speed_mps)});
-    return grades.low < grades.high;
 }
 
 /* How long before the sample the grade and the air can matter.
@@ -202,50 +200,66 @@ static double look_back(hw_model *model, const hw_failure *failure, int32_t loop
     return age_s + ((2.0 * half_loop(p)) - p->interval_s); /* Longer loops are checked less often. */
 }
 
-/* The stretch before the sample is lengthened until it holds all that can matter at its own rate.
- * Each time it is made twice what is needed, for a car that had first to turn round in its loop. */
-static hw_failure failure_in_conditions(hw_model *model, hw_hazard hazard, int32_t loop,
-                                        double deadline_s)
+/* From the furthest back that a car can have been at a time unseen, to the end of a loop. */
+static hw_range run_since(hw_model *model, double from_s, int32_t loop)
 {
     const hw_parameters *const p = model->parameters;
-    const double end_s = ((double)loop + 1.0) * p->interval_s;
+    const double rear_m = hw_nominal(model, from_s - half_loop(p)).position_m;
+    const double front_m = hw_nominal(model, ((double)loop + 1.0) * p->interval_s).position_m;
+    return (hw_range){rear_m - p->beam_width_m - p->car_length_m, front_m + p->beam_width_m};
+}
+
+/* The time before the sample is doubled until it holds all that can matter at its own rate. */
+static hw_failure sampled_failure(hw_model *model, hw_hazard hazard, int32_t loop,
+                                  hw_range *due_mps)
+{
+    const double end_s = ((double)loop + 1.0) * model->parameters->interval_s;
     const hw_state end = hw_nominal(model, end_s);
-    hw_range due_mps = {end.speed_mps, end.speed_mps};
-    hw_range run_m = {end.position_m, end.position_m};
-    (void)assume_run(model, run_m, due_mps);
+    assume_run(model, (hw_range){end.position_m, end.position_m},
+               (hw_range){end.speed_mps, end.speed_mps});
     hw_failure failure = straying_failure(model, hazard, loop);
     double needed_s = look_back(model, &failure, loop);
-    run_m.high += p->beam_width_m;
-    bool uneven = false;
+    double span_s = needed_s;
     bool enough = false;
-    while (!enough) { /* The span at least doubles, and what is needed has a limit. */
-        const double span_s = 2.0 * needed_s;
-        const double from_s = failure.sample_s - span_s;
-        due_mps = hw_speeds_between(model, from_s, end_s);
-        run_m.low = hw_nominal(model, from_s - half_loop(p)).position_m - p->beam_width_m -
-                    p->car_length_m;
-        uneven = assume_run(model, run_m, due_mps);
+    while (!enough) { /* What is needed has a limit. */
+        *due_mps = hw_speeds_between(model, failure.sample_s - span_s, end_s);
+        assume_run(model, run_since(model, failure.sample_s - span_s, loop), *due_mps);
         if (model->failure_mps2[hazard] > failure.strength_mps2) {
             failure = straying_failure(model, hazard, loop);
             needed_s = look_back(model, &failure, loop);
         }
         enough = !(needed_s > span_s);
+        span_s *= 2.0;
     }
-    if (!uneven) { /* Either is a bound. */
-        const hw_failure steady = steady_or_drifted(model, hazard, loop);
-        const bool worse = (steady.direction * (steady.speed_mps - failure.speed_mps)) > 0.0;
-        failure = worse ? failure : steady;
+    /* A car that has strayed may need as long again to turn round in its loop. */
+    const hw_range grades =
+        hw_grades_along(model->grades, run_since(model, failure.sample_s - span_s, loop));
+    if (grades.low < grades.high) {
+        return failure;
     }
-    /* From then on it may meet more. The top speed gives a first stretch, and its rate a shorter. */
+    const hw_failure steady = steady_or_drifted(model, hazard, loop); /* Either is a bound. */
+    return ((steady.direction * (steady.speed_mps - failure.speed_mps)) > 0.0) ? failure : steady;
+}
+
+/* From the sample on, only the grades ahead count. The top speed gives a first stretch, and the
+ * rate on that a shorter one. */
+static hw_failure failure_in_conditions(hw_model *model, hw_hazard hazard, int32_t loop,
+                                        double deadline_s)
+{
+    const hw_parameters *const p = model->parameters;
+    hw_range due_mps;
+    hw_failure failure = sampled_failure(model, hazard, loop, &due_mps);
     const double wait_s = deadline_s - failure.sample_s;
+    hw_range run_m = run_since(model, failure.sample_s, loop);
     const double steady_m = run_m.high + (hw_max(failure.speed_mps, due_mps.high) * wait_s);
+    run_m.high += p->max_speed_mps * wait_s;
+    assume_run(model, run_m, due_mps);
     hw_failure fastest = failure;
     fastest.speed_mps = hw_min(failure.speed_mps * hw_rate_ratio(p), p->max_speed_mps);
-    run_m.high += p->max_speed_mps * wait_s;
-    (void)assume_run(model, run_m, due_mps);
     fastest.strength_mps2 = model->failure_mps2[hazard];
     run_m.high = hw_max(steady_m, hw_failure_state(&fastest, deadline_s).position_m);
-    (void)assume_run(model, run_m, due_mps);
+    assume_run(model, run_m, due_mps);
+    failure.earlier_mps2 = failure.strength_mps2;
     failure.strength_mps2 = model->failure_mps2[hazard];
     return failure;
 }

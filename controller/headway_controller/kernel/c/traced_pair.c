@@ -88,6 +88,6 @@ hw_point hw_traced_need(const hw_pair *pair) { return worst_slice(slice_need, pa
 hw_point hw_traced_closeness(const hw_pair *pair)
 {
     hw_model *const other = pair->stopping.model;
-    const hw_state due = hw_nominal(other, pair->deadline_s - (pair->stopping.side * pair->headway_s));
-    return worst_slice(slice_closeness, pair, due.speed_mps);
+    const double own_s = pair->deadline_s - (pair->stopping.side * pair->headway_s);
+    return worst_slice(slice_closeness, pair, hw_nominal(other, own_s).speed_mps);
 }

@@ -115,22 +115,28 @@ static void cross_step(progress *car, const hw_brake *brake)
 }
 
 /* On a fall a car gains speed until its clamp outdoes the pull, so one that starts further back
- * may stop further on. The traced car has all that gain from the start. A car from beyond the
- * stretch that is looked at has a full brake half way along it, and has lost any more by here. */
+ * may stop further on. The traced car has all that gain from the start.
+ *
+ * A fall matters only as far either way as a car can run until its clamp outdoes the pull. A full
+ * clamp outdoes any, which gives a first stretch, and that stretch's own pull a shorter one. */
 static void gain_on_a_fall(const hw_model *model, double origin_m, progress *car)
 {
     const hw_parameters *const p = model->parameters;
-    const double closing_s = p->brake_deceleration_mps2 / p->brake_jerk_mps3;
-    const double closing_m =
-        closing_s * (car->speed_mps + (0.5 * p->brake_deceleration_mps2 * closing_s));
-    const hw_range stretch_m = {origin_m - (2.0 * closing_m) - p->car_length_m,
-                                car->position_m + closing_m};
-    const hw_footing footing = hw_footing_on(p, hw_grades_along(model->grades, stretch_m));
-    const hw_brake brake = hw_weak_brake(p, footing.grip_mps2, hw_least_coasting(p, footing, 0.0));
-    const double pull_mps2 = hw_max(-brake.pull_mps2, 0.0);
-    car->braked_s = pull_mps2 / brake.jerk_mps3;
-    car->speed_mps += 0.5 * pull_mps2 * car->braked_s;
-    car->position_m += car->speed_mps * car->braked_s;
+    double gains_s = p->brake_deceleration_mps2 / p->brake_jerk_mps3;
+    const double fastest_mps = car->speed_mps + (0.5 * p->brake_deceleration_mps2 * gains_s);
+    double pull_mps2 = 0.0;
+    for (int pass = 0; pass < 2; pass++) {
+        const double run_m = fastest_mps * gains_s;
+        const hw_range stretch_m = {origin_m - run_m - p->car_length_m, car->position_m + run_m};
+        const hw_footing footing = hw_footing_on(p, hw_grades_along(model->grades, stretch_m));
+        const hw_brake brake =
+            hw_weak_brake(p, footing.grip_mps2, hw_least_coasting(p, footing, 0.0));
+        pull_mps2 = hw_max(-brake.pull_mps2, 0.0);
+        gains_s = pull_mps2 / brake.jerk_mps3;
+    }
+    car->braked_s = gains_s;
+    car->speed_mps += 0.5 * pull_mps2 * gains_s;
+    car->position_m += car->speed_mps * gains_s;
 }
 
 /* The air is taken at the least speed that the car can have on the step. */

@@ -8,6 +8,9 @@
 
 #include "internal.h"
 
+/* A car that crosses its loop more slowly than in this many checks gains no speed that matters. */
+enum { LOOK_BACK_CHECKS = 4096 };
+
 /* A failure as gentle as this gains no speed that matters, however far it has drifted. */
 static const double FAINT_MPS2 = 1e-3;
 
@@ -35,7 +38,8 @@ static double beyond_lead(const hw_model *model, double strength_mps2, double le
     return between_m + (0.5 * ramps_mps2 * lead_s * lead_s);
 }
 
-/* The worst that starts from a corridor of this lead, and from what lies unseen beyond it. */
+/* The worst that starts from a corridor of this lead, and from what lies unseen beyond it. One that
+ * crosses from the far edge overtakes every older one, so it ends with more speed. */
 static hw_failure failure_from(hw_model *model, hw_hazard hazard, int32_t loop, double lead_s)
 {
     const hw_parameters *const p = model->parameters;
@@ -45,7 +49,9 @@ static hw_failure failure_from(hw_model *model, hw_hazard hazard, int32_t loop, 
     /* A wider beam gives half of that at the start and half at the edge, which is then put back. */
     loose.beam_width_m += beyond_m;
     model->parameters = &loose;
+    model->young_only = true;
     hw_failure failure = hw_worst_failure(model, hazard, loop);
+    model->young_only = false;
     model->parameters = p;
     failure.edge_m -= 0.5 * failure.direction * beyond_m;
     failure.onset.position_m -= 0.5 * failure.direction * beyond_m;
@@ -148,51 +154,131 @@ static hw_failure steady_or_drifted(hw_model *model, hw_hazard hazard, int32_t l
         (most_mps <= (steady.direction * (steady.speed_mps - due.speed_mps)))) {
         return steady;
     }
-    /* One that crosses from the far edge overtakes every older one, so it ends with more speed. */
-    model->young_only = true;
     model->failure_mps2[hazard] = rate_mps2;
     const double drifted_mps = failure_from(model, hazard, loop, lead_s).speed_mps;
     model->failure_mps2[hazard] = steady.strength_mps2;
-    model->young_only = false;
     /* The search knows only this check. A car that has gained more was caught at an earlier one. */
     return worsened(steady,
                     hw_clamp(drifted_mps, due.speed_mps - most_mps, due.speed_mps + most_mps));
 }
 
-/* From where on the grades can have driven a failure that is checked at a place.
- *
- * What a car gained before twice the worst failure's run would have taken it off its loops since.
- * No margin, delay, tolerance or length plays a part, so that more of one never gives less here.
- */
-static double approach_start(hw_model *model, hw_hazard hazard, int32_t loop, double place_m)
+/* Sets the failures' rates for a stretch, and for the corridors about some nominal speeds. */
+static void assume_run(hw_model *model, hw_range stretch_m, hw_range due_mps)
 {
     const hw_parameters *const p = model->parameters;
-    const double near_m =
-        place_m - ((0.5 * p->max_speed_mps * p->max_speed_mps) / p->brake_deceleration_mps2);
-    hw_assume_failure_grades(model, hw_grades_on(model, (hw_range){near_m, place_m}));
-    const hw_failure steady = hw_worst_failure(model, hazard, loop);
-    if (has_levelled(&steady)) {
-        return near_m; /* No harder failure could be worse. */
+    const hw_range grades = hw_grades_along(model->grades, stretch_m);
+    const double swing_mps = hw_corridor_at(model, due_mps.high).speed_mps;
+    hw_assume_failures(model, grades,
+                       (hw_range){hw_max(due_mps.low - swing_mps, 0.0),
+                                  hw_min(due_mps.high + swing_mps, p->max_speed_mps)});
+}
+
+/* How long before the sample the grade and the air can matter.
+ *
+ * Run backwards at its own rate, a straying failure is soon off its loop at some check. Any car
+ * that is worse at the sample, and had no harder a rate since then, was further off and was caught.
+ */
+static double look_back(hw_model *model, const hw_failure *failure, int32_t loop)
+{
+    const hw_parameters *const p = model->parameters;
+    const double direction = failure->direction;
+    const double late_s = (direction > 0.0) ? p->late_sample_s : 0.0;
+    /* No car is worse than one that has levelled out, and fixed phases leave the others out. */
+    const bool may_turn = has_levelled(failure) || !p->search_phases;
+    double age_s = 0.0;
+    bool unseen = true;
+    for (int32_t back = 1; unseen && (back <= LOOK_BACK_CHECKS); back++) {
+        const double check_s = (((double)loop + 0.5) - (double)back) * p->interval_s;
+        age_s = failure->sample_s - ((check_s - p->sample_time_s) + late_s);
+        const double gained_mps = direction * failure->strength_mps2 * age_s;
+        const double place_m = failure->edge_m - ((failure->speed_mps - (0.5 * gained_mps)) * age_s);
+        const hw_state end = hw_nominal(model, check_s - (direction * half_loop(p)));
+        const bool turned = (direction * ((failure->speed_mps - gained_mps) - end.speed_mps)) <= 0.0;
+        unseen = ((direction * (place_m - end.position_m)) >= (-0.5 * p->beam_width_m)) &&
+                 !(may_turn && turned);
     }
-    const hw_failure straying = straying_failure(model, hazard, loop);
-    return hw_min(near_m, place_m - (2.0 * (straying.edge_m - straying.onset.position_m)));
+    return age_s + ((2.0 * half_loop(p)) - p->interval_s); /* Longer loops are checked less often. */
+}
+
+/* From the furthest back that a car can have been at a time unseen, to the end of a loop. */
+static hw_range run_since(hw_model *model, double from_s, int32_t loop)
+{
+    const hw_parameters *const p = model->parameters;
+    const double rear_m = hw_nominal(model, from_s - half_loop(p)).position_m;
+    const double front_m = hw_nominal(model, ((double)loop + 1.0) * p->interval_s).position_m;
+    return (hw_range){rear_m - p->beam_width_m - p->car_length_m, front_m + p->beam_width_m};
+}
+
+/* The time before the sample is doubled until it holds all that can matter at its own rate. */
+static hw_failure sampled_failure(hw_model *model, hw_hazard hazard, int32_t loop,
+                                  hw_range *due_mps)
+{
+    const double end_s = ((double)loop + 1.0) * model->parameters->interval_s;
+    const hw_state end = hw_nominal(model, end_s);
+    assume_run(model, (hw_range){end.position_m, end.position_m},
+               (hw_range){end.speed_mps, end.speed_mps});
+    hw_failure failure = straying_failure(model, hazard, loop);
+    double needed_s = look_back(model, &failure, loop);
+    double span_s = needed_s;
+    bool enough = false;
+    while (!enough) { /* What is needed has a limit. */
+        *due_mps = hw_speeds_between(model, failure.sample_s - span_s, end_s);
+        assume_run(model, run_since(model, failure.sample_s - span_s, loop), *due_mps);
+        if (model->failure_mps2[hazard] > failure.strength_mps2) {
+            failure = straying_failure(model, hazard, loop);
+            needed_s = look_back(model, &failure, loop);
+        }
+        enough = !(needed_s > span_s);
+        span_s *= 2.0;
+    }
+    /* A car that has strayed may need as long again to turn round in its loop. */
+    const hw_range grades =
+        hw_grades_along(model->grades, run_since(model, failure.sample_s - span_s, loop));
+    if (grades.low < grades.high) {
+        return failure;
+    }
+    const hw_failure steady = steady_or_drifted(model, hazard, loop); /* Either is a bound. */
+    return ((steady.direction * (steady.speed_mps - failure.speed_mps)) > 0.0) ? failure : steady;
+}
+
+/* From the sample on, only the grades ahead count. The top speed gives a first stretch, and the
+ * rate on that a shorter one. */
+static hw_failure failure_in_conditions(hw_model *model, hw_hazard hazard, int32_t loop,
+                                        double deadline_s)
+{
+    const hw_parameters *const p = model->parameters;
+    hw_range due_mps;
+    hw_failure failure = sampled_failure(model, hazard, loop, &due_mps);
+    const double wait_s = deadline_s - failure.sample_s;
+    hw_range run_m = run_since(model, failure.sample_s, loop);
+    const double steady_m = run_m.high + (hw_max(failure.speed_mps, due_mps.high) * wait_s);
+    run_m.high += p->max_speed_mps * wait_s;
+    assume_run(model, run_m, due_mps);
+    hw_failure fastest = failure;
+    fastest.speed_mps = hw_min(failure.speed_mps * hw_rate_ratio(p), p->max_speed_mps);
+    fastest.strength_mps2 = model->failure_mps2[hazard];
+    run_m.high = hw_max(steady_m, hw_failure_state(&fastest, deadline_s).position_m);
+    assume_run(model, run_m, due_mps);
+    failure.earlier_mps2 = failure.strength_mps2;
+    failure.strength_mps2 = model->failure_mps2[hazard];
+    return failure;
 }
 
 hw_failure hw_row_failure(hw_model *model, hw_hazard hazard, int32_t loop, double deadline_s)
 {
-    if (!hw_grade_changes(model)) {
+    const hw_parameters *const p = model->parameters;
+    if (!hw_forces_ever_vary(model)) {
         return steady_or_drifted(model, hazard, loop);
     }
-    const hw_parameters *const p = model->parameters;
-    const double start_s = (double)loop * p->interval_s;
-    /* The extra interval is for a car at the loop's far end. */
-    const hw_scene scene = {hw_nominal(model, start_s).position_m,
-                            (deadline_s - start_s) + p->interval_s, hazard == HW_STOP};
-    const double tail_m = approach_start(model, hazard, loop, scene.place_m) - p->car_length_m;
-    hw_assume_stretch(model, scene);
-    const hw_range driven_m = {hw_min(tail_m, model->stretch_m.low), model->stretch_m.high};
-    const hw_range grades = hw_grades_on(model, driven_m);
-    hw_assume_failure_grades(model, grades);
-    return (grades.low < grades.high) ? straying_failure(model, hazard, loop)
-                                      : steady_or_drifted(model, hazard, loop);
+    const hw_failure failure = failure_in_conditions(model, hazard, loop, deadline_s);
+    if (hw_grade_changes(model)) {
+        const double start_s = (double)loop * p->interval_s;
+        /* The extra interval is for a car at the loop's far end. */
+        const hw_scene scene = {hw_nominal(model, start_s).position_m,
+                                (deadline_s - start_s) + p->interval_s, hazard == HW_STOP};
+        hw_assume_stretch(model, scene);
+    } else {
+        hw_assume_grades(model, model->all_grades);
+    }
+    return failure;
 }

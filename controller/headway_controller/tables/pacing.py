@@ -4,8 +4,10 @@ import decimal
 import functools
 import itertools
 import math
+import os
 from collections import deque
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -24,6 +26,7 @@ _TOP_RATES = (0.9, 0.97, 1.0)  # Closer together, since little room is left ther
 _GENTLER = (1, 2, 4, 8, 16, 32)
 _SAME_M = 1e-6
 _MOST_SPANS = 200  # A slope that takes more to prove is refused.
+_HOPEFUL_RATIO = 1.05  # A wider span's bound often misses, though every rate in it holds.
 _MOST_WIDENING = 8
 _CLOSE_RATIO = 1.005  # A run-out's bound over so narrow a span errs long by under 1 %.
 
@@ -145,14 +148,27 @@ class Pacing:
                 return None
             spacings[chain] = loops + -loops % steps_loops[chain]
         gentlest_per_s = self.at_full_rate.clock.greatest_slope_per_s / _GENTLER[-1]
-        for step in reversed(list(itertools.pairwise(self.rates))):  # The top ones fail first.
-            while short := self._short(Speeds(*step), gentlest_per_s, spacings):
-                if not short.issubset(steps_loops):
-                    return None
-                for chain in short:
-                    spacings[chain] += steps_loops[chain]
-                    if spacings[chain] > _MOST_WIDENING * self.spacings[chain]:
+        steps = [Speeds(*step) for step in itertools.pairwise(self.rates)][::-1]  # Hardest first.
+        # The kernel lets other threads run.
+        with ThreadPoolExecutor(os.cpu_count()) as threads:
+            while steps:
+                check = functools.partial(
+                    self._short, gentlest_per_s, tuple(spacings), hopeful=True
+                )
+                unproven, widening = [], set[int]()
+                for step, short in zip(steps, threads.map(check, steps), strict=True):
+                    if any(
+                        chain not in steps_loops
+                        or spacings[chain] >= _MOST_WIDENING * self.spacings[chain]
+                        for chain in short
+                    ):
+                        threads.shutdown(cancel_futures=True)
                         return None
+                    unproven += [step] * bool(short)
+                    widening |= short
+                steps = unproven
+                for chain in widening:
+                    spacings[chain] += steps_loops[chain]
         return spacings
 
     def run_outs_m(self) -> dict[int, float]:
@@ -178,14 +194,17 @@ class Pacing:
     def _steepest(self, step: Speeds, sign: int) -> float:
         slopes_per_s = (self.at_full_rate.clock.greatest_slope_per_s / n for n in _GENTLER)
         return next(
-            (slope for slope in slopes_per_s if not self._short(step, sign * slope, self.spacings)),
+            (slope for slope in slopes_per_s if not self._short(sign * slope, self.spacings, step)),
             0.0,
         )
 
-    def _short(self, step: Speeds, slope_per_s: float, spacings: Sequence[int]) -> frozenset[int]:
+    def _short(
+        self, slope_per_s: float, spacings: Sequence[int], step: Speeds, *, hopeful: bool = False
+    ) -> frozenset[int]:
         """Returns some chains whose spacing is not shown to be enough at every rate of a step.
 
         A bound that they miss may only be loose, so its span is halved and tried again.
+        `hopeful` changes no answer: it is quicker if they are enough, and slower if not.
         """
         unproven = functools.partial(self._unproven, slope_per_s, spacings)
         waiting = deque([(step, frozenset(range(len(self.spacings))))])
@@ -195,7 +214,7 @@ class Pacing:
                 halves = span.halves()
                 # One rate that fails saves the search. The ends are the likeliest, at first.
                 rates = (*((step.low, step.high) if span is step else ()), halves[0].high)
-                for rate in rates:
+                for rate in () if hopeful and span.ratio > _HOPEFUL_RATIO else rates:
                     if short := unproven(Speeds(rate, rate), doubtful):
                         return short
                 waiting += ((half, doubtful) for half in halves)

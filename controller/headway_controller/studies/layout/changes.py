@@ -62,10 +62,10 @@ def other_changes(fit: Fit) -> Iterator[str]:
     for place, value in fit.edits.items():
         match place:
             case ("stations", int(station), key):
-                yield (
-                    f"Station {quoted(stations[station].name)} now has {key} = {value}, so that "
-                    "cars on its ramp can restart. --no-restart leaves that out."
-                )
+                why = "since carriers may not drop together"
+                if place in fit.restart_rules:
+                    why = "so that cars on its ramp can restart; --no-restart leaves that out"
+                yield f"Station {quoted(stations[station].name)} now has {key} = {value}, {why}."
             case ("protection", key) if value:
                 yield (
                     f'protection.{key} is now "{value}", which keeps the timing of the loops at '

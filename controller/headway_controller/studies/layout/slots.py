@@ -21,6 +21,7 @@ from headway_controller.track.network.joining import lay_out_track
 from headway_controller.track.network.model import Network
 
 _MOST_LEG_ROUNDS = 12
+_RULE_KEYS = ("enter_every", "leave_every")
 _SLOWEST_LEG = 4  # Times its filed time.
 _MERGE_SHARES = (0.8, 0.6, 0.4)  # Of the file's speed at a merge.
 _LONGEST_SLOT = 4  # Times the first that is tried.
@@ -40,6 +41,7 @@ class Fit(NamedTuple):
     track: Network
     slot_loops: int
     running_loops: int  # The shortest slot that would do without room for a restart.
+    restart_rules: tuple[tuple[str | int, ...], ...] = ()  # The edits that only a restart needs.
     shorter: "tuple[Miss, ...]" = ()  # Why the last slot that was tried before it would not do.
 
 
@@ -149,9 +151,9 @@ class SlotSearch:
                 missing = _short_legs(needs, lambda need: need.spacings(slot_loops))
             if not missing:
                 self._running.add(slot_loops)
-                rules_edits = self._room_for_restart(needs, slot_loops) if self.aims.restart else {}
-                edits = {**edits, **rules_edits}
-                return Fit(self.timing, edits, track, slot_loops, slot_loops)
+                running, restarting = self._station_rules(needs, slot_loops)
+                edits = {**edits, **running, **restarting}
+                return Fit(self.timing, edits, track, slot_loops, slot_loops, tuple(restarting))
             least |= missing
             for number, intervals in missing.items():
                 section = track.sections[number]
@@ -192,28 +194,32 @@ class SlotSearch:
             raise MissError(Miss("link", detail=str(error))) from None
         return [headway_requirement(track, budget, uneven_stops=True), stock]
 
-    def _room_for_restart(self, needs: list[HeadwayRequirement], slot_loops: int) -> Edits:
-        """Returns the stricter rules that stations need. Any other track needs a longer slot."""
+    def _station_rules(self, needs: list[HeadwayRequirement], slot: int) -> tuple[Edits, Edits]:
+        """Returns the stricter station rules that the links need, and those that a restart does.
+
+        Raises MissError if track that has no such rule needs more room for a restart.
+        """
         track = needs[0].track
         ramps = {
             track.chain_of(section).number: ("stations", number, key)
             for number, station in enumerate(track.stations)
-            for section, key in (
-                (station.arrival, "enter_every"),
-                (station.departure, "leave_every"),
-            )
+            for section, key in zip((station.arrival, station.departure), _RULE_KEYS, strict=True)
             if track.chain_of(section).side
         }
-        every: dict[tuple[str | int, ...], int] = {}
-        for need in needs if self.aims.site_restarts else needs[-1:]:
-            spacings = need.spacings(slot_loops)
-            pacing = Pacing(track, spacings, need.budget, need.uneven_stops)
-            if (wide := pacing.widened_for_restart(dict.fromkeys(ramps, slot_loops))) is None:
+
+        def stricter(spacings: Sequence[int], than: Sequence[int]) -> Edits:
+            return {key: spacings[n] // slot for n, key in ramps.items() if spacings[n] > than[n]}
+
+        running = [max(each) for each in zip(*(need.spacings(slot) for need in needs), strict=True)]
+        restarting: list[int] | None = running
+        for need in (needs if self.aims.site_restarts else needs[-1:]) if self.aims.restart else ():
+            own = need.spacings(slot)
+            kept = [(restarting or own)[n] if n in ramps else own[n] for n in range(len(own))]
+            pacing = Pacing(track, kept, need.budget, need.uneven_stops)
+            if (restarting := pacing.widened_for_restart(dict.fromkeys(ramps, slot))) is None:
                 raise MissError(Miss("restart"))
-            for chain, key in ramps.items():
-                if wide[chain] > spacings[chain]:
-                    every[key] = max(every.get(key, 1), wide[chain] // slot_loops)
-        return every
+        filed = least_table(track).requirement.spacings(slot)
+        return stricter(running, filed), stricter(restarting or running, running)
 
     def _most_trimmed(self, track: Network) -> int:
         def stretch(number: int) -> float:

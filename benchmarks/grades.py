@@ -4,7 +4,7 @@ import argparse
 import functools
 import json
 import statistics
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import headway
@@ -20,6 +20,7 @@ from tests import generated
 
 SHARE, LOOPS = 0.15, 2  # The aim: the table is within either of these.
 MOST_LOOPS = 500  # A run's time grows with the headway.
+MAKERS: list[Callable[[int], Guideway]] = [generated.exposed_guideway, generated.rugged_guideway]
 SHORT_DIP = Path(__file__).parents[1] / "tests/cases/short-dip.toml"
 
 
@@ -58,9 +59,7 @@ def least_unbroken(line: Guideway, required: int, runs: int) -> int:
 def lines(count: int) -> Iterator[Guideway]:
     yield headway.load(SHORT_DIP).line
     yield headway.load("example:hillside").line
-    for seed in range(count):
-        yield generated.exposed_guideway(seed)
-        yield generated.rugged_guideway(seed)
+    yield from (make(seed) for seed in range(count) for make in MAKERS)
 
 
 def main() -> None:

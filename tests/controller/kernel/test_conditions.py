@@ -251,7 +251,7 @@ def test_a_slow_failure_takes_the_worst_grade_of_the_time_that_it_can_go_unseen(
     assert rows.failure_mps2[1 : last + 1] == pytest.approx(0.02 + 0.001 * G, rel=1e-4)
     # From the back of its loop, a level failure takes 250 m, which is far beyond the stretch.
     run_m = rows.catch_position_m[-1] - rows.onset_position_m[-1]
-    assert 0.75 * run_m < table.start_m[last] - 20 < run_m
+    assert run_m < table.start_m[last] - 20 < 1.1 * run_m
     assert (rows.follower_brake_mps2[40:] == rows.follower_brake_mps2[-1]).all()
     levelled = LONG | slow | {"guideway.grades": grades, "car.max_speed": "30.1 mph"}
     assert table_of_line(line(levelled)).overspeed.failure_mps2[-1] == 0.02

@@ -19,6 +19,7 @@ def line_campaigns():
     guideways = [generated.guideway(seed) for seed in range(20)]
     campaigns = [(baseline, "cars", 100_000), *((g, "cars", 10_000) for g in guideways)]
     exposed = [generated.exposed_guideway(seed) for seed in range(20)]
+    exposed += [generated.rugged_guideway(seed) for seed in range(2, 14)]  # Two of each shape.
     campaigns += [(headway.load("example:hillside"), "cars", 10_000)]
     campaigns += [(guideway, "cars", 2_000) for guideway in exposed]
     campaigns += [(baseline, "links", 2_000), *((g, "links", 100) for g in guideways)]

@@ -197,7 +197,9 @@ static double look_back(hw_model *model, const hw_failure *failure, int32_t loop
         unseen = ((direction * (place_m - end.position_m)) >= (-0.5 * p->beam_width_m)) &&
                  !(may_turn && turned);
     }
-    return age_s + ((2.0 * half_loop(p)) - p->interval_s); /* Longer loops are checked less often. */
+    /* Longer loops are checked less often. The row's own failure may begin off its loop, sooner. */
+    return hw_max(age_s + ((2.0 * half_loop(p)) - p->interval_s),
+                  failure->sample_s - failure->onset_s);
 }
 
 /* From the furthest back that a car can have been at a time unseen, to the end of a loop. */

@@ -79,7 +79,8 @@ static double slice_closeness(const hw_pair *pair, hw_range other_s, double stop
 {
     const double side = pair->stopping.side;
     const double lag_s = side * pair->headway_s;
-    const double other_m = hw_traced_reach(&pair->stopping, other_s.low - lag_s, other_s.high - lag_s);
+    const double other_m =
+        hw_traced_reach(&pair->stopping, other_s.low - lag_s, other_s.high - lag_s);
     return (side * (other_m - stop_m)) + pair->model->parameters->car_length_m;
 }
 

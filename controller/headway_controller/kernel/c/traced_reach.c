@@ -32,7 +32,8 @@ static double trace_slice(const hw_reach *reach, int64_t slice)
     const double side = reach->side;
     const double start_s = side * slice_time(reach) * (double)slice;
     const double end_s = start_s + (side * slice_time(reach));
-    const hw_range due_mps = hw_speeds_between(model, hw_min(start_s, end_s), hw_max(start_s, end_s));
+    const hw_range due_mps =
+        hw_speeds_between(model, hw_min(start_s, end_s), hw_max(start_s, end_s));
     const hw_corridor corridor = hw_corridor_at(model, due_mps.high);
     const hw_state due = hw_nominal(model, end_s);
     const double worst_mps = (side > 0.0) ? due_mps.high : due_mps.low;
@@ -46,8 +47,8 @@ static double trace_slice(const hw_reach *reach, int64_t slice)
                                  side * ARC_ENDS[arc]};
         const hw_phase phase = (reach->fixed == NULL) ? corner : *reach->fixed;
         car.position_m = due.position_m + (phase.position * corridor.position_m);
-        car.speed_mps =
-            hw_clamp(ratio * (worst_mps + (phase.speed * corridor.speed_mps)), 0.0, p->max_speed_mps);
+        const double speed_mps = ratio * (worst_mps + (phase.speed * corridor.speed_mps));
+        car.speed_mps = hw_clamp(speed_mps, 0.0, p->max_speed_mps);
         worst = hw_max(worst, side * hw_traced_stop(model, &car));
     }
     return worst;

@@ -29,10 +29,10 @@ def test_a_row_whose_failure_starts_off_its_loop_at_a_sample_is_replayed_as_it_i
     assert 0 <= generator.run(generator.row_at("stop", 29)).own_headway.gap_m - expected_m < 0.1
 
 
-def test_a_rows_rate_covers_a_fall_that_only_its_own_onset_lies_on():
-    generator = generator_of(generated.rugged_guideway(6))
-    for loop in (33, 34, 35):
-        assert generator.judge(generator.run(generator.row_at("overspeed", loop))).breaches == ()
+@pytest.mark.parametrize(("seed", "hazard", "loop"), [(6, "overspeed", 33), (27, "stop", 185)])
+def test_a_rows_rate_holds_from_its_own_onset_on(seed, hazard, loop):
+    generator = generator_of(generated.rugged_guideway(seed))
+    assert generator.judge(generator.run(generator.row_at(hazard, loop))).breaches == ()
 
 
 def slow_line(changes):

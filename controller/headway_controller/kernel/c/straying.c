@@ -239,8 +239,10 @@ static hw_failure sampled_failure(hw_model *model, hw_hazard hazard, int32_t loo
     if (grades.low < grades.high) {
         return failure;
     }
-    const hw_failure steady = steady_or_drifted(model, hazard, loop); /* Either is a bound. */
-    return ((steady.direction * (steady.speed_mps - failure.speed_mps)) > 0.0) ? failure : steady;
+    /* Either is a bound. One that began before that time would not have had this rate. */
+    const hw_failure steady = steady_or_drifted(model, hazard, loop);
+    const bool worse = (steady.direction * (steady.speed_mps - failure.speed_mps)) > 0.0;
+    return (worse || (steady.onset_s < (failure.sample_s - span_s))) ? failure : steady;
 }
 
 /* From the sample on, only the grades ahead count. The top speed gives a first stretch, and the

@@ -29,6 +29,12 @@ def test_a_row_whose_failure_starts_off_its_loop_at_a_sample_is_replayed_as_it_i
     assert 0 <= generator.run(generator.row_at("stop", 29)).own_headway.gap_m - expected_m < 0.1
 
 
+@pytest.mark.parametrize(("seed", "hazard", "loop"), [(6, "overspeed", 33), (27, "stop", 185)])
+def test_a_rows_rate_holds_from_its_own_onset_on(seed, hazard, loop):
+    generator = generator_of(generated.rugged_guideway(seed))
+    assert generator.judge(generator.run(generator.row_at(hazard, loop))).breaches == ()
+
+
 def slow_line(changes):
     slow = {"car.length": "3 m", "protection.safety_margin": "1 m", "protection.interval": "0.6 s"}
     slow |= {"brake.deceleration": "2.5 m/s^2", "protection.beam_width": "0.1 m"}

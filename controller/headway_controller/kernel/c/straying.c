@@ -197,7 +197,9 @@ static double look_back(hw_model *model, const hw_failure *failure, int32_t loop
         unseen = ((direction * (place_m - end.position_m)) >= (-0.5 * p->beam_width_m)) &&
                  !(may_turn && turned);
     }
-    return age_s + ((2.0 * half_loop(p)) - p->interval_s); /* Longer loops are checked less often. */
+    /* Longer loops are checked less often. The row's own failure may begin off its loop, sooner. */
+    return hw_max(age_s + ((2.0 * half_loop(p)) - p->interval_s),
+                  failure->sample_s - failure->onset_s);
 }
 
 /* From the furthest back that a car can have been at a time unseen, to the end of a loop. */
@@ -237,8 +239,10 @@ static hw_failure sampled_failure(hw_model *model, hw_hazard hazard, int32_t loo
     if (grades.low < grades.high) {
         return failure;
     }
-    const hw_failure steady = steady_or_drifted(model, hazard, loop); /* Either is a bound. */
-    return ((steady.direction * (steady.speed_mps - failure.speed_mps)) > 0.0) ? failure : steady;
+    /* Either is a bound. One that began before that time would not have had this rate. */
+    const hw_failure steady = steady_or_drifted(model, hazard, loop);
+    const bool worse = (steady.direction * (steady.speed_mps - failure.speed_mps)) > 0.0;
+    return (worse || (steady.onset_s < (failure.sample_s - span_s))) ? failure : steady;
 }
 
 /* From the sample on, only the grades ahead count. The top speed gives a first stretch, and the

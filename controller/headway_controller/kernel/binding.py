@@ -126,9 +126,12 @@ class Kernel:
         )
 
     def table(self) -> dict[Hazard, Rows]:
-        rows = {hazard: np.zeros(self._guideway.loop_count, _ROW) for hazard in HAZARDS}
-        buffers = [ffi.from_buffer("hw_row[]", rows[hazard]) for hazard in HAZARDS]
-        self._check(lib.hw_table(self.struct, *self._workspace(), *buffers))
+        return {hazard: self.rows(hazard) for hazard in HAZARDS}
+
+    def rows(self, hazard: Hazard) -> Rows:
+        rows = np.zeros(self._guideway.loop_count, _ROW)
+        code, buffer = _HAZARD_CODES[hazard], ffi.from_buffer("hw_row[]", rows)
+        self._check(lib.hw_hazard_rows(self.struct, code, *self._workspace(), buffer))
         return rows
 
     def encounter(self, hazard: Hazard, loop: int, headway_s: float) -> np.void:

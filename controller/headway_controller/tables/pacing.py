@@ -4,10 +4,8 @@ import decimal
 import functools
 import itertools
 import math
-import os
 from collections import deque
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -148,27 +146,14 @@ class Pacing:
                 return None
             spacings[chain] = loops + -loops % steps_loops[chain]
         gentlest_per_s = self.at_full_rate.clock.greatest_slope_per_s / _GENTLER[-1]
-        steps = [Speeds(*step) for step in itertools.pairwise(self.rates)][::-1]  # Hardest first.
-        # The kernel lets other threads run.
-        with ThreadPoolExecutor(os.cpu_count()) as threads:
-            while steps:
-                check = functools.partial(
-                    self._short, gentlest_per_s, tuple(spacings), hopeful=True
-                )
-                unproven, widening = [], set[int]()
-                for step, short in zip(steps, threads.map(check, steps), strict=True):
-                    if any(
-                        chain not in steps_loops
-                        or spacings[chain] >= _MOST_WIDENING * self.spacings[chain]
-                        for chain in short
-                    ):
-                        threads.shutdown(cancel_futures=True)
-                        return None
-                    unproven += [step] * bool(short)
-                    widening |= short
-                steps = unproven
-                for chain in widening:
+        for step in reversed(list(itertools.pairwise(self.rates))):  # The top ones fail first.
+            while short := self._short(gentlest_per_s, spacings, Speeds(*step), hopeful=True):
+                if not short.issubset(steps_loops):
+                    return None
+                for chain in short:
                     spacings[chain] += steps_loops[chain]
+                    if spacings[chain] > _MOST_WIDENING * self.spacings[chain]:
+                        return None
         return spacings
 
     def run_outs_m(self) -> dict[int, float]:

@@ -1,8 +1,11 @@
 """The headway that each pairing needs at each loop. docs/networks.md gives the reasons."""
 
 import functools
+import itertools
 import math
+import os
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -75,7 +78,7 @@ class Requirements:
     wait_ratio: float = 1.0  # By this, a clock that is slowing puts off a runaway's next check.
     _pairings: dict[Section, list[Pairing]] = field(default_factory=dict, init=False)
     _claims_m: dict[Section, Floats] = field(default_factory=dict, init=False)
-    _solutions: dict[tuple[Pairing, bool, float], dict[Hazard, Rows]] = field(
+    _solutions: dict[tuple[Pairing, Hazard, bool, float], Rows] = field(
         default_factory=dict, init=False
     )
     _early_checks_s: dict[tuple[Chain, int], float] = field(default_factory=dict, init=False)
@@ -94,12 +97,21 @@ class Requirements:
 
     @functools.cached_property
     def demands(self) -> list[Demand]:
-        return [
-            self._demand(pairing)
-            for pairing in self.pairings
-            if self.only is None or any(c.number in self.only for c, _ in self.answerable(pairing))
-            if self.can_touch(pairing).any()
-        ]
+        """Sections are solved side by side, since the kernel lets other threads run."""
+        by_section: dict[Section, list[Pairing]] = {}
+        for pairing in self.pairings:
+            if self.only is None or any(c.number in self.only for c, _ in self.answerable(pairing)):
+                by_section.setdefault(pairing.section, []).append(pairing)
+
+        def solve(pairings: list[Pairing]) -> list[Demand]:
+            return [self._demand(pairing) for pairing in pairings if self.can_touch(pairing).any()]
+
+        if len(by_section) > 1 and not self.conflicts.network.conditions.ideal:
+            with ThreadPoolExecutor(os.cpu_count()) as threads:
+                solved = list(threads.map(solve, by_section.values()))
+        else:  # Level rows take less time than threads do.
+            solved = list(map(solve, by_section.values()))
+        return sorted(itertools.chain(*solved), key=lambda each: each.pairing.meeting != "route")
 
     def kernel(self, pairing: Pairing) -> Kernel:
         """Returns a pairing's kernel.
@@ -303,7 +315,7 @@ class Requirements:
 
     def _rows(self, pairing: Pairing, hazard: Hazard, *, whole_delay: bool = False) -> Rows:
         early_s = self._early_check_s(pairing.section) if hazard == "overspeed" else 0.0
-        return self._solved(pairing, whole_delay, early_s)[hazard]
+        return self._solved(pairing, hazard, whole_delay, early_s)
 
     def _early_check_s(self, section: Section) -> float:
         """How much sooner than its next check a runaway is caught; negative if it is later.
@@ -328,33 +340,33 @@ class Requirements:
         next_m = np.diff(line.boundaries_m(line.loop_count + 1))[1:]
         if self.conflicts.network.longer_wait_s(section):  # The next section's loops are longer.
             next_m[-1] *= section.division
-        runaway = self._solved(pairing, True, 0.0)["overspeed"]
+        runaway = self._solved(pairing, "overspeed", True, 0.0)
         gained_mps = runaway["failure_mps2"] * line.file.protection.sample_time_s * self.rate_ratio
         return float((next_m / np.maximum(runaway["catch_speed_mps"] - gained_mps, 1e-9)).max())
 
     def _solved(
-        self, pairing: Pairing, whole_delay: bool, early_check_s: float
-    ) -> dict[Hazard, Rows]:
-        if (pairing, whole_delay, early_check_s) in self._solutions:
-            return self._solutions[pairing, whole_delay, early_check_s]
+        self, pairing: Pairing, hazard: Hazard, whole_delay: bool, early_check_s: float
+    ) -> Rows:
+        if (key := (pairing, hazard, whole_delay, early_check_s)) in self._solutions:
+            return self._solutions[key]
         section, line, other = pairing.section, pairing.failed, pairing.other
         kernel = functools.partial(
             self._kernel, whole_delay=whole_delay, early_check_s=early_check_s
         )
-        rows = kernel(line, other).table()
-        narrow, settled = self._narrowed(pairing, rows)
-        if settled.any():
-            own = kernel(narrow, other).table()
-            rows = {h: np.where(settled, own[h], rows[h]) for h in HAZARDS}
-        last_line = narrow if settled[-1] else line
+        if pairing.coarse_until_s == -math.inf:
+            rows, last_line = kernel(line, other).rows(hazard), line
+        else:
+            narrow, settled = self._narrowed(pairing, wide := kernel(line, other).table())
+            rows, last_line = wide[hazard], narrow if settled[-1] else line
+            if settled.any():
+                rows = np.where(settled, kernel(narrow, other).rows(hazard), rows)
         if later_s := self.conflicts.network.longer_wait_s(section) / self.speed:
             shift_s = (line.loop_count - 1) * line.interval_s
             last = replace(moved(last_line, -shift_s, 0.0), loop_count=1)
-            for hazard, row in kernel(last, moved(other, -shift_s, 0.0), later_s).table().items():
-                for name in ("onset_time_s", "brake_time_s", "phase_time_s"):
-                    row[name] += shift_s
-                rows[hazard][-1] = row[0]
-        self._solutions[pairing, whole_delay, early_check_s] = rows
+            rows[-1] = kernel(last, moved(other, -shift_s, 0.0), later_s).rows(hazard)[0]
+            for name in ("onset_time_s", "brake_time_s", "phase_time_s"):
+                rows[name][-1] += shift_s
+        self._solutions[key] = rows
         return rows
 
     def _narrowed(
@@ -362,8 +374,6 @@ class Requirements:
     ) -> tuple[Guideway, NDArray[np.bool_]]:
         """The line with the section's own corridor, and the loops for which that holds."""
         line = pairing.failed
-        if pairing.coarse_until_s == -math.inf:
-            return line, np.zeros(line.loop_count, bool)
         narrow = replace(line, corridor=pairing.section.line.at_speed(self.speed).corridor)
         since_s = line.sample_times_s(np.arange(line.loop_count)) - pairing.coarse_until_s
         return narrow, since_s >= max(

@@ -28,6 +28,7 @@ def arguments(struct):
     spacings = {"follower_s": 20.0, "leader_s": 20.0}
     rest = {
         "hw_table": room | rows,
+        "hw_hazard_rows": {"hazard": 1, **room, "rows": rows["stop"]},
         "hw_encounter": {"hazard": 1, "loop": 0, "headway_s": 20.0, "row": ffi.new("hw_row *")},
         "hw_longest_deferral": {"loop": 0, **spacings, "wanted": 3, "got": ffi.new("int32_t *")},
         "hw_string": {"headway_s": 20.0, **room, "limits": ffi.new("hw_string_limits *")},
@@ -59,7 +60,7 @@ def ramp(acceleration_mps2, jerk_mps3=0.0):
 
 
 @pytest.mark.parametrize(
-    "function", ["hw_table", "hw_encounter", "hw_longest_deferral", "hw_string"]
+    "function", ["hw_table", "hw_hazard_rows", "hw_encounter", "hw_longest_deferral", "hw_string"]
 )
 def test_every_function_checks_every_argument(kernel, function):
     struct = kernel.struct

@@ -295,8 +295,10 @@ static void fill_rows(hw_model *model, hw_model *other, hw_hazard hazard, hw_cel
     }
 }
 
-hw_status hw_table(const hw_guideway *guideway, hw_cell *workspace, size_t cell_count,
-                   hw_row *stop_rows, hw_row *overspeed_rows)
+static bool is_hazard(hw_hazard hazard) { return (hazard == HW_STOP) || (hazard == HW_OVERSPEED); }
+
+hw_status hw_hazard_rows(const hw_guideway *guideway, hw_hazard hazard, hw_cell *workspace,
+                         size_t cell_count, hw_row *rows)
 {
     hw_model model;
     hw_other other;
@@ -304,22 +306,30 @@ hw_status hw_table(const hw_guideway *guideway, hw_cell *workspace, size_t cell_
     if (status != HW_OK) {
         return status;
     }
-    if ((workspace == NULL) || (stop_rows == NULL) || (overspeed_rows == NULL)) {
+    if ((workspace == NULL) || (rows == NULL) || !is_hazard(hazard)) {
         return HW_BAD_ARGUMENT;
     }
     if (!hw_is_workspace(&model, &other.model, cell_count)) {
         return HW_SMALL_WORKSPACE;
     }
-    fill_rows(&model, &other.model, HW_STOP, workspace, stop_rows, guideway->loop_count);
-    fill_rows(&model, &other.model, HW_OVERSPEED, workspace, overspeed_rows, guideway->loop_count);
+    fill_rows(&model, &other.model, hazard, workspace, rows, guideway->loop_count);
     return hw_models_status(&model, &other.model);
+}
+
+hw_status hw_table(const hw_guideway *guideway, hw_cell *workspace, size_t cell_count,
+                   hw_row *stop_rows, hw_row *overspeed_rows)
+{
+    const hw_status status = hw_hazard_rows(guideway, HW_STOP, workspace, cell_count, stop_rows);
+    return (status == HW_OK)
+               ? hw_hazard_rows(guideway, HW_OVERSPEED, workspace, cell_count, overspeed_rows)
+               : status;
 }
 
 static bool open_pair(hw_pair *pair, hw_model *model, hw_model *other, hw_hazard hazard,
                       int32_t loop, int32_t loop_count, double headway_s)
 {
-    const bool valid = ((hazard == HW_STOP) || (hazard == HW_OVERSPEED)) && (loop >= 0) &&
-                       (loop < loop_count) && hw_is_headway(model, headway_s);
+    const bool valid = is_hazard(hazard) && (loop >= 0) && (loop < loop_count) &&
+                       hw_is_headway(model, headway_s);
     if (valid) {
         *pair = pair_for(model, other, hazard);
         pair->headway_s = headway_s;

@@ -164,6 +164,9 @@ typedef struct {
  * keeps the margin, plus the allowance. Cost: O(pieces + loops * log(pieces)). */
 hw_status hw_table(const hw_guideway *guideway, hw_cell *workspace, size_t cell_count,
                    hw_row *stop_rows, hw_row *overspeed_rows);
+/* The same for one hazard, at half the cost. */
+hw_status hw_hazard_rows(const hw_guideway *guideway, hw_hazard hazard, hw_cell *workspace,
+                         size_t cell_count, hw_row *rows);
 
 /* The functions below are for one rate of the clock: faster_clock must be 0. */
 

@@ -147,7 +147,7 @@ class Pacing:
             spacings[chain] = loops + -loops % steps_loops[chain]
         gentlest_per_s = self.at_full_rate.clock.greatest_slope_per_s / _GENTLER[-1]
         for step in reversed(list(itertools.pairwise(self.rates))):  # The top ones fail first.
-            while short := self._short(gentlest_per_s, spacings, Speeds(*step), hopeful=True):
+            while short := self._short(gentlest_per_s, spacings, Speeds(*step)):
                 if not short.issubset(steps_loops):
                     return None
                 for chain in short:
@@ -183,14 +183,13 @@ class Pacing:
             0.0,
         )
 
-    def _short(
-        self, slope_per_s: float, spacings: Sequence[int], step: Speeds, *, hopeful: bool = False
-    ) -> frozenset[int]:
+    def _short(self, slope_per_s: float, spacings: Sequence[int], step: Speeds) -> frozenset[int]:
         """Returns some chains whose spacing is not shown to be enough at every rate of a step.
 
         A bound that they miss may only be loose, so its span is halved and tried again.
-        `hopeful` changes no answer: it is quicker if they are enough, and slower if not.
         """
+        # The gentlest slope is the last resort, so its wide spans are not given up on early.
+        hopeful = abs(slope_per_s) <= self.at_full_rate.clock.greatest_slope_per_s / _GENTLER[-1]
         unproven = functools.partial(self._unproven, slope_per_s, spacings)
         waiting = deque([(step, frozenset(range(len(self.spacings))))])
         for _ in range(_MOST_SPANS):

@@ -9,6 +9,7 @@ from headway.simulation.result import record_of
 from headway_hil.campaign.schedule import run_campaign
 from headway_hil.campaign.workers import core_count, local_workers
 from tests import generated, generated_networks
+from tests.headway.surveys_full_size import surveys_hold
 from tests.hil.campaign.lines import generator_of
 
 DAY = "24 h"
@@ -75,6 +76,7 @@ def a_healthy_day_has_no_stop():
 PARTS = {
     "lines": lambda: campaigns_hold(line_campaigns()),
     "networks": lambda: campaigns_hold(network_campaigns()),
+    "surveys": surveys_hold,
     "day": a_healthy_day_has_no_stop,
 }
 

@@ -21,7 +21,7 @@ from tests import generated
 SHARE, LOOPS = 0.15, 2  # The aim: the table is within either of these.
 MOST_LOOPS = 500  # A run's time grows with the headway.
 MAKERS: list[Callable[[int], Guideway]] = [generated.exposed_guideway, generated.rugged_guideway]
-SHORT_DIP = Path(__file__).parents[1] / "tests/cases/short-dip.toml"
+SHORT_DIP = Path(__file__).parents[2] / "cases/short-dip.toml"
 
 
 class _MarginBrokenError(Exception):

@@ -72,14 +72,14 @@ def test_verify_judges_the_headway_that_it_runs(cli):
 
 @pytest.mark.usefixtures("bare_report")
 def test_a_site_is_judged_over_real_links_and_the_report_warns_of_it(cli):
-    result = cli(f"site {requiring('6.7 s', 'hillside')}")  # 33 loops of 0.2 s, or 34 over links.
+    result = cli(f"site {requiring('6.3 s', 'hillside')}")  # 30 loops of 0.2 s, or 32 over links.
     assert (result.status, Path("site.toml").exists()) == (1, True)
-    assert "6.80 s is 0.10 s over" in result.out
+    assert "6.40 s is 0.10 s over" in result.out
     assert "written all the same" in result.out
     report = cli("report design.toml --json")
-    assert (report.status, report.json["real_link_headway_s"]) == (0, pytest.approx(6.8))
+    assert (report.status, report.json["real_link_headway_s"]) == (0, pytest.approx(6.4))
     assert any("does not meet requirements.headway" in note for note in report.json["notes"])
-    assert cli(f"site {requiring('6.8 s', 'hillside')} --out other.toml").status == 0
+    assert cli(f"site {requiring('6.4 s', 'hillside')} --out other.toml").status == 0
 
 
 def test_the_limit_itself_passes_and_a_near_miss_shows():

@@ -10,7 +10,7 @@ from headway_hil.campaign.schedule import run_campaign
 from headway_hil.campaign.workers import core_count, local_workers
 from tests import generated, generated_networks
 from tests.headway.surveys_full_size import surveys_hold
-from tests.hil.campaign.lines import generator_of
+from tests.hil.campaign.lines import generator_of, least_allowed
 
 DAY = "24 h"
 
@@ -24,7 +24,9 @@ def line_campaigns():
     campaigns += [(headway.load("example:hillside"), "cars", 10_000)]
     campaigns += [(guideway, "cars", 2_000) for guideway in exposed]
     campaigns += [(baseline, "links", 2_000), *((g, "links", 100) for g in guideways)]
-    return ((generator_of(guideway, mode), runs) for guideway, mode, runs in campaigns)
+    for guideway, mode, runs in campaigns:
+        loops = least_allowed(guideway) if guideway in exposed else None
+        yield generator_of(guideway, mode, headway_loops=loops), runs
 
 
 def network_campaigns():

@@ -1,5 +1,8 @@
 import json
 
+from headway_controller.tables.budget import derive_budget
+from headway_controller.tables.headway_rule import headway_requirement
+from headway_controller.track.network.joining import as_network
 from headway_hil.campaign.jobs import generator_for
 from headway_hil.campaign.schedule import run_campaign
 from headway_hil.campaign.system_under_test import Setup
@@ -20,6 +23,12 @@ COUNTS = (
 def generator_of(guideway, mode="cars", seed=0, headway_loops=None, sector_loops=None):
     document = json.dumps(guideway.document)
     return generator_for(Setup(document, guideway.source, mode, seed, headway_loops, sector_loops))
+
+
+def least_allowed(guideway):
+    """The table's headway, or a little more where healthy cars need it in an uneven stop."""
+    track = as_network(guideway)
+    return headway_requirement(track, derive_budget(track)).allowed_loops
 
 
 def tally_of(generator, runs):

@@ -153,14 +153,14 @@ def test_a_site_that_ignores_how_unevenly_its_carriers_drop(verify, monkeypatch)
 
 
 def test_rows_that_do_not_govern_made_too_short(verify, monkeypatch):
-    table = binding.Kernel.table
+    solve = binding.Kernel.rows
 
-    def shortened(kernel):
-        rows = table(kernel)
-        rows["stop"]["loops"] -= 1
+    def shortened(kernel, hazard):
+        rows = solve(kernel, hazard)
+        rows["loops"] -= hazard == "stop"
         return rows
 
-    monkeypatch.setattr(binding.Kernel, "table", shortened)
+    monkeypatch.setattr(binding.Kernel, "rows", shortened)
     assert verify("example:baseline --runs 300").json["rows_beaten"] == 110
 
 

@@ -8,7 +8,7 @@ import headway
 from headway_controller.kernel import binding
 from headway_controller.track.guideway.model import HAZARDS
 from tests import generated
-from tests.hil.campaign.lines import generator_of, tally_of
+from tests.hil.campaign.lines import generator_of, least_allowed, tally_of
 
 CLAMPED = {"brake.kind": "clamp", "car.empty_mass": "2 t", "car.payload": "400 kg"}
 
@@ -16,7 +16,8 @@ CLAMPED = {"brake.kind": "clamp", "car.empty_mass": "2 t", "car.payload": "400 k
 @pytest.mark.parametrize("seed", range(8))  # On 6, the leader brakes beyond a row's stretch.
 @pytest.mark.slow
 def test_guideways_in_real_conditions_hold(seed):
-    assert tally_of(generator_of(generated.exposed_guideway(seed)), 120).findings == {}
+    line = generated.exposed_guideway(seed)
+    assert tally_of(generator_of(line, headway_loops=least_allowed(line)), 120).findings == {}
 
 
 def test_a_row_whose_failure_starts_off_its_loop_at_a_sample_is_replayed_as_it_is():

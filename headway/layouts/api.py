@@ -109,7 +109,8 @@ def lay_out_file(
     content = text.encode(errors="replace")
     # The new file has the last word, as every other command will read it.
     table = compute_table(parse_track(content, str(out or filed.source), {}, files_in(folder)))
-    assert table.safe, table.refusal
+    if not table.safe:  # Python can be told to skip an assert, and this guards the verdict.
+        raise AssertionError(table.refusal)
     if kind:
         notes = (*table.notes, *table.stricter_rules(first_site(table, kind)[0].spacings))
     else:

@@ -7,10 +7,11 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from headway.layouts.api import Layout
-from headway.render.display import Display, as_argument, counted, printable
+from headway.render.display import Display, counted, printable
 from headway.render.grid import grid_of
-from headway.render.notes import note_lines, requirement_lines
+from headway.render.notes import next_step, note_lines, requirement_lines
 from headway.tables.network_facts import in_loops
+from headway_controller.tables.capacity import cars_per_hour
 from headway_controller.tables.table import Table
 
 _HEADINGS = ("section", "took", "takes", "loses", "slower by up to", "at")
@@ -38,9 +39,6 @@ def summary(layout: Layout, display: Display, out: Path | None) -> RenderableTyp
         return Group(
             title, Text("Nothing fits, so nothing was written.", "bold red"), *_why(layout)
         )
-    last = "Nothing was written; --out NEW makes the guideway file."
-    if out is not None:
-        last = f"Wrote {out}. Check it with: headway verify {as_argument(out)}"
     return Group(
         title,
         Text.assemble("Slot: ", (in_loops(table, table.slot_loops), "bold green")),
@@ -49,7 +47,7 @@ def summary(layout: Layout, display: Display, out: Path | None) -> RenderableTyp
         *requirement_lines(table.requirement_check),
         *_changes(layout, display),
         *note_lines(display.notes(layout.notes)),
-        Text(printable(last)),
+        Text(next_step(out)),
     )
 
 
@@ -66,7 +64,7 @@ def _restart(layout: Layout, table: Table) -> str:
         return "No room was left for a restart: after a stop, the track may have to be cleared."
     if not cost_s:
         return "It has room for a restart, at no cost in the slot."
-    fewer = int(3600 / (table.slot_s - cost_s)) - table.cars_per_hour
+    fewer = cars_per_hour(table.slot_s - cost_s) - table.cars_per_hour
     return (
         f"Room for a restart costs {cost_s:.2f} s of it, or {counted(fewer, 'car')} an hour; "
         "--no-restart saves that."

@@ -35,6 +35,7 @@ def ramp(
     import itertools
 
     from headway.ramps import api, summary
+    from headway.render.notes import next_step
     from headway.render.progress import progress_bar
 
     guideway = output.load(file, settings, out)
@@ -50,6 +51,6 @@ def ramp(
         lambda: summary.summary(result, output.display),
         dumping(lambda: summary.as_json(result)),
         lambda stream: summary.write_csv(result, output.display, stream),
-        next_step=summary.next_step(out),
+        next_step=next_step(out),
     )
     raise typer.Exit(int(result.table.has_unsafe_slot))

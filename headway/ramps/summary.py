@@ -1,7 +1,6 @@
 """A shaped ramp beside the others that it could have been: for a terminal, as JSON and as CSV."""
 
 import math
-from pathlib import Path
 from typing import TextIO
 
 from rich.console import Group, RenderableType
@@ -41,12 +40,6 @@ def summary(ramp: Ramp, display: Display) -> RenderableType:
         _comparison(ramp, display),
         Text(_what_moves(ramp, display)),
     )
-
-
-def next_step(out: Path | None) -> str:
-    if out is None:
-        return "Nothing was written; --out NEW makes the guideway file."
-    return printable(f"Wrote {out}. Check it with: headway verify {as_argument(out)}")
 
 
 def place_of(ramp: Ramp, stretch: Stretch) -> str:

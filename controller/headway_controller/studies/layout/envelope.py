@@ -10,7 +10,7 @@ from headway_controller.track.guideway.limits import Span, quickest_within
 from headway_controller.track.guideway.quickest import Rates, Zone, duration_s
 from headway_controller.track.guideway.schema import Profile
 from headway_controller.track.guideway.segments import Segment
-from headway_controller.track.guideway.trajectory import nominal_trajectory
+from headway_controller.track.guideway.trajectory import segment_end
 
 _SAME_SPEED = 1e-9
 
@@ -104,9 +104,7 @@ def segments_envelope(profile: Profile, spans: Sequence[Span], rates: Rates) -> 
     holds = [Zone(0.0, 0.0, profile.entry_speed_mps or 0.0, rates, rates)]
     for number, segment in enumerate(profile.segments):
         last = holds[-1]
-        alone = {"entry_speed_mps": last.speed_mps, "segments": [segment]}
-        end = nominal_trajectory(profile.model_copy(update=alone)).pieces[-1]
-        taken_s, length_m, speed_mps = end[:3].tolist()
+        taken_s, length_m, speed_mps = segment_end(profile, segment, last.speed_mps)
         start_m, at_m = at_m, at_m + length_m
         after = Zone(at_m, at_m, speed_mps, rates, rates)
         if segment.points or segment.shape:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from headway_controller.errors import InputError, quoted
+from headway_controller.inputs.canonical import key_name
 from headway_controller.studies.layout.slots import Aims, Fit, Miss, MissError, SlotSearch
 from headway_controller.studies.layout.timing import Timing
 from headway_controller.studies.layout.writing import Document, Edits, edited
@@ -116,10 +117,7 @@ def _remedies(
 
 
 def _setting(edits: Edits) -> _Remedy:
-    def key(place: tuple[str | int, ...]) -> str:
-        return "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in place)[1:]
-
-    settings = (f'{key(place)} = "{value}"' for place, value in edits.items() if value)
+    settings = (f'{key_name(place)} = "{value}"' for place, value in edits.items() if value)
     return _Remedy(f"set {' and '.join(settings)}", edits)
 
 

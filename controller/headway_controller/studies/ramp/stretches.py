@@ -13,7 +13,7 @@ from headway_controller.errors import InputError, quoted, suggestion
 from headway_controller.tables.table import Table
 from headway_controller.track.guideway.schema import Profile
 from headway_controller.track.guideway.segments import Segment
-from headway_controller.track.guideway.trajectory import Floats, nominal_trajectory
+from headway_controller.track.guideway.trajectory import Floats, segment_end
 from headway_controller.track.network.model import Network
 
 _SAME_NEED_S = 1e-6
@@ -46,8 +46,7 @@ class Stretch(NamedTuple):
 def stretch_of(
     profile: Profile, segment: Segment, start_s: float, start_m: float, entry_mps: float
 ) -> Stretch:
-    alone = profile.model_copy(update={"entry_speed_mps": entry_mps, "segments": [segment]})
-    duration_s, length_m, exit_mps = nominal_trajectory(alone).pieces[-1, :3].tolist()
+    duration_s, length_m, exit_mps = segment_end(profile, segment, entry_mps)
     has_limits = None not in (segment.speed_mps, segment.acceleration_mps2, segment.jerk_mps3)
     return Stretch(start_s, start_m, duration_s, length_m, entry_mps, exit_mps, has_limits)
 

@@ -142,6 +142,13 @@ def nominal_trajectory(profile: Profile) -> Trajectory:
     return Trajectory(np.array([*pieces, end]))
 
 
+def segment_end(profile: Profile, segment: Segment, entry_mps: float) -> tuple[float, float, float]:
+    """Returns the time and the length that one segment takes, and the speed that it ends at."""
+    alone = profile.model_copy(update={"entry_speed_mps": entry_mps, "segments": [segment]})
+    duration_s, length_m, exit_mps = nominal_trajectory(alone).pieces[-1, :3].tolist()
+    return duration_s, length_m, exit_mps
+
+
 def measured_notes(profile: Profile) -> list[str]:
     """What was done to each measured segment's points, and what looks wrong with them."""
     notes: list[str] = []

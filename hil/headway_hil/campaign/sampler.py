@@ -53,6 +53,8 @@ class Sampler:
                 clamped(moved(exposure.load, 1), 0, 1),
                 clamped(moved(exposure.tailwind, 2), -1, 1),
                 clamped(moved(exposure.slipperiness, 1), 0, 1),
+                clamped(moved(exposure.mass_behind, 2), 0, 1),
+                exposure.driven,
             )
         return CarPlan(car.spare_loops, brake, motion, exposure)
 
@@ -106,9 +108,13 @@ class Sampler:
         )
 
     def _exposure(self, usual: Exposure, odds: float) -> Exposure:
-        if self._line.conditions.ideal or self._chance(odds):
+        if self._line.conditions.ideal:
             return usual
-        return Exposure(self._share(), self._between(-1, 1), self._share() ** 0.25)
+        mass_behind = clamped(self._between(-1, 2), 0, 1)  # Mostly at an end, where it is worst.
+        if self._chance(odds):
+            return usual._replace(mass_behind=mass_behind)
+        load, tailwind, slipperiness = self._share(), self._between(-1, 1), self._share() ** 0.25
+        return Exposure(load, tailwind, slipperiness, mass_behind, self._chance(0.5))
 
     def _spaced(self, car: CarPlan) -> CarPlan:
         spare_loops = self._below(self._headway_loops // 2 + 2) if self._chance(0.25) else 0

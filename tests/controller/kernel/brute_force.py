@@ -27,6 +27,7 @@ class Builds(NamedTuple):
     tailwind_mps: np.ndarray
     brake: np.ndarray  # Over the nominal one.
     adhesion: float
+    driven: bool  # The drive holds a controlled brake's rate on a climb.
 
 
 def builds(line, draw, leads):
@@ -40,6 +41,7 @@ def builds(line, draw, leads):
         -conditions.wind_mps if leads else conditions.wind_mps,
         1 + tolerance if leads else 1 - tolerance,
         np.inf if leads else conditions.adhesion,
+        not leads,
     )
 
 
@@ -66,7 +68,8 @@ def braking_mps2(line, cars, braked_s, place_m, speed_mps, skid_mps2):
         rate_mps2 = np.minimum(applied_mps2 / cars.mass, grip_mps2) + coasting_mps2
     else:
         eased_mps2 = np.minimum(applied_mps2, np.sqrt(2 * jerk_mps3 * speed_mps))
-        rate_mps2 = np.clip(eased_mps2, coasting_mps2, coasting_mps2 + grip_mps2)
+        least_mps2 = 0.0 if cars.driven else coasting_mps2
+        rate_mps2 = np.clip(eased_mps2, least_mps2, coasting_mps2 + grip_mps2)
     if skid_mps2 is None:
         return rate_mps2
     return np.maximum(rate_mps2, failing_mps2(-1, skid_mps2, coasting_mps2))

@@ -28,6 +28,8 @@ class Exposure(NamedTuple):
     load: float = 0.0  # From empty, 0, to full, 1.
     tailwind: float = 0.0  # From -1 to 1, as a share of the wind.
     slipperiness: float = 1.0  # From perfect grip, 0, to the least adhesion, 1.
+    mass_behind: float = 0.5  # Its centre of mass, from the nose, 0, to the tail, 1.
+    driven: bool = False  # Its drive holds a controlled brake's rate where coasting slows it more.
 
 
 EMPTY_IN_STILL_AIR = Exposure()
@@ -36,7 +38,7 @@ STOPS_SHORT = Exposure(0.0, -1.0, 0.0)
 
 def stops_long(guideway: Guideway) -> Exposure:
     """Load weakens a clamp. A controlled brake minds only the wind, which moves light cars most."""
-    return Exposure(float(guideway.file.brake.kind == "clamp"), 1.0, 1.0)
+    return Exposure(float(guideway.file.brake.kind == "clamp"), 1.0, 1.0, driven=True)
 
 
 class _Stage(NamedTuple):
@@ -64,7 +66,8 @@ class ExposedBody:
         self._drag_per_m = conditions.drag_per_m / mass_ratio
         self._tailwind_mps = exposure.tailwind * conditions.wind_mps
         self._adhesion = conditions.adhesion / max(exposure.slipperiness, 1e-9)
-        self._middle_m = guideway.file.car.length_m / 2  # Behind the beacon.
+        self._driven = exposure.driven
+        self._mass_m = guideway.file.car.length_m * exposure.mass_behind  # Behind the beacon.
         self._places_m, self._grades = conditions.grade_points.T.tolist()
         self._steady = not self._drag_per_m and min(self._grades) == max(self._grades)
 
@@ -97,7 +100,8 @@ class ExposedBody:
             if self._clamp:
                 most_mps2 = coasting_mps2 + min(self._limit_mps2, grip_mps2)
                 return _applying(least_mps2, coasting_mps2 + applied_mps2, most_mps2, jerk_mps3)
-            least_mps2 = max(least_mps2, coasting_mps2, 0.0)
+            driven = self._driven and not failure_mps2
+            least_mps2 = 0.0 if driven else max(least_mps2, coasting_mps2, 0.0)
             most_mps2 = min(self._limit_mps2, coasting_mps2 + grip_mps2)
             firm = _applying(least_mps2, applied_mps2, most_mps2, jerk_mps3)
             return _easing_in_time(firm, least_mps2, speed_mps, jerk_mps3)
@@ -132,17 +136,17 @@ class ExposedBody:
         return [*pieces, Piece(start.start_s + elapsed_s, position_m, final_mps)]
 
     def _to_next_grade_s(self, position_m: float, speed_mps: float, rate_mps2: float) -> float:
-        """Returns about how long the car's middle takes to reach the next point of the grades."""
-        middle_m = position_m - self._middle_m
-        after = bisect.bisect_right(self._places_m, middle_m + _REACHED_M)
+        """Returns about how long the car's mass takes to reach the next point of the grades."""
+        mass_m = position_m - self._mass_m
+        after = bisect.bisect_right(self._places_m, mass_m + _REACHED_M)
         if self._steady or after == len(self._places_m):
             return math.inf
-        to_go_m = float(self._places_m[after]) - middle_m
+        to_go_m = float(self._places_m[after]) - mass_m
         squared = speed_mps**2 - 2 * rate_mps2 * to_go_m
         return 2 * to_go_m / (speed_mps + math.sqrt(squared)) if squared > 0 else math.inf
 
     def _forces(self, state: Piece) -> _Forces:
-        angle = math.atan(self._grade(state.position_m - self._middle_m))
+        angle = math.atan(self._grade(state.position_m - self._mass_m))
         airspeed_mps = state.speed_mps - self._tailwind_mps
         return _Forces(
             GRAVITY_MPS2 * math.sin(angle) + self._drag_per_m * airspeed_mps * abs(airspeed_mps),

@@ -12,7 +12,7 @@ from headway_vehicle_sim.cars.forces import ExposedBody, Exposure
 from tests.lines import load_line
 
 G = 9.80665
-EXPOSURE = Exposure(load=0.5, tailwind=0.6, slipperiness=0.9)
+EXPOSURE = Exposure(load=0.5, tailwind=0.6, slipperiness=0.9, mass_behind=0.8)
 
 
 @pytest.mark.parametrize("speed_mps", [0.0, 0.05, 0.8, 14.0])
@@ -39,7 +39,9 @@ def integrated(start_m, rate, final_mps):
     mass_kg = 900 + 0.5 * 400
 
     def change(time_s, state):
-        angle = math.atan(np.interp(state[0] - 1.75, [80, 110, 220, 280], [0, -0.06, -0.06, 0.04]))
+        angle = math.atan(
+            np.interp(state[0] - 0.8 * 3.5, [80, 110, 220, 280], [0, -0.06, -0.06, 0.04])
+        )
         air_mps = state[1] - 0.6 * 50 / 3.6
         coasting = G * math.sin(angle) + 1.225 / 2 * 1.6 * air_mps * abs(air_mps) / mass_kg
         return [state[1], -rate(time_s, state[1], coasting, 0.3 / 0.9 * G * math.cos(angle))]
@@ -83,6 +85,16 @@ def test_steps_follow_the_equations_of_motion(start_m, kind, move, rate, final_m
         Trajectory(np.array(pieces)).position_m(exact.t), exact.y[0], atol=5e-3
     )
     assert pieces[-1][2:] == (round(final_mps), 0, 0)
+
+
+def test_a_driven_car_stops_on_a_steep_climb_as_it_would_on_the_level():
+    def stop_m(grade, driven):
+        line = load_line("example:baseline", {"guideway.entry_grade": grade})
+        body = ExposedBody(line, Exposure(driven=driven), 1.0)
+        return body.emergency_stop(Piece(0.0, 0.0, 10.0), 0.0)[-1].position_m
+
+    assert stop_m("15 %", True) == pytest.approx(stop_m("0 %", False))
+    assert stop_m("15 %", False) < stop_m("0 %", False) - 1
 
 
 def test_a_failure_that_the_grade_cancels_creeps_on_in_few_steps():

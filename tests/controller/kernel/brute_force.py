@@ -107,7 +107,7 @@ def stops_m(line, places_m, speed_mps, *, leads):
     """For each place at which the brakes start, the worst at which a car comes to rest."""
     cars = builds(line, np.random.default_rng(0), leads)
     places_m = np.asarray(places_m)[:, None] + np.zeros(CARS)
-    states = braked(line, cars, places_m, speed_mps + 0 * places_m, 0.02)
+    states = braked(line, cars, places_m, speed_mps + 0 * places_m, 5 / STEPS)
     rest_m = next(place_m for place_m, speed_mps in states if not speed_mps.any())
     return rest_m.min(axis=1) if leads else rest_m.max(axis=1)
 

@@ -30,20 +30,22 @@ def short_dip(grades=None, **changes):
     return load_line(SHORT_DIP, keys)
 
 
-def traced_m(internal, guideway, side, place_m, speed_mps, *, skids=False, loop_m=0.01):
+def traced_m(internal, guideway, side, place_m, speed_mps, *, skids=False, loop_m=0.01, back_m=0):
     opened = Opened(internal, guideway)
-    car = ffi.new("hw_trace *", [side, skids, place_m, speed_mps, place_m, loop_m])
+    car = ffi.new(
+        "hw_trace *", [side, skids, place_m, speed_mps, place_m - back_m, place_m, loop_m]
+    )
     return internal.hw_traced_stop(opened.model, car) - place_m
 
 
 def test_a_short_dip_costs_about_the_height_that_it_loses():
     line = short_dip()
     table, level = table_of_line(line), table_of_line(short_dip([]))
-    assert table.required_loops == 25
+    assert table.required_loops == 24
     height_s = G * 1.0 / FULL_CLAMP_MPS2 / 10
     assert height_s < table.stop.headway_s.max() - level.stop.headway_s.max() < 2 * height_s
     worst = [table.stop.headway_s.argmax()]
-    kept_m, broken_m = (brute_force.least_gaps_m(line, "stop", worst, [n * 0.3]) for n in (25, 22))
+    kept_m, broken_m = (brute_force.least_gaps_m(line, "stop", worst, [n * 0.3]) for n in (24, 22))
     assert broken_m < 1.5 < kept_m
 
 
@@ -54,13 +56,24 @@ def test_on_an_even_grade_a_trace_is_the_closed_form(internal, seed, share, loop
     weak, strong = opened.model.weak_brake, opened.model.strong_brake
     skidding = ffi.new("hw_brake *", strong)
     skidding.floor_mps2 = max(strong.floor_mps2, min(opened.model.failure_mps2[0], 1e300))
-    # On a fall, a follower has from the start the speed that its clamp lets it gain.
-    early_m = max(-weak.pull_mps2, 0) ** 3 / (6 * weak.jerk_mps3**2)
-    cases = [(1, weak, False, early_m), (-1, strong, False, 0), (-1, skidding[0], True, 0)]
-    for side, brake, skids, more_m in cases[: 2 + math.isfinite(opened.model.failure_mps2[0])]:
-        closed_m = internal.hw_brake_stopping(ffi.new("hw_brake *", brake), speed_mps).distance_m
+
+    def closed_m(brake, speed_mps):
+        return internal.hw_brake_stopping(ffi.new("hw_brake *", brake), speed_mps).distance_m
+
+    # On a fall, a follower holds its speed while its clamp closes, and is lent energy for that.
+    pull_mps2, holding = max(-weak.pull_mps2, 0), ffi.new("hw_brake *", weak)
+    holding.pull_mps2 += pull_mps2
+    closing_s = pull_mps2 / weak.jerk_mps3
+    fastest_mps = speed_mps + (weak.deceleration_mps2 + pull_mps2 / 2) * closing_s
+    lent_mps = math.sqrt(speed_mps**2 + pull_mps2 * closing_s * fastest_mps)
+    follower_m = lent_mps * closing_s + closed_m(holding[0], lent_mps)
+    assert follower_m > closed_m(weak, speed_mps) - 1e-9
+    cases = [(1, False, follower_m), (-1, False, closed_m(strong, speed_mps))]
+    if math.isfinite(opened.model.failure_mps2[0]):
+        cases.append((-1, True, closed_m(skidding[0], speed_mps)))
+    for side, skids, expected_m in cases:
         found_m = traced_m(internal, line, side, 0.0, speed_mps, skids=skids, loop_m=loop_m)
-        assert found_m == pytest.approx(closed_m + more_m, abs=1e-6)
+        assert found_m == pytest.approx(expected_m, abs=1e-6)
 
 
 def test_a_car_that_stops_in_a_dip_gets_no_credit_for_the_climb_after_it(internal):
@@ -70,19 +83,43 @@ def test_a_car_that_stops_in_a_dip_gets_no_credit_for_the_climb_after_it(interna
     assert traced_m(internal, dipped, 1, 40.0, 10.0) < traced_m(internal, falling, 1, 40.0, 10.0)
 
 
-def test_the_mass_may_lie_anywhere_along_a_car_and_a_leader_also_takes_the_margin(internal):
+def lost_over_a_step_m(internal, side, brake_mps2):
+    """Returns how many metres of a 10 % grade a trace feels, where the track has five."""
+    line = short_dip([(16, -10 * side), (21, 0)], brake__jerk="10 g/s")
+    plain_m = traced_m(internal, short_dip([], brake__jerk="10 g/s"), side, 0.0, 14.0)
+    more_m = side * (traced_m(internal, line, side, 0.0, 14.0) - plain_m)
+    return more_m * brake_mps2 / (G * math.sin(math.atan(0.1)))
+
+
+def test_a_follower_with_a_clamp_is_charged_the_height_of_a_dip(internal):
+    """Where the stop starts and ends on the level, the mass's place in the car changes nothing."""
+    assert lost_over_a_step_m(internal, 1, FULL_CLAMP_MPS2) == pytest.approx(5, abs=1e-3)
+
+
+def test_a_leader_takes_the_highest_grade_under_it_and_within_the_margin(internal):
     """A step is a sixteenth of the way so far, and one may lie across each end of the 5 m."""
-    rise_mps2 = G * math.sin(math.atan(0.1))
-    for side, brake_mps2, behind_m in ((1, FULL_CLAMP_MPS2, 3), (-1, 0.2 * G * 1.05, 4.5)):
-        line = short_dip([(16, -10 * side), (21, 0)], brake__jerk="10 g/s")
-        plain_m = traced_m(internal, short_dip([], brake__jerk="10 g/s"), side, 0.0, 14.0)
-        lost_m = side * (traced_m(internal, line, side, 0.0, 14.0) - plain_m) * brake_mps2
-        assert 5 + behind_m < lost_m / rise_mps2 < 5 + behind_m + (16 + 21 + behind_m) / 16
+    assert 9.5 < lost_over_a_step_m(internal, -1, 0.2 * G * 1.05) < 9.5 + (16 + 21 + 4.5) / 16
+
+
+@pytest.mark.parametrize("seed", generated.some_seeds(6))
+def test_no_follower_outruns_its_trace_wherever_its_mass_lies(internal, monkeypatch, seed):
+    """Short stops over teeth of about a car's length, which give back the most."""
+    draw = np.random.default_rng(seed)
+    places_m, percents = np.cumsum(draw.uniform(0.3, 4, 40)), draw.uniform(-12, 12, 40)
+    jerk = f"{draw.choice([0.05, 0.3, 3])} g/s"
+    air = {"car__drag_area": "6 m^2", "conditions__wind": "3 m/s"} if seed % 2 else {}
+    line = short_dip(zip(places_m, percents, strict=True), brake__jerk=jerk, **air)
+    starts_m, speed_mps = np.arange(2.0, 30.0, 0.5), draw.uniform(0.5, 9)
+    monkeypatch.setattr(brute_force, "STEPS", 2000)  # Each tooth is a step in the force.
+    stops_m = brute_force.stops_m(line, starts_m, speed_mps, leads=False)
+    for first, start_m in enumerate(starts_m[3:]):
+        trace_m = start_m + traced_m(internal, line, 1, start_m, speed_mps, loop_m=0.3, back_m=1.5)
+        assert trace_m > stops_m[first : first + 4].max() - INTEGRATION_M
 
 
 def test_a_stop_that_never_ends_has_no_safe_headway(internal):
     opened = Opened(internal, short_dip())
-    internal.hw_traced_stop(opened.model, ffi.new("hw_trace *", [1, False, 0, 10, 0, 1e-30]))
+    internal.hw_traced_stop(opened.model, ffi.new("hw_trace *", [1, False, 0, 10, 0, 0, 1e-30]))
     assert opened.model.status == internal.HW_NO_SAFE_HEADWAY
 
 
@@ -116,8 +153,8 @@ def test_no_follower_that_starts_further_back_outruns_the_trace(internal):
     stops_m = brute_force.stops_m(line, starts_m, 1.0, leads=False)
     furthest_m = np.maximum.accumulate(stops_m)
     assert (furthest_m > stops_m + 0.5).any()
-    traces_m = starts_m + [traced_m(internal, line, 1, start_m, 1.0) for start_m in starts_m]
-    assert (traces_m > furthest_m).all()
+    traces_m = [m + traced_m(internal, line, 1, m, 1.0, back_m=m - 80) for m in starts_m]
+    assert (furthest_m < traces_m).all()
 
 
 @pytest.mark.parametrize(("seed", "loop"), [(4, 23), (34, 162), (39, 73), (50, 27)])

@@ -19,6 +19,7 @@ from headway_hil.campaign.workers import Workers
 from tests import generated
 
 SHARE, LOOPS = 0.15, 2  # The aim: the table is within either of these.
+FULL_RUNS = 2_000  # As in `make evidence`. Tried only where fewer runs leave the aim missed.
 MOST_LOOPS = 500  # A run's time grows with the headway.
 MAKERS: list[Callable[[int], Guideway]] = [generated.exposed_guideway, generated.rugged_guideway]
 SHORT_DIP = Path(__file__).parents[2] / "cases/short-dip.toml"
@@ -56,6 +57,10 @@ def least_unbroken(line: Guideway, required: int, runs: int) -> int:
     return held
 
 
+def misses_the_aim(required: int, least: int) -> bool:
+    return required - least > max(SHARE * least, LOOPS)
+
+
 def lines(count: int) -> Iterator[Guideway]:
     yield headway.load(SHORT_DIP).line
     yield headway.load("example:hillside").line
@@ -76,7 +81,9 @@ def main() -> None:
             print(f"{name:20}{required:7}  not tried")
             continue
         least = least_unbroken(line, required, options.runs)
-        missed = required - least > max(SHARE * least, LOOPS)
+        while misses_the_aim(required, least) and breaks(line, required, FULL_RUNS, least):
+            least += 1
+        missed = misses_the_aim(required, least)
         note = "UNSAFE" if least > required else "missed" * missed
         excesses.append(required / least - 1)
         misses += missed

@@ -6,7 +6,6 @@
  */
 #include "internal.h"
 
-static const double GRAVITY_MPS2 = 9.80665;
 /* A failure that the grade cancels is taken to creep on. */
 static const double CREEP_MPS2 = 0.01;
 
@@ -16,8 +15,8 @@ hw_footing hw_footing_on(const hw_parameters *p, hw_range grades)
 {
     const double low = cosine(grades.low);
     const double high = cosine(grades.high);
-    return (hw_footing){{GRAVITY_MPS2 * grades.low * low, GRAVITY_MPS2 * grades.high * high},
-                        p->adhesion * GRAVITY_MPS2 * hw_min(low, high)};
+    return (hw_footing){{HW_GRAVITY_MPS2 * grades.low * low, HW_GRAVITY_MPS2 * grades.high * high},
+                        p->adhesion * HW_GRAVITY_MPS2 * hw_min(low, high)};
 }
 
 /* Air acts hardest on an empty car, and least on a full one. */
@@ -55,7 +54,7 @@ hw_brake hw_weak_brake(const hw_parameters *p, double grip_mps2, double coasting
         return (hw_brake){hw_min(own_mps2, grip_mps2) + coasting_mps2, jerk_mps3, 0.0,
                           coasting_mps2, true};
     }
-    /* It makes up for everything that the tyres allow. */
+    /* It makes up for everything that the tyres allow, and the drive may make up for a climb. */
     return (hw_brake){hw_min(own_mps2, grip_mps2 + coasting_mps2), jerk_mps3, 0.0, 0.0, false};
 }
 
@@ -69,7 +68,7 @@ hw_brake hw_strong_brake(const hw_parameters *p, double coasting_mps2)
         /* A leader need not roll on while its clamp closes: one at rest may well stay there. */
         return (hw_brake){own_mps2 + coasting_mps2, jerk_mps3, 0.0, slows_mps2, true};
     }
-    /* It cannot push. */
+    /* With no drive to push it, a climb may slow the car sooner. */
     return (hw_brake){hw_max(own_mps2, coasting_mps2), jerk_mps3, slows_mps2, 0.0, false};
 }
 
@@ -113,7 +112,7 @@ static hw_range stretch_around(const hw_model *model, hw_scene scene)
     const double behind_m =
         hw_brake_stopping(&brake, p->max_speed_mps * hw_rate_ratio(p)).distance_m;
     if (scene.leader_fails) {
-        const double slope_mps2 = GRAVITY_MPS2 * hw_min(model->all_grades.low, 0.0);
+        const double slope_mps2 = HW_GRAVITY_MPS2 * hw_min(model->all_grades.low, 0.0);
         brake.floor_mps2 = hw_max(p->stop_deceleration_mps2 + slope_mps2, 0.0);
     }
     const double ahead_m =

@@ -74,6 +74,26 @@ hw_range hw_grades_on(const hw_model *model, hw_range stretch_m)
     return (hw_range){hw_min(own.low, other.low), hw_max(own.high, other.high)};
 }
 
+double hw_rise(const hw_grade_walk *walk, hw_range stretch_m)
+{
+    const hw_grade_line line = walk->line;
+    double rise_m = 0.0;
+    double from_m = stretch_m.low;
+    for (size_t point = walk->first; (point <= line.count) && (from_m < stretch_m.high); point++) {
+        const double to_m = (point < line.count) ? hw_min(line.points[point].position_m, stretch_m.high)
+                                                 : stretch_m.high;
+        if (to_m > from_m) {
+            /* The mean sine of a slope whose tangent changes evenly. */
+            const double first = grade_before(line, point, from_m);
+            const double last = grade_before(line, point, to_m);
+            rise_m += (to_m - from_m) * (first + last) /
+                      (HW_SQRT(1.0 + (first * first)) + HW_SQRT(1.0 + (last * last)));
+            from_m = to_m;
+        }
+    }
+    return rise_m;
+}
+
 static double even_behind(hw_grade_line line, double place_m)
 {
     size_t point = point_past(line, place_m);

@@ -14,6 +14,8 @@
 #define HW_SQRT sqrt
 #endif
 
+#define HW_GRAVITY_MPS2 9.80665
+
 static inline double hw_min(double a, double b) { return (a < b) ? a : b; }
 static inline double hw_max(double a, double b) { return (a > b) ? a : b; }
 static inline double hw_abs(double a) { return hw_max(a, -a); }
@@ -168,6 +170,8 @@ hw_grade_walk hw_walk_from(hw_grade_line line, double place_m);
 hw_range hw_walk_on(hw_grade_walk *walk, hw_range stretch_m);
 hw_range hw_grades_along(hw_grade_line line, hw_range stretch_m);
 hw_range hw_grades_on(const hw_model *model, hw_range stretch_m);
+/* The height gained on a stretch, which starts no further back than the walk's last. */
+double hw_rise(const hw_grade_walk *walk, hw_range stretch_m);
 /* For how far back from a place both routes' grades are even. DBL_MAX if they always have been. */
 double hw_even_grade_behind(const hw_model *model, double place_m);
 
@@ -209,13 +213,33 @@ typedef struct {
     bool skids;  /* A leader that has failed. */
     double position_m;
     double speed_mps;
+    double rear_m;   /* A follower stands for those that start between here and itself. */
     double origin_m; /* Where the steps start: at or behind the car. */
     double loop_m;   /* The length of a loop there, which sets theirs. */
 } hw_trace;
 
-/* No follower that starts here or behind, and no faster, stops beyond this place. No leader that
+/* No follower that it stands for, and that is no faster, stops beyond this place. No leader that
  * starts here or ahead, and no slower, stops short of it. */
 double hw_traced_stop(hw_model *model, const hw_trace *car);
+
+/* height.c */
+
+enum { HW_MASS_PLACES = 5 }; /* Evenly along the car, from its nose to its tail. */
+
+/* The energy that a traced follower has been given beyond a real car's. */
+typedef struct {
+    double car_length_m;
+    hw_range first_slopes_mps2;
+    double least_force_mps2;          /* The traced clamp never holds less. */
+    double lent_jpkg;                 /* At the start, to make up for that. */
+    double owed_jpkg[HW_MASS_PLACES]; /* By the grades, beyond a car whose mass is at each place. */
+    double most_owed_jpkg;            /* In all and beyond any car, during the latest step. */
+} hw_account;
+
+hw_account hw_open_account(const hw_model *model, const hw_trace *car);
+/* Charges a step that is run at the lowest of its slopes. Returns what to give back at its end. */
+double hw_settle_step(hw_account *account, const hw_grade_walk *walk, hw_range run_m,
+                      hw_range slopes_mps2);
 
 /* failure.c */
 
@@ -227,6 +251,7 @@ typedef struct {
     double limit_mps;    /* The speed at which the failure levels out. */
     double sample_s;     /* The instant that the loop's check looks at. */
     double edge_m;       /* Where the car is then. */
+    double rear_m;       /* No car that passes the check is further back. */
     double speed_mps;    /* And how fast. */
     double onset_s;
     hw_state onset;

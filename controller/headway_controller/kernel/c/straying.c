@@ -263,6 +263,7 @@ static hw_failure failure_in_conditions(hw_model *model, hw_hazard hazard, int32
     fastest.strength_mps2 = model->failure_mps2[hazard];
     run_m.high = hw_max(steady_m, hw_failure_state(&fastest, deadline_s).position_m);
     assume_run(model, run_m, due_mps);
+    failure.rear_m = run_m.low + p->car_length_m;
     failure.earlier_mps2 = failure.strength_mps2;
     failure.strength_mps2 = model->failure_mps2[hazard];
     return failure;

@@ -29,6 +29,7 @@ double hw_traced_failure_stop(const hw_pair *pair, double brake_s)
         .skids = pair->hazard == HW_STOP,
         .position_m = state.position_m,
         .speed_mps = state.speed_mps,
+        .rear_m = failure->rear_m,
         .origin_m = failure->edge_m,
         .loop_m = hw_nominal(model, (double)pair->loop * interval_s).speed_mps * interval_s,
     };

@@ -41,6 +41,7 @@ static double trace_slice(const hw_reach *reach, int64_t slice)
     hw_trace car = {.side = side, .loop_m = due.speed_mps * p->interval_s};
     /* No corridor is wider than this at any rate of the clock, unless it is for longer loops. */
     car.origin_m = due.position_m - hw_max(corridor.position_m, car.loop_m + p->beam_width_m);
+    car.rear_m = hw_nominal(model, start_s).position_m - corridor.position_m;
     double worst = -DBL_MAX;
     for (int arc = 0; arc < ((reach->fixed == NULL) ? ARCS : 1); arc++) {
         const hw_phase corner = {side * hw_corridor_rim(model, ARC_ENDS[arc + 1]),

@@ -24,7 +24,8 @@ typedef struct {
     hw_status *status;
 } progress;
 
-/* A deceleration, never negative, that changes evenly until the car has covered room_m. */
+/* A deceleration that changes evenly until the car has covered room_m. It is negative only while
+ * a clamp closes on a fall. */
 typedef struct {
     double speed_mps;
     double rate_mps2;
@@ -53,7 +54,8 @@ static bool slow(progress *car, double rate_mps2, double growth_mps3, double las
     hw_tangent end = past_the_room(&now, time_s);
     if (end.slope <= 0.0) {
         const double spread = (rate_mps2 * rate_mps2) + (2.0 * growth_mps3 * now.speed_mps);
-        time_s = 2.0 * now.speed_mps / (rate_mps2 + HW_SQRT(hw_max(spread, 0.0)));
+        const double sum_mps2 = hw_abs(rate_mps2) + HW_SQRT(hw_max(spread, 0.0));
+        time_s = (rate_mps2 < 0.0) ? (sum_mps2 / growth_mps3) : (2.0 * now.speed_mps / sum_mps2);
         end = (hw_tangent){past_the_room(&now, time_s).value, 0.0};
     }
     if (end.value > 0.0) {
@@ -114,43 +116,29 @@ static void cross_step(progress *car, const hw_brake *brake)
     }
 }
 
-/* On a fall a car gains speed until its clamp outdoes the pull, so one that starts further back
- * may stop further on. The traced car has all that gain from the start.
- *
- * A fall matters only as far either way as a car can run until its clamp outdoes the pull. A full
- * clamp outdoes any, which gives a first stretch, and that stretch's own pull a shorter one. */
-static void gain_on_a_fall(const hw_model *model, double origin_m, progress *car)
-{
-    const hw_parameters *const p = model->parameters;
-    double gains_s = p->brake_deceleration_mps2 / p->brake_jerk_mps3;
-    const double fastest_mps = car->speed_mps + (0.5 * p->brake_deceleration_mps2 * gains_s);
-    double pull_mps2 = 0.0;
-    for (int pass = 0; pass < 2; pass++) {
-        const double run_m = fastest_mps * gains_s;
-        const hw_range stretch_m = {origin_m - run_m - p->car_length_m, car->position_m + run_m};
-        const hw_footing footing = hw_footing_on(p, hw_grades_along(model->grades, stretch_m));
-        const hw_brake brake =
-            hw_weak_brake(p, footing.grip_mps2, hw_least_coasting(p, footing, 0.0));
-        pull_mps2 = hw_max(-brake.pull_mps2, 0.0);
-        gains_s = pull_mps2 / brake.jerk_mps3;
-    }
-    car->braked_s = gains_s;
-    car->speed_mps += 0.5 * pull_mps2 * gains_s;
-    car->position_m += car->speed_mps * gains_s;
-}
-
-/* The air is taken at the least speed that the car can have on the step. */
-static hw_brake follower_brake(const hw_parameters *p, hw_footing footing, const progress *car)
+/* The air is taken at the least speed that a car which keeps up with this one can have on the step. */
+static hw_brake follower_brake(const hw_parameters *p, hw_footing footing, const progress *car,
+                               const hw_account *account)
 {
     double least_mps = car->speed_mps;
     if (p->drag_per_m > 0.0) {
         const double most_mps2 =
             hw_weak_brake(p, footing.grip_mps2, hw_least_coasting(p, footing, least_mps))
                 .deceleration_mps2;
-        const double lost = 2.0 * most_mps2 * (car->end_m - car->position_m);
+        const double lost =
+            2.0 * ((most_mps2 * (car->end_m - car->position_m)) + account->most_owed_jpkg);
         least_mps = HW_SQRT(hw_max((least_mps * least_mps) - lost, 0.0));
     }
-    return hw_weak_brake(p, footing.grip_mps2, hw_least_coasting(p, footing, least_mps));
+    hw_brake brake = hw_weak_brake(p, footing.grip_mps2, hw_least_coasting(p, footing, least_mps));
+    brake.floor_mps2 = brake.pull_mps2 + account->least_force_mps2;
+    return brake;
+}
+
+static void add_energy(progress *car, double energy_jpkg)
+{
+    if (hw_abs(energy_jpkg) > 0.0) {
+        car->speed_mps = HW_SQRT(hw_max((car->speed_mps * car->speed_mps) + (2.0 * energy_jpkg), 0.0));
+    }
 }
 
 static hw_brake leader_brake(const hw_model *model, hw_footing footing, double speed_mps, bool skids)
@@ -168,8 +156,11 @@ double hw_traced_stop(hw_model *model, const hw_trace *car)
     const hw_parameters *const p = model->parameters;
     const bool leads = car->side < 0.0;
     progress now = {car->position_m, car->speed_mps, 0.0, car->origin_m, &model->status};
-    if (!leads && p->clamp_brake) {
-        gain_on_a_fall(model, car->origin_m, &now);
+    const bool keeps_account = !leads && p->clamp_brake;
+    hw_account account = {0};
+    if (keeps_account) {
+        account = hw_open_account(model, car);
+        add_energy(&now, account.lent_jpkg);
     }
     /* A leader also takes the grade under the nose of a follower that has only the margin left.
      * So that follower never slows harder than it does. */
@@ -190,9 +181,13 @@ double hw_traced_stop(hw_model *model, const hw_trace *car)
                 grades.high = hw_max(grades.high, hw_walk_on(&other, under_m).high);
             }
             const hw_footing footing = hw_footing_on(p, grades);
+            const hw_range run_m = {now.position_m, now.end_m};
+            const double back_jpkg =
+                keeps_account ? hw_settle_step(&account, &own, run_m, footing.slope_mps2) : 0.0;
             const hw_brake brake = leads ? leader_brake(model, footing, now.speed_mps, car->skids)
-                                         : follower_brake(p, footing, &now);
+                                         : follower_brake(p, footing, &now, &account);
             cross_step(&now, &brake);
+            add_energy(&now, -back_jpkg);
         }
     }
     model->status = HW_NO_SAFE_HEADWAY; /* It has run for over 1e26 loops. */

@@ -79,7 +79,7 @@ double hw_rise(const hw_grade_walk *walk, hw_range stretch_m)
     const hw_grade_line line = walk->line;
     double rise_m = 0.0;
     double from_m = stretch_m.low;
-    for (size_t point = walk->first; (point <= line.count) && (from_m < stretch_m.high); point++) {
+    for (size_t point = walk->first; point <= walk->beyond; point++) {
         const double to_m = (point < line.count) ? hw_min(line.points[point].position_m, stretch_m.high)
                                                  : stretch_m.high;
         if (to_m > from_m) {

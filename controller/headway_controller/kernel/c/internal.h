@@ -170,7 +170,7 @@ hw_grade_walk hw_walk_from(hw_grade_line line, double place_m);
 hw_range hw_walk_on(hw_grade_walk *walk, hw_range stretch_m);
 hw_range hw_grades_along(hw_grade_line line, hw_range stretch_m);
 hw_range hw_grades_on(const hw_model *model, hw_range stretch_m);
-/* The height gained on a stretch, which starts no further back than the walk's last. */
+/* The height gained on a part of the walk's latest stretch. */
 double hw_rise(const hw_grade_walk *walk, hw_range stretch_m);
 /* For how far back from a place both routes' grades are even. DBL_MAX if they always have been. */
 double hw_even_grade_behind(const hw_model *model, double place_m);

@@ -55,7 +55,10 @@ static bool slow(progress *car, double rate_mps2, double growth_mps3, double las
     if (end.slope <= 0.0) {
         const double spread = (rate_mps2 * rate_mps2) + (2.0 * growth_mps3 * now.speed_mps);
         const double sum_mps2 = hw_abs(rate_mps2) + HW_SQRT(hw_max(spread, 0.0));
-        time_s = (rate_mps2 < 0.0) ? (sum_mps2 / growth_mps3) : (2.0 * now.speed_mps / sum_mps2);
+        time_s = (2.0 * now.speed_mps) / sum_mps2;
+        if (rate_mps2 < 0.0) { /* The same root, in a form that keeps its digits. */
+            time_s = sum_mps2 / growth_mps3;
+        }
         end = (hw_tangent){past_the_room(&now, time_s).value, 0.0};
     }
     if (end.value > 0.0) {

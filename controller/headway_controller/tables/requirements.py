@@ -282,6 +282,28 @@ class Requirements:
             first_s = max(pairing.junction_s - self.committed(own), first_s)
         if pairing.meeting == "diverge" or first_s >= to_s:
             return None
+        limits = self._string_from(pairing, headway_s, first_s)
+        enough_s = self.interval_s + line.file.protection.reaction_delay_s  # For any uneven stop.
+        if pairing.meeting == "merge" and limits.upstream_delay_s < enough_s:
+            # Until this time, a follower that brakes so much later still stops short of the merge.
+            short_s = pairing.junction_s - self.committed(self._rival(pairing)) + headway_s
+            from_s = min(max(short_s - enough_s, first_s), to_s - line.interval_s)
+            later_s = self._string_from(pairing, headway_s, from_s).upstream_delay_s
+            delay_s = max(min(later_s, enough_s), limits.upstream_delay_s)
+            return replace(limits, upstream_delay_s=delay_s)
+        return limits
+
+    def _rival(self, pairing: Pairing) -> Chain:
+        """The other leg of a pairing's merge."""
+        network = self.conflicts.network
+        own = network.chain_of(pairing.section.number)
+        [leg] = (each for each in network.before(pairing.chain) if each is not own)
+        return leg
+
+    def _string_from(self, pairing: Pairing, headway_s: float, first_s: float) -> StringLimits:
+        """For a leader that brakes from a time on, until it has left the section."""
+        line, section = pairing.failed, pairing.section
+        to_s = line.loop_count * line.interval_s
         if section.diverge_clearance_m:
             clear_m = section.line.length_m + section.diverge_clearance_m + line.file.car.length_m
             to_s = float(
@@ -304,11 +326,8 @@ class Requirements:
                 needs_s["overspeed"], np.maximum(self.clear_s(pairing) - samples_s + sooner_s, 0.0)
             )
         elif pairing.meeting == "merge":  # So is a follower that can still stop short.
-            network = self.conflicts.network
-            own = network.chain_of(pairing.section.number)
-            [leg] = (each for each in network.before(pairing.chain) if each is not own)
             caught_s = samples_s + line.file.protection.sample_time_s + self.interval_s
-            short_s = caught_s - pairing.junction_s + self.committed(leg)
+            short_s = caught_s - pairing.junction_s + self.committed(self._rival(pairing))
             needs_s["stop"] = np.minimum(needs_s["stop"], np.maximum(short_s, 0.0))
         touching = self.can_touch(pairing)
         return Demand(pairing, rows, {h: np.where(touching, needs_s[h], 0.0) for h in HAZARDS})

@@ -1,7 +1,7 @@
 """Searches for the shortest slot that a track can be timed for."""
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -9,7 +9,7 @@ from headway_controller.errors import InputError
 from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.spacing import parse_headway_loops
 from headway_controller.kernel.binding import MAX_HEADWAY_LOOPS
-from headway_controller.studies.layout.timing import Timing
+from headway_controller.studies.layout.timing import EndShares, Timing
 from headway_controller.studies.layout.writing import Document, Edits, edited
 from headway_controller.tables import rules
 from headway_controller.tables.budget import DelayBudget, derive_budget
@@ -18,12 +18,13 @@ from headway_controller.tables.pacing import Pacing
 from headway_controller.tables.table import least_table
 from headway_controller.track.network.fitting import MisfitError, ShortBranch
 from headway_controller.track.network.joining import lay_out_track
-from headway_controller.track.network.model import Network
+from headway_controller.track.network.model import Chain, Network
 
 _MOST_LEG_ROUNDS = 12
 _RULE_KEYS = ("enter_every", "leave_every")
 _SLOWEST_LEG = 4  # Times its filed time.
 _MERGE_SHARES = (0.8, 0.6, 0.4)  # Of the file's speed at a merge.
+_PLATFORM_SHARES = (0.6, 0.35, 0.2)  # Of the file's speed at the start of a departure ramp.
 _LONGEST_SLOT = 4  # Times the first that is tried.
 _SLOTS_IN_TURN = 4  # Before the strides grow. A slot can fail by its phases alone.
 
@@ -69,7 +70,7 @@ class SlotSearch:
     # How much longer each short leg would have to be, to need no slowing at the first slot.
     lacks_m: dict[int, float] = field(default_factory=dict, init=False)
     _side: frozenset[int] = field(default=frozenset(), init=False)
-    _chain_ends: dict[int, int] = field(default_factory=dict, init=False)
+    _chains: dict[int, Chain] = field(default_factory=dict, init=False)  # By section.
     _running: set[int] = field(default_factory=set, init=False)  # Slots that fit but for restarts.
 
     def __post_init__(self) -> None:
@@ -79,9 +80,7 @@ class SlotSearch:
         """Returns the fit for the file's slot, or else the shortest. Raises MissError."""
         _, track = self._laid(1, {}, {})
         self._side = frozenset(s.number for c in track.chains if c.side for s in c.sections)
-        self._chain_ends = {
-            s.number: c.sections[-1].number for c in track.chains for s in c.sections
-        }
+        self._chains = {s.number: chain for chain in track.chains for s in chain.sections}
         table = least_table(track)
         needs = self._requirements(track, table.required_loops)
         if self.aims.restart and needs[0].clock.conflicts.crawl_polls is None:
@@ -121,22 +120,22 @@ class SlotSearch:
         return fit._replace(edits=edits, running_loops=min(self._running), shorter=shorter)
 
     def _at(self, slot_loops: int) -> Fit:
-        """If slowing a merge's leg is not enough, both tracks slow down for the merge."""
+        """If slowing a merge's leg is not enough, the speeds at its ends come down too."""
         self.on_trial()
         try:
             return self._with_long_legs(slot_loops, {})
         except MissError as error:
             misses = error.misses
-        legs = [miss.section or 0 for miss in misses if miss.kind == "leg"]
-        for share in _MERGE_SHARES if legs else ():
+        legs = [self._chains[miss.section or 0] for miss in misses if miss.kind == "leg"]
+        for end_shares in _slower_ends(legs):
             try:
-                return self._with_long_legs(slot_loops, {self._chain_ends[n]: share for n in legs})
+                return self._with_long_legs(slot_loops, end_shares)
             except MissError as error:
                 loops = min(error.misses[0].loops, misses[0].loops)
                 misses = tuple(miss._replace(loops=loops) for miss in misses)
         raise MissError(*misses)
 
-    def _with_long_legs(self, slot_loops: int, end_shares: dict[int, float]) -> Fit:
+    def _with_long_legs(self, slot_loops: int, end_shares: EndShares) -> Fit:
         """Slows each merge leg that is too short, until none is."""
         least: dict[int, int] = {}
         for _ in range(_MOST_LEG_ROUNDS):
@@ -169,7 +168,7 @@ class SlotSearch:
         return _SLOWEST_LEG * filed_s / self.timing.interval_s
 
     def _laid(
-        self, slot_loops: int, least: dict[int, int], end_shares: dict[int, float]
+        self, slot_loops: int, least: dict[int, int], end_shares: EndShares
     ) -> tuple[Edits, Network]:
         runs, stuck = self.timing.in_step(slot_loops, self._side, least, end_shares)
         if stuck:
@@ -227,6 +226,15 @@ class SlotSearch:
             return float(after.starts_s[-1] / before.starts_s[-1])
 
         return max(range(len(track.sections)), key=stretch)
+
+
+def _slower_ends(legs: Sequence[Chain]) -> Iterator[EndShares]:
+    """First cars leave platforms more slowly, and then both tracks slow down for the merge."""
+    ramps = [leg for leg in legs if leg.side and leg.opening == "entry"]
+    for share in _PLATFORM_SHARES if ramps else ():
+        yield {(ramp.sections[0].number, 0): share for ramp in ramps}
+    for share in _MERGE_SHARES if legs else ():
+        yield {(leg.sections[-1].number, -1): share for leg in legs}
 
 
 def _slowed_too_much(

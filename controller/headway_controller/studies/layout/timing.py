@@ -27,6 +27,9 @@ _GENTLE_ROUNDS = 10  # After these, joints that are still too fast come down by 
 _SIDE_WEIGHT = 0.5  # Fewer cars lose time on a side track, and its dips do not set the slot.
 _SLIP_M = 0.009  # The longest hold takes this much up as the file is read.
 
+# The most that some sections may keep of the speed at their start, 0, or at their end, -1.
+EndShares = Mapping[tuple[int, int], float]
+
 
 class Timed(NamedTuple):
     runs: list[Run]
@@ -70,17 +73,17 @@ class Timing:
         slot_loops: int,
         side: frozenset[int],
         least: Mapping[int, int],
-        end_shares: Mapping[int, float],
+        end_shares: EndShares,
     ) -> Timed:
         """Times every section for a slot.
 
-        `least` gives some sections a least number of intervals, and `end_shares` the most that
-        they may keep of the speed at their end. A section that cannot lose its time between the
-        speeds at its joints has those lowered.
+        `least` gives some sections a least number of intervals. A section that cannot lose its
+        time between the speeds at its joints has those lowered.
         """
         most_mps = joint_speeds.stated_speeds_mps(self._stated, self.nexts)
-        for number, share in end_shares.items():
-            self._lower(most_mps, self._joints[number][1], self._filed_end_mps(number, -1) * share)
+        for (number, end), share in end_shares.items():
+            filed_mps = self._filed_end_mps(number, end)
+            self._lower(most_mps, self._joints[number][end], filed_mps * share)
         for done in range(_MOST_ROUNDS):
             speeds_mps = joint_speeds.settled(
                 self.nexts, most_mps, lambda *ends: self._quickest(*ends).end_speeds_mps

@@ -11,7 +11,6 @@ from headway.files.destinations import check_replaceable, refusing, replacing, w
 from headway.files.sources import Source, files_in, read_guideway, source_text
 from headway.sites.first_site import first_budget, first_site, link_kind
 from headway.tables.api import with_site_notes
-from headway_controller.errors import InputError
 from headway_controller.inputs.canonical import canonical, entries
 from headway_controller.inputs.documents import error_context
 from headway_controller.inputs.notation.toml_rewriting import rewritten
@@ -21,6 +20,7 @@ from headway_controller.studies.layout.slots import Aims, Fit
 from headway_controller.studies.layout.writing import Document, edited
 from headway_controller.tables.table import Table, compute_table
 from headway_controller.track.guideway.study_settings import check_fit_for_a_real_track
+from headway_controller.track.network.placing import check_unsurveyed
 from headway_controller.track.reading import Filed, parse_track
 
 _FILE_KEYS = ("alignment", "profile")
@@ -85,18 +85,13 @@ def layout(
 def lay_out_file(
     filed: Filed, link: str | None, restart: bool, out: Path | None, on_trial: Callable[[], None]
 ) -> Layout:
-    protection = filed.document.get("protection")
-    if filed.loop_ends or (isinstance(protection, dict) and "placing_errors" in protection):
-        raise InputError(
-            f"{filed.source}: its loops have been surveyed, and a new layout would move them; give "
-            "protection.placing_tolerance in place of the survey"
-        )
     aims = Aims(restart)
     if kind := link and link_kind(link):
         aims = Aims(restart, functools.partial(first_budget, kind), not kind.startswith("modbus"))
     if out is not None:
         check_replaceable(out, filed, "layout")
     with error_context(filed.source):
+        check_unsurveyed(filed.written)
         fit = fit_or_obstacles(filed.document, filed.source, aims, on_trial)
         if not isinstance(fit, Fit):
             return Layout(str(filed.document.get("name") or filed.source), tuple(fit))

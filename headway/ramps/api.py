@@ -17,6 +17,7 @@ from headway_controller.tables.table import Table, compute_table
 from headway_controller.track.guideway.trajectory import Floats
 from headway_controller.track.network.joining import lay_out_track
 from headway_controller.track.network.model import Network
+from headway_controller.track.network.placing import check_unsurveyed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,6 +128,8 @@ def shape_ramp(
         raise InputError(f"segment: {quoted(segment)} is not a whole number")
     if out is not None:
         check_replaceable(out, guideway, "ramp")
+    with error_context(guideway.source):
+        check_unsurveyed(guideway.document)
     design = design_ramp(guideway, max_length, segment, section, on_trial)
     document = design.best.guideway.document
     if guideway.slot is None and "slot" in document:  # It stays only if the least will not do.

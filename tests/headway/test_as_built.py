@@ -57,6 +57,64 @@ def test_simulated_loops_lie_where_they_were_surveyed(cli):
     assert way.checks.front_m[3:6] == pytest.approx([12.05, 15.45, 18.05], abs=2e-4)
 
 
+def beside_the_schedule(cli, example, headings, cells):
+    """Writes the loop schedule with more columns. `cells` fills them from a row of it."""
+    rows = list(csv.DictReader(io.StringIO(cli(f"report example:{example} --csv").out)))
+    with Path("ends.csv").open("w", newline="") as file:
+        csv.writer(file).writerows(
+            [[*rows[0], *headings], *([*row.values(), *cells(row)] for row in rows)]
+        )
+    return headway.load(f"example:{example}", SURVEY)
+
+
+@pytest.mark.parametrize("heading", ["measured end (m)", "End as built (m)", "surveyed_end_m"])
+def test_measured_places_may_stand_beside_the_designed_ones(cli, heading):
+    def cells(row):
+        return float(row["end_m"]) + 0.06 * (row["loop"] == "47"), "12.03.2026", "wet", 7
+
+    track = beside_the_schedule(cli, "baseline", [heading, "date", "weather", "team no"], cells)
+    assert track.file.protection.worst_placing_m == pytest.approx(0.06, abs=2e-4)
+
+
+def test_a_designed_place_does_not_stand_in_for_a_missing_measurement(cli):
+    with pytest.raises(headway.InputError, match=r"lacks a place for 1 of .* first loop 47"):
+        beside_the_schedule(
+            cli, "baseline", ["measured end (m)"], lambda r: [r["end_m"] * (r["loop"] != "47")]
+        )
+
+
+def test_a_measured_length_must_agree_with_the_ends(cli):
+    def cells(row):
+        return [float(row["length_m"]) + 0.06 * (row["loop"] == "47")]
+
+    with pytest.raises(headway.InputError, match="row 49: its length is not the design's"):
+        beside_the_schedule(cli, "baseline", ["measured length (m)"], cells)
+
+
+def test_a_loop_must_be_on_the_section_that_its_row_names(cli):
+    first, second = headway.load("example:station-loop").sections[:2]
+    Path("ends.csv").write_text(f"section,loop,start (m)\n{second.name},0,0\n")
+    with pytest.raises(headway.InputError, match=f"loop 0 is on '{first.name}'"):
+        headway.load("example:station-loop", SURVEY | {TOLERANCE: "1 cm"})
+
+
+@pytest.mark.slow
+def test_the_reports_own_workbook_is_a_survey_and_is_noted_to_be_the_design(cli):
+    assert cli("report example:baseline --out r.html --xlsx ends.xlsx").status == 0
+    track = headway.load("example:baseline", {"protection.loop_ends": "ends.xlsx"})
+    assert any("just where it was designed" in note for note in track.notes)
+
+
+def test_no_study_moves_surveyed_loops(cli):
+    track = surveyed(cli, "baseline", lambda *_: 0.01)
+    with pytest.raises(headway.InputError, match="would move them"):
+        headway.ramp(track, "400 ft")
+    survey = "example:baseline --set protection.loop_ends=ends.csv"
+    moved = cli(f"sweep {survey} --vary 'protection.loop_length=10 ft,9.99 ft'").out
+    kept = cli(f"sweep {survey} --vary 'protection.reaction_delay=0.2 s,0.3 s'").out
+    assert (moved.count("no answer"), kept.count("no answer")) == (1, 0)
+
+
 def test_a_survey_may_be_by_chainage(cli):
     track = surveyed(cli, "airport", lambda *_: 0.0, ["start_m", "end_m"])
     loop = track.sections[1].first_loop
@@ -96,6 +154,10 @@ def test_a_gap_wider_than_the_beam_is_noted():
         ("loop,end (ft)\n1.5,10\n", "is not the number of a loop"),
         ("loop,end\n0,10\n", "has no unit"),
         ("loop,end (ft)\n", "has no places"),
+        ("No,end (ft)\n0,10\n", "has no column headed 'loop'"),
+        ("loop,length (ft)\n0,10\n", "has no column headed 'start' or 'end'"),
+        ("loop,end (ft),error (mm)\n0,10,60\n", "'error (mm)' would be left out"),
+        ("loop,end (ft),end ref (ft)\n0,10,10.2\n", "'end ref (ft)' would be left out"),
     ],
 )
 def test_a_bad_survey_is_refused(cli, sheet, cause):

@@ -173,6 +173,15 @@ def test_every_obstacle_is_listed_and_the_remedies_work_together(cli):
     assert headway.layout("net.toml", settings, link="serial", restart=False).table.safe
 
 
+@pytest.mark.slow
+def test_cars_leave_a_platform_more_slowly_before_its_ramp_is_made_longer(cli):
+    """A slow car on the ramp is then close behind one on the line, but far short of the merge."""
+    result = headway.layout(saved(generated_surveys.document(70)), link="serial", out="new.toml")
+    check_only_slower("net.toml", result)
+    assert result.table.slot_loops < 1.5 * result.table.required_loops
+    assert cli("verify new.toml --runs 60").status == 0
+
+
 def test_a_leg_that_no_speed_can_mend_is_given_a_length_that_works(cli):
     [obstacle] = laid(document(*merge(12))).obstacles
     more_m = int(re.fullmatch(r"make 'b' (\d+) m longer, at its end", obstacle.remedy)[1])
@@ -194,7 +203,7 @@ def test_a_car_that_cannot_start_from_rest_is_told_to_do_without(cli):
         ("--out other.toml", "was not written by headway layout"),
         ("--link smoke", "link: 'smoke' is not known"),
         ("--set phases.mode=fixed", "for design studies"),
-        ("--set protection.loop_ends=ends.csv", "a new layout would move them"),
+        ("--set protection.loop_ends=ends.csv", "this would move them"),
     ],
 )
 def test_bad_options_are_refused(cli, options, cause):

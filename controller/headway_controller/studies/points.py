@@ -13,6 +13,7 @@ from headway_controller.track.guideway.model import HAZARDS
 from headway_controller.track.guideway.overrides import apply_overrides
 from headway_controller.track.network.joining import lay_out_track
 from headway_controller.track.network.model import Network
+from headway_controller.track.network.placing import check_unsurveyed
 
 REQUIRED = "required"
 HEADWAYS = (REQUIRED, "stop:entry", "stop:worst", "overspeed:entry", "overspeed:worst")
@@ -86,7 +87,14 @@ def refusal_notes(guideway: Network, point: StudyPoint) -> list[str]:
 def _changed(guideway: Network, settings: Mapping[str, str], *, refit: bool) -> Network:
     document = copy.deepcopy(guideway.document)
     apply_overrides(document, settings, type(guideway.file))
-    return lay_out_track(document, guideway.source, refit=refit)
+    changed = lay_out_track(document, guideway.source, refit=refit)
+    if guideway.file.protection.placing_errors and _loop_ends_m(changed) != _loop_ends_m(guideway):
+        check_unsurveyed(document)
+    return changed
+
+
+def _loop_ends_m(track: Network) -> list[list[float]]:
+    return [s.line.boundaries_m(len(s.loops)).round(6).tolist() for s in track.sections]
 
 
 def cost_loops(track: Network) -> int:

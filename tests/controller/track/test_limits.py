@@ -160,3 +160,30 @@ def test_a_surveyed_section_meets_the_speed_of_one_that_has_segments():
         {"name": "a", "next": "b"} | limited(200, (0, 10)), section("b", "", 30, speed=6)
     )
     assert track.sections[0].line.nominal.pieces[[0, -1], 2] == pytest.approx([10, 6])
+
+
+def carrying(*middle, **last):
+    """A limit of 2 m/s, then any sections, then one whose first limit is 10 m/s from 40 m."""
+    tables = [limited(18, (0, 2)), *middle, limited(100, (40, 10), **last)]
+    names = [*"abc"[: len(tables)], None]
+    sections = [
+        {"name": name} | ({"next": following} if following else {}) | keys
+        for name, following, keys in zip(names, names[1:], tables, strict=False)
+    ]
+    return lay_out_track(SHARED | {"sections": sections}, "test")
+
+
+@pytest.mark.parametrize("middle", [(), (limited(12),)])
+def test_a_limit_that_is_carried_over_a_joint_holds_until_the_rear_has_cleared(middle):
+    nominal = carrying(*middle).sections[-1].line.nominal
+    assert speeds_at(nominal, 40 + CAR_M) == pytest.approx(2)
+    assert speeds_at(nominal, 41 + CAR_M) > 2.01
+
+
+def test_typed_segments_must_keep_a_carried_limit():
+    def segments(held_m):
+        return [hold(held_m), change(10), hold(100 - held_m - 36)]
+
+    assert carrying(segments=segments(40 + CAR_M))
+    with pytest.raises(InputError, match=r"sections\[1\].limits: .* 2.00 m/s that leads in"):
+        carrying(segments=segments(39 + CAR_M))

@@ -85,9 +85,10 @@ def number_and_unit(cell: Cell, style: Style) -> tuple[float, str]:
         raise InputError("is not a finite number")
     dimension = style.wanted.dimension
     if not unit and not style.unit and (number or dimension is not SLOPE):
+        example_unit = style.wanted.example_unit or dimension.example_unit
         raise InputError(
             f"{number:g} has no unit; give it in the heading, as in "
-            f'"{style.wanted.role} ({dimension.example_unit})", or in every cell'
+            f'"{style.wanted.role} ({example_unit})", or in every cell'
         )
     return number, unit or style.unit or dimension.si_unit
 

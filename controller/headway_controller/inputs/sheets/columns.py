@@ -197,8 +197,12 @@ def read_table(
     requirements: Requirements,
     sheet: str | None = None,
     optional: Sequence[Wanted] = (),
+    usual_sheet: str | None = None,
 ) -> DataTable:
-    """The table under the first row that has a heading for one column or more of each need."""
+    """The table under the first row that has a heading for one column or more of each need.
+
+    `usual_sheet` is taken from among several, where no key can choose one.
+    """
     check_size(content)
     grids = _grids(content, sheet)
     found: list[tuple[Grid, Row]] = []
@@ -211,10 +215,12 @@ def read_table(
             refusals.append(refusal)
     if not found:
         raise refusals[0] if refusals else InputError(_what_is_missing(grids, requirements))
+    found = [each for each in found if usual_sheet and each[0].sheet == usual_sheet] or found
     grid, headings = found[0]
     if grid.sheet and len(found) > 1:
         names = ", ".join(quoted(other.sheet) for other, _ in found[:_MOST_HEADINGS_SHOWN])
-        raise InputError(f"sheets {names} each have such a table; choose one with sheet")
+        remedy = f"name one {quoted(usual_sheet)}" if usual_sheet else "choose one with sheet"
+        raise InputError(f"sheets {names} each have such a table; {remedy}")
     every = itertools.chain(*requirements, optional)
     columns = {wanted: matching_columns(headings, wanted) for wanted in every}
     rows = [row for row in grid.rows() if row.number > headings.number and not _is_remark(row)]
@@ -280,6 +286,8 @@ def _what_is_missing(grids: list[Grid], requirements: Requirements) -> str:
         seen += " (if those are garbled, save the file as UTF-8)"
     if need[0].heading is not None:
         return f"has no column {quoted(need[0].heading)}; {seen}"
+    if not any(wanted.has_key for wanted in need):
+        return f"has no column headed {' or '.join(quoted(each.role) for each in need[:4])}; {seen}"
     need = [wanted for wanted in need if wanted.has_key]
     return (
         f"has no column of {' or '.join(wanted.role for wanted in need)}; {seen}. Head one as in "

@@ -26,6 +26,7 @@ class Wanted:
     names: tuple[str, ...]  # What it is usually called.
     heading: str | None = None  # The user's choice, with or without its unit.
     has_key: bool = True
+    example_unit: str = ""  # For messages, where its dimension's would mislead.
 
 
 def matching_columns(row: Row, wanted: Wanted) -> list[int]:

@@ -1,5 +1,6 @@
 """Why nothing fits, with remedies that have been tried together."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,7 +15,8 @@ from headway_controller.studies.layout.writing import Document, Edits, edited
 _Key = tuple[str, int | None]  # A miss's kind and section.
 
 _LONGER_S = (1, 2, 4, 8, 16, 32, 64)  # Of travel at the section's last speed.
-_SLOWER_LINKS = ((1.5, 1), (1, 1.5), (2, 1), (1.5, 1.5), (1, 2), (2, 2), (3, 2), (3, 3), (6, 6))
+_LONGER_TIMES = (1, 1.5, 2, 3, 6)  # Of the reaction delay, and of the interval.
+_INTERVAL_COST = 3  # An interval adds about so many times itself to the headway.
 _STATED_SLOT = {
     "restart": "leaves no room for a restart, as --no-restart would allow",
     "leg": "is too long or too short for the merges",
@@ -123,7 +125,13 @@ def _setting(edits: Edits) -> _Remedy:
 
 def _slower_links(timing: Timing) -> Iterator[_Remedy]:
     protection = timing.file.protection
-    for delay, interval in _SLOWER_LINKS:
+
+    def cost_s(times: tuple[float, float]) -> float:
+        return (
+            times[0] * protection.reaction_delay_s + times[1] * _INTERVAL_COST * timing.interval_s
+        )
+
+    for delay, interval in sorted(itertools.product(_LONGER_TIMES, _LONGER_TIMES), key=cost_s)[1:]:
         edits: dict[tuple[str | int, ...], object] = {}
         if delay > 1:
             edits["protection", "reaction_delay"] = f"{protection.reaction_delay_s * delay:.2g} s"

@@ -69,8 +69,6 @@ def _protection(track: Network, guideway: Guideway, entry_mps: float) -> dict[st
     """Both lengths of a loop are meant at the entry speed, which is now another."""
     protection = guideway.document["protection"] | {"interval": f"{guideway.interval_s!r} s"}
     protection.pop("loop_length", None)
-    if protection.pop("placing_errors", None):  # They go by the whole track's loop numbers.
-        protection["placing_tolerance"] = f"{track.file.protection.worst_placing_m!r} m"
     if (corridor_m := track.file.protection.corridor_length_m) is not None:
         span_s = corridor_m / track.sections[0].line.entry_speed_mps
         protection["corridor_length"] = f"{min(span_s, guideway.interval_s) * entry_mps!r} m"

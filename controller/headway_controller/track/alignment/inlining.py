@@ -89,6 +89,7 @@ def inline_alignment(
             found |= _grades(survey, start_m, end_m, is_exit)
             notes += _behind_notes(survey, start_m) if is_entry else []
             notes += _steep_notes(survey, start_m, end_m)
+        notes += _slower_behind_notes(survey, start_m) if is_entry else []
         if survey.bends:
             found["curves"] = list(curve_tables(survey, start_m, end_m))
         for key in ("grades", "curves"):
@@ -184,6 +185,17 @@ def _behind_notes(survey: Survey, start_m: float) -> Iterator[str]:
         yield (
             f"It has other grades behind {survey.name(places_m[differs][-1])}, and they are not "
             f"used: the {entry_grade * 100:z.4g} % at the start is taken to hold there."
+        )
+
+
+def _slower_behind_notes(survey: Survey, start_m: float) -> Iterator[str]:
+    zones = [zone for zone in survey.limits or () if zone.start_m < start_m + SAME_PLACE_M]
+    ends_m = [b.start_m for a, b in itertools.pairwise(zones) if a.speed_mps < zones[-1].speed_mps]
+    ends_m += [bend.end_m for bend in survey.bends if bend.end_m < start_m + SAME_PLACE_M]
+    if ends_m:
+        yield (
+            f"It has a lower limit or a curve behind {survey.name(max(ends_m))}, which is not "
+            "used: cars enter as if their rears were clear of it."
         )
 
 

@@ -31,6 +31,7 @@ def read_survey(content: bytes, keys: SurveyFileKeys, *, with_curves: bool) -> S
         raise InputError(f"is a sheet, and {name} is only for LandXML")
     columns = Columns(content, keys)
     notes = list(columns.unused_notes(with_curves=with_curves))
+    columns.check_named_points(keys.vertical_curves_at)
     rows = read_rows(columns, keys.gauge_m, with_curves=with_curves)
     grades, limits = _grades(rows, keys, notes), _limits(rows, notes)
     bends, banks, more = read_plan(rows) if "curvature" in rows.values else ((), None, [])
@@ -49,6 +50,7 @@ def read_survey(content: bytes, keys: SurveyFileKeys, *, with_curves: bool) -> S
         written_unit(columns, "radius", METRE),
         written_unit(columns, "limit", METRE_A_SECOND),
         (*notes, *rows.notes, *more, *_end_notes(rows), *_idle_notes(rows, keys)),
+        gives_spirals="spiral" in rows.values or any(b.start_per_m != b.end_per_m for b in bends),
     )
 
 

@@ -80,7 +80,8 @@ _OF_THE_REST = re.compile(
     rf"\b({SPEED_WORDS}|vertical|vc|rise|fall|equations?|ahead|back|chains|yards)\b"
 )
 _LABELS = re.compile(r"\b(name|no|nr|number|id|ref|type|notes?|remarks?|comments?|reason)\b")
-_SENSES = {"up", "down", "rise", "fall", "rising", "falling", "uphill", "downhill", "f"}
+_SENSES = {"up", "down", "rise", "fall", "rising", "falling", "uphill", "downhill", "f", "+"}
+_SIGN_HEADINGS = {"sign", "±", "+/-", "+-"}
 _MOST_NAMED = 12
 
 
@@ -95,6 +96,7 @@ class Columns:
                 names,
                 getattr(keys, f"{role}_column", None),
                 has_key=f"{role}_column" in SurveyFileKeys.model_fields,
+                example_unit="deg" * (role == "curvature"),
             )
             for role, names in _NAMES.items()
         }
@@ -167,6 +169,29 @@ class Columns:
             why = "it gives no radii" if with_curves else "a rail path has no curves"
             yield f"What it has under {' and '.join(idle)} is not used, since {why}."
 
+    def check_named_points(self, vertical_curves_at: str | None) -> None:
+        """Raises InputError where a point's name puts a curve elsewhere than its row would."""
+        starts = ("pvc", "bvc") * (vertical_curves_at != "start")
+        middles = ("pvi",) * (vertical_curves_at == "start")
+        where = "start, the PVC" if middles else "middle, the PVI"
+        for role, names, remedy in (
+            (
+                "vertical curve",
+                (*starts, *middles, "pvt", "evc"),
+                f"give it at the curve's {where}",
+            ),
+            ("radius", ("pi",), "give it at the curve's start, the PC"),
+        ):
+            cells = self.table.cells(self.wanted[role]) if role in self.roles else []
+            for number, cell in enumerate(cells):
+                named = [c for c in self.table.rows[number].cells if str(c).lower() in names]
+                is_new = role != "radius" or not number or cell != cells[number - 1]
+                if named and is_new and re.search("[1-9]", str(cell)):
+                    raise InputError(
+                        f"{self.table.row_name(number)}: a {role} at the {named[0]} would put "
+                        f"the curve in the wrong place; {remedy}"
+                    )
+
     def curve_marks(self) -> list[list[str]]:
         """For each row, what the other columns say of its hand, or of its being a spiral."""
         taken = {column for columns in self.table.columns.values() for column in columns}
@@ -179,6 +204,11 @@ class Columns:
         return [[column[n] for column in marks] for n in range(len(rows))]
 
 
+def is_label(heading: str) -> bool:
+    """Whether a column names things, whatever digits it has."""
+    return bool(_LABELS.search(heading_words(heading)))
+
+
 def _marks_curves(cells: list[Cell]) -> bool:
     words = {str(cell).lower() for cell in cells} - {"-", "straight", "tangent"}
     return bool(words) and (words <= HANDS.keys() or any(map(SPIRAL.fullmatch, words)))
@@ -187,10 +217,12 @@ def _marks_curves(cells: list[Cell]) -> bool:
 def _is_geometry(heading: str, cells: list[Cell], with_curves: bool) -> bool:
     words, kind = heading_words(heading), kind_of(heading)
     texts = {str(cell).lower() for cell in cells}
+    if heading.lower() in _SIGN_HEADINGS and texts == {"-"}:
+        return True
     if texts - {"-", "level", "r", "l"} and texts <= _SENSES | {"-", "level", "r", "l"}:
         return True  # It gives the grades their signs.
     has_numbers = any(not isinstance(c, str) or re.search("[0-9]", c) for c in cells)
-    if not has_numbers or _LABELS.search(words) or is_level_and_straight(kind or "", cells):
+    if not has_numbers or is_label(heading) or is_level_and_straight(kind or "", cells):
         return False
     unit = split_heading(heading, SLOPE)[1]
     is_slope = is_slope_unit(unit) and not unit.lower().startswith(("deg", "°"))  # As a bearing is.

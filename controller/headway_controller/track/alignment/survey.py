@@ -61,6 +61,7 @@ class Survey:
     radius_unit: Unit = METRE
     speed_unit: Unit = METRE_A_SECOND
     notes: tuple[str, ...] = ()
+    gives_spirals: bool = True  # So a curve that it gives none has none.
 
     def name(self, place_m: float) -> str:
         """Returns a place's chainage, for a message."""

@@ -78,6 +78,8 @@ def curve_tables(survey: Survey, start_m: float, end_m: float) -> Iterator[dict[
                 )
             if piece.trend == trend:
                 table[f"{end}_spiral"] = write((piece.end_m - piece.start_m) / piece.steepness)
+            elif survey.gives_spirals and not _is_same(per_m, peak_per_m):
+                table[f"{end}_spiral"] = write(0.0)
         if table.get("entry_spiral", "") == table.get("exit_spiral"):
             table["spiral"] = table.pop("entry_spiral")
             del table["exit_spiral"]

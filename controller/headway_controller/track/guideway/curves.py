@@ -9,7 +9,7 @@ import numpy as np
 from headway_controller.errors import InputError
 from headway_controller.inputs.units import GRAVITY_MPS2
 from headway_controller.track.guideway.passengers import CLASSES, UNSTATED_CLASS
-from headway_controller.track.guideway.schema import GuidewayFile
+from headway_controller.track.guideway.schema import Car, GuidewayFile
 from headway_controller.track.guideway.survey_keys import Curve
 from headway_controller.track.guideway.trajectory import Trajectory
 
@@ -26,24 +26,26 @@ class LaidCurve(NamedTuple):
 
 class _End(NamedTuple):
     radius_m: float  # Entering this from a straight is the same change of curvature.
-    spiral_m: float | None
+    spiral_m: float | None  # None if it is not stated, and 0 if there is none.
 
 
-def curve_limits_mps(curves: Sequence[Curve], passengers: str | None) -> list[float]:
+def curve_limits_mps(curves: Sequence[Curve], car: Car) -> list[float]:
     """Returns the highest comfortable speed in each curve."""
-    return [min(_limits_mps(curve, passengers or UNSTATED_CLASS)) for curve in curves]
+    return [min(_limits_mps(curve, car)) for curve in curves]
 
 
-def _limits_mps(curve: Curve, passengers: str) -> tuple[float, float]:
-    """By its radius, and by its spirals."""
-    comfort = CLASSES[passengers]
+def _limits_mps(curve: Curve, car: Car) -> tuple[float, float]:
+    """By its radius, and by its spirals. With none, a car turns in over its own length."""
+    comfort = CLASSES[car.passengers or UNSTATED_CLASS]
     bank = math.atan(max(curve.superelevation, 0.0)) * (-1 if curve.adverse else 1)
     allowed_mps2 = GRAVITY_MPS2 * (comfort.lateral_g + bank)  # 3.7.1
     jerk_mps3 = GRAVITY_MPS2 * comfort.lateral_jerk_gps
     by_radius_mps = math.sqrt(allowed_mps2 * curve.radius_m)  # 3.7.2
     ends = _ends(curve)
     room_m = (curve.whole_length_m or curve.length_m) / max(len(ends), 1)
-    cubes = (jerk_mps3 * end.radius_m * (end.spiral_m or room_m) for end in ends)
+    bare_m = min(car.length_m, room_m)
+    spirals_m = (room_m if end.spiral_m is None else end.spiral_m or bare_m for end in ends)
+    cubes = (jerk_mps3 * end.radius_m * m for end, m in zip(ends, spirals_m, strict=True))
     return by_radius_mps, math.cbrt(min(cubes, default=math.inf))
 
 
@@ -51,7 +53,8 @@ def _ends(curve: Curve) -> list[_End]:
     """The ends at which the curvature changes."""
     return [
         _End(
-            curve.radius_m / (1 - curve.radius_m / (beyond_m or math.inf)), own_m or curve.spiral_m
+            curve.radius_m / (1 - curve.radius_m / (beyond_m or math.inf)),
+            curve.spiral_m if own_m is None else own_m,
         )
         for beyond_m, own_m in (
             (curve.entry_radius_m, curve.entry_spiral_m),
@@ -67,8 +70,7 @@ def lay_curves(file: GuidewayFile, *nominals: Trajectory) -> tuple[LaidCurve, ..
     A curve that runs past a diverge must suit the trajectory of each branch.
     """
     laid: list[LaidCurve] = []
-    curves, passengers = file.profile.curves, file.car.passengers or UNSTATED_CLASS
-    if not curves:
+    if not (curves := file.profile.curves):
         return ()
     spans_m = np.array([(curve.start_m, curve.start_m + curve.length_m) for curve in curves]).T
     speeds_mps = np.max([nominal.highest_speeds_mps(*spans_m) for nominal in nominals], axis=0)
@@ -76,24 +78,24 @@ def lay_curves(file: GuidewayFile, *nominals: Trajectory) -> tuple[LaidCurve, ..
         try:
             if laid and curve.start_m < laid[-1].end_m * (1 - _ROUNDING):
                 raise InputError(f"it starts before the last curve ends, at {laid[-1].end_m:.6g} m")
-            laid.append(_lay(curve, passengers, speed_mps))
+            laid.append(_lay(curve, file.car, speed_mps))
         except InputError as error:
             raise InputError(f"guideway.curves[{index}]: {error}") from None
     return tuple(laid)
 
 
-def _lay(curve: Curve, passengers: str, speed_mps: float) -> LaidCurve:
+def _lay(curve: Curve, car: Car, speed_mps: float) -> LaidCurve:
     if curve.superelevation < 0:
         raise InputError(
             "superelevation is toward the inside of the curve, and is not negative; for a bank "
             "toward the outside, add adverse = true"
         )
-    ends = _ends(curve)
-    spirals_m = [end.spiral_m for end in ends if end.spiral_m]
+    ends, passengers = _ends(curve), car.passengers or UNSTATED_CLASS
+    spirals_m = [end.spiral_m for end in ends if end.spiral_m is not None]
     if sum(spirals_m) > (curve.whole_length_m or curve.length_m) * (1 + _ROUNDING):
         raise InputError("its length must take in both of its spirals")
     jerk_mps3 = GRAVITY_MPS2 * CLASSES[passengers].lateral_jerk_gps
-    by_radius_mps, by_spiral_mps = _limits_mps(curve, passengers)
+    by_radius_mps, by_spiral_mps = _limits_mps(curve, car)
     limit_mps, end_m = min(by_radius_mps, by_spiral_mps), curve.start_m + curve.length_m
     sharpest_m = min((end.radius_m for end in ends), default=math.inf)
     spiral_m = speed_mps**3 / (jerk_mps3 * sharpest_m)  # 3.2.3

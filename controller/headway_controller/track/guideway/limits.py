@@ -32,12 +32,18 @@ def ramp_rates(profile: Profile, car: Car) -> Rates:
     )
 
 
-def limit_spans(profile: Profile, car: Car) -> list[Span]:
-    """Each limit's start, the place of the nose as the rear clears its end, and its speed."""
-    ends_m = [*(limit.start_m for limit in profile.limits[1:]), profile.length_m or 0.0]
+def limit_spans(profile: Profile, car: Car, carried_mps: float = math.inf) -> list[Span]:
+    """Each limit's start, the place of the nose as the rear clears its end, and its speed.
+
+    A limit that is carried in from the section before comes first, if it holds anywhere.
+    """
+    limits = [(limit.start_m, limit.speed_mps) for limit in profile.limits]
+    if carried_mps < math.inf and profile.length_m and not (limits and limits[0][0] == 0):
+        limits.insert(0, (0.0, carried_mps))
+    ends_m = [*(start_m for start_m, _ in limits[1:]), profile.length_m or 0.0]
     return [
-        (limit.start_m, end_m + car.length_m, limit.speed_mps)
-        for limit, end_m in zip(profile.limits, ends_m, strict=False)
+        (start_m, end_m + car.length_m, speed_mps)
+        for (start_m, speed_mps), end_m in zip(limits, ends_m, strict=False)
     ]
 
 
@@ -50,7 +56,7 @@ def curve_spans(profile: Profile, car: Car) -> list[Span]:
             max(math.floor((limit_mps - _UNFELT_MPS) * 100), 1) / 100,
         )
         for curve, limit_mps in zip(
-            profile.curves, curve_limits_mps(profile.curves, car.passengers), strict=True
+            profile.curves, curve_limits_mps(profile.curves, car), strict=True
         )
     ]
 
@@ -120,7 +126,7 @@ def as_segments(
     """Returns holds as a file's segments. The callables write each kind of value."""
     segments = []
     for before, hold in itertools.pairwise([holds[0], *holds]):
-        if hold is not before:
+        if speed(hold.speed_mps) != speed(before.speed_mps):
             limits = ramp_between(before, hold)[0]
             segments.append({"speed": speed(hold.speed_mps)} | (rates or _in_si)(limits))
         if hold.end_m - hold.start_m > 100 * LENGTH.smallest or len(holds) == 1:
@@ -145,15 +151,21 @@ def check_length(profile: Profile, nominal: Trajectory) -> None:
         )
 
 
-def check_limits(profile: Profile, car: Car, *nominals: Trajectory) -> None:
+def check_limits(
+    profile: Profile, car: Car, *nominals: Trajectory, carried_mps: float = math.inf
+) -> None:
     """Raises InputError if a trajectory breaks a limit before the car's rear has cleared it."""
-    if not profile.limits:
+    if not (spans := limit_spans(profile, car, carried_mps)):
         return
-    starts_m, ends_m, limits_mps = np.array(limit_spans(profile, car)).T
+    starts_m, ends_m, limits_mps = np.array(spans).T
     speeds_mps = np.max([each.highest_speeds_mps(starts_m, ends_m) for each in nominals], axis=0)
     if (broken := speeds_mps > limits_mps + _UNFELT_MPS).any():
         n = int(broken.argmax())
+        own = n + len(profile.limits) - len(spans)
+        key, where = (
+            (f"[{own}]", f"from {starts_m[n]:.6g} m") if own >= 0 else ("", "that leads in")
+        )
         raise InputError(
-            f"guideway.limits[{n}]: cars run at up to {speeds_mps[n]:.2f} m/s under the limit of "
-            f"{limits_mps[n]:.2f} m/s from {starts_m[n]:.6g} m; let {LAYOUT} fit the segments to it"
+            f"guideway.limits{key}: cars run at up to {speeds_mps[n]:.2f} m/s under the limit of "
+            f"{limits_mps[n]:.2f} m/s {where}; let {LAYOUT} fit the segments to it"
         )

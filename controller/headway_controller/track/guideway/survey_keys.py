@@ -46,11 +46,11 @@ class Curve(Section):
     )
     radius_m: Length = Field(alias="radius", description="The radius between the spirals")
     superelevation: Slope = Field(0.0, description="How steeply the track is banked")
-    spiral_m: Length | None = Field(None, alias="spiral", description="The length of each spiral")
-    entry_spiral_m: Length | None = Field(
+    spiral_m: Distance | None = Field(None, alias="spiral", description="The length of each spiral")
+    entry_spiral_m: Distance | None = Field(
         None, alias="entry_spiral", description="The first spiral's length, where the two differ"
     )
-    exit_spiral_m: Length | None = Field(
+    exit_spiral_m: Distance | None = Field(
         None, alias="exit_spiral", description="The second spiral's length, where the two differ"
     )
     entry_radius_m: Length | None = Field(
@@ -66,7 +66,7 @@ class Curve(Section):
 
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:
-        if self.spiral_m and (self.entry_spiral_m or self.exit_spiral_m):
+        if self.spiral_m is not None and {self.entry_spiral_m, self.exit_spiral_m} != {None}:
             raise InputError("give spiral, or entry_spiral and exit_spiral, not both")
         if min(self.entry_radius_m or math.inf, self.exit_radius_m or math.inf) < self.radius_m:
             raise InputError(

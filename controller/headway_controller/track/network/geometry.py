@@ -10,6 +10,7 @@ from headway_controller.errors import InputError, quoted
 from headway_controller.track.guideway.curves import lay_curves
 from headway_controller.track.guideway.limits import FITTED_M, check_limits
 from headway_controller.track.guideway.trajectory import Floats
+from headway_controller.track.network.joint_speeds import carried_limits_mps
 from headway_controller.track.network.model import Network, Section, section_context
 from headway_controller.track.network.routes import Route, paths_from
 from headway_controller.track.network.schema import NetworkFile
@@ -59,15 +60,16 @@ def with_geometry(network: Network) -> Network:
         for note in _joint_notes(section, heir, points, in_order, stated=heir in stated)
     ]
     sections = []
+    carried_mps = carried_limits_mps(keys, [section.next for section in network.sections])
     for section in network.sections:
         line = section.line
         profile, car = line.file.profile, line.file.car
         last_m = max((c.start_m + c.length_m for c in profile.curves), default=0.0)
-        last_m = max(last_m, (line.length_m + car.length_m) * bool(profile.limits))
+        last_m = max(last_m, (line.length_m + car.length_m) * bool(profile.length_m))
         routes = (Route(network, (section, *path)) for path in _onward(network, section, last_m))
         nominals = [route.line.nominal for route in routes]
         with section_context(section.number):
-            check_limits(profile, car, *nominals)
+            check_limits(profile, car, *nominals, carried_mps=carried_mps[section.number])
             curves = lay_curves(line.file, *nominals)
         conditions = replace(line.conditions, grade_points=points[section.number])
         sections.append(replace(section, line=replace(line, conditions=conditions, curves=curves)))

@@ -65,29 +65,48 @@ def civil_spans(
     Nothing reaches on from a section whose length is not known.
     """
     found: list[list[Span]] = [[] for _ in profiles]
+    carried_mps = carried_limits_mps(profiles, nexts)
     for number, profile in enumerate(profiles):
-        waiting = [(number, [*limit_spans(profile, car), *curve_spans(profile, car)])]
+        own = [*limit_spans(profile, car, carried_mps[number]), *curve_spans(profile, car)]
+        waiting = [(number, own)]
         for reached, spans in waiting:  # It grows as it is read.
             found[reached] += spans
             by_m = lengths_m.get(reached, math.inf)
             over = [(start - by_m, end - by_m, speed) for start, end, speed in spans if end > by_m]
             if over and len(waiting) < _MOST_SPILLS:
                 waiting += [(heir, over) for heir in nexts[reached]]
-    for number, arriving_mps in enumerate(_arriving_mps(profiles, nexts)):
+    for number, arriving_mps in enumerate(_handed_on(profiles, nexts, _leaving_mps)):
         found[number] += line_speed_spans(profiles[number], car, arriving_mps)
     return found
 
 
-def _arriving_mps(profiles: Sequence[Profile], nexts: Nexts) -> list[float]:
-    """The lowest of the limits under which cars come to each section."""
+def carried_limits_mps(profiles: Sequence[Profile], nexts: Nexts) -> list[float]:
+    """The lowest limit under which cars come to each section. One with no length ends it."""
+
+    def leaving_mps(profile: Profile, arriving_mps: float) -> float:
+        if profile.limits:
+            return profile.limits[-1].speed_mps
+        return arriving_mps if profile.length_m else math.inf
+
+    return _handed_on(profiles, nexts, leaving_mps)
+
+
+def _leaving_mps(profile: Profile, arriving_mps: float) -> float:
+    """The last limit or speed that a section states, or else the one that cars arrive under."""
+    stated_mps = profile.limits[-1].speed_mps if profile.limits else None
+    if profile.length_m is None:
+        stated_mps = last_speed_mps(profile)
+    return stated_mps or profile.entry_speed_mps or arriving_mps
+
+
+def _handed_on(
+    profiles: Sequence[Profile], nexts: Nexts, leaving: Callable[[Profile, float], float]
+) -> list[float]:
+    """The lowest speed that any section hands on to each."""
     arriving_mps = [math.inf] * len(profiles)
     waiting = list(range(len(profiles)))
     for number in waiting:  # It grows as it is read.
-        profile = profiles[number]
-        leaving_mps = profile.limits[-1].speed_mps if profile.limits else None
-        if profile.length_m is None:
-            leaving_mps = last_speed_mps(profile)
-        leaving_mps = leaving_mps or profile.entry_speed_mps or arriving_mps[number]
+        leaving_mps = leaving(profiles[number], arriving_mps[number])
         for heir in nexts[number]:
             if leaving_mps < arriving_mps[heir]:
                 arriving_mps[heir] = leaving_mps

@@ -4,7 +4,9 @@ The table and the wayside take every loop to be longer at each end by the worst 
 wider beam would make it. Simulated loops lie where they were surveyed.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +15,30 @@ from headway_controller.notes import Note, Quantity
 from headway_controller.track.guideway.trajectory import Floats
 from headway_controller.track.network.model import Network, Section
 
+ROUNDED_M = 0.00025  # The loop schedule's own rounding.
+_AS_DESIGNED = (
+    "The survey has every loop just where it was designed. Check that it holds measurements.",
+)
+
+
+def check_unsurveyed(document: Mapping[str, Any]) -> None:
+    """Raises InputError if a file's loops have been surveyed. For changes that would move them."""
+    if isinstance(protection := document.get("protection"), dict) and (
+        protection.get("placing_errors") or protection.get("loop_ends")
+    ):
+        raise InputError(
+            "its loops have been surveyed, and this would move them; give "
+            "protection.placing_tolerance in place of the survey"
+        )
+
 
 def with_placing(network: Network) -> Network:
     """Raises InputError for a loop that could miss a car that is on time."""
     protection = network.file.protection
     if not (worst_m := protection.worst_placing_m):
-        return network
+        return replace(
+            network, notes=network.notes + _AS_DESIGNED * bool(protection.placing_errors)
+        )
     tolerance_m = protection.placing_tolerance_m
     # Longer loops hide a failure for longest, so that is how the rest are simulated.
     errors_m = np.tile([-tolerance_m, tolerance_m], (network.wired_loop_count, 1))
@@ -71,6 +91,8 @@ def _spare_m(section: Section, insets_m: Floats) -> float:
 def _notes(network: Network, errors_m: Floats, insets_m: Floats, spare_m: float) -> list[str]:
     protection = network.file.protection
     worst_m, tolerance_m = protection.worst_placing_m, protection.placing_tolerance_m
+    if worst_m < ROUNDED_M and protection.placing_errors:
+        return list(_AS_DESIGNED)
     beyond = np.abs(errors_m).max(axis=1) > tolerance_m
     worst = f", as loop {np.abs(errors_m).max(axis=1).argmax()} is" * bool(beyond.any())
     notes: list[str] = [

@@ -4,6 +4,7 @@ from headway_controller.inputs import units
 from headway_controller.inputs.slopes import read_slope
 from headway_controller.track.alignment.inlining import inline_alignment
 from headway_controller.track.guideway.curves import curve_limits_mps
+from headway_controller.track.guideway.schema import Car
 from headway_controller.track.guideway.survey_keys import Curve
 
 
@@ -35,4 +36,6 @@ def grades_of(table):
 
 def speeds_of(table):
     """What each curve allows standing passengers."""
-    return curve_limits_mps([Curve.model_validate(each) for each in table["curves"]], None)
+    return curve_limits_mps(
+        [Curve.model_validate(each) for each in table["curves"]], Car.model_construct(length_m=3.0)
+    )

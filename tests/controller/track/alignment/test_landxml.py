@@ -96,7 +96,7 @@ def test_lengths_and_radii_come_from_the_points_if_need_be(rot, turns):
         f'<Curve rot="{rot}"><Start>0 0</Start><Center>0 80</Center><End>80 80</End></Curve>'
     )
     (curve,) = table_of(landxml(plan))["curves"]
-    assert list(map(metres, curve.values())) == pytest.approx([50, turns * math.tau * 80, 80])
+    assert list(map(metres, curve.values())) == pytest.approx([50, turns * math.tau * 80, 80, 0])
 
 
 @pytest.mark.parametrize(
@@ -108,8 +108,9 @@ def test_lengths_and_radii_come_from_the_points_if_need_be(rot, turns):
             [spiral(9, "INF", 400), arc(1, 400), spiral(4, 400, 200), spiral(20, 200, "INF")],
             [1 / 400 / 9, 1 / 400 / 4],
         ),
-        ([arc(20, 200), arc(20, 200, "ccw")], [1 / 200 / 10] * 2),
-        ([arc(10, 200), arc(10, 200)], [1 / 200 / 10]),
+        # With no spiral, a car turns in over its own 3 m, or half of a shorter curve.
+        ([arc(20, 200), arc(20, 200, "ccw")], [1 / 200 / 3] * 2),
+        ([arc(2, 200), arc(2, 200)], [1 / 200 / 2]),
     ],
 )
 def test_the_jerk_in_a_curve_is_that_of_its_sharpest_change(plan, rates):

@@ -127,6 +127,11 @@ def test_a_formula_stored_as_zero_is_read_only_once_it_is_calculated():
             "'Ruling grade (%)'",
         ),
         ("km,Grade (%),Sense\n0,1,up\n1,1,down\n2,1,up\n", "looks like geometry under 'Sense'"),
+        ("km,Grade (%),S\n0,1,+\n1,1,-\n2,1,+\n", "looks like geometry under 'S'"),
+        ("km,Grade (%),Sign\n0,1,\n1,1,-\n2,1,\n", "looks like geometry under 'Sign'"),
+        ("Point,km,Level (m),VC (m)\n,0,0,\nPVC,1,5,60\n,2,0,\n", "row 3: a vertical curve at the"),
+        ("Point,km,Radius (m)\n,0,\nPC,1,\nPI,1.1,300\nPT,1.2,\n", "row 4: a radius at the PI"),
+        ("km,Degree of curve\n0,2\n1,0\n", '"curvature (deg)"'),
         ("km,Limit (km/h),Stigning (‰)\n0,30,5\n1,30,6\n", "looks like geometry"),
         ("km,Grade (%),Level (m)\n0,1,0\n1,-1,-10\n2,0,-20\n", "its elevations disagree"),
         ("km,Level (m)\n0,0\n1,600\n", "from row 2 to row 3 the grade is 60%"),
@@ -245,6 +250,18 @@ def sampled(places_m):
 )
 def test_a_spiral_is_judged_by_its_true_length_however_it_is_written(content):
     assert speeds_of(table_of(content)) == pytest.approx([math.cbrt(PHI_G * 100 * 20)], rel=2e-3)
+
+
+@pytest.mark.parametrize("cell", ["0", ""])
+def test_a_curve_with_no_spiral_is_entered_over_a_cars_length(cell):
+    content = f"Chainage (m),Radius (m),Spiral (m)\n0,,\n50,200,{cell}\n150,,\n200,,\n"
+    assert speeds_of(table_of(content)) == pytest.approx([math.cbrt(PHI_G * 200 * 3)])
+
+
+@pytest.mark.parametrize(("first", "noted"), [(",10", True), ("50,40", True), (",60", False)])
+def test_what_would_slow_a_car_behind_the_entry_is_noted(first, noted):
+    content = f"Chainage (m),Radius (m),Limit (km/h)\n0,{first}\n100,,40\n300,,40\n"
+    assert ("behind 100 m" in inlined(content, from_chainage="100 m")[1]) == noted
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from headway_controller.kernel._native import lib
 from headway_controller.kernel.binding import SEARCH_ALLOWANCE_S, Kernel
 from headway_controller.track.guideway.model import HAZARDS
 from tests import generated
+from tests.controller.kernel.brute_force import least_gaps_m
 from tests.controller.kernel.test_contract import table_status
 from tests.controller.variants import variant
 
@@ -52,7 +53,12 @@ def test_a_span_needs_no_less_than_any_rate_in_it(make, whole_delay):
                 if whole_delay:  # As for a run-out.
                     spare = bound["failed_stop_m"] - rows["failed_stop_m"]
                 close = are_close(rows, bound, guideway.at_speed(rate), hazard)
-                assert spare[close].min(initial=0) > -1e-6, (seed, hazard, rate)
+                if len(over := np.flatnonzero(close & (spare <= -1e-6))):
+                    # On grades either is only a bound, so the true equations decide.
+                    line = guideway.at_speed(rate)
+                    gaps_m = least_gaps_m(line, hazard, over, most[over] * line.interval_s)
+                    assert not guideway.conditions.ideal, (seed, hazard, rate)
+                    assert gaps_m.min() > line.file.protection.safety_margin_m, (seed, rate)
                 compared += list(close)
     assert np.mean(compared) > 0.5  # Most rows must take part.
 

@@ -13,7 +13,7 @@ def layout(
     file: options.File,
     out: Annotated[Path | None, option("--out", "NEW", "The guideway file to write.")] = None,
     link: Annotated[
-        str | None, option("--link", "KIND", "Suit a real site too: serial, mqtt or modbus-tcp.")
+        str | None, option("--link", "KIND", "Suit a site: serial, mqtt, modbus-tcp or modbus-rtu.")
     ] = None,
     no_restart: Annotated[
         bool, typer.Option("--no-restart", help="Leave no room to start cars after a stop.")

@@ -121,11 +121,14 @@ def _swing(route: Route, line: Guideway, state: Piece, origin: int, later_s: flo
     """Returns a deviation through this state, kept within loops narrower than the row counts on."""
     local = finest_near(route, line, state.start_s + origin * route.network.interval_s)
     due = line.nominal.at(state.start_s)
+    width_m = float(local.corridor.half_width_m(due.speed_mps))
+    offset_m, most_m = state.position_m - due.position_m, math.inf
     if local.corridor.lead_s < line.corridor.lead_s:
-        width_m = float(local.corridor.half_width_m(due.speed_mps)) * (1 - 1e-6)
-        offset_m = state.position_m - due.position_m
-        kept_m = math.copysign(min(abs(offset_m), width_m), offset_m)
-        state = state._replace(position_m=due.position_m + kept_m)
+        most_m = width_m * (1 - 1e-6)
+    elif route.network.ticks > 1:  # A row may stray between two checks, where a poll would see it.
+        most_m = width_m + due.speed_mps * route.network.tick_s / 2
+    if abs(offset_m) > most_m:
+        state = state._replace(position_m=due.position_m + math.copysign(most_m, offset_m))
     pieces = passing_through(local, state).pieces.copy()
     pieces[:, 0] += later_s
     return Trajectory(pieces)

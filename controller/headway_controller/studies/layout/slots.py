@@ -131,6 +131,8 @@ class SlotSearch:
             try:
                 return self._with_long_legs(slot_loops, end_shares)
             except MissError as error:
+                if error.misses[0].kind == "restart":  # The legs will do, so the slot will not.
+                    raise
                 loops = min(error.misses[0].loops, misses[0].loops)
                 misses = tuple(miss._replace(loops=loops) for miss in misses)
         raise MissError(*misses)

@@ -29,6 +29,7 @@ from tests.hil.campaign.network.systems import (
     generator_of,
     verdicts,
 )
+from tests.rewritten_tracks import hilly_network
 
 ALL_COUNTS = (*COUNTS, "unsafe_restarts", "failed_recoveries")
 
@@ -177,6 +178,11 @@ def test_a_car_that_stands_on_the_joint_of_a_ring_starts_in_its_own_lap():
     world.begin(replace(trip.orders, standing_m=just_past_m), trip.from_s).stand()
     rig.run_until(until_s=30.0)
     assert ([len(restart.cars) for restart in rig.trace.restarts], rig.stopped) == ([1], 0)
+
+
+def test_a_row_that_strays_between_two_checks_is_replayed_where_no_poll_sees_it(cli):
+    """On changing grades a brick wall may start a loop ahead, and this track has four polls."""
+    assert cli(f"verify {saved(hilly_network(10))} --replay stop-354-6").status == 0
 
 
 @pytest.mark.slow

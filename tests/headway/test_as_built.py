@@ -173,3 +173,10 @@ def test_loops_that_would_miss_a_car_on_time_are_refused(cli):
     moved = {TOLERANCE: "0 m", "protection.loop_length": "9.8 ft"}
     with pytest.raises(headway.InputError, match="for this design"):
         headway.load("example:baseline", SURVEY | moved)
+
+
+def test_the_surveyed_example_reaches_its_own_worst_case():
+    track = headway.load("example:airport")
+    table = headway.table(track)
+    run = headway.simulate(track, worst_case=f"{table.governing_hazard}:{table.governing_loop}")
+    assert (run.safe, run.worst_case_reached) == (True, True)

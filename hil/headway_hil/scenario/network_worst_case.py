@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from headway_controller.errors import InputError
 from headway_controller.tables.conflicts import Pairing
-from headway_controller.tables.requirements import Requirements
+from headway_controller.tables.requirements import Demand, Requirements
 from headway_controller.track.guideway.model import Guideway, Hazard
 from headway_controller.track.guideway.trajectory import Piece, Trajectory
 from headway_controller.track.network.model import Network, Section
@@ -32,7 +32,13 @@ def network_worst_case(site: Site, hazard: Hazard, loop: int, seed: int = 0) -> 
     """
     section, own = site.network.row_of(loop)
     demands = [d for d in Requirements(site.conflicts).demands if d.pairing.section is section]
-    for demand in sorted(demands, key=lambda demand: -demand.needs_s[hazard][own]):
+
+    def rank(demand: Demand) -> tuple[float, bool]:
+        """Of equals, a pair on one route comes first, since its gap can be held to the kernel's."""
+        pairing = demand.pairing
+        return -round(demand.needs_s[hazard][own], 6), pairing.route is not pairing.other_route
+
+    for demand in sorted(demands, key=rank):
         if demand.needs_s[hazard][own] and (
             scenario := row_scenario(site, demand.pairing, hazard, own)
         ):

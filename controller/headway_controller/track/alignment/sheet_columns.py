@@ -79,7 +79,7 @@ _OF_CURVES = re.compile(r"\b(spirals?|clothoids?|transitions?|rad)\b")
 _OF_THE_REST = re.compile(
     rf"\b({SPEED_WORDS}|vertical|vc|rise|fall|equations?|ahead|back|chains|yards)\b"
 )
-_LABELS = re.compile(r"\b(name|no|nr|number|id|ref|type|notes?|remarks?|comments?|reason)\b")
+_LABELS = re.compile(r"\b(name|no|nr|number|id|ref|type|date|notes?|remarks?|comments?|reason)\b")
 _SENSES = {"up", "down", "rise", "fall", "rising", "falling", "uphill", "downhill", "f", "+"}
 _SIGN_HEADINGS = {"sign", "±", "+/-", "+-"}
 _MOST_NAMED = 12

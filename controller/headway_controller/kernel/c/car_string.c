@@ -125,7 +125,7 @@ hw_status hw_string(const hw_guideway *guideway, double headway_s, hw_cell *work
         if (hw_grade_changes(&model)) {
             assume_slice(&model, from_s, slice_s);
             hw_share_conditions(&model, &other.model);
-            (void)hw_reach_index(&cars.follower_stopping, cells);
+            hw_reach_move_on(&cars.follower_stopping, cells);
         }
         limits->upstream_delay_s = slice_delay(&cars, from_s, to_s, limits->upstream_delay_s);
         limits->leader_may_run_on =

@@ -289,7 +289,7 @@ static void fill_rows(hw_model *model, hw_model *other, hw_hazard hazard, hw_cel
     for (int32_t loop = 0; (loop < loop_count) && (model->status == HW_OK); loop++) {
         fail_at(&pair, loop);
         if (hw_grade_changes(model)) {
-            (void)hw_reach_index(&pair.stopping, cells);
+            hw_reach_move_on(&pair.stopping, cells);
         }
         solve_headway(&pair, &rows[loop]);
     }

@@ -278,10 +278,11 @@ typedef struct {
     double side;
     bool braking;          /* Where it would stop, rather than where it is. */
     const hw_phase *fixed; /* Null to search. */
-    const hw_cell *cells;  /* These four are set by hw_reach_index. */
+    const hw_cell *cells;  /* These five are set by hw_reach_index. */
     size_t cell_count;
     size_t first_piece; /* The cells cover the pieces between this and the last. */
     size_t last_piece;
+    hw_brake indexed_brake;
     hw_cell *slices; /* These two are set by hw_reach_remember. */
     size_t slice_count;
 } hw_reach;
@@ -300,6 +301,8 @@ double hw_reach_rate_bound(const hw_reach *reach, double from_s, double to_s);
 /* Prepares hw_reach_time for places on the model's stretch. Uses half of HW_CELLS_PER_PIECE cells
  * a piece, and returns the rest. */
 hw_cell *hw_reach_index(hw_reach *reach, hw_cell *cells);
+/* The same again, in the same cells, for the model's next stretch. It mostly has nothing to do. */
+void hw_reach_move_on(hw_reach *reach, hw_cell *cells);
 /* The first time at which the reach is at or past a place (side +1), or the last at which it
  * is at or short of it (side -1). Of several roots, this one needs the largest headway. */
 double hw_reach_time(const hw_reach *reach, double position_m);

@@ -161,14 +161,20 @@ static size_t piece_past(const hw_model *model, double position_m)
     return low;
 }
 
-hw_cell *hw_reach_index(hw_reach *reach, hw_cell *cells)
+static size_t fewer(size_t a, size_t b) { return (a < b) ? a : b; }
+
+/* The piece that holds the stretch's start must be an inner one. */
+static size_t piece_before(const hw_model *model)
 {
-    const size_t second = piece_past(reach->model, reach->model->stretch_m.low);
-    reach->first_piece = 0U;
-    if (second > 1U) { /* The piece that holds the stretch's start must be an inner one. */
-        reach->first_piece = second - 2U;
-    }
-    reach->last_piece = piece_past(reach->model, reach->model->stretch_m.high);
+    const size_t second = piece_past(model, model->stretch_m.low);
+    return second - fewer(second, 2U);
+}
+
+static void index_until(hw_reach *reach, hw_cell *cells, double end_m)
+{
+    reach->first_piece = piece_before(reach->model);
+    reach->last_piece = piece_past(reach->model, end_m);
+    reach->indexed_brake = *brake_of(reach);
     crossing search = {reach, 0.0};
     double from = ordered_start(reach, 1U);
     hw_tangent left = past_target(&search, from);
@@ -193,10 +199,33 @@ hw_cell *hw_reach_index(hw_reach *reach, hw_cell *cells)
     }
     reach->cells = cells;
     reach->cell_count = count;
+}
+
+hw_cell *hw_reach_index(hw_reach *reach, hw_cell *cells)
+{
+    index_until(reach, cells, reach->model->stretch_m.high);
     return &cells[CELLS * reach->model->piece_count];
 }
 
-static size_t fewer(size_t a, size_t b) { return (a < b) ? a : b; }
+void hw_reach_move_on(hw_reach *reach, hw_cell *cells)
+{
+    const hw_model *const model = reach->model;
+    const hw_brake *const now = brake_of(reach);
+    const hw_brake *const was = &reach->indexed_brake;
+    const double change = hw_abs(now->deceleration_mps2 - was->deceleration_mps2) +
+                          hw_abs(now->floor_mps2 - was->floor_mps2) +
+                          hw_abs(now->pull_mps2 - was->pull_mps2);
+    const hw_range stretch_m = model->stretch_m;
+    if (change > 0.0) {
+        index_until(reach, cells, stretch_m.high);
+    } else if ((piece_before(model) < reach->first_piece) ||
+               (piece_past(model, stretch_m.high) > reach->last_piece)) {
+        /* The brake may well last, so the index looks a stretch further. */
+        index_until(reach, cells, stretch_m.high + (stretch_m.high - stretch_m.low));
+    } else {
+        /* The index still serves. */
+    }
+}
 
 /* The first cell whose best is at or past a target, which lies past the first's and not the
  * last's. It is mostly near the one before, so the bracket grows from there. */

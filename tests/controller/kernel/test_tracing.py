@@ -96,9 +96,9 @@ def test_a_follower_with_a_clamp_is_charged_the_height_of_a_dip(internal):
     assert lost_over_a_step_m(internal, 1, FULL_CLAMP_MPS2) == pytest.approx(5, abs=1e-3)
 
 
-def test_a_leader_takes_the_highest_grade_under_it_and_within_the_margin(internal):
+def test_a_leader_takes_the_highest_grade_under_it_or_a_follower_at_the_margin(internal):
     """A step is a sixteenth of the way so far, and one may lie across each end of the 5 m."""
-    assert 9.5 < lost_over_a_step_m(internal, -1, 0.2 * G * 1.05) < 9.5 + (16 + 21 + 4.5) / 16
+    assert 12.5 < lost_over_a_step_m(internal, -1, 0.2 * G * 1.05) < 12.5 + (16 + 21 + 7.5) / 16
 
 
 @pytest.mark.parametrize("seed", generated.some_seeds(6))
@@ -144,6 +144,22 @@ def test_cars_astride_a_crest_keep_the_margin_in_mid_stop(hazard):
     loops = np.arange(120, 180, 3)
     headways_s = Kernel(line).table()[hazard]["headway_s"][loops]
     assert brute_force.least_gaps_m(line, hazard, loops, headways_s).min() > 25 - INTEGRATION_M
+
+
+@pytest.mark.parametrize("seed", generated.some_seeds(4))
+def test_a_follower_does_not_reach_its_leader_before_its_mass_reaches_a_hump(seed):
+    """The clamp barely holds the fall. The hump stops the follower, and the leader slides on."""
+    draw = np.random.default_rng(seed)
+    length_m, percent, spare_mps2 = draw.uniform([20, 8, 0.04], [40, 13, 0.12])
+    changes = {"car__length": f"{length_m} m", "car__payload": "0 kg", "brake__tolerance": 0}
+    changes |= {"brake__deceleration": f"{G * percent / 100 + spare_mps2} m/s^2"}
+    changes |= {"car__correction_acceleration": "0.05 m/s^2", "car__max_speed": "5.4 m/s"}
+    changes |= {"guideway__entry_speed": "3 m/s", "guideway__entry_grade": f"{-percent} %"}
+    line = short_dip([(56, percent), (56 + length_m / 6, -percent)], brake__jerk="1 g/s", **changes)
+    loops = np.arange(30, 80, 4)
+    for hazard, rows in Kernel(line).table().items():
+        gaps_m = brute_force.least_gaps_m(line, hazard, loops, rows["headway_s"][loops])
+        assert gaps_m.min() > 1.5 - INTEGRATION_M
 
 
 def test_no_follower_that_starts_further_back_outruns_the_trace(internal):

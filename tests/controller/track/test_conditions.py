@@ -88,6 +88,7 @@ def test_the_baseline_is_the_middle_class_and_its_own_values_win(baseline):
         ({"conditions.adhesion": 0.19}, "needs an adhesion of 0.20 to keep to its corridor"),
         ({"brake.deceleration": "0.6 g", "guideway.entry_grade": "1 %"}, "0.5, assumed since"),
         ({"guideway.grades": [{"start": "9 km", "grade": "1 %"}]}, "starts past the end"),
+        ({"guideway.entry_grade": "20 %"}, "assume that cars cannot roll back"),
     ],
 )
 def test_warnings(changes, said):

@@ -165,9 +165,11 @@ double hw_traced_stop(hw_model *model, const hw_trace *car)
         account = hw_open_account(model, car);
         add_energy(&now, account.lent_jpkg);
     }
-    /* A leader also takes the grade under the nose of a follower that has only the margin left.
-     * So that follower never slows harder than it does. */
-    const double behind_m = leads ? hw_max(p->car_length_m, model->spacing_m) : p->car_length_m;
+    /* A leader also takes the grades under a follower that has only the margin left, so that this
+     * follower never slows harder than it does. A trace that gives no energy back slows no harder
+     * than the grade under its nose would make it. */
+    const double follower_m = model->spacing_m + (p->clamp_brake ? p->car_length_m : 0.0);
+    const double behind_m = leads ? hw_max(p->car_length_m, follower_m) : p->car_length_m;
     const bool two_routes = leads && (model->other_grades.count > 0U);
     hw_grade_walk own = hw_walk_from(model->grades, car->origin_m - behind_m);
     hw_grade_walk other = hw_walk_from(model->other_grades, car->origin_m - behind_m);

@@ -1,4 +1,4 @@
-"""Warnings about grip and comfort. None of them makes a headway unsafe by itself."""
+"""Warnings about comfort, and about what the headways assume of a car on its track."""
 
 import math
 from collections.abc import Iterator
@@ -19,6 +19,7 @@ _STEPS_A_PIECE = 32
 def condition_notes(guideway: Guideway) -> Iterator[str]:
     if not guideway.conditions.ideal:
         yield from _grip_notes(guideway)
+        yield from _rollback_notes(guideway)
     if (name := guideway.file.car.passengers) is not None:
         yield from _emergency_notes(guideway, name)
         yield from _ramp_notes(guideway, name)
@@ -79,6 +80,29 @@ def _grip_notes(guideway: Guideway) -> Iterator[str]:
             _place(places_m[needed_g.argmax()]),
             f" a car needs an adhesion of {needed_g.max():.2f} to keep to its corridor, and has "
             f"{conditions.adhesion:g}. The headways assume that it does keep to it.",
+        )
+
+
+def _rollback_notes(guideway: Guideway) -> Iterator[str]:
+    """A car that loses its drive coasts back across its loop, is caught, and is then braked."""
+    brake, protection, nominal = guideway.file.brake, guideway.file.protection, guideway.nominal
+    places_m, rates_g, felt_g = _felt_on_schedule_g(guideway)
+    pulls_mps2 = GRAVITY_MPS2 * np.maximum(felt_g - rates_g, 0.0)
+    due_mps = nominal.speed_mps(nominal.time_s(places_m))
+    loops_m = due_mps * guideway.interval_s + 2 * guideway.corridor.offset_m
+    swings_mps = guideway.corridor.speed_deviation_mps(due_mps)
+    unbraked_s = guideway.interval_s + protection.sample_time_s + protection.reaction_delay_s
+    lost_mps = np.sqrt(swings_mps**2 + 2 * pulls_mps2 * loops_m) + pulls_mps2 * unbraked_s
+    if brake.kind == "clamp":
+        jerk_mps3 = brake.jerk_mps3 * (1 - brake.tolerance) / guideway.conditions.load_ratio
+        lost_mps += pulls_mps2**2 / (2 * jerk_mps3)
+    back_mps = np.where(pulls_mps2 > 1e-6, lost_mps - due_mps, 0.0)
+    if back_mps.max() > 0:
+        yield Note(
+            "On the climb at ",
+            _place(places_m[back_mps.argmax()]),
+            ", a car that loses its drive can come to rest before its brake holds it. The "
+            "headways assume that cars cannot roll back.",
         )
 
 

@@ -17,10 +17,8 @@ from headway_controller.inputs.notation.toml_rewriting import rewritten
 from headway_controller.studies.layout.changes import SectionChange, other_changes, section_changes
 from headway_controller.studies.layout.obstacles import Obstacle, fit_or_obstacles
 from headway_controller.studies.layout.slots import Aims, Fit
-from headway_controller.studies.layout.timing import Timing
 from headway_controller.studies.layout.writing import Document, edited
 from headway_controller.tables.table import Table, compute_table
-from headway_controller.track.guideway.study_settings import check_fit_for_a_real_track
 from headway_controller.track.network.placing import check_unsurveyed
 from headway_controller.track.reading import Filed, parse_track
 
@@ -93,7 +91,6 @@ def lay_out_file(
         check_replaceable(out, filed, "layout")
     with error_context(filed.source):
         check_unsurveyed(filed.written)
-        check_fit_for_a_real_track(Timing(filed.document).file)
         fit = fit_or_obstacles(filed.document, filed.source, aims, on_trial)
         if not isinstance(fit, Fit):
             return Layout(str(filed.document.get("name") or filed.source), tuple(fit))

@@ -251,8 +251,8 @@ typedef struct {
     double limit_mps;    /* The speed at which the failure levels out. */
     double sample_s;     /* The instant that the loop's check looks at. */
     double edge_m;       /* Where the car is then. */
-    double rear_m;       /* No car that passes the check is further back. */
     double speed_mps;    /* And how fast. */
+    double rear_m;       /* No car that passes the check is further back. */
     double onset_s;
     hw_state onset;
     hw_phase phase;

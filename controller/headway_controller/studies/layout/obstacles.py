@@ -11,6 +11,7 @@ from headway_controller.inputs.canonical import key_name
 from headway_controller.studies.layout.slots import Aims, Fit, Miss, MissError, SlotSearch
 from headway_controller.studies.layout.timing import Timing
 from headway_controller.studies.layout.writing import Document, Edits, edited
+from headway_controller.track.guideway.study_settings import check_fit_for_a_real_track
 
 _Key = tuple[str, int | None]  # A miss's kind and section.
 
@@ -47,6 +48,7 @@ def fit_or_obstacles(
     """Each obstacle is given stronger remedies until the whole track fits with all of them."""
     search = SlotSearch(document, source, aims, on_trial)
     timing = search.timing
+    check_fit_for_a_real_track(timing.file)
     causes: dict[_Key, tuple[str, Iterator[_Remedy]]] = {}
     remedies: dict[_Key, _Remedy] = {}
     while True:

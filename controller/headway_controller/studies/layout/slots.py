@@ -70,7 +70,7 @@ class SlotSearch:
     # How much longer each short leg would have to be, to need no slowing at the first slot.
     lacks_m: dict[int, float] = field(default_factory=dict, init=False)
     _side: frozenset[int] = field(default=frozenset(), init=False)
-    _chains: dict[int, Chain] = field(default_factory=dict, init=False)  # By section.
+    _chain_of: Callable[[int], Chain] = field(init=False)
     _running: set[int] = field(default_factory=set, init=False)  # Slots that fit but for restarts.
 
     def __post_init__(self) -> None:
@@ -80,7 +80,7 @@ class SlotSearch:
         """Returns the fit for the file's slot, or else the shortest. Raises MissError."""
         _, track = self._laid(1, {}, {})
         self._side = frozenset(s.number for c in track.chains if c.side for s in c.sections)
-        self._chains = {s.number: chain for chain in track.chains for s in chain.sections}
+        self._chain_of = track.chain_of
         table = least_table(track)
         needs = self._requirements(track, table.required_loops)
         if self.aims.restart and needs[0].clock.conflicts.crawl_polls is None:
@@ -126,7 +126,7 @@ class SlotSearch:
             return self._with_long_legs(slot_loops, {})
         except MissError as error:
             misses = error.misses
-        legs = [self._chains[miss.section or 0] for miss in misses if miss.kind == "leg"]
+        legs = [self._chain_of(miss.section or 0) for miss in misses if miss.kind == "leg"]
         for end_shares in _slower_ends(legs):
             try:
                 return self._with_long_legs(slot_loops, end_shares)

@@ -16,9 +16,6 @@ from headway_controller.track.guideway.trajectory import Floats
 from headway_controller.track.network.model import Network, Section
 
 ROUNDED_M = 0.00025  # The loop schedule's own rounding.
-_AS_DESIGNED = (
-    "The survey has every loop just where it was designed. Check that it holds measurements.",
-)
 
 
 def check_unsurveyed(document: Mapping[str, Any]) -> None:
@@ -35,10 +32,8 @@ def check_unsurveyed(document: Mapping[str, Any]) -> None:
 def with_placing(network: Network) -> Network:
     """Raises InputError for a loop that could miss a car that is on time."""
     protection = network.file.protection
-    if not (worst_m := protection.worst_placing_m):
-        return replace(
-            network, notes=network.notes + _AS_DESIGNED * bool(protection.placing_errors)
-        )
+    if not (worst_m := protection.worst_placing_m) and not protection.placing_errors:
+        return network
     tolerance_m = protection.placing_tolerance_m
     # Longer loops hide a failure for longest, so that is how the rest are simulated.
     errors_m = np.tile([-tolerance_m, tolerance_m], (network.wired_loop_count, 1))
@@ -92,7 +87,10 @@ def _notes(network: Network, errors_m: Floats, insets_m: Floats, spare_m: float)
     protection = network.file.protection
     worst_m, tolerance_m = protection.worst_placing_m, protection.placing_tolerance_m
     if worst_m < ROUNDED_M and protection.placing_errors:
-        return list(_AS_DESIGNED)
+        return [
+            "The survey has every loop just where it was designed. Check that it holds "
+            "measurements."
+        ]
     beyond = np.abs(errors_m).max(axis=1) > tolerance_m
     worst = f", as loop {np.abs(errors_m).max(axis=1).argmax()} is" * bool(beyond.any())
     notes: list[str] = [

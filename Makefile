@@ -20,7 +20,8 @@ EVA_PRECISION := -eva-auto-loop-unroll 50 -eva-domains equality,symbolic-locatio
 .PHONY: demo test test-all lint kernel kernel-cortex-m firmware coverage sanitize misra eva fuzz mutants \
 	packages evidence bench clean
 
-demo: $(VENV)/installed
+# Beside other goals it shares their install, since two at once overwrite each other's files.
+demo: $(VENV)/$(if $(filter-out demo,$(MAKECMDGOALS)),installed-dev,installed)
 	@mkdir -p build
 	$(BIN)/headway table example:baseline
 	@echo
